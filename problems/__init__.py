@@ -1,0 +1,1 @@
+"""What is optimised: variables, problems, outside programs and benchmarks. Internal."""

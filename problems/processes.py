@@ -1,0 +1,75 @@
+"""Child programs that can be ended together with everything they started."""
+
+import atexit
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+_lock = threading.Lock()
+_reaper: "subprocess.Popen[bytes] | None" = None
+
+
+def start(arguments: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
+    """Start a program in a process group of its own. Always follow it with `end`."""
+    _tell_reaper("")  # so that it is there before the child is
+    child = subprocess.Popen(arguments, start_new_session=True, **options)
+    _tell_reaper(f"+{child.pid}\n")
+    return child
+
+
+def end(child: "subprocess.Popen[bytes]") -> None:
+    """Kill what is left of the child's group, and the descendants that have left the group."""
+    descendants: list[psutil.Process] = []
+    if child.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            descendants = psutil.Process(child.pid).children(recursive=True)
+    with contextlib.suppress(OSError):
+        os.killpg(child.pid, signal.SIGKILL)
+    for descendant in descendants:
+        with contextlib.suppress(psutil.Error):
+            descendant.kill()
+    child.wait()
+    _tell_reaper(f"-{child.pid}\n")
+
+
+def finishes(child: "subprocess.Popen[bytes]", timeout: float | None) -> bool:
+    """Whether the child ends in time. `Popen.wait(timeout)` polls, and can be 50 ms late."""
+    if timeout is None:
+        child.wait()
+        return True
+    waiter = threading.Thread(target=child.wait, daemon=True)
+    waiter.start()
+    waiter.join(timeout)
+    return not waiter.is_alive()
+
+
+def describe_exit(status: int) -> str:
+    if status >= 0:
+        return f"exited with status {status}"
+    return f"was ended by signal {-status} ({signal.strsignal(-status)})"
+
+
+def _tell_reaper(line: str) -> None:
+    global _reaper
+    with _lock:
+        if _reaper is None or _reaper.poll() is not None:
+            script = str(Path(__file__).with_name("reaper.py"))
+            _reaper = subprocess.Popen(
+                [sys.executable, "-I", "-S", script],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                bufsize=0,
+                start_new_session=True,
+            )
+            atexit.register(_reaper.communicate)
+        assert _reaper.stdin is not None
+        _reaper.stdin.write(line.encode())

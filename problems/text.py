@@ -1,0 +1,60 @@
+"""Reads text files as people save them, and matches names as people type them."""
+
+import codecs
+import difflib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: str | os.PathLike[str], megabytes: int) -> str:
+    """The file's text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(megabytes * 2**20 + 1)
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    if len(content) > megabytes * 2**20:
+        raise ValueError(f"{path} is over the limit of {megabytes} MB")
+    for encoding in _encodings(content):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    raise ValueError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+
+
+def _encodings(content: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return [encoding]
+    # Unmarked UTF-16 shows as a zero in every other byte.
+    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    if even or odd:
+        return ["utf-16-le" if odd > even else "utf-16-be"]
+    return ["utf-8", "cp1252"]
+
+
+def fold(word: str) -> str:
+    """A word of ours without its case, spaces, hyphens and underscores."""
+    return "".join(letter for letter in word.casefold() if letter not in " -_\u00a0")
+
+
+def look_up(word: object, known: Iterable[str], what: str) -> str:
+    """The known word that `word` spells. Otherwise an error that offers the nearest."""
+    folded = {fold(each): each for each in known}
+    if isinstance(word, str) and fold(word) in folded:
+        return folded[fold(word)]
+    nearest = difflib.get_close_matches(fold(str(word)), folded, n=1)
+    if nearest:
+        raise ValueError(f"unknown {what} {word!r}; did you mean {folded[nearest[0]]!r}?")
+    raise ValueError(f"unknown {what} {word!r}; choose from {', '.join(folded.values()) or 'none'}")

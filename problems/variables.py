@@ -1,0 +1,186 @@
+"""The four kinds of variable, and how each maps to genes, which are always float64.
+
+A variable does not know its name, so `Space` calls `check` and puts the name on the error.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from numbers import Real as Number
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from problems.arrays import Floats
+
+# Genes are float64, and the operators reach half a step past an integer's bounds.
+LARGEST_INTEGER = 2**51
+
+
+def _is_finite(value: Any) -> bool:
+    return isinstance(value, Number) and math.isfinite(value)
+
+
+class Variable:
+    """What every kind of variable offers."""
+
+    kind: ClassVar[str]
+    size: int | None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest gene."""
+        raise NotImplementedError
+
+    def check(self) -> None:
+        size: Any = self.size
+        if size is not None and (not isinstance(size, Integral) or int(size) < 1):
+            raise ValueError(f"size must be a whole number of at least 1, not {size!r}")
+
+    def decode(self, genes: Floats) -> NDArray[Any]:
+        """A new array of the user's values."""
+        raise NotImplementedError
+
+    def encode(self, value: Any) -> float:
+        """The gene for one of the user's values."""
+        low, high = self.bounds
+        if isinstance(value, np.bool_):
+            value = bool(value)
+        if not _is_finite(value):
+            raise ValueError(f"{value!r} is not a finite number")
+        if not low <= value <= high:
+            raise ValueError(f"{value} is outside the bounds [{low:g}, {high:g}]")
+        if self.kind != "real" and value != int(value):
+            raise ValueError(f"{value} is not a whole number")
+        return float(value)
+
+    def describe(self) -> dict[str, Any]:
+        """The kind and the constructor's arguments, as plain data."""
+        return {"kind": self.kind, "size": None if self.size is None else int(self.size)}
+
+
+@dataclass(frozen=True)
+class _Bounded(Variable):
+    low: float
+    high: float
+    size: int | None = None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return float(self.low), float(self.high)
+
+    def check(self) -> None:
+        super().check()
+        if not (_is_finite(self.low) and _is_finite(self.high)):
+            raise ValueError(f"bounds must be finite numbers, not [{self.low!r}, {self.high!r}]")
+        if self.low > self.high:
+            raise ValueError(f"bounds [{self.low}, {self.high}] have low above high")
+        if not math.isfinite(float(self.high) - float(self.low)):
+            raise ValueError(f"bounds [{self.low}, {self.high}] are too far apart for a float")
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"low": float(self.low), "high": float(self.high)}
+
+
+class Real(_Bounded):
+    """A float from `low` to `high`. `size` makes it an array."""
+
+    kind = "real"
+
+    def decode(self, genes: Floats) -> NDArray[Any]:
+        return genes.copy()
+
+
+class Integer(_Bounded):
+    """An int from `low` to `high`, both included. `size` makes it an array."""
+
+    kind = "integer"
+
+    def check(self) -> None:
+        super().check()
+        if any(end != int(end) or abs(end) > LARGEST_INTEGER for end in (self.low, self.high)):
+            raise ValueError(
+                f"bounds [{self.low}, {self.high}] must be whole numbers within 2**51 of zero"
+            )
+
+    def decode(self, genes: Floats) -> NDArray[Any]:
+        return genes.astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Binary(Variable):
+    """A bool. `size` makes it an array."""
+
+    kind = "binary"
+    size: int | None = None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def decode(self, genes: Floats) -> NDArray[Any]:
+        return genes != 0
+
+
+@dataclass(frozen=True)
+class Choice(Variable):
+    """One of `options`, which have no order. `size` makes it an array."""
+
+    kind = "choice"
+    options: Sequence[Any]
+    size: int | None = None
+
+    def __post_init__(self) -> None:
+        options: Any = self.options
+        if isinstance(options, np.ndarray):
+            object.__setattr__(self, "options", options.tolist())
+        elif not isinstance(options, str | bytes | set | Mapping) and hasattr(options, "__iter__"):
+            object.__setattr__(self, "options", list(options))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return 0.0, len(self.options) - 1.0
+
+    def check(self) -> None:
+        super().check()
+        if not isinstance(self.options, list) or not self.options:
+            raise ValueError(f"options must be a list of one or more, not {self.options!r}")
+
+    def decode(self, genes: Floats) -> NDArray[Any]:
+        types = {type(option) for option in self.options}
+        if types in ({int}, {float}, {bool}):
+            table = np.array(self.options)
+        else:
+            table = np.fromiter(self.options, dtype=object)
+        return table[genes.astype(np.int64)]
+
+    def encode(self, value: Any) -> float:
+        wanted = storable(value)
+        options = [storable(option) for option in self.options]
+        # True == 1 == 1.0, so an option of the same type goes first.
+        matches = [index for index, option in enumerate(options) if option == wanted]
+        if not matches:
+            raise ValueError(f"{value!r} is not one of {options}")
+        return float(min(matches, key=lambda index: type(options[index]) is not type(wanted)))
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"options": [storable(option) for option in self.options]}
+
+
+def storable(option: Any) -> Any:
+    """An option as a run folder holds it: plain values as they are, objects by a stable label."""
+    if isinstance(option, np.generic):
+        return option.item()
+    if option is None or type(option) in (str, int, float, bool):
+        return option
+    if isinstance(option, tuple):
+        return tuple(storable(item) for item in option)
+    if isinstance(option, list):
+        return [storable(item) for item in option]
+    return getattr(option, "__name__", None) or re.sub(r" at 0x[0-9a-f]+", "", repr(option))
+
+
+KINDS: dict[str, type[Variable]] = {cls.kind: cls for cls in (Real, Integer, Binary, Choice)}
