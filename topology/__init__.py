@@ -1,0 +1,1 @@
+"""Who sends what to whom: the graph, its builders, policies and the router. Internal."""

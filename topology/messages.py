@@ -1,0 +1,41 @@
+"""What travels between islands."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from topology.codec import pack, unpack
+
+Columns = dict[str, NDArray[np.float64]]
+
+
+class Message(NamedTuple):
+    """Designs as parallel arrays, one of them "objectives", and what the target does with them.
+
+    `action` is a route's `replace` policy; "adopt" for a whole new population; or "range" for
+    the stretch of an objective that the target now owns, given in `span`.
+    """
+
+    action: str
+    designs: Columns
+    span: tuple[int, float, float] | None = None
+
+    def encode(self) -> bytes:
+        return pack(list(self))
+
+    @classmethod
+    def decode(cls, packed: bytes) -> "Message":
+        return cls(*unpack(packed))
+
+
+class Post(NamedTuple):
+    """An encoded message in its envelope. With no target it goes to the range divider."""
+
+    target: str | None
+    migrants: int
+    message: bytes
+
+
+def rows(designs: Columns, chosen: NDArray[Any] | slice) -> Columns:
+    return {name: column[chosen] for name, column in designs.items()}
