@@ -1,0 +1,19 @@
+"""The methods, one to a file, and their names in run files and checkpoints."""
+
+from islands.algorithms.auto import Auto
+from islands.algorithms.base import Algorithm
+from islands.algorithms.fsmoa import FSMOA
+from islands.algorithms.ga import GA
+from islands.algorithms.moead import MOEAD
+from islands.algorithms.moga import MOGA
+from islands.algorithms.ncga import NCGA
+from islands.algorithms.niching_de import NichingDE
+from islands.algorithms.nsga2 import NSGA2
+from islands.algorithms.s4ga import S4GA
+from islands.algorithms.smsemoa import SMSEMOA
+from islands.algorithms.spea2 import SPEA2
+
+ALGORITHMS: dict[str, type[Algorithm]] = {
+    cls.key: cls
+    for cls in (Auto, NCGA, NSGA2, SPEA2, MOGA, MOEAD, SMSEMOA, FSMOA, GA, S4GA, NichingDE)
+}

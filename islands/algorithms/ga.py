@@ -1,0 +1,36 @@
+"""A single-objective genetic algorithm, the usual leaf of a tree."""
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from islands.algorithms.base import Algorithm, Search, Size, Task, require_one_objective
+from islands.operators.mating import tournament
+from islands.operators.streams import draw_seed
+from islands.population import Population
+from problems.arrays import Ints
+from topology.graph import CHECKED
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class GA(Algorithm):
+    """One objective: binary tournaments, and the best of parents and children survive."""
+
+    key = "ga"
+    population: Size = 30
+
+    def _search(self, task: Task) -> "GASearch":
+        require_one_objective(self, task)
+        return GASearch(self, task)
+
+    def _pair_bytes(self, objectives: int) -> float:
+        return 0
+
+
+class GASearch(Search[GA]):
+    def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
+        return tournament(self.population.size, 2 * pairs, draw_seed(rng))
+
+    def _survivors(self, pool: Population, size: int, rng: np.random.Generator) -> Ints:
+        # Of equals the younger stays, so that the search drifts across a plateau.
+        youngest_first = -np.arange(pool.size)
+        return np.lexsort((youngest_first, self.objectives(pool)[:, 0], pool.violation))[:size]

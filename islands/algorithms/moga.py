@@ -1,0 +1,52 @@
+"""MOGA (Fonseca and Fleming), and plain Pareto ranking."""
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from islands.algorithms.base import Algorithm, Search, Task
+from islands.operators.distances import by_coordinate
+from islands.operators.mating import roulette
+from islands.operators.niches import niche_counts
+from islands.operators.options import NonNegative
+from islands.operators.ranking import dominator_counts, scaled
+from islands.population import Population
+from problems.arrays import Floats, Ints
+from topology.graph import CHECKED
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class MOGA(Algorithm):
+    """A design's rank is 1 + the number that dominate it, and parents are drawn by rank.
+
+    `sharing` is the niche radius on range-scaled objectives; 0 gives plain Pareto ranking.
+    Children replace the oldest designs, or with `elitist` the worst ranked.
+    """
+
+    key = "moga"
+    sharing: NonNegative = 0.1
+    elitist: bool = False
+
+    def _search(self, task: Task) -> "MOGASearch":
+        return MOGASearch(self, task)
+
+
+class MOGASearch(Search[MOGA]):
+    def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
+        ranks, crowds = self._standing(self.population)
+        # Fitness falls linearly along the ranking. A rank shares out what its places are worth.
+        worth = np.bincount(np.sort(ranks), weights=np.arange(len(ranks), 0, -1))
+        claims = np.bincount(ranks, weights=1 / crowds)
+        return roulette(worth[ranks] / claims[ranks] / crowds, 2 * pairs, rng)
+
+    def _survivors(self, pool: Population, size: int, rng: np.random.Generator) -> Ints:
+        if not self.options.elitist:
+            return np.arange(pool.size - size, pool.size)
+        ranks, crowds = self._standing(pool)
+        return np.lexsort((rng.random(pool.size), crowds, ranks))[:size]
+
+    def _standing(self, designs: Population) -> tuple[Ints, Floats]:
+        ranks = dominator_counts(self.ranked(designs))
+        if not self.options.sharing:
+            return ranks, np.ones(designs.size)
+        points = by_coordinate(scaled(self.objectives(designs)))
+        return ranks, niche_counts(points, ranks, self.options.sharing)

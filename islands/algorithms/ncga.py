@@ -1,0 +1,36 @@
+"""The neighbourhood cultivation genetic algorithm (Watanabe, Hiroyasu and Miki)."""
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from islands.algorithms.base import Algorithm, Search, Task
+from islands.operators.mating import adjacent_pairs, neighbour_order
+from islands.operators.options import Probability
+from islands.operators.strength import strength_survivors
+from islands.population import Population
+from problems.arrays import Ints
+from topology.graph import CHECKED
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class NCGA(Algorithm):
+    """Neighbours on one objective mate, and SPEA2's selection decides who survives.
+
+    The sorted population is shuffled within windows of `shuffle` times its size.
+    """
+
+    key = "ncga"
+    shuffle: Probability = 0.1
+
+    def _search(self, task: Task) -> "NCGASearch":
+        return NCGASearch(self, task)
+
+
+class NCGASearch(Search[NCGA]):
+    def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
+        objectives = self.objectives(self.population)
+        line = neighbour_order(objectives, self.generation, False, self.options.shuffle, rng)
+        return adjacent_pairs(line, pairs, rng)
+
+    def _survivors(self, pool: Population, size: int, rng: np.random.Generator) -> Ints:
+        return strength_survivors(self.objectives(pool), pool.violation, size, ordered=False)

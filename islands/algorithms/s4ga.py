@@ -1,0 +1,55 @@
+"""S4-GA: several good and distinct answers to one objective."""
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from islands.algorithms.base import (
+    Algorithm,
+    Search,
+    Size,
+    Task,
+    require_numbers,
+    require_one_objective,
+)
+from islands.operators.mating import random_pairs
+from islands.operators.niches import beaten_counts
+from islands.operators.options import NonNegative
+from islands.population import Population
+from problems.arrays import Ints
+from topology.graph import CHECKED
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class S4GA(Algorithm):
+    """Finds the designs within `delta` of the best that have no better one within `epsilon`.
+
+    `delta` is in the objective's units, and `epsilon` in the variables'.
+    """
+
+    key = "s4ga"
+    delta: NonNegative
+    epsilon: NonNegative
+    population: Size = 30
+
+    def _search(self, task: Task) -> "S4GASearch":
+        require_one_objective(self, task)
+        require_numbers(self, task)
+        return S4GASearch(self, task)
+
+    def _pair_bytes(self, objectives: int) -> float:
+        return 0
+
+
+class S4GASearch(Search[S4GA]):
+    def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
+        return random_pairs(self.population.size, pairs, rng)
+
+    def _survivors(self, pool: Population, size: int, rng: np.random.Generator) -> Ints:
+        values, options = self.objectives(pool)[:, 0], self.options
+        order = np.lexsort((values, pool.violation))
+        feasible = order[pool.violation[order] == 0]
+        beaten = beaten_counts(
+            pool.genes[feasible], values[feasible], options.delta, options.epsilon, pool.size
+        )
+        order[: len(feasible)] = feasible[beaten.argsort(kind="stable")]
+        return order[:size]

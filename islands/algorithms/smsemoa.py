@@ -1,0 +1,34 @@
+"""SMS-EMOA (Beume, Naujoks and Emmerich)."""
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from islands.algorithms.base import Algorithm, Search, Task
+from islands.operators.contribution import hypervolume_survivors
+from islands.operators.mating import tournament
+from islands.operators.streams import draw_seed
+from islands.population import Population
+from problems.arrays import Ints
+from topology.graph import CHECKED
+
+REFERENCE_MARGIN = 1.0
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class SMSEMOA(Algorithm):
+    """Survival by Pareto rank; from the last front, the least hypervolume contributor goes."""
+
+    key = "smsemoa"
+
+    def _search(self, task: Task) -> "SMSEMOASearch":
+        return SMSEMOASearch(self, task)
+
+
+class SMSEMOASearch(Search[SMSEMOA]):
+    def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
+        return tournament(self.population.size, 2 * pairs, draw_seed(rng))
+
+    def _survivors(self, pool: Population, size: int, rng: np.random.Generator) -> Ints:
+        # Shuffled, so that a tournament within a front is a coin toss.
+        order = rng.permutation(pool.size)
+        return order[hypervolume_survivors(self.ranked(pool)[order], size, REFERENCE_MARGIN)]

@@ -1,0 +1,30 @@
+"""The strength Pareto evolutionary algorithm 2 (Zitzler, Laumanns and Thiele)."""
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from islands.algorithms.base import Algorithm, Search, Task
+from islands.operators.mating import tournament
+from islands.operators.streams import draw_seed
+from islands.operators.strength import strength_survivors
+from islands.population import Population
+from problems.arrays import Ints
+from topology.graph import CHECKED
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class SPEA2(Algorithm):
+    """Tournaments on strength and density, and an archive truncated by nearest neighbours."""
+
+    key = "spea2"
+
+    def _search(self, task: Task) -> "SPEA2Search":
+        return SPEA2Search(self, task)
+
+
+class SPEA2Search(Search[SPEA2]):
+    def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
+        return tournament(self.population.size, 2 * pairs, draw_seed(rng))
+
+    def _survivors(self, pool: Population, size: int, rng: np.random.Generator) -> Ints:
+        return strength_survivors(self.objectives(pool), pool.violation, size, ordered=True)

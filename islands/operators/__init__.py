@@ -1,0 +1,1 @@
+"""Sampling, mating, variation, ranking and survival: arrays in, arrays out."""

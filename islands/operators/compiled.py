@@ -1,0 +1,92 @@
+"""Numba kernels that cost nothing until they are called.
+
+Importing this module does not import numba. A kernel is compiled at its first call, under a lock,
+so that of the processes on a node one compiles it and the others load it from numba's cache.
+"""
+
+import contextlib
+import functools
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from islands.notices import log
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Every kernel in use, by name. Each should see one signature; a test holds them to that.
+dispatchers: dict[str, Any] = {}
+_unregistered: list[Callable[..., Any]] = []
+_OPTIONS = {"error_model": "numpy"}
+
+
+def helper(function: Function) -> Function:
+    """Marks a function that kernels call."""
+    _unregistered.append(function)
+    return function
+
+
+def kernel(function: Function) -> Function:
+    """Marks a function that Python calls, with positional arguments of always the same types."""
+    dispatcher = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal dispatcher
+        if dispatcher is None:
+            dispatcher = dispatchers[function.__name__] = _compile(function, arguments)
+        return dispatcher(*arguments)
+
+    return cast(Function, call)
+
+
+def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    import numba
+    from numba.extending import register_jitable
+
+    _announce_compilation()
+    while _unregistered:
+        register_jitable(**_OPTIONS)(_unregistered.pop())
+    try:
+        dispatcher = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+    except RuntimeError:  # no cache folder can be written
+        dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    if numba.config.DISABLE_JIT:
+        return dispatcher
+    dispatcher.targetctx.refresh()  # numba's own start-up, kept outside the lock
+    with _node_lock(function.__name__):
+        dispatcher.compile(tuple(map(numba.typeof, arguments)))
+    return dispatcher
+
+
+def _node_lock(name: str) -> contextlib.AbstractContextManager[Any]:
+    from filelock import FileLock
+
+    stack = contextlib.ExitStack()
+    with contextlib.suppress(OSError):  # without the lock, work is repeated but still right
+        folder = Path(tempfile.gettempdir(), f"islands-kernels-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        stack.enter_context(FileLock(folder / name))
+    return stack
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    """Say, once in a process, when a kernel is really compiled rather than loaded."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, started: Any) -> None:
+            module = started.data["dispatcher"].py_func.__module__ or ""
+            if not self.said and module.startswith("islands."):
+                self.said = True
+                log.info("Compiling the kernels this run needs; that happens once per machine.")
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())

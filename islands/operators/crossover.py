@@ -1,0 +1,143 @@
+"""Crossover kernels. Each turns rows 2k and 2k + 1 from parents into children, in place.
+
+A kernel touches only `columns`, and crosses a pair with probability `rate`. Cost: O(genes).
+"""
+
+import numpy as np
+
+from islands.operators.compiled import helper, kernel
+from islands.operators.streams import Stream, below, open_stream, uniform
+from problems.arrays import Floats, Ints
+
+
+@kernel
+def simulated_binary(
+    genes: Floats, columns: Ints, low: Floats, high: Floats, eta: float, rate: float, seed: int
+) -> None:
+    """Deb's bounded SBX: each gene is crossed with chance 1/2, and then swapped with chance 1/2.
+
+    The work is split into passes, since a branch on a coin toss costs more than the arithmetic.
+    """
+    stream = open_stream(seed)
+    chosen = np.empty(len(columns), np.int64)
+    spreads = np.empty(len(columns))
+    for row in range(0, len(genes) - 1, 2):
+        if uniform(stream) >= rate:
+            continue
+        count = _toss_for(columns, chosen, stream)
+        for place in range(count):
+            spreads[place] = _spread(uniform(stream), eta)
+        for place in range(count):
+            column, spread = chosen[place], spreads[place]
+            first, second = genes[row, column], genes[row + 1, column]
+            if first == second:
+                continue
+            half = abs(first - second) / 2
+            middle = min(first, second) + half
+            lower, upper = middle - spread * half, middle + spread * half
+            if lower < low[column]:
+                lower = middle - half * _spread_within((middle - low[column]) / half, eta, stream)
+            if upper > high[column]:
+                upper = middle + half * _spread_within((high[column] - middle) / half, eta, stream)
+            side = int(uniform(stream) < 0.5)
+            genes[row + side, column] = max(lower, low[column])
+            genes[row + 1 - side, column] = min(upper, high[column])
+
+
+@helper
+def _toss_for(columns: Ints, chosen: Ints, stream: Stream) -> int:
+    """Put each column in `chosen` with chance 1/2, and return how many there are."""
+    count = 0
+    for column in columns:
+        chosen[count] = column
+        count += uniform(stream) < 0.5
+    return count
+
+
+@helper
+def _spread(quantile: float, eta: float) -> float:
+    """How far apart the children lie, as a multiple of their parents' distance."""
+    narrow, wide = 2 * quantile, 0.5 / (1 - quantile)
+    return float((narrow if quantile < 0.5 else wide) ** (1 / (eta + 1)))
+
+
+@helper
+def _spread_within(limit: float, eta: float, stream: Stream) -> float:
+    """A spread from the distribution cut off at `limit`.
+
+    Drawing from it only after a miss gives that same distribution overall, with fewer powers.
+    """
+    return _spread(uniform(stream) * (1 - 0.5 * max(limit, 1.0) ** -(eta + 1)), eta)
+
+
+@kernel
+def blend(
+    genes: Floats, columns: Ints, low: Floats, high: Floats, alpha: float, rate: float, seed: int
+) -> None:
+    """BLX-alpha: uniform over the parents' interval, widened on both sides and cut to the bounds."""
+    stream = open_stream(seed)
+    for row in range(0, len(genes) - 1, 2):
+        if uniform(stream) >= rate:
+            continue
+        for column in columns:
+            first, second = genes[row, column], genes[row + 1, column]
+            reach = alpha * abs(first - second)
+            least = max(min(first, second) - reach, low[column])
+            most = min(max(first, second) + reach, high[column])
+            for child in range(row, row + 2):
+                genes[child, column] = min(least + uniform(stream) * (most - least), most)
+
+
+@kernel
+def swap_segment(genes: Floats, columns: Ints, cuts: int, rate: float, seed: int) -> None:
+    """One-point or two-point crossover. Cuts fall between genes, and two cuts are distinct."""
+    stream = open_stream(seed)
+    places = len(columns) - 1
+    for row in range(0, len(genes) - 1, 2):
+        if places < 1 or uniform(stream) >= rate:
+            continue
+        start, stop = 1 + below(stream, places), len(columns)
+        if cuts == 2 and places > 1:
+            other = 1 + (start + below(stream, places - 1)) % places
+            start, stop = min(start, other), max(start, other)
+        _swap(genes, row, columns[start:stop])
+
+
+@kernel
+def swap_uniformly(genes: Floats, columns: Ints, rate: float, seed: int) -> None:
+    """Uniform crossover: each gene is swapped with chance 1/2."""
+    stream = open_stream(seed)
+    chosen = np.empty(len(columns), np.int64)
+    for row in range(0, len(genes) - 1, 2):
+        if uniform(stream) < rate:
+            _swap(genes, row, chosen[: _toss_for(columns, chosen, stream)])
+
+
+@helper
+def _swap(genes: Floats, row: int, columns: Ints) -> None:
+    for column in columns:
+        genes[row, column], genes[row + 1, column] = genes[row + 1, column], genes[row, column]
+
+
+@kernel
+def differential(
+    genes: Floats, parents: Ints, columns: Ints, scales: Floats, rates: Floats, seed: int
+) -> Floats:
+    """DE's binomial trial vectors, which may lie out of bounds.
+
+    A row of `parents` is the target, the base, and the two whose difference is scaled. Each of
+    `columns` comes from the mutant at that child's rate, and one always does.
+    """
+    stream = open_stream(seed)
+    children = np.empty((len(parents), genes.shape[1]))
+    for child in range(len(parents)):
+        target, base = parents[child, 0], parents[child, 1]
+        first, second = parents[child, 2], parents[child, 3]
+        for column in range(genes.shape[1]):
+            children[child, column] = genes[target, column]
+        certain = below(stream, len(columns))
+        for place, column in enumerate(columns):
+            if place == certain or uniform(stream) < rates[child]:
+                step = scales[child] * (genes[first, column] - genes[second, column])
+                children[child, column] = genes[base, column] + step
+    return children

@@ -1,0 +1,49 @@
+"""Mutation kernels. Each changes every gene of `columns` with probability `rate`, in place.
+
+They jump from one mutated gene to the next, so the cost is O(mutations).
+"""
+
+from islands.operators.compiled import kernel
+from islands.operators.streams import below, gap, open_stream, uniform
+from problems.arrays import Flags, Floats, Ints
+
+
+@kernel
+def polynomial(
+    genes: Floats,
+    columns: Ints,
+    low: Floats,
+    high: Floats,
+    whole: Flags,
+    eta: float,
+    rate: float,
+    seed: int,
+) -> None:
+    """Deb's bounded polynomial mutation. A `whole` gene moves by 1 at least, or it would stall."""
+    stream = open_stream(seed)
+    place = gap(stream, rate)
+    while place < len(genes) * len(columns):
+        row, column = place // len(columns), columns[place % len(columns)]
+        place += 1 + gap(stream, rate)
+        gene, width = genes[row, column], high[column] - low[column]
+        if width == 0:
+            continue
+        upward = uniform(stream) < 0.5
+        room = (high[column] - gene if upward else gene - low[column]) / width
+        draw = uniform(stream)
+        step = width * (1 - (draw + (1 - draw) * (1 - room) ** (eta + 1)) ** (1 / (eta + 1)))
+        if whole[column]:
+            step = max(step, 1.0)
+        genes[row, column] = min(max(gene + (step if upward else -step), low[column]), high[column])
+
+
+@kernel
+def flip(genes: Floats, columns: Ints, high: Floats, rate: float, seed: int) -> None:
+    """A gene from 0 to `high` takes any other of its values: a bit flips, a choice changes."""
+    stream = open_stream(seed)
+    place = gap(stream, rate)
+    while place < len(genes) * len(columns):
+        row, column = place // len(columns), columns[place % len(columns)]
+        place += 1 + gap(stream, rate)
+        others = int(high[column])
+        genes[row, column] = (int(genes[row, column]) + 1 + below(stream, others)) % (others + 1)

@@ -1,0 +1,211 @@
+"""Pareto dominance: ranks, counts and crowding. Objectives are minimised.
+
+Equal vectors do not dominate each other. Sorting is left to numpy, which is faster than numba.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from islands.operators.compiled import helper, kernel
+from problems.arrays import Floats, Ints
+
+Bitsets = NDArray[np.uint64]
+
+
+def penalised(objectives: Floats, violation: Floats) -> Floats:
+    """Objectives whose plain dominance is Deb's constrained domination.
+
+    An infeasible design lies behind every feasible one, and behind those that violate less.
+    """
+    if not np.count_nonzero(violation):
+        return objectives
+    infeasible = violation > 0
+    places = np.searchsorted(np.sort(violation[infeasible]), violation) + 1.0
+    worst = objectives.max(axis=0)
+    return np.where(infeasible[:, None], worst + (np.abs(worst) + 1) * places[:, None], objectives)
+
+
+def scaled(objectives: Floats) -> Floats:
+    """Each objective stretched over [0, 1]; a constant one becomes 0."""
+    columns = objectives.T.copy()  # numpy is slow across a short last axis
+    columns -= columns.min(axis=1, keepdims=True)
+    width = columns.max(axis=1, keepdims=True)
+    columns /= np.where(width > 0, width, 1)
+    return columns.T
+
+
+def sort_orders(objectives: Floats) -> Ints:
+    """Row k lists the designs from the best to the worst on objective k."""
+    return np.ascontiguousarray(objectives.T).argsort()
+
+
+def pareto_ranks(objectives: Floats) -> Ints:
+    """0 for the non-dominated, 1 for those only they dominate, and so on."""
+    return ranks_and_orders(objectives)[0]
+
+
+def ranks_and_orders(objectives: Floats) -> tuple[Ints, Ints]:
+    """Pareto ranks, and per objective an order that sorts the members of each front.
+
+    Cost: O(n log n) for one or two objectives; otherwise O(m n^2 / 64), in n^2 / 8 bytes.
+    """
+    if objectives.shape[1] > 2:
+        orders = sort_orders(objectives)
+        return _ranks_from_sets(dominator_sets(objectives, orders)), orders
+    return _sweep_ranks(objectives, objectives[:, 0].argsort())
+
+
+@kernel
+def _sweep_ranks(objectives: Floats, order: Ints) -> tuple[Ints, Ints]:
+    """In lexicographic order, a design joins the first front whose latest member is above it."""
+    count, width = objectives.shape
+    _break_ties(objectives, order)
+    ranks, orders = np.empty(count, np.int64), np.empty((width, count), np.int64)
+    latest, fronts, rank = np.empty(count), 0, 0
+    for place, design in enumerate(order):
+        value, before = objectives[design, width - 1], order[place - 1]
+        repeats = objectives[before, 0] == objectives[design, 0] and latest[rank] == value
+        if place == 0 or not repeats:
+            rank = _count_up_to(latest, fronts, value)
+            fronts = max(fronts, rank + 1)
+        ranks[design], latest[rank] = rank, value
+        orders[width - 1, count - 1 - place] = design  # along a front the second falls
+    for place in range(count):
+        orders[0, place] = order[place]
+    return ranks, orders
+
+
+@helper
+def _count_up_to(ascending: Floats, length: int, value: float) -> int:
+    start = 0
+    while length > 0:
+        half = length >> 1
+        beyond = ascending[start + half] <= value
+        start += (half + 1) * beyond
+        length = length - half - 1 if beyond else half
+    return start
+
+
+@helper
+def _break_ties(objectives: Floats, order: Ints) -> None:
+    """Shell-sort each run of equal first objectives by the last."""
+    last, start = objectives.shape[1] - 1, 0
+    for stop in range(1, len(order) + 1):
+        if stop < len(order) and objectives[order[stop], 0] == objectives[order[start], 0]:
+            continue
+        step = stop - start
+        while step > 1:
+            step = step // 3 + 1 if step > 2 else 1
+            for place in range(start + step, stop):
+                design = order[place]
+                while place - step >= start and (
+                    objectives[order[place - step], last] > objectives[design, last]
+                ):
+                    order[place] = order[place - step]
+                    place -= step
+                order[place] = design
+        start = stop
+
+
+@kernel
+def dominator_sets(objectives: Floats, orders: Ints) -> Bitsets:
+    """Bit j of row i says that j dominates i: it is no worse on every objective, and not equal."""
+    count, width = objectives.shape
+    words = (count + 63) // 64
+    sets = np.full((count, words), ~np.uint64(0))
+    for objective in range(width):
+        order, no_worse, start = orders[objective], np.zeros(words, np.uint64), 0
+        for place, design in enumerate(order):
+            no_worse[design >> 6] |= _bit(design)
+            value = objectives[design, objective]
+            if place + 1 == count or objectives[order[place + 1], objective] != value:
+                for tied in order[start : place + 1]:
+                    for word in range(words):
+                        sets[tied, word] &= no_worse[word]
+                start = place + 1
+    # Equal designs hold each other, and tie on the first objective.
+    for place, design in enumerate(orders[0]):
+        for other in orders[0, place:]:
+            if objectives[other, 0] != objectives[design, 0]:
+                break
+            if holds(sets, design, other) and holds(sets, other, design):
+                sets[design, other >> 6] &= ~_bit(other)
+                sets[other, design >> 6] &= ~_bit(design)
+    return sets
+
+
+@helper
+def _bit(design: int) -> np.uint64:
+    return np.uint64(1) << np.uint64(design & 63)
+
+
+@helper
+def holds(sets: Bitsets, row: int, design: int) -> bool:
+    return bool(sets[row, design >> 6] & _bit(design))
+
+
+def dominator_counts(objectives: Floats) -> Ints:
+    """How many designs dominate each."""
+    return _set_sizes(dominator_sets(objectives, sort_orders(objectives)))
+
+
+def _set_sizes(sets: Bitsets) -> Ints:
+    return np.asarray(np.bitwise_count(sets).sum(axis=1, dtype=np.int64))
+
+
+def _ranks_from_sets(sets: Bitsets) -> Ints:
+    # A design has more dominators than any of them has, so this order puts them before it.
+    return _place_in_fronts(sets, _set_sizes(sets).argsort())
+
+
+@kernel
+def _place_in_fronts(sets: Bitsets, order: Ints) -> Ints:
+    """Each design joins the first front that holds none of its dominators, by binary search."""
+    members = np.zeros(sets.shape, np.uint64)
+    ranks, fronts = np.empty(len(sets), np.int64), 0
+    for design in order:
+        rank, beyond = 0, fronts
+        while rank < beyond:
+            middle, shared = (rank + beyond) // 2, np.uint64(0)
+            for word in range(sets.shape[1]):
+                shared |= members[middle, word] & sets[design, word]
+            rank, beyond = (middle + 1, beyond) if shared else (rank, middle)
+        members[rank, design >> 6] |= _bit(design)
+        ranks[design], fronts = rank, max(fronts, rank + 1)
+    return ranks
+
+
+@kernel
+def crowding_distances(objectives: Floats, ranks: Ints, orders: Ints) -> Floats:
+    """NSGA-II's crowding within each front. Its ends are infinite, except on a constant objective."""
+    count = len(ranks)
+    distances = np.zeros(count)
+    previous, following = np.empty(count, np.int64), np.empty(count, np.int64)
+    for objective in range(objectives.shape[1]):
+        first, last = np.full(count, -1), np.full(count, -1)
+        for design in orders[objective]:
+            rank = ranks[design]
+            previous[design], following[design] = last[rank], -1
+            if last[rank] < 0:
+                first[rank] = design
+            else:
+                following[last[rank]] = design
+            last[rank] = design
+        for design in range(count):
+            rank = ranks[design]
+            width = objectives[last[rank], objective] - objectives[first[rank], objective]
+            if width == 0:
+                continue
+            if previous[design] < 0 or following[design] < 0:
+                distances[design] = np.inf
+            else:
+                above = objectives[following[design], objective]
+                distances[design] += (above - objectives[previous[design], objective]) / width
+    return distances
+
+
+def crowded_order(objectives: Floats) -> Ints:
+    """NSGA-II's order, best first: by rank, and within a front the least crowded first."""
+    ranks, orders = ranks_and_orders(objectives)
+    distances = crowding_distances(objectives, ranks, orders)
+    return np.asarray((ranks + 1 / (2 + distances)).argsort())

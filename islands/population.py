@@ -1,0 +1,47 @@
+"""Designs as parallel arrays."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from problems.arrays import Floats, Ints
+from problems.schema import Schema
+
+
+class Population(NamedTuple):
+    """Row i of each array is design i. Objectives are all minimised, and every value is finite.
+
+    `violation` is the sum of the constraints' excess over 0. The arrays are never changed.
+    """
+
+    genes: Floats
+    objectives: Floats
+    constraints: Floats
+    violation: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.violation)
+
+    @classmethod
+    def empty(cls, schema: Schema) -> "Population":
+        widths = schema.space.width, len(schema.objectives), len(schema.constraints)
+        genes, objectives, constraints = (np.empty((0, width)) for width in widths)
+        return cls(genes, objectives, constraints, np.empty(0))
+
+    @classmethod
+    def join(cls, parts: Sequence["Population"]) -> "Population":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, rows: Ints) -> "Population":
+        genes, objectives, constraints, violation = self
+        return Population(
+            genes.take(rows, 0),
+            objectives.take(rows, 0),
+            constraints.take(rows, 0),
+            violation.take(rows),
+        )
+
+    def between(self, start: int, stop: int) -> "Population":
+        return Population(*(column[start:stop] for column in self))
