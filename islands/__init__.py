@@ -1,0 +1,48 @@
+"""Multi-objective optimisation with islands on Ray. This is the whole public interface."""
+
+from islands import shadows as _shadows  # noqa: F401  (must run before the internal packages load)
+
+# isort: split
+from islands import indicators
+from islands.algorithms import (
+    FSMOA,
+    GA,
+    MOEAD,
+    MOGA,
+    NCGA,
+    NSGA2,
+    S4GA,
+    SMSEMOA,
+    SPEA2,
+    Auto,
+    NichingDE,
+)
+from islands.api import load, optimize, resume
+from islands.errors import RunError
+from islands.operators.options import (
+    BLX,
+    SBX,
+    BitFlip,
+    Bits,
+    OnePoint,
+    PolynomialMutation,
+    TwoPoint,
+    Uniform,
+)
+from islands.result import Designs, Result
+from islands.settings import Broods, Workers
+from problems.benchmarks import benchmark
+from problems.command import Command
+from problems.foreign import wrap
+from problems.problem import Problem
+from problems.variables import Binary, Choice, Integer, Real
+from topology.builders import divided_range, ring, tree
+from topology.graph import Island, Route, Topology
+
+__all__ = [
+    "BLX", "FSMOA", "GA", "MOEAD", "MOGA", "NCGA", "NSGA2", "S4GA", "SBX", "SMSEMOA", "SPEA2",
+    "Auto", "Binary", "BitFlip", "Bits", "Broods", "Choice", "Command", "Designs", "Integer",
+    "Island", "NichingDE", "OnePoint", "PolynomialMutation", "Problem", "Real", "Result", "Route",
+    "RunError", "Topology", "TwoPoint", "Uniform", "Workers", "benchmark", "divided_range",
+    "indicators", "load", "optimize", "resume", "ring", "tree", "wrap",
+]  # fmt: skip

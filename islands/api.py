@@ -1,0 +1,207 @@
+"""optimize, resume and load."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from islands import blueprint
+from islands.algorithms import Algorithm
+from islands.defaults import default_search
+from islands.ledger import Ledger
+from islands.notices import log
+from islands.plan import Plan
+from islands.result import Result
+from islands.runtime.launch import launch
+from islands.settings import LIMITS, Broods, Settings, Workers
+from islands.storage.folder import RunFolder, holds_run, read_run
+from problems.problem import Problem
+from problems.start import Start, start_genes
+from topology.builders import Tree
+from topology.graph import Topology
+
+Search = Topology | Tree | Algorithm
+Folder = str | os.PathLike[str]
+Schedule = Literal["async", "sync"] | Broods
+
+
+def optimize(
+    problem: Problem,
+    topology: Search | None = None,
+    *,
+    evaluations: int | None = None,
+    seconds: float | None = None,
+    generations: int | None = None,
+    seed: int | None = None,
+    start: Start | None = None,
+    runtime: Literal["ray", "local"] = "ray",
+    address: str | None = None,
+    workers: Sequence[Workers] | Workers | None = None,
+    schedule: Schedule = "async",
+    timeout: float | None = None,
+    retries: int = 0,
+    restarts: int = 10,
+    archive: int = 10_000,
+    reference: Sequence[float] | None = None,
+    output: Folder | None = None,
+    name: str | None = None,
+    metrics_port: int | None = None,
+    metrics_host: str = "127.0.0.1",
+    pushgateway: str | None = None,
+    linger: float = 0,
+    progress: bool = False,
+) -> Result:
+    """Search for the problem's best trade-offs.
+
+    Args:
+        problem: What to optimise.
+        topology: A topology, one algorithm, or None for the default search.
+        evaluations: The exact number of designs to evaluate. The first limit reached ends the run.
+        seconds: The time to search for, start-up aside.
+        generations: Each island's evaluations, in multiples of its population.
+        seed: Repeats a local run exactly. By default one is drawn, and kept in the summary.
+        start: Designs to evaluate first: a list of dicts, a dict of columns, or a CSV file.
+        runtime: "ray", or "local" for this process alone.
+        address: A Ray cluster. By default Ray's own rule finds one, or Ray starts embedded.
+        workers: Groups that evaluate for all islands. Without, islands evaluate for themselves.
+        schedule: How workers get their work: "async", "sync" or `Broods`.
+        timeout: Seconds after which one evaluation is ended and counted as failed.
+        retries: Further attempts after an error, a time-out or a bad output.
+        restarts: How often one actor may be replaced before the run fails.
+        archive: The size past which the front is thinned.
+        reference: The hypervolume's reference point. By default the first designs fix it.
+        output: The run folder. By default nothing is written.
+        name: The metrics' `run` label. By default the folder's name.
+        metrics_port: Serve Prometheus metrics on this port.
+        metrics_host: The address to serve them on.
+        pushgateway: A Pushgateway's URL to push them to.
+        linger: Seconds to go on serving after the run, for a last scrape.
+        progress: Show progress on standard error.
+
+    Raises:
+        ValueError: The input is wrong, and nothing was evaluated.
+        RunError: The run could not go on. It carries the result so far.
+    """
+    return start_run(**locals())
+
+
+def resume(
+    folder: Folder,
+    problem: Problem,
+    topology: Search | None = None,
+    *,
+    evaluations: int | None = None,
+    seconds: float | None = None,
+    generations: int | None = None,
+    runtime: Literal["ray", "local"] | None = None,
+    address: str | None = None,
+    workers: Sequence[Workers] | Workers | None = None,
+    schedule: Schedule | None = None,
+    timeout: float | None = None,
+    retries: int | None = None,
+    restarts: int | None = None,
+    metrics_port: int | None = None,
+    metrics_host: str | None = None,
+    pushgateway: str | None = None,
+    linger: float | None = None,
+    progress: bool = False,
+) -> Result:
+    """Go on with a stored run, or extend a finished one.
+
+    A keyword left out keeps its stored value. Limits are new totals, and giving any replaces them
+    all. `problem`, and `topology` if it is given, must be as they were.
+    """
+    return resume_run(**locals())
+
+
+def load(folder: Folder) -> Result:
+    """A stored run's result, with all that its journal holds. No user code is run."""
+    return Result(read_run(Path(folder)).ledger)
+
+
+def start_run(
+    problem: Problem,
+    topology: Search | None = None,
+    start: Start | None = None,
+    output: Folder | None = None,
+    source: dict[str, str] | None = None,
+    **keywords: Any,
+) -> Result:
+    schema = _checked(problem)._schema
+    settings = Settings(**_with_worker_list(keywords))
+    seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
+    name = settings.name or (output and Path(output).absolute().name) or "islands"
+    settings, chosen = replace(settings, seed=seed, name=name), None
+    if topology is None:
+        topology, settings, chosen = default_search(schema, settings)
+    resolved, genes = blueprint.resolve(topology, schema), start_genes(start, schema.space)
+    plan = Plan(schema, resolved, settings, genes, problem.noisy, source)
+    plan.check()
+    with contextlib.ExitStack() as stack:
+        folder = None
+        if output is not None:
+            folder = stack.enter_context(contextlib.closing(RunFolder(Path(output))))
+            if holds_run(folder.path):
+                raise ValueError(
+                    f"{output} already holds a run; resume it, or choose another folder"
+                )
+        if chosen:
+            log.info(chosen)
+        return launch(problem, Ledger(plan, problem._repair), folder, resumed=False)
+
+
+def resume_run(
+    folder: Folder, problem: Problem, topology: Search | None = None, **keywords: Any
+) -> Result:
+    schema = _checked(problem)._schema
+    if not holds_run(Path(folder)):
+        raise ValueError(f"{folder} holds no run to resume")
+    with contextlib.closing(RunFolder(Path(folder))) as held:
+        ledger = held.read(problem._repair)
+        stored = ledger.plan
+        changed = blueprint.difference(stored.schema.describe(), schema.describe(), "problem")
+        if topology is not None and not changed:
+            was, now = map(
+                blueprint.describe, (stored.topology, blueprint.resolve(topology, schema))
+            )
+            changed = blueprint.difference(was, now, "topology")
+        if changed:
+            raise ValueError(f"cannot resume {folder}: {changed}")
+        settings = _resumed_settings(stored.settings, _with_worker_list(keywords))
+        if (settings.evaluations or ledger.evaluations) < ledger.evaluations:
+            raise ValueError(
+                f"{folder} has already made {ledger.evaluations:,} evaluations; "
+                f"evaluations is a new total, so {settings.evaluations:,} is too few"
+            )
+        ledger.plan = replace(stored, schema=schema, settings=settings, noisy=problem.noisy)
+        ledger.plan.check()
+        if settings.evaluations != stored.settings.evaluations:
+            ledger.quotas = ledger.plan.quotas([a.evaluations for a in ledger.accounts.values()])
+        ledger.status, ledger.error = "running", None
+        return launch(problem, ledger, held, resumed=True)
+
+
+def _resumed_settings(stored: Settings, keywords: dict[str, Any]) -> Settings:
+    changes = {key: value for key, value in keywords.items() if value is not None}
+    if changes.keys() & LIMITS:
+        changes = dict.fromkeys(LIMITS) | changes
+    if changes.get("runtime") == "local" or changes.get("workers") == []:
+        changes = {"workers": None, "schedule": "async"} | changes
+    return replace(stored, **changes)
+
+
+def _with_worker_list(keywords: dict[str, Any]) -> dict[str, Any]:
+    workers = keywords.get("workers")
+    return keywords | {"workers": [workers]} if isinstance(workers, Workers) else keywords
+
+
+def _checked(problem: Problem) -> Problem:
+    if not isinstance(problem, Problem):
+        raise ValueError(
+            f"expected an islands.Problem, not {problem!r:.100}; "
+            "islands.wrap() makes one from a pymoo or pygmo problem"
+        )
+    return problem

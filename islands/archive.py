@@ -1,0 +1,161 @@
+"""The best of everything evaluated."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from islands.operators.niches import beaten_counts
+from islands.operators.thinning import evenly_spread
+from islands.population import Population
+from monitoring.indicators import non_dominated
+from problems.arrays import Floats, Ints
+from problems.schema import Schema
+
+LEAST_VIOLATING = 20
+SHORTEST_ROUND = 4096
+
+
+class Archive:
+    """The feasible designs that no other dominates, each with the island that found it.
+
+    Newcomers wait in a list and are sifted in rounds, which costs O(log n) a design. A round is a
+    fixed number of designs, and thinning happens only at its end: so what the archive holds does
+    not depend on how the designs were batched, or on when somebody looked.
+    """
+
+    def __init__(
+        self, schema: Schema, limit: int, repair: Callable[[Floats], Floats] | None = None
+    ) -> None:
+        self.limit, self._repair = limit, repair
+        self._kept = self.least_violating = Population.empty(schema)
+        self._origins: Ints = np.empty(0, np.int64)
+        self._waiting: list[tuple[Population, int]] = []
+        self._left_in_round = max(limit, SHORTEST_ROUND)
+        self._constrained = bool(schema.constraints)
+
+    def add(self, designs: Population, origin: int) -> None:
+        if self._constrained:
+            designs = self._feasible(designs)
+        while designs.size >= self._left_in_round:
+            self._waiting.append((designs.between(0, self._left_in_round), origin))
+            designs = designs.between(self._left_in_round, designs.size)
+            self._sift()
+            self._kept, self._origins = self._thinned()
+            self._left_in_round = max(self.limit, SHORTEST_ROUND)
+        if designs.size:
+            self._waiting.append((designs, origin))
+            self._left_in_round -= designs.size
+
+    def front(self) -> tuple[Population, Ints]:
+        self._sift()
+        return self._thinned()
+
+    def state(self) -> dict[str, Any]:
+        self._sift()
+        return {
+            "designs": self._kept._asdict(),
+            "origins": self._origins,
+            "least_violating": self.least_violating._asdict(),
+            "left_in_round": self._left_in_round,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._kept, self._origins = Population(**state["designs"]), state["origins"]
+        self.least_violating = Population(**state["least_violating"])
+        self._left_in_round = state["left_in_round"]
+
+    def _feasible(self, designs: Population) -> Population:
+        rows = np.flatnonzero(designs.violation == 0)
+        if len(rows) or self._kept.size or self._waiting:
+            self.least_violating = self.least_violating.between(0, 0)
+        else:
+            pool = Population.join([self.least_violating, designs])
+            order = pool.violation.argsort(kind="stable")
+            self.least_violating = pool.take(order[_firsts(pool.genes[order])][:LEAST_VIOLATING])
+        return designs.take(rows)
+
+    def _sift(self) -> None:
+        if not self._waiting:
+            return
+        parts = [self._kept, *(designs for designs, _ in self._waiting)]
+        sizes = [part.size for part in parts]
+        origins = np.repeat([origin for _, origin in self._waiting], sizes[1:])
+        self._waiting = []
+        rows = self._worthy(np.concatenate([part.objectives for part in parts]))
+        kept = _gather(parts, rows)
+        if self._repair is not None:
+            fresh = rows >= sizes[0]
+            kept.genes[fresh] = self._repair(kept.genes[fresh])
+        self._kept, self._origins = kept, np.concatenate([self._origins, origins])[rows]
+        self._drop_repeats()
+
+    def _drop_repeats(self) -> None:
+        """Only designs that tie on an objective can be the same, so only those are compared."""
+        values = self._kept.objectives[:, 0]
+        order = values.argsort()
+        ties = np.flatnonzero(np.diff(values[order]) == 0)
+        suspects = np.union1d(order[ties], order[ties + 1])
+        rows = np.hstack([self._kept.genes[suspects], self._kept.objectives[suspects]])
+        repeats = np.delete(suspects, _firsts(rows))
+        if len(repeats):
+            distinct = np.delete(np.arange(len(values)), repeats)
+            self._kept, self._origins = self._kept.take(distinct), self._origins[distinct]
+
+    def _thinned(self) -> tuple[Population, Ints]:
+        if self._kept.size <= self.limit:
+            return self._kept, self._origins
+        rows = np.sort(self._best_few())
+        return self._kept.take(rows), self._origins[rows]
+
+    def _worthy(self, objectives: Floats) -> Ints:
+        return np.flatnonzero(non_dominated(objectives))
+
+    def _best_few(self) -> Ints:
+        return evenly_spread(self._kept.objectives, self.limit)
+
+
+class NicheArchive(Archive):
+    """For S4-GA: the designs that nothing beats.
+
+    A beaten design can still beat another, so all those within `delta` of the best are kept.
+    """
+
+    def __init__(self, schema: Schema, limit: int, delta: float, epsilon: float) -> None:
+        super().__init__(schema, limit)
+        self._delta, self._epsilon = delta, epsilon
+
+    def front(self) -> tuple[Population, Ints]:
+        self._sift()
+        order, beaten = self._standing()
+        rows = order[beaten == 0][: self.limit]
+        return self._kept.take(rows), self._origins[rows]
+
+    def _worthy(self, objectives: Floats) -> Ints:
+        return np.flatnonzero(objectives[:, 0] <= objectives.min() + self._delta)
+
+    def _best_few(self) -> Ints:
+        """The unbeaten, and then the oldest, which lie scattered over the slopes."""
+        order, beaten = self._standing()
+        return order[np.lexsort((order, beaten))][: self.limit]
+
+    def _standing(self) -> tuple[Ints, Ints]:
+        order = self._kept.objectives[:, 0].argsort(kind="stable")
+        genes, values = self._kept.genes[order], self._kept.objectives[order, 0]
+        return order, beaten_counts(genes, values, self._delta, self._epsilon, 1)
+
+
+def _gather(parts: list[Population], rows: Ints) -> Population:
+    """Ascending `rows` of the parts laid end to end, without copying the rest."""
+    starts = np.cumsum([0, *(part.size for part in parts)])
+    cuts = np.searchsorted(rows, starts).tolist()
+    spans = zip(parts, starts.tolist(), cuts, cuts[1:], strict=False)
+    return Population.join([part.take(rows[a:b] - start) for part, start, a, b in spans if a < b])
+
+
+def _firsts(rows: Floats) -> list[int]:
+    """Where each distinct row first stands. No kernel, so that a driver need not load numba."""
+    firsts: dict[bytes, int] = {}
+    for place, row in enumerate(rows):
+        firsts.setdefault(row.tobytes(), place)
+    return list(firsts.values())

@@ -1,0 +1,1 @@
+"""Calling the user's function: safely, within a time-out, and wherever the code has to run."""

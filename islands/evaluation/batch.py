@@ -1,0 +1,93 @@
+"""Finished evaluations, failures too."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from islands.population import Population
+from problems.arrays import Floats
+from problems.failure import Failure
+from problems.schema import Schema
+from topology.codec import pack, unpack
+
+
+@dataclass(slots=True)
+class Batch:
+    """Designs with their outputs in the user's signs, and the rows that failed.
+
+    `calls` has the number of designs and the seconds of each call behind the batch. They can
+    stand for more evaluations than there are rows, once dominated rows have been left out.
+    """
+
+    genes: Floats
+    outputs: Floats
+    calls: list[tuple[int, float]]
+    failures: dict[int, Failure]
+    _designs: Population | None = field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.genes)
+
+    @property
+    def evaluations(self) -> int:
+        return sum(size for size, _ in self.calls)
+
+    def designs(self, schema: Schema) -> Population:
+        """The rows that did not fail."""
+        if self._designs is None:
+            genes, outputs, width = self.genes, self.outputs, len(schema.signs)
+            if self.failures:
+                genes, outputs = (np.delete(each, [*self.failures], 0) for each in (genes, outputs))
+            constraints = np.ascontiguousarray(outputs[:, width:])
+            excess = np.maximum(constraints, 0).sum(1) if constraints.size else np.zeros(len(genes))
+            self._designs = Population(
+                genes, outputs[:, :width] * schema.signs, constraints, excess
+            )
+        return self._designs
+
+    @classmethod
+    def of(cls, designs: Population, schema: Schema, calls: list[tuple[int, float]]) -> "Batch":
+        outputs = np.hstack([designs.objectives * schema.signs, designs.constraints])
+        return cls(designs.genes, outputs, calls, {})
+
+    def select(self, rows: Sequence[int]) -> "Batch":
+        """Some rows, which stand for no calls."""
+        failures = {new: self.failures[old] for new, old in enumerate(rows) if old in self.failures}
+        chosen = np.array(rows, np.int64)
+        return Batch(self.genes[chosen], self.outputs[chosen], [], failures)
+
+    @classmethod
+    def join(cls, parts: Sequence["Batch"]) -> "Batch":
+        if len(parts) == 1:
+            return parts[0]
+        calls, failures, offset = [], {}, 0
+        for part in parts:
+            calls += part.calls
+            for row, failure in part.failures.items():
+                failures[offset + row] = failure
+            offset += len(part.genes)
+        genes, outputs = [part.genes for part in parts], [part.outputs for part in parts]
+        return cls(np.concatenate(genes), np.concatenate(outputs), calls, failures)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "genes": self.genes,
+            "outputs": self.outputs,
+            "calls": [list(call) for call in self.calls],
+            "failures": {row: list(failure) for row, failure in self.failures.items()},
+        }
+
+    @classmethod
+    def restore(cls, state: dict[str, Any]) -> "Batch":
+        calls = [(size, seconds) for size, seconds in state["calls"]]
+        failures = {row: Failure(*failure) for row, failure in state["failures"].items()}
+        return cls(state["genes"], state["outputs"], calls, failures)
+
+    def encode(self) -> bytes:
+        return pack(self.state())
+
+    @classmethod
+    def decode(cls, packed: bytes) -> "Batch":
+        return cls.restore(unpack(packed))

@@ -1,0 +1,31 @@
+"""One call of the user's function, in this process."""
+
+import traceback
+from typing import Any
+
+from problems.arrays import Floats
+from problems.command import Command
+from problems.failure import Failed
+from problems.problem import Problem, read_output_columns, read_outputs
+
+
+def call(problem: Problem, values: dict[str, Any], count: int, timeout: float | None) -> Floats:
+    """The (count, outputs) array for `values`, or `Failed`. Only a Command heeds `timeout` here."""
+    function, names = problem.function, problem._schema.outputs
+    if isinstance(function, Command):
+        return read_outputs(function._run(values, names, timeout), names)
+    try:
+        returned = function(**values)
+    except (Exception, SystemExit) as error:
+        own_frames = error.__traceback__.tb_next if error.__traceback__ else None
+        trace = "".join(traceback.format_exception(type(error), error, own_frames))
+        raise Failed("error", f"{type(error).__name__}: {error}", trace) from error
+    if problem.vectorized:
+        return read_output_columns(returned, names, count)
+    return read_outputs(returned, names)
+
+
+def arguments(problem: Problem, genes: Floats) -> dict[str, Any]:
+    """What one call takes: all the rows if the function is vectorised, else the only one."""
+    space = problem._schema.space
+    return space.decode(genes) if problem.vectorized else next(space.designs(genes))

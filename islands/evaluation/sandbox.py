@@ -1,0 +1,95 @@
+"""The user's function in a child process, which can be ended, or die, without harm."""
+
+import contextlib
+import socket
+import subprocess
+import sys
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from islands.evaluation.calling import arguments, call
+from islands.evaluation.shipping import pack_problem, unpack_problem
+from problems import processes
+from problems.arrays import Floats
+from problems.failure import Failed, Failure
+from problems.problem import Problem
+
+_CHILD = (
+    "import sys; sys.path.insert(0, sys.argv[1]); "
+    "from islands.evaluation.sandbox import serve; serve(int(sys.argv[2]))"
+)
+_LIVENESS_SECONDS = 0.5
+
+
+class Sandbox:
+    """The child starts at the first call, and again after it is lost."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.crashes = 0
+        self._child: tuple[subprocess.Popen[bytes], Connection[Any, Any]] | None = None
+
+    def start(self) -> None:
+        packed, root = pack_problem(self.problem), str(Path(__file__).parents[2])
+        ours, theirs = socket.socketpair()
+        with theirs:
+            command = [sys.executable, "-u", "-P", "-c", _CHILD, root, str(theirs.fileno())]
+            process = processes.start(command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL)
+        self._child = process, Connection(ours.detach())
+        if refusal := self._ask((sys.path, packed), None):
+            self.close()
+            raise ValueError(refusal)
+
+    def call(self, genes: Floats, timeout: float | None) -> Floats:
+        if self._child is None:
+            self.start()
+        answer: Floats | Failure = self._ask(genes, timeout)
+        if isinstance(answer, Failure):
+            raise Failed(*answer)
+        return answer
+
+    def close(self) -> None:
+        if self._child is not None:
+            (process, pipe), self._child = self._child, None
+            processes.end(process)
+            pipe.close()
+
+    def _ask(self, question: Any, timeout: float | None) -> Any:
+        assert self._child is not None
+        process, pipe = self._child
+        left = timeout or float("inf")
+        with contextlib.suppress(EOFError, OSError):
+            pipe.send(question)
+            # A fork of the child can hold the pipe open after the child has died.
+            while process.poll() is None:
+                if pipe.poll(min(left, _LIVENESS_SECONDS)):
+                    return pipe.recv()
+                left -= _LIVENESS_SECONDS
+                if left <= 0:
+                    self.close()
+                    raise Failed("timeout", f"the function was ended after {timeout:g} s")
+        processes.finishes(process, _LIVENESS_SECONDS)
+        self.close()
+        self.crashes += 1
+        ending = processes.describe_exit(process.returncode)
+        raise Failed("crash", f"the function's process {ending}")
+
+
+def serve(descriptor: int) -> None:
+    """The child's side. It ends when the parent closes the pipe."""
+    pipe: Connection[Any, Any] = Connection(descriptor)
+    with contextlib.suppress(EOFError, ConnectionError):
+        sys.path[:], packed = pipe.recv()
+        try:
+            problem = unpack_problem(packed)
+        except ValueError as error:
+            pipe.send(str(error))
+            return
+        pipe.send(None)
+        while True:
+            genes = pipe.recv()
+            try:
+                pipe.send(call(problem, arguments(problem, genes), len(genes), None))
+            except Failed as failed:
+                pipe.send(failed.failure)

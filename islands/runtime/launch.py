@@ -1,0 +1,72 @@
+"""A run from its first checkpoint to its result, however it ends."""
+
+import contextlib
+import signal
+import time
+
+from islands.errors import Interrupted, RunError
+from islands.ledger import Ledger
+from islands.result import Result
+from islands.runtime.local import LocalRun
+from islands.runtime.session import Session
+from islands.runtime.signals import Signals
+from islands.storage.folder import RunFolder
+from problems.problem import Problem
+
+
+def launch(problem: Problem, ledger: Ledger, folder: RunFolder | None, resumed: bool) -> Result:
+    with Signals() as signals, contextlib.ExitStack() as displays:
+        session = Session(ledger, folder, signals)
+        session.open_displays(displays)
+        # The runtime closes last: what matters is on disk before Ray takes its time to stop.
+        with contextlib.ExitStack() as runtime:
+            try:
+                if not resumed:
+                    session.save()
+                signals.starting = True
+                _run(session, problem, runtime)
+                session.check_outcome()
+            except KeyboardInterrupt as interrupt:
+                _finish(session, interrupt)
+            except Exception as error:
+                if session.began is None and folder is not None and not resumed:
+                    folder.discard()
+                if session.began is None:
+                    session.folder = None  # nothing has changed, so nothing is written
+                result = _finish(session, error)
+                if isinstance(error, RunError):
+                    error.result = result
+                raise
+            result = _finish(session, None)
+        if signals.received is None:
+            _linger(ledger.plan.settings.linger, signals)
+            return result
+    if signals.received != signal.SIGINT:
+        raise SystemExit(128 + signals.received)
+    interrupted = Interrupted()
+    interrupted.result = result
+    raise interrupted
+
+
+def _run(session: Session, problem: Problem, runtime: contextlib.ExitStack) -> None:
+    if session.plan.settings.runtime == "local":
+        LocalRun(session, problem).run()
+    else:
+        from islands.runtime.on_ray.driver import run_on_ray
+
+        run_on_ray(session, problem, runtime)
+
+
+def _finish(session: Session, cause: BaseException | None) -> Result:
+    try:
+        return session.finish(cause)
+    except RunError as unwritten:
+        unwritten.result = session.finish(unwritten)
+        raise
+
+
+def _linger(seconds: float, signals: Signals) -> None:
+    """Keep the final figures up for a last scrape."""
+    until = time.monotonic() + seconds
+    while signals.received is None and time.monotonic() < until:
+        time.sleep(0.05)

@@ -1,0 +1,168 @@
+"""The local runtime: islands take turns in this process. A seed repeats a run exactly."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from time import thread_time
+
+from islands.evaluation.batch import Batch
+from islands.evaluation.evaluator import Evaluator
+from islands.island import IslandLoop
+from islands.ledger import UNLIMITED
+from islands.rehearsal import rehearse
+from islands.runtime.session import Session
+from monitoring.usage import Usage, host_name
+from problems.problem import Problem
+from topology.codec import pack, unpack
+from topology.messages import Post
+from topology.router import Router
+
+# A call this long is recorded at once. Quicker ones gather for a quarter of a second at most.
+SLOW_CALL_SECONDS, GATHER_SECONDS = 0.02, 0.25
+
+
+class LocalLink:
+    def __init__(self, router: Router, island: str) -> None:
+        self._router, self._island = router, island
+
+    def collect(self) -> list[bytes]:
+        return self._router.collect(self._island)
+
+    def send(self, posts: list[Post]) -> None:
+        self._router.post(self._island, posts)
+
+    def idle(self) -> bool:
+        return True
+
+
+class LocalRun:
+    def __init__(self, session: Session, problem: Problem) -> None:
+        self.session, self.ledger = session, session.ledger
+        plan = session.plan
+        self.evaluator = Evaluator(problem, plan.settings.timeout, plan.settings.retries)
+        self.router = plan.new_router()
+        self.router.restore(self.ledger.router)
+        self.islands = {each.name: IslandLoop(each) for each in plan.charters(self.ledger.quotas)}
+        for name, island in self.islands.items():
+            account = self.ledger.accounts[name]
+            island.restore(account.snapshot and unpack(account.snapshot) or None, account.backlog())
+        self.limits = {name: self.ledger.limit(name) for name in self.islands}
+        self.links = {name: LocalLink(self.router, name) for name in self.islands}
+        self.paces = {
+            each.name: each.until / (limit if limit < UNLIMITED // 2 else each.share or 1)
+            for each in plan.topology.islands
+            if (limit := self.limits[each.name])
+        }
+        self._turn, self._finished_calls = "", list[Batch]()
+        self._cpu_seconds = dict.fromkeys(self.islands, 0.0)
+        self._lock = threading.Lock()  # on the ledger, between this thread and the keeper's
+        self._keeper_error: BaseException | None = None
+
+    def run(self) -> None:
+        plan = self.session.plan
+        with contextlib.closing(self.evaluator):
+            self.evaluator.prepare()
+            if plan.settings.seconds is not None:
+                for island in self.islands.values():
+                    rehearse(island.charter.algorithm, island.charter.task, plan.migrates)
+            self.session.begin()
+            try:
+                with self._keeper():
+                    self._take_turns()
+            finally:
+                self._keep_states()
+
+    def _take_turns(self) -> None:
+        """The turn follows from the islands' states alone, so a resumed run takes the same turns."""
+        islands, migrates, session = self.islands, self.session.plan.migrates, self.session
+        working = list(islands)
+        while not session.must_stop():
+            for name in [name for name in working if islands[name].told >= self.limits[name]]:
+                working.remove(name)
+                self.router.retire(name)
+            if not working:
+                return
+            ready = [name for name in working if not islands[name].waiting]
+            if not ready:
+                for name in working:
+                    islands[name].migrate(self.links[name])
+                continue
+            name = self._turn = min(ready, key=lambda each: islands[each].told * self.paces[each])
+            began = thread_time()
+            if not self._step(name):
+                return
+            if migrates:
+                islands[name].migrate(self.links[name])
+            self._cpu_seconds[name] += thread_time() - began
+            self._tend()
+            if session.save_is_due():
+                with self._lock:
+                    self._keep_states()
+                    session.save()
+
+    def _step(self, name: str) -> bool:
+        """Whether the island got through its children."""
+        vectorized = self.session.plan.schema.vectorized
+        for part in self.islands[name].step(self.evaluator, self.limits[name]):
+            self._finished_calls.append(part)
+            if vectorized:
+                continue
+            if part.failures or part.calls[0][1] > SLOW_CALL_SECONDS:
+                self._tend()
+            if self.session.must_stop():
+                return False
+        return True
+
+    def _tend(self) -> None:
+        with self._lock:
+            self._record()
+            if self._keeper_error is not None:
+                raise self._keeper_error
+            if self.session.refresh_is_due():
+                self._count_usage()
+            self.session.tend()
+
+    def _record(self) -> None:
+        if count := len(self._finished_calls):
+            batch = Batch.join(self._finished_calls[:count])
+            del self._finished_calls[:count]
+            if not self.session.plan.schema.vectorized:
+                self.ledger.accounts[self._turn].feed(batch)
+            self.session.record(self._turn, batch)
+
+    @contextlib.contextmanager
+    def _keeper(self) -> Iterator[None]:
+        """While one call takes an hour, a thread records those before it and feeds the displays."""
+        done = threading.Event()
+
+        def keep() -> None:
+            try:
+                while not done.wait(GATHER_SECONDS):
+                    with self._lock:
+                        self._record()
+                        self.session.tend()
+            except Exception as error:
+                self._keeper_error = error
+
+        thread = threading.Thread(target=keep, daemon=True)
+        if not self.session.plan.schema.vectorized:
+            thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            if thread.is_alive():
+                thread.join()
+            self._record()
+
+    def _keep_states(self) -> None:
+        self._count_usage()
+        for name, island in self.islands.items():
+            self.ledger.accounts[name].keep(pack(island.state()), island.told)
+
+    def _count_usage(self) -> None:
+        """Islands share this process, so each is charged its turns, and the driver the memory."""
+        self.ledger.router = self.router.state()
+        for name, seconds in self._cpu_seconds.items():
+            self.ledger.charge(name, "island", Usage(seconds, 0, host_name()))
+            self._cpu_seconds[name] = 0.0

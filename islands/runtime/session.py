@@ -1,0 +1,181 @@
+"""What a driver does on either runtime: keep the ledger, the folder and the displays in step."""
+
+import contextlib
+import signal
+from time import monotonic
+from typing import Any
+
+from islands.errors import RunError
+from islands.evaluation.batch import Batch
+from islands.ledger import Ledger
+from islands.notices import log
+from islands.result import Result
+from islands.runtime.signals import Signals
+from islands.storage import exports
+from islands.storage.folder import RunFolder
+from islands.summary import extend_history, summarise
+from monitoring.usage import Meter
+from monitoring.watcher import Watcher
+
+# A run in which nothing has worked yet stops after this many failures. NaN gets more patience,
+# since it is also how a function says that a design lies outside its domain.
+HOPELESS_ERRORS, HOPELESS_FAILURES = 30, 200
+SYNC_SECONDS = 0.25
+
+
+class Chore:
+    """A recurring job that takes no more than a fiftieth of the driver's time."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._began = seconds, 0.0
+        self.next = monotonic() + seconds
+
+    def __enter__(self) -> None:
+        self._began = monotonic()
+
+    def __exit__(self, *_: object) -> None:
+        now = monotonic()
+        self.next = now + max(self._seconds, 50 * (now - self._began))
+
+
+class Session:
+    def __init__(self, ledger: Ledger, folder: RunFolder | None, signals: Signals) -> None:
+        self.ledger, self.folder, self.signals = ledger, folder, signals
+        self.plan = ledger.plan
+        self.began: float | None = None
+        self.deadline = float("inf")
+        self._ended: float | None = None
+        self._seconds_before = ledger.seconds
+        self._journalled = folder is not None and not self.plan.schema.vectorized
+        self._refreshing, self._next_sync = Chore(0.5), 0.0
+        self._saving = Chore(5.0 if self._journalled else 1.0)
+        self._meter = Meter(children=self.plan.settings.runtime == "local")
+        self._successes = self._failures = self._errors = 0
+        self._evaluations_shown = 0
+        self._watchers: list[Watcher] = []
+        self._result: Result | None = None
+
+    def open_displays(self, stack: contextlib.ExitStack) -> None:
+        settings = self.plan.settings
+        if settings.metrics_port is not None:
+            from monitoring.exporter import MetricsServer
+
+            self._watch(MetricsServer(settings.metrics_host, settings.metrics_port), stack)
+        if settings.pushgateway is not None:
+            from monitoring.exporter import Pusher
+
+            self._watch(Pusher(settings.pushgateway, log.warning), stack)
+        if settings.progress:
+            from monitoring.progress import Progress
+
+            self._watch(Progress(), stack)
+        if self._watchers:
+            self._refresh()
+
+    def begin(self) -> None:
+        """Start the clock."""
+        self.signals.starting, self.began = False, monotonic()
+        if self.plan.settings.seconds is not None:
+            self.deadline = self.began + self.plan.settings.seconds - self._seconds_before
+
+    def stop_clock(self) -> None:
+        self._ended = self._ended or monotonic()
+
+    def must_stop(self) -> bool:
+        return self.signals.received is not None or monotonic() >= self.deadline
+
+    def record(self, island: str, batch: Batch, worker: tuple[str, str] | None = None) -> None:
+        self.ledger.record(island, batch, worker)
+        if self._journalled and self.folder and not self.folder.broken:
+            self.folder.append(island, batch, worker)
+        if not self._successes:
+            self._successes = batch.evaluations - len(batch.failures)
+            self._failures += len(batch.failures)
+            self._errors += sum(each.reason != "non_finite" for each in batch.failures.values())
+            if self._errors >= HOPELESS_ERRORS or self._failures >= HOPELESS_FAILURES:
+                self._refuse_if_hopeless()
+
+    def tend(self) -> None:
+        """The chores that need no island's state."""
+        if self.folder is not None and monotonic() >= self._next_sync:
+            self._next_sync = monotonic() + SYNC_SECONDS
+            self.folder.sync()
+        if self.refresh_is_due():
+            with self._refreshing:
+                self._refresh()
+
+    def refresh_is_due(self) -> bool:
+        if self.folder is None and not self._watchers:
+            return False
+        # By doublings too, so that a run of a few milliseconds still has a curve in its report.
+        doubled = self.ledger.evaluations > 2 * self._evaluations_shown
+        return doubled or monotonic() >= self._refreshing.next
+
+    def save_is_due(self) -> bool:
+        return self.folder is not None and monotonic() >= self._saving.next
+
+    def save(self) -> None:
+        if self.folder is not None:
+            with self._saving:
+                self._read_clock()
+                self.folder.save(self.ledger)
+
+    def finish(self, error: BaseException | None) -> Result:
+        """Settle the status and write the folder. Once done, it only returns the result."""
+        if self._result is None:
+            self.signals.starting = False
+            self.stop_clock()
+            self._set_status(error)
+            self.ledger.fix_reference()
+            self._read_clock()
+            self._result = result = Result(self.ledger)
+            if self.folder is not None or self._watchers:
+                result.summary = self._refresh()
+            if self.folder is not None and not self.folder.broken:
+                self.folder.save(self.ledger)
+                with self.folder.writing():
+                    exports.write_outputs(self.folder.path, result)
+        return self._result
+
+    def check_outcome(self) -> None:
+        """At a limit: a run in which nothing ever worked has failed."""
+        nothing_worked = self.ledger.evaluations == sum(self.ledger.failures.values())
+        if self._failures and nothing_worked and self.signals.received is None:
+            self._refuse_if_hopeless()
+
+    def _refuse_if_hopeless(self) -> None:
+        if not self._successes:
+            last = self.ledger.failed[-1]
+            raise RunError(
+                f"all {self._failures} evaluations failed. The last: {last['message']}\n"
+                f"Its design: {last['design']!r:.500}\n{last['detail']}".rstrip()
+            )
+
+    def _set_status(self, error: BaseException | None) -> None:
+        ledger = self.ledger
+        if isinstance(error, KeyboardInterrupt):
+            self.signals.received = self.signals.received or signal.SIGINT
+        if error is not None and not isinstance(error, KeyboardInterrupt):
+            ledger.status, ledger.error = "failed", str(error)
+        elif self.signals.received is not None:
+            ledger.status = "interrupted"
+        else:
+            ledger.status = "infeasible" if ledger.archive.least_violating.size else "finished"
+
+    def _watch(self, watcher: Watcher, stack: contextlib.ExitStack) -> None:
+        stack.callback(watcher.close)
+        self._watchers.append(watcher)
+
+    def _read_clock(self) -> None:
+        if self.began is not None:
+            self.ledger.seconds = self._seconds_before + (self._ended or monotonic()) - self.began
+        self.ledger.charge("driver", "driver", self._meter.read())
+
+    def _refresh(self) -> dict[str, Any]:
+        self._read_clock()
+        summary = summarise(self.ledger)
+        extend_history(self.ledger, summary)
+        self._evaluations_shown = self.ledger.evaluations
+        for watcher in self._watchers:
+            watcher.show(summary)
+        return summary

@@ -1,0 +1,43 @@
+"""Ctrl-C, SIGTERM and SIGHUP ask a run to stop. They break in only where nothing can be torn."""
+
+import signal
+import threading
+from types import FrameType
+from typing import Any
+
+from islands.evaluation.evaluator import Evaluator
+
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class Signals:
+    def __init__(self) -> None:
+        self.received: int | None = None
+        self.starting = False  # while a run starts there is nothing to tear
+        self._before: dict[signal.Signals, Any] = {}
+
+    def __enter__(self) -> "Signals":
+        if threading.current_thread() is threading.main_thread():
+            handlers = {number: signal.getsignal(number) for number in _STOPS}
+            self._before = {number: old for number, old in handlers.items() if old is not None}
+            if self._before.get(signal.SIGHUP) == signal.SIG_IGN:  # under nohup
+                del self._before[signal.SIGHUP]
+        self.install()
+        return self
+
+    def install(self) -> None:
+        """Called again after `ray.init`, which takes SIGTERM for itself."""
+        for number in self._before:
+            signal.signal(number, self._handle)
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._before.items():
+            signal.signal(number, handler)
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        self.received = self.received or number
+        while frame is not None and frame.f_code is not Evaluator.attempt.__code__:
+            frame = frame.f_back
+        if self.starting or frame is not None:
+            self.starting = False
+            raise KeyboardInterrupt

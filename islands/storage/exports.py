@@ -1,0 +1,86 @@
+"""The files for people and their tools. Each can be made again from the checkpoint and journal."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from islands.result import Designs, Result
+from islands.storage import FORMAT, atomic, journal
+from monitoring.report import RunView, render_report
+from problems.schema import Schema
+from problems.tables import to_cell
+
+_JOURNAL_COLUMNS = ("island", "worker", "recorded", "seconds", "failure", "message", "detail")
+
+
+def write_outputs(folder: Path, result: Result) -> None:
+    from monitoring.exporter import exposition
+
+    write_summary(folder, result.summary)
+    write_designs(folder / "front.csv", result)
+    if len(result.least_violating):
+        write_designs(folder / "least_violating.csv", result.least_violating)
+    else:
+        (folder / "least_violating.csv").unlink(missing_ok=True)
+    atomic.write(folder / "metrics.prom", f"# format {FORMAT}\n{exposition(result.summary)}")
+    write_report(folder / "report.html", [result])
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    atomic.write(folder / "summary.json", json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
+
+
+def write_designs(path: Path, designs: Designs) -> None:
+    columns = designs._columns()
+    _write_csv(path, list(columns), _rows(columns.values()))
+
+
+def write_report(path: Path, results: Sequence[Result]) -> None:
+    views = [
+        RunView(result.summary, result.objectives, result._origins, _cells_of(result))
+        for result in results
+    ]
+    atomic.write(path, render_report(views))
+
+
+def write_evaluations(path: Path, folder: Path, schema: Schema) -> None:
+    """Every journalled evaluation. Our own columns start with "run.", to keep clear of names."""
+    header = [*schema.labels(), *(f"run.{name}" for name in _JOURNAL_COLUMNS)]
+    _write_csv(path, header, _journal_rows(folder, schema))
+
+
+def _cells_of(result: Result) -> Any:
+    def cells(rows: Sequence[int]) -> dict[str, list[Any]]:
+        return result._take(rows)._columns()
+
+    return cells
+
+
+def _journal_rows(folder: Path, schema: Schema) -> Iterator[Sequence[Any]]:
+    for entry in journal.read(folder / journal.NAME):
+        batch, worker = entry.batch, entry.worker[0] if entry.worker else ""
+        recorded = datetime.fromtimestamp(entry.time, UTC).isoformat(timespec="milliseconds")
+        for row, cells in enumerate(_rows(schema.space.cells(batch.genes))):
+            failure = batch.failures.get(row)
+            known = failure is None or failure.reason == "non_finite"
+            outputs = batch.outputs[row].tolist() if known else [""] * len(schema.outputs)
+            notes = (entry.island, worker, recorded, batch.calls[row][1], *(failure or [""] * 3))
+            yield [*cells, *outputs, *map(to_cell, notes)]
+
+
+def _rows(columns: Iterable[list[Any]]) -> Iterator[Sequence[Any]]:
+    safe = (c if set(map(type, c)) <= {float, int, bool} else map(to_cell, c) for c in columns)
+    return zip(*safe, strict=True)
+
+
+def _write_csv(path: Path, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
+    with atomic.replacing(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", newline="")
+        writer = csv.writer(text)
+        writer.writerow(map(to_cell, header))
+        writer.writerows(rows)
+        text.detach()

@@ -1,0 +1,117 @@
+"""A run folder, held by one driver at a time."""
+
+import contextlib
+import errno
+import fcntl
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from islands.errors import RunError
+from islands.evaluation.batch import Batch
+from islands.ledger import Ledger
+from islands.notices import log
+from islands.plan import Plan
+from islands.storage import checkpoint, journal
+
+OUTPUTS = ("front.csv", "least_violating.csv", "summary.json", "metrics.prom", "report.html")
+RUN_FILES = (checkpoint.CURRENT, checkpoint.PREVIOUS, journal.NAME, *OUTPUTS)
+
+
+class Stored(NamedTuple):
+    ledger: Ledger
+    journal_length: int
+    current_is_sound: bool
+
+
+def holds_run(path: Path) -> bool:
+    return any((path / name).exists() for name in RUN_FILES)
+
+
+def read_run(path: Path, repair: Any = None) -> Stored:
+    """The checkpoint, with the journal replayed on top of it."""
+    state, current_is_sound = checkpoint.read(path)
+    ledger = Ledger(Plan.revive(state["plan"]), repair)
+    ledger.restore(state["ledger"])
+    file, length = path / journal.NAME, state["journal_length"]
+    if length > (file.stat().st_size if file.exists() else 0):
+        log.warning(f"{file} has lost entries that the checkpoint counts. The front is whole.")
+        length = max((entry.end for entry in journal.read(file)), default=0)
+    for entry in journal.read(file, length):
+        ledger.record(entry.island, entry.batch, entry.worker)
+        ledger.accounts[entry.island].feed(entry.batch)
+        length = entry.end
+    return Stored(ledger, length, current_is_sound)
+
+
+class RunFolder:
+    """Locked from construction until `close`. The system frees the lock if the driver dies."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.broken = False  # a write has failed, so nothing more is written
+        self._journal: journal.Journal | None = None
+        self._journal_length, self._current_is_sound = 0, True
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self._lock = os.open(path / "lock", os.O_CREAT | os.O_RDWR, 0o644)
+        except OSError as error:
+            raise ValueError(f"cannot write the run folder {path}: {error.strerror}") from None
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EWOULDBLOCK, errno.EACCES):
+                os.close(self._lock)
+                raise ValueError(f"another run is writing to {path}") from None
+            log.warning(f"{path} cannot be locked ({error.strerror}); start no second run in it.")
+
+    def read(self, repair: Any) -> Ledger:
+        ledger, self._journal_length, self._current_is_sound = read_run(self.path, repair)
+        return ledger
+
+    def append(self, island: str, batch: Batch, worker: tuple[str, str] | None) -> None:
+        with self.writing():
+            if self._journal is None:
+                self._journal = journal.Journal(self.path / journal.NAME, self._journal_length)
+            self._journal.append(island, batch, worker)
+            self._journal_length = self._journal.length
+
+    def sync(self) -> None:
+        if self._journal is not None:
+            with self.writing():
+                self._journal.sync()
+
+    def save(self, ledger: Ledger) -> None:
+        self.sync()
+        state = {
+            "plan": ledger.plan.describe(),
+            "ledger": ledger.state(),
+            "journal_length": self._journal_length,
+        }
+        with self.writing():
+            checkpoint.write(self.path, state, self._current_is_sound)
+        self._current_is_sound = True
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.broken = True
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+            cause = f"the disk is full ({error.strerror})" if full else error.strerror
+            raise RunError(
+                f"cannot write to {self.path}: {cause}. The folder keeps its last good state; "
+                "resume the run once there is room"
+            ) from None
+
+    def discard(self) -> None:
+        """Remove a run that never began, so that the folder can be used again."""
+        for name in RUN_FILES:
+            (self.path / name).unlink(missing_ok=True)
+
+    def close(self) -> None:
+        if self._journal is not None:
+            self._journal.close()
+        os.close(self._lock)

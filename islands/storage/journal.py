@@ -1,0 +1,85 @@
+"""The append-only record of every evaluation, in frames that each carry a checksum."""
+
+import mmap
+import os
+import struct
+import time
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from islands.evaluation.batch import Batch
+from islands.notices import log
+from islands.storage import FORMAT, check_format
+from topology.codec import pack, unpack
+
+NAME = "journal.msgpack"
+_MARK = b"ISLJ"
+_HEADER = struct.Struct("<4sII")  # the mark, the body's length, its CRC-32
+
+
+class Entry(NamedTuple):
+    island: str
+    worker: tuple[str, str] | None
+    time: float
+    batch: Batch
+    end: int  # the offset just past this entry
+
+
+class Journal:
+    """Unbuffered: an entry outlives this process at once, and the machine after `sync`."""
+
+    def __init__(self, path: Path, sound_up_to: int) -> None:
+        self._file = path.open("ab", buffering=0)
+        self._file.truncate(sound_up_to)  # drops a torn last entry
+        self.length = self._synced = sound_up_to
+
+    def append(self, island: str, batch: Batch, worker: tuple[str, str] | None) -> None:
+        entry = {"format": FORMAT, "island": island, "worker": worker and [*worker]}
+        body = pack(entry | {"time": time.time()} | batch.state())
+        frame = memoryview(_HEADER.pack(_MARK, len(body), zlib.crc32(body)) + body)
+        written = 0
+        while written < len(frame):
+            written += self._file.write(frame[written:])
+        self.length += written
+
+    def sync(self) -> None:
+        if self._synced < self.length:
+            os.fsync(self._file.fileno())
+            self._synced = self.length
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def read(path: Path, offset: int = 0) -> Iterator[Entry]:
+    """The sound entries from `offset` on. Damage before the last of them is announced."""
+    if not path.exists() or path.stat().st_size <= offset:
+        return
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        expected = offset
+        while (offset := data.find(_MARK, offset)) >= 0:
+            body = _body(data, offset)
+            if body is None:
+                offset += 1
+                continue
+            if offset > expected:
+                log.warning(f"{path} is damaged from byte {expected} to {offset}; that is skipped.")
+            expected = offset = offset + _HEADER.size + len(body)
+            yield _entry(unpack(body), offset, path)
+
+
+def _body(data: mmap.mmap, offset: int) -> bytes | None:
+    start = offset + _HEADER.size
+    if start > len(data):
+        return None
+    _, length, checksum = _HEADER.unpack(data[offset:start])
+    body = data[start : start + length]
+    return body if length and len(body) == length and zlib.crc32(body) == checksum else None
+
+
+def _entry(fields: dict[str, Any], end: int, path: Path) -> Entry:
+    check_format(fields["format"], path)
+    worker = fields["worker"] and tuple(fields["worker"])
+    return Entry(fields["island"], worker, fields["time"], Batch.restore(fields), end)

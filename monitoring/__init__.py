@@ -1,0 +1,1 @@
+"""What a run shows: indicators, metrics, progress and the report. Internal."""

@@ -1,0 +1,144 @@
+"""A run's summary as Prometheus metrics: served, pushed, or as text."""
+
+import itertools
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from prometheus_client import CollectorRegistry, generate_latest, push_to_gateway, start_http_server
+from prometheus_client.core import CounterMetricFamily as Counter
+from prometheus_client.core import GaugeMetricFamily as Gauge
+from prometheus_client.core import HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from monitoring.usage import DURATION_BUCKETS
+from monitoring.watcher import Summary
+
+PUSH_SECONDS, PUSH_TIMEOUT = 5.0, 1.0
+
+
+def metrics(summary: Summary) -> Iterator[Metric]:
+    def family(
+        kind: type[Counter] | type[Gauge], name: str, text: str, labels: str, rows: Iterable[Any]
+    ) -> Metric:
+        """A row is its label values, and then its value."""
+        metric = kind(f"islands_{name}", text, labels=["run", *labels.split()])
+        for *values, value in rows:
+            metric.add_metric([summary["name"], *values], value)
+        return metric
+
+    def per_island(key: str) -> list[Any]:
+        return [(name, island[key]) for name, island in summary["islands"].items()]
+
+    def per_actor(key: str) -> list[Any]:
+        return [(a["name"], a["role"], a["node"], a[key]) for a in summary["actors"] if a["node"]]
+
+    def per_worker(key: str) -> list[Any]:
+        return [(name, each["group"], each[key]) for name, each in summary["workers"].items()]
+
+    failures = summary["failures_by_reason"].items()
+    migrants = [
+        (route["source"], route["target"], outcome, route[outcome])
+        for route in summary["routes"]
+        for outcome in ("sent", "delivered", "dropped")
+    ]
+    actor, worker = "actor role node", "worker group"
+    counters = (
+        ("evaluations", "Designs evaluated, failures too.", "island", per_island("evaluations")),
+        ("generations", "Generations finished.", "island", per_island("generations")),
+        ("evaluation_failures", "Evaluations that failed.", "reason", failures),
+        ("migrants", "Designs on a route.", "source target outcome", migrants),
+        ("cpu_seconds", "CPU time, child programs included.", actor, per_actor("cpu_seconds")),
+        ("restarts", "Times the process was replaced.", actor, per_actor("restarts")),
+        ("worker_evaluations", "Designs a worker evaluated.", worker, per_worker("evaluations")),
+        ("worker_busy_seconds", "Time a worker had work.", worker, per_worker("busy_seconds")),
+    )
+    gauges = (
+        ("memory_bytes", "Resident memory, child programs too.", actor, per_actor("memory_bytes")),
+        ("best_objective", "The best feasible value.", "objective", summary["best"].items()),
+        ("hypervolume", "Of the front, from a fixed point.", "", [[summary["hypervolume"]]]),
+        ("front_size", "Designs on the front.", "", [[summary["front_size"]]]),
+        ("progress_ratio", "The way to the nearest limit.", "", [[summary["progress"]]]),
+    )
+    yield from (family(Counter, *row) for row in counters)
+    yield from (family(Gauge, *row) for row in gauges)
+    yield _durations(summary)
+
+
+def _durations(summary: Summary) -> Metric:
+    histogram = HistogramMetricFamily(
+        "islands_evaluation_duration_seconds", "Time for one design.", labels=["run", "group"]
+    )
+    edges = [*(str(float(edge)) for edge in DURATION_BUCKETS), "+Inf"]
+    for group, durations in summary["durations"].items():
+        buckets = list(zip(edges, itertools.accumulate(durations["counts"]), strict=True))
+        histogram.add_metric([summary["name"], group], buckets, durations["seconds"])
+    return histogram
+
+
+class _Latest(Collector):
+    """A private registry over the latest summary, which is swapped whole and needs no lock."""
+
+    def __init__(self) -> None:
+        self.summary: Summary | None = None
+        self.registry = CollectorRegistry()
+        self.registry.register(self)
+
+    def show(self, summary: Summary) -> None:
+        self.summary = summary
+
+    def collect(self) -> Iterable[Metric]:
+        return metrics(self.summary) if self.summary else []
+
+
+def exposition(summary: Summary) -> str:
+    latest = _Latest()
+    latest.show(summary)
+    return generate_latest(latest.registry).decode()
+
+
+class MetricsServer(_Latest):
+    def __init__(self, host: str, port: int) -> None:
+        super().__init__()
+        try:
+            self._server, _ = start_http_server(port, host, self.registry)
+        except OSError as error:
+            raise ValueError(
+                f"cannot serve metrics on {host}:{port}: {error.strerror}; choose another port"
+            ) from None
+
+    def close(self) -> None:
+        self._server.shutdown()
+        self._server.server_close()
+
+
+class Pusher(_Latest):
+    """Pushes from a thread, and once more at the end. A gateway that is down stops no run."""
+
+    def __init__(self, url: str, warn: Callable[[str], None]) -> None:
+        super().__init__()
+        self._url, self._warn, self._failing = url, warn, False
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._keep_pushing, daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._done.set()
+        self._thread.join(PUSH_TIMEOUT)
+
+    def _keep_pushing(self) -> None:
+        while not self._done.wait(PUSH_SECONDS):
+            self._push()
+        self._push()
+
+    def _push(self) -> None:
+        if self.summary is None:
+            return
+        try:
+            key = {"run": self.summary["name"]}
+            push_to_gateway(self._url, "islands", self.registry, key, timeout=PUSH_TIMEOUT)
+            self._failing = False
+        except Exception as error:
+            if not self._failing:
+                self._warn(f"Cannot push metrics to the Pushgateway: {error}")
+            self._failing = True

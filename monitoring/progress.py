@@ -1,0 +1,69 @@
+"""Progress on standard error: a live table on a terminal, and plain lines anywhere else."""
+
+import contextlib
+import sys
+from datetime import timedelta
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from monitoring.watcher import Summary
+
+MAX_ISLAND_ROWS = 12
+
+
+class Progress:
+    def __init__(self) -> None:
+        console = Console(stderr=True)
+        self._live = None
+        if sys.stderr.isatty() and not console.is_dumb_terminal:
+            self._live = Live(console=console, auto_refresh=False, redirect_stdout=False)
+        self._next_line = 0.0
+
+    def show(self, summary: Summary) -> None:
+        if not summary["evaluations"] and not summary["seconds"]:
+            return
+        with contextlib.suppress(OSError):  # a closed terminal must not cost the run
+            if self._live is not None:
+                self._live.start()
+                bar = ProgressBar(total=1, completed=summary["progress"], width=60)
+                self._live.update(Group(_islands(summary), Text(_line(summary)), bar), refresh=True)
+            elif summary["status"] != "running" or summary["seconds"] >= self._next_line:
+                # Ever rarer, so that a week's log stays short.
+                self._next_line = summary["seconds"] + min(max(2, summary["seconds"] / 10), 600)
+                print(_line(summary), file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self._live is not None:
+            with contextlib.suppress(OSError):
+                self._live.stop()
+
+
+def _line(summary: Summary) -> str:
+    evaluations, seconds = summary["evaluations"], summary["seconds"]
+    rate = evaluations / seconds if seconds else 0
+    return (
+        f"{summary['progress']:4.0%} {timedelta(seconds=round(seconds))}  "
+        f"{evaluations:,} evaluations ({rate:,.{0 if rate >= 10 else 2}f}/s), "
+        f"{summary['failures']:,} failed, front {summary['front_size']:,}, "
+        f"hypervolume {summary['hypervolume']:.6g}"
+    )
+
+
+def _islands(summary: Summary) -> Table:
+    table = Table("island", "algorithm", box=None, pad_edge=False)
+    figures = {
+        "evaluations": "evaluations",
+        "generations": "generations",
+        "front_designs": "on front",
+    }
+    for title in figures.values():
+        table.add_column(title, justify="right")
+    for name, island in list(summary["islands"].items())[:MAX_ISLAND_ROWS]:
+        table.add_row(Text(name), island["algorithm"], *(f"{island[key]:,}" for key in figures))
+    if len(summary["islands"]) > MAX_ISLAND_ROWS:
+        table.add_row(f"and {len(summary['islands']) - MAX_ISLAND_ROWS} more")
+    return table
