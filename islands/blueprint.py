@@ -46,7 +46,7 @@ def _resolve_island(island: Island, schema: Schema) -> Island:
     algorithm = island.algorithm or (GA() if len(chosen) == 1 else NCGA())
     if not isinstance(algorithm, Algorithm):
         raise ValueError(f"{place} needs an algorithm, such as NSGA2(), not {algorithm!r}")
-    share = island.share or algorithm.population
+    share = island.share or algorithm.population * island.until
     return replace(island, algorithm=algorithm, objectives=[*chosen], share=share)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,9 @@ from islands.evaluation.batch import Batch
 from islands.evaluation.evaluator import Evaluator
 from islands.novelty import Novelty
 from islands.operators.clones import fingerprints
+from islands.operators.streams import draw_seed
 from problems.arrays import Floats
+from topology.codec import pack, unpack
 from topology.graph import Division, Route
 from topology.messages import Message, Post
 
@@ -105,8 +106,8 @@ class IslandLoop:
             migration.settle(self.search, message, self.rng)
         link.send(self._posts(link))
 
-    def state(self) -> dict[str, Any]:
-        return {
+    def snapshot(self) -> bytes:
+        state = {
             "search": self.search.state(),
             "random": dict(self.rng.bit_generator.state),
             "told": self.told,
@@ -116,11 +117,13 @@ class IslandLoop:
             "seen": None if self._novelty is None else self._novelty.state(),
             "pending": self._pending,
         }
+        return pack(state)
 
-    def restore(self, state: dict[str, Any] | None, since: Batch | None) -> None:
-        """Go back to `state`. `since` is what was evaluated after it, and is not paid for again."""
+    def restore(self, snapshot: bytes | None, since: Batch | None) -> None:
+        """Go back to a snapshot. What was evaluated `since` is not paid for again."""
         self._journalled = since
-        if state is not None:
+        if snapshot is not None:
+            state = unpack(snapshot)
             self.search.restore(state["search"])
             self.rng.bit_generator.state = state["random"]
             self.told, self.waiting = state["told"], state["waiting"]
@@ -136,7 +139,7 @@ class IslandLoop:
             self._remember(self._journalled.genes)
             self.tell(self._journalled)
             self._journalled = None
-        self.rng = np.random.default_rng([self.rng.integers(2**63), self.told, salt])
+        self.rng = np.random.default_rng([draw_seed(self.rng), self.told, salt])
 
     def _recall(self, children: Floats, journalled: Batch) -> list[Batch]:
         """The journal's values for the first children, as long as the run repeats itself."""

@@ -94,6 +94,19 @@ class Ledger:
         account = self.accounts[island]
         return min(account.fed + self.evaluations_left(island), self.generation_limit(island))
 
+    def span(self, island: str) -> float:
+        """The part of the run in which the island is to reach its limit; 0 if it has none."""
+        if self.limit(island) > UNLIMITED // 2:
+            return 0.0
+        return float(self.plan.topology.islands[self._origins[island]].until if self.quotas else 1)
+
+    def pace(self, island: str) -> float:
+        """How much of the run one design takes up, relative to those of the other islands."""
+        given = self.plan.topology.islands[self._origins[island]]
+        if span := self.span(island):
+            return span / max(1, self.limit(island))
+        return float(given.until / given.share)
+
     def evaluations_left(self, island: str) -> int:
         quota = self.quotas[self._origins[island]] if self.quotas else UNLIMITED
         return quota - self.accounts[island].evaluations

@@ -83,7 +83,7 @@ class Plan:
             Charter(
                 name=island.name,
                 algorithm=island.algorithm,
-                task=Task(schema, self._columns(island), quotas and quotas[index] or None),
+                task=Task(schema, self._columns(island), (quotas and quotas[index]) or None),
                 seed=seeds[index],
                 routes=[route for route in topology.routes if route.source == island.name],
                 division=topology._division,
@@ -147,7 +147,7 @@ class Plan:
         return _COPIES_OF_A_POPULATION * algorithm.population * row + pairs
 
     def _dealt_start(self, quotas: list[int] | None) -> list[Floats]:
-        """Start points go round the islands that see the most objectives, while they have budget."""
+        """Start points go round the islands with the most objectives, while those have budget."""
         islands = self.topology.islands
         hands: list[list[int]] = [[] for _ in islands]
         for row in range(len(self.start)):

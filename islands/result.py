@@ -107,7 +107,7 @@ class Result(Designs):
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds: figures per island, route and worker, and the latest failures."""
+        """What summary.json holds: figures per island, route and worker, and recent failures."""
         return summarise(self._ledger)
 
     def __repr__(self) -> str:

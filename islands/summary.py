@@ -99,7 +99,7 @@ def _progress(ledger: Ledger) -> float:
 def _hypervolume(front: Population, ledger: Ledger) -> float:
     if ledger.reference is None:
         return 0.0
-    points, reference = front.objectives, ledger.reference * ledger.plan.schema.signs
+    points, reference = front.objectives, ledger.plan.schema.signs * ledger.reference
     if len(points) <= _EXACT_UP_TO.get(len(reference), 20):
         return hypervolume(points, reference)
     if len(points) > _ESTIMATED_FROM:

@@ -81,7 +81,8 @@ def _pymoo_variable(variable: Any) -> Variable:
 
 
 def _from_pygmo(problem: Any) -> Problem:
-    variables = _vector(*problem.get_bounds(), getattr(problem, "get_nix", int)())
+    low, high = problem.get_bounds()
+    variables = _vector(low, high, getattr(problem, "get_nix", int)())
     return Problem(_Pygmo(problem, list(variables)), variables, *_outputs(*_pygmo_counts(problem)))
 
 

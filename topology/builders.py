@@ -22,6 +22,7 @@ class Tree:
     fanout: Annotated[int, Field(ge=2)] | None
     roots: Count
     direction: Literal["up", "both"]
+    until: Annotated[float, Field(gt=0, le=1)]
 
     def expand(self, objectives: Sequence[str]) -> Topology:
         check_island_count(self.roots)
@@ -33,7 +34,7 @@ class Tree:
             for part in self._split(names, len(objectives)):
                 kind, algorithm = ("leaf", self.leaf) if len(part) == 1 else ("branch", self.root)
                 name = f"{kind}-{'+'.join(part)}"
-                islands.append(Island(name, algorithm, objectives=list(part)))
+                islands.append(Island(name, algorithm, objectives=list(part), until=self.until))
                 for parent in parents:
                     routes.append(Route(name, parent, self.interval, self.migrants))
                     if self.direction == "both":
@@ -60,11 +61,13 @@ def tree(
     fanout: int | None = None,
     roots: int = 1,
     direction: Literal["up", "both"] = "up",
+    until: float = 1 / 3,
 ) -> Tree:
     """A leaf per objective under a root that has them all.
 
     From four objectives, `fanout` splits the set again and again, with an island of the root's
-    algorithm on each subset. Several `roots` share the leaves and form a ring.
+    algorithm on each subset. Several `roots` share the leaves and form a ring. Under an
+    evaluation budget, the islands below the roots work for the first `until` of the run.
     """
     return Tree(
         root=root,
@@ -74,6 +77,7 @@ def tree(
         fanout=fanout,
         roots=roots,
         direction=direction,
+        until=until,
     )
 
 

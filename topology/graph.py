@@ -18,8 +18,8 @@ Name = Annotated[str, Field(min_length=1)]
 class Island:
     """A population, and the objectives it selects on: names, or indexes from 0; all by default.
 
-    `share` is its weight in an evaluation budget, by default its population. It spends that
-    share within the first `until` of the run. `cpus` and `resources` are reserved from Ray.
+    `share` is its weight in an evaluation budget, spent within the first `until` of the run;
+    by default its population times `until`. `cpus` and `resources` are reserved from Ray.
     """
 
     name: Name

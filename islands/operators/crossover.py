@@ -74,7 +74,7 @@ def _spread_within(limit: float, eta: float, stream: Stream) -> float:
 def blend(
     genes: Floats, columns: Ints, low: Floats, high: Floats, alpha: float, rate: float, seed: int
 ) -> None:
-    """BLX-alpha: uniform over the parents' interval, widened on both sides and cut to the bounds."""
+    """BLX-alpha: uniform over the parents' interval, widened and then cut to the bounds."""
     stream = open_stream(seed)
     for row in range(0, len(genes) - 1, 2):
         if uniform(stream) >= rate:

@@ -25,7 +25,8 @@ class Layout:
         """Uniformly random designs."""
         low, high = self.reach
         genes = low + rng.random((count, len(low))) * (high - low)
-        return np.clip(np.where(self.whole, np.rint(genes), genes), self.low, self.high) + 0.0
+        genes = np.clip(np.where(self.whole, np.rint(genes), genes), self.low, self.high)
+        return np.asarray(genes + 0.0)
 
     def round(self, genes: Floats) -> None:
         """Make the integers whole again after an operator on numbers."""

@@ -177,7 +177,7 @@ def _place_in_fronts(sets: Bitsets, order: Ints) -> Ints:
 
 @kernel
 def crowding_distances(objectives: Floats, ranks: Ints, orders: Ints) -> Floats:
-    """NSGA-II's crowding within each front. Its ends are infinite, except on a constant objective."""
+    """NSGA-II's crowding within each front. Ends are infinite, unless the objective is flat."""
     count = len(ranks)
     distances = np.zeros(count)
     previous, following = np.empty(count, np.int64), np.empty(count, np.int64)

@@ -9,7 +9,7 @@ from problems.arrays import Floats, Ints
 
 
 def evenly_spread(objectives: Floats, count: int) -> Ints:
-    """`count` rows: the best on each objective, and one from each cell of the finest grid that fits.
+    """`count` rows: the best on each objective, and one a cell of the finest grid that fits.
 
     Along a Z-order curve, the highest bit in which a point differs from the one before is the
     coarsest grid on which it opens a new cell. So the greatest such differences are kept.

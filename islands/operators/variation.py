@@ -75,8 +75,8 @@ def _crossovers(given: Crossover | None, layout: Layout) -> list[tuple[Crossover
 
 def _mutations(given: Mutation | None, layout: Layout) -> list[Mutation]:
     kinds = {PolynomialMutation: layout.numeric, BitFlip: layout.unordered}
-    chosen = [
-        given if isinstance(given, kind) else kind(rate=None if given is None else given.rate)
+    chosen: list[Mutation] = [
+        given if given and isinstance(given, kind) else kind(rate=given.rate if given else None)
         for kind, columns in kinds.items()
         if len(columns)
     ]
@@ -87,4 +87,4 @@ def _mutations(given: Mutation | None, layout: Layout) -> list[Mutation]:
             "PolynomialMutation needs Real or Integer variables that are not coded in bits; "
             "use BitFlip"
         )
-    return list(chosen)
+    return chosen

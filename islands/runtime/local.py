@@ -8,12 +8,10 @@ from time import thread_time
 from islands.evaluation.batch import Batch
 from islands.evaluation.evaluator import Evaluator
 from islands.island import IslandLoop
-from islands.ledger import UNLIMITED
 from islands.rehearsal import rehearse
 from islands.runtime.session import Session
 from monitoring.usage import Usage, host_name
 from problems.problem import Problem
-from topology.codec import pack, unpack
 from topology.messages import Post
 from topology.router import Router
 
@@ -45,14 +43,10 @@ class LocalRun:
         self.islands = {each.name: IslandLoop(each) for each in plan.charters(self.ledger.quotas)}
         for name, island in self.islands.items():
             account = self.ledger.accounts[name]
-            island.restore(account.snapshot and unpack(account.snapshot) or None, account.backlog())
+            island.restore(account.snapshot, account.backlog())
         self.limits = {name: self.ledger.limit(name) for name in self.islands}
         self.links = {name: LocalLink(self.router, name) for name in self.islands}
-        self.paces = {
-            each.name: each.until / (limit if limit < UNLIMITED // 2 else each.share or 1)
-            for each in plan.topology.islands
-            if (limit := self.limits[each.name])
-        }
+        self.paces = {name: self.ledger.pace(name) for name in self.islands}
         self._turn, self._finished_calls = "", list[Batch]()
         self._cpu_seconds = dict.fromkeys(self.islands, 0.0)
         self._lock = threading.Lock()  # on the ledger, between this thread and the keeper's
@@ -73,7 +67,7 @@ class LocalRun:
                 self._keep_states()
 
     def _take_turns(self) -> None:
-        """The turn follows from the islands' states alone, so a resumed run takes the same turns."""
+        """Turns follow from the islands' states alone, so a resumed run takes the same ones."""
         islands, migrates, session = self.islands, self.session.plan.migrates, self.session
         working = list(islands)
         while not session.must_stop():
@@ -158,7 +152,7 @@ class LocalRun:
     def _keep_states(self) -> None:
         self._count_usage()
         for name, island in self.islands.items():
-            self.ledger.accounts[name].keep(pack(island.state()), island.told)
+            self.ledger.accounts[name].keep(island.snapshot(), island.told)
 
     def _count_usage(self) -> None:
         """Islands share this process, so each is charged its turns, and the driver the memory."""

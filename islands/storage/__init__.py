@@ -1,4 +1,4 @@
-"""The run folder: checkpoints, the journal, and the files for people. docs/storage.md has the format."""
+"""The run folder: checkpoints, the journal and the exports. docs/storage.md has the format."""
 
 FORMAT = 1
 

@@ -16,13 +16,13 @@ class Damaged(Exception):
 
 
 def write(folder: Path, state: dict[str, Any], keep_current: bool) -> None:
-    """`keep_current` is False when that one is damaged, and must not replace the good one before."""
+    """`keep_current` is False when that one is damaged, and must not replace its fall-back."""
     body = pack(state)
     with atomic.replacing(folder / CURRENT, folder / PREVIOUS if keep_current else None) as file:
         file.write(pack({"format": FORMAT, "crc32": zlib.crc32(body), "body": body}))
 
 
-def read(folder: Path) -> tuple[dict[str, Any], bool]:
+def read(folder: Path, announce: bool = True) -> tuple[dict[str, Any], bool]:
     """The newest sound state, and whether it is the current one."""
     if not any((folder / name).exists() for name in (CURRENT, PREVIOUS)):
         raise ValueError(f"{folder} holds no run: it has no {CURRENT}")
@@ -33,7 +33,8 @@ def read(folder: Path) -> tuple[dict[str, Any], bool]:
             state = _read(folder / PREVIOUS)
         except Damaged as worse:
             raise ValueError(f"{folder} has no sound checkpoint: {damage}; {worse}") from None
-        log.warning(f"{folder}: {damage}. Falling back to the checkpoint before it.")
+        if announce:
+            log.warning(f"{folder}: {damage}. Falling back to the checkpoint before it.")
         return state, False
 
 

@@ -29,6 +29,10 @@ def holds_run(path: Path) -> bool:
     return any((path / name).exists() for name in RUN_FILES)
 
 
+def read_plan(path: Path) -> Plan:
+    return Plan.revive(checkpoint.read(path, announce=False)[0]["plan"])
+
+
 def read_run(path: Path, repair: Any = None) -> Stored:
     """The checkpoint, with the journal replayed on top of it."""
     state, current_is_sound = checkpoint.read(path)

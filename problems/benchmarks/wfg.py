@@ -33,7 +33,7 @@ def wfg(
         raise ValueError("variables - position must be even")
     usual = {1: "mixed", 2: "disconnected", 3: "linear"}.get(number, "concave")
     shape = look_up(usual if shape is None else shape, SHAPES, "shape")
-    factors = 2.0 * np.arange(1, objectives + 1) if scales is None else np.asarray(scales, float)
+    factors = np.asarray(range(2, 2 * objectives + 1, 2) if scales is None else scales, np.float64)
     if factors.shape not in ((), (objectives,)) or not (factors > 0).all():
         raise ValueError(f"scales must be one positive number or {objectives}, not {scales!r}")
     columns: dict[str, Variable] = {f"x[{i}]": Real(0, 2 * (i + 1)) for i in range(size)}

@@ -1,0 +1,5 @@
+"""`python -m islands`."""
+
+from islands.cli.main import main
+
+main()

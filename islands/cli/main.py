@@ -1,0 +1,215 @@
+"""The `islands` command."""
+
+import contextlib
+import inspect
+import itertools
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from islands import api
+from islands.algorithms import ALGORITHMS
+from islands.cli.runfile import TOPOLOGIES, read_run_file
+from islands.cli.tables import explain
+from islands.errors import RunError
+from islands.result import Result
+from islands.settings import LIMITS
+from islands.storage import exports
+from islands.storage.folder import holds_run, read_plan
+from monitoring.stack_files import stack_files
+from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
+from problems.text import look_up
+
+BENCHMARK_EVALUATIONS = 25_000
+
+app = typer.Typer(
+    help="Find the best trade-offs between competing objectives, on a laptop or a Ray cluster.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
+Evaluations = Annotated[int | None, typer.Option(help="The total number of evaluations.")]
+Seconds = Annotated[float | None, typer.Option(help="The total time to search for.")]
+Runtime = Annotated[str | None, typer.Option(metavar="ray|local", help="Where the run is made.")]
+Address = Annotated[str | None, typer.Option(help="A Ray cluster's address.")]
+Port = Annotated[int | None, typer.Option(help="Serve Prometheus metrics on this port.")]
+
+
+@app.command()
+def run(
+    target: Annotated[str, typer.Argument(metavar="RUN.toml|BENCHMARK")],
+    output: Annotated[Path | None, typer.Option(help="The run folder; else runs/NAME.")] = None,
+    evaluations: Evaluations = None,
+    seconds: Seconds = None,
+    seed: Annotated[int | None, typer.Option(help="The random seed.")] = None,
+    runtime: Runtime = None,
+    address: Address = None,
+    metrics_port: Port = None,
+) -> None:
+    """Solve the problem of a run file, or a benchmark."""
+    flags = {key: value for key, value in locals().items() if key != "target"}
+    if Path(target).is_file() or Path(target).suffix or "/" in target:
+        source, name = {"run_file": str(Path(target).absolute())}, Path(target).stem
+    else:
+        name = look_up(target, BENCHMARKS, "benchmark (and no such file)")
+        source = {"benchmark": name}
+    options = _with_flags(_read(source), flags)
+    options.setdefault("output", _free_folder(name))
+    _carry_out(lambda: api.start_run(source=source, **options), Path(options["output"]))
+
+
+@app.command()
+def resume(
+    folder: Folder,
+    evaluations: Evaluations = None,
+    seconds: Seconds = None,
+    runtime: Runtime = None,
+    address: Address = None,
+    metrics_port: Port = None,
+    run_file: Annotated[Path | None, typer.Option(help="The run file, if it has moved.")] = None,
+) -> None:
+    """Go on with a run, or extend a finished one."""
+    flags = {key: value for key, value in locals().items() if key not in ("folder", "run_file")}
+    source = {"run_file": str(run_file)} if run_file else read_plan(folder).source
+    if source is None:
+        raise ValueError(f"{folder} was started from Python: use islands.resume(), or --run-file")
+    if "run_file" in source and not Path(source["run_file"]).exists():
+        raise ValueError(f"{source['run_file']} is not there; say where it is with --run-file")
+    # The folder knows the limits and the runtime, which flags may have set. The file has the rest.
+    known = inspect.signature(api.resume).parameters.keys() - {*LIMITS, "runtime", "metrics_port"}
+    options = {key: value for key, value in _read(source).items() if key in known}
+    if (runtime or read_plan(folder).settings.runtime) == "local":
+        flags["runtime"] = "local"
+    _carry_out(lambda: api.resume_run(folder, **_with_flags(options, flags)), folder)
+
+
+@app.command()
+def report(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...")],
+    output: Annotated[Path | None, typer.Option(help="Where to write the page.")] = None,
+) -> None:
+    """Write a run's report.html again, or compare several runs in comparison.html."""
+    path = output or (folders[0] / "report.html" if len(folders) == 1 else Path("comparison.html"))
+    exports.write_report(path, [api.load(folder) for folder in folders])
+    print(f"Wrote {path}")
+
+
+@app.command()
+def export(folder: Folder) -> None:
+    """Write the front so far to front.csv, and the journal to evaluations.csv."""
+    result = api.load(folder)
+    exports.write_designs(folder / "front.csv", result)
+    print(f"Wrote {folder / 'front.csv'}")
+    if result._schema.vectorized:
+        print("A vectorised function keeps no journal, so there is no evaluations.csv.")
+    else:
+        exports.write_evaluations(folder / "evaluations.csv", folder, result._schema)
+        print(f"Wrote {folder / 'evaluations.csv'}")
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> None:
+    """Write a working problem and run file to edit."""
+    starter = Path(__file__).with_name("starter")
+    _write_new(folder, {name: (starter / name).read_text() for name in ("beam.py", "run.toml")})
+    print(f"Next: islands run {shlex.quote(str(folder / 'run.toml'))}")
+
+
+@app.command()
+def monitoring(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("islands-monitoring"),
+    metrics_port: Annotated[int, typer.Option(min=1, max=65535, help="The port to scrape.")] = 9464,
+) -> None:
+    """Write a Prometheus configuration with alerts, and a Grafana dashboard with provisioning."""
+    _write_new(folder, stack_files(folder.absolute(), metrics_port))
+
+
+@app.command("list")
+def list_parts() -> None:
+    """Show the algorithms, topologies and benchmarks."""
+    sections = {
+        "Algorithms": {name: _first_line(cls) for name, cls in ALGORITHMS.items()},
+        "Topologies": {name: _first_line(maker) for name, maker in TOPOLOGIES.items()},
+        "Benchmarks, with their options": {n: ", ".join(benchmark_options(n)) for n in BENCHMARKS},
+    }
+    for title, entries in sections.items():
+        print(title)
+        for name, text in entries.items():
+            print(f"  {name:18}{text}".rstrip())
+
+
+def main() -> None:
+    """Exit with 2 for bad input and 1 for a run that failed, and print no traceback of ours."""
+    try:
+        app(prog_name="islands")
+    except (ValueError, RunError, OSError) as error:
+        print(
+            f"Error: {explain(error) if isinstance(error, ValueError) else error}", file=sys.stderr
+        )
+        sys.exit(2 if isinstance(error, ValueError) else 1)
+
+
+def _read(source: dict[str, str]) -> dict[str, Any]:
+    if "run_file" in source:
+        return read_run_file(Path(source["run_file"]))
+    return {"problem": benchmark(source["benchmark"]), "evaluations": BENCHMARK_EVALUATIONS}
+
+
+def _with_flags(options: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """A limit on the command line replaces the file's limits, and "local" its workers."""
+    given = {key: value for key, value in flags.items() if value is not None}
+    replaced = [*LIMITS] if given.keys() & LIMITS else []
+    if given.get("runtime") == "local":
+        replaced += ["workers", "schedule", "address"]
+        if options.get("workers"):
+            print("The local runtime has no workers, so [[workers]] is unused.", file=sys.stderr)
+    return {"progress": True} | {k: v for k, v in options.items() if k not in replaced} | given
+
+
+def _free_folder(name: str) -> Path:
+    names = (Path("runs", name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
+    return next(path for path in names if not holds_run(path))
+
+
+def _carry_out(action: Callable[[], Result], folder: Path) -> None:
+    with _farewell(folder):
+        result = action()
+    if result.status == "infeasible":
+        print(f"No design met the constraints. The nearest are in {folder / 'least_violating.csv'}")
+    else:
+        print(f"{len(result):,} designs on the front: {folder / 'front.csv'}")
+    print(
+        f"{result.evaluations:,} evaluations, {result.failures:,} failed: {folder / 'report.html'}"
+    )
+
+
+@contextlib.contextmanager
+def _farewell(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if holds_run(folder):
+            resume_it = f"islands resume {shlex.quote(str(folder))}"
+            print(f"Interrupted and saved. To go on: {resume_it}", file=sys.stderr)
+        sys.exit(stop.code if isinstance(stop, SystemExit) else 130)
+
+
+def _first_line(documented: object) -> str:
+    return (inspect.getdoc(documented) or "").split("\n")[0].replace("`", "")
+
+
+def _write_new(folder: Path, files: dict[str, str]) -> None:
+    for name in files:
+        if (folder / name).exists():
+            raise ValueError(f"{folder / name} already exists, so nothing was written")
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, "utf-8")
+        print(f"Wrote {folder / name}")

@@ -1,0 +1,156 @@
+"""A TOML run file, as the arguments of `optimize`."""
+
+import inspect
+import tomllib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from islands.algorithms import ALGORITHMS, Algorithm
+from islands.api import optimize
+from islands.cli.tables import (
+    as_list,
+    as_table,
+    as_text,
+    at,
+    build,
+    explain,
+    keyed,
+    read_values,
+    split_kind,
+)
+from islands.cli.user_code import load_problem
+from islands.operators.options import OPERATORS
+from islands.settings import Broods, Workers
+from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
+from problems.command import Command
+from problems.problem import Problem
+from problems.text import fold, read_text
+from problems.variables import KINDS
+from topology.builders import divided_range, ring, tree
+from topology.graph import Island, Route, Topology
+
+MAX_RUN_FILE_MB = 1
+
+
+def single(algorithm: Algorithm) -> Algorithm:
+    """One island, named "main"."""
+    return algorithm
+
+
+TOPOLOGIES: dict[str, Callable[..., Any]] = {
+    "single": single,
+    "tree": tree,
+    "ring": ring,
+    "divided-range": divided_range,
+    "custom": Topology,
+}
+_COMMAND_KEYS = ("files", "templates", "input", "output")
+_PROBLEM_KEYS = {
+    "python": [],
+    "command": [*_COMMAND_KEYS, "variables", "objectives", "constraints", "noisy"],
+}
+
+
+def read_run_file(path: Path) -> dict[str, Any]:
+    text, base = read_text(path, MAX_RUN_FILE_MB), path.absolute().parent
+    readers: dict[str, Callable[[Any], Any]] = {
+        "topology": _topology,
+        "workers": lambda groups: [build(Workers, each, env=_texts) for each in as_list(groups)],
+        "schedule": _schedule,
+        "output": partial(_path, base),
+        "start": lambda start: _path(base, start) if isinstance(start, str) else start,
+        "problem": partial(_problem, base),
+    }
+    try:
+        options = keyed(_parse(text), inspect.signature(optimize).parameters)
+        if "problem" not in options:
+            raise ValueError("there is no [problem] table")
+        return read_values(options, readers)
+    except ValueError as error:
+        raise ValueError(f"{path}: {explain(error)}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        curly = any(mark in text for mark in "\u201c\u201d\u2018\u2019")
+        hint = "; TOML needs straight quotes" if curly else ""
+        raise ValueError(f"not valid TOML: {error}{hint}") from None
+
+
+def _path(base: Path, value: Any) -> Path:
+    return base / Path(as_text(value).replace("\\", "/")).expanduser()
+
+
+def _texts(table: Any) -> dict[str, str]:
+    return {name: str(value) for name, value in as_table(table).items()}
+
+
+def _problem(base: Path, table: Any) -> Problem:
+    sources = [*_PROBLEM_KEYS, "benchmark"]
+    given = [fold(key) for key in as_table(table) if fold(key) in sources]
+    if len(given) != 1:
+        keyed(table, [*sources, *_PROBLEM_KEYS["command"], "file"])  # perhaps a misspelling
+        raise ValueError("give exactly one of python, benchmark and command")
+    if given == ["benchmark"]:
+        name, rest = split_kind(table, "benchmark", BENCHMARKS, "benchmark")
+        options = keyed(rest, benchmark_options(name))
+        return benchmark(name, **read_values(options, {"file": partial(_path, base)}))
+    options = keyed(table, given + _PROBLEM_KEYS[given[0]])
+    if given == ["python"]:
+        return load_problem(as_text(options["python"]).replace("\\", "/"), base)
+    return _command_problem(base, options)
+
+
+def _command_problem(base: Path, options: dict[str, Any]) -> Problem:
+    def paths(values: Any) -> list[Path]:
+        return [_path(base, value) for value in as_list(values)]
+
+    options = read_values(options, {"files": paths, "templates": paths})
+    given = {key: options.pop(key) for key in _COMMAND_KEYS if key in options}
+    options["function"] = Command(options.pop("command"), **given)
+    return build(Problem, options, variables=_variables, objectives=_directions)  # type: ignore[no-any-return]
+
+
+def _variables(table: Any) -> dict[str, Any]:
+    variables = {}
+    for name, value in as_table(table).items():
+        with at(name):
+            kind, rest = split_kind(value, "kind", KINDS, "kind of variable")
+            variables[name] = build(KINDS[kind], rest)
+    return variables
+
+
+def _directions(table: Any) -> dict[str, Any]:
+    return {name: fold(as_text(way)) for name, way in as_table(table).items()}
+
+
+def _topology(table: Any) -> Any:
+    kind, rest = split_kind(table, "kind", TOPOLOGIES, "topology")
+    return build(
+        TOPOLOGIES[kind],
+        rest,
+        root=_algorithm,
+        leaf=_algorithm,
+        algorithm=lambda one: [*map(_algorithm, one)] if isinstance(one, list) else _algorithm(one),
+        islands=lambda each: [build(Island, one, algorithm=_algorithm) for one in as_list(each)],
+        routes=lambda each: [build(Route, one) for one in as_list(each)],
+    )
+
+
+def _algorithm(table: Any) -> Any:
+    name, rest = split_kind(table, "algorithm", ALGORITHMS, "algorithm")
+    return build(ALGORITHMS[name], rest, **{role: partial(_operator, role) for role in OPERATORS})
+
+
+def _operator(role: str, table: Any) -> Any:
+    kind, rest = split_kind(table, "kind", OPERATORS[role], role)
+    return build(OPERATORS[role][kind], rest)
+
+
+def _schedule(value: Any) -> Any:
+    kind, rest = split_kind(value, "kind", ("async", "sync", "broods"), "schedule")
+    return build(Broods, rest) if kind == "broods" else (keyed(rest, ()) or kind)

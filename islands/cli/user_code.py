@@ -1,0 +1,89 @@
+"""Loads the problem that a run file names, from the user's own Python file."""
+
+import contextlib
+import importlib.util
+import sys
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+
+from islands.shadows import INTERNAL
+from problems.problem import Problem
+
+
+def load_problem(reference: str, base: Path) -> Problem:
+    """`reference` is "FILE.py:NAME". NAME is a Problem, or a function that returns one."""
+    file, colon, name = reference.rpartition(":")
+    if not colon:
+        file, name = reference, "problem"
+    path = base / file
+    if path.suffix != ".py" or not path.is_file():
+        raise ValueError(f"python should be like 'beam.py:problem', and {path} is no Python file")
+    try:
+        with _users_imports(path.parent):
+            names = _execute(path)
+            found = names.get(name)
+            if callable(found) and not isinstance(found, type) and not _takes_arguments(found):
+                found = found()
+    except Exception as error:
+        raise ValueError(_blame(error, path)) from None
+    if not isinstance(found, Problem):
+        known = [key for key, value in names.items() if isinstance(value, Problem)]
+        hint = f"; did you mean {known[0]!r}?" if known else ""
+        raise ValueError(f"{path} has no islands.Problem named {name!r}{hint}")
+    return found
+
+
+def _takes_arguments(function: object) -> bool:
+    code, defaults = getattr(function, "__code__", None), getattr(function, "__defaults__", None)
+    return code is None or code.co_argcount > len(defaults or ())
+
+
+def _execute(path: Path) -> dict[str, object]:
+    # A name of ours, so that a file called random.py or problems.py replaces no module.
+    spec = importlib.util.spec_from_file_location(f"_islands_user_{path.stem}", path)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    finally:
+        del sys.modules[spec.name]  # so that it is always shipped by value
+    return vars(module)
+
+
+@contextlib.contextmanager
+def _users_imports(folder: Path) -> Iterator[None]:
+    """While the file loads, its neighbours come first, even those named like our packages."""
+    hidden = [n for n in INTERNAL if (folder / f"{n}.py").exists() or _is_other_package(folder / n)]
+
+    def take_out() -> dict[str, object]:
+        names = [name for name in sys.modules if name.partition(".")[0] in hidden]
+        return {name: sys.modules.pop(name) for name in names}
+
+    ours = take_out()
+    sys.path.insert(0, str(folder))
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        sys.path.append(str(folder))  # for imports that the function makes later
+        for name, module in take_out().items():
+            module.__name__ = f"_islands_user_{name}"  # type: ignore[attr-defined]
+        sys.modules.update(ours)  # type: ignore[arg-type]
+
+
+def _is_other_package(folder: Path) -> bool:
+    marker = folder / "__init__.py"
+    return marker.exists() and not marker.samefile(sys.modules[folder.name].__file__ or "")
+
+
+def _blame(error: Exception, path: Path) -> str:
+    """A refusal of ours gets the user's line. Anything else is theirs, and gets its traceback."""
+    frames = traceback.extract_tb(error.__traceback__)
+    first = next((i for i, frame in enumerate(frames) if frame.filename == str(path)), len(frames))
+    home = str(Path(__file__).parents[2])
+    ours = tuple(f"{home}/{name}/" for name in (*INTERNAL, "islands"))
+    if isinstance(error, ValueError) and frames[first:] and frames[-1].filename.startswith(ours):
+        return f"{path}, line {frames[first].lineno}: {error}"
+    lines = traceback.format_list(frames[first:]) + traceback.format_exception_only(error)
+    return f"{path} could not be loaded:\n{''.join(lines).rstrip()}"

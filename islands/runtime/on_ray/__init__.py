@@ -1,0 +1,1 @@
+"""The Ray runtime: actors, workers and recovery. The only code that imports ray."""

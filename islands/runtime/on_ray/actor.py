@@ -1,0 +1,17 @@
+"""What every actor of a run has in common."""
+
+import ray
+
+from islands.runtime.on_ray.offline import Changes, change_environment
+from monitoring.usage import Meter, Usage, host_name
+
+
+class Actor:
+    def __init__(self, environment: Changes) -> None:
+        change_environment(environment)
+        self._node: str = ray.get_runtime_context().get_node_id()
+        self.meter = Meter(node=f"{host_name()}/{self._node[:6]}")
+
+    def hello(self) -> tuple[str, Usage]:
+        """Answered as soon as Ray has found the actor a place."""
+        return self._node, self.meter.read()

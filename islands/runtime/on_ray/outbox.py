@@ -1,0 +1,50 @@
+"""Carries results from the thread that evaluates to the call that reports them."""
+
+import threading
+import time
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+GATHER_SECONDS = 0.25  # no result waits longer for company
+HEARTBEAT_SECONDS = 2.0
+CAPACITY = 50_000
+
+
+class Outbox(Generic[Item]):
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._items: list[Item] = []
+        self._due = float("inf")
+
+    def put(self, item: Item, urgent: bool = False) -> None:
+        """Waits while the box is full, so that a slow driver slows the actor down."""
+        with self._changed:
+            while len(self._items) >= CAPACITY:
+                self._changed.wait()
+            self._items.append(item)
+            if urgent or len(self._items) == 1:
+                self._due = min(self._due, 0 if urgent else time.monotonic() + GATHER_SECONDS)
+                self._changed.notify_all()
+
+    def put_result(self, item: Item, seconds: float) -> None:
+        """After a long call, give way for a moment: the next may never let go of the GIL."""
+        slow = seconds > 2 * GATHER_SECONDS
+        self.put(item, urgent=slow)
+        if slow:
+            time.sleep(0.002)
+
+    def hurry(self) -> None:
+        with self._changed:
+            self._due = 0
+            self._changed.notify_all()
+
+    def take(self) -> list[Item]:
+        """All there is, once something is due. At the heartbeat that may be nothing."""
+        heartbeat = time.monotonic() + HEARTBEAT_SECONDS
+        with self._changed:
+            while (wait := min(self._due, heartbeat) - time.monotonic()) > 0:
+                self._changed.wait(wait)
+            items, self._items, self._due = self._items, [], float("inf")
+            self._changed.notify_all()
+        return items

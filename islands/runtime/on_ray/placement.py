@@ -1,0 +1,112 @@
+"""What each actor reserves, whether the cluster has it, and which node it should go to."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from islands.plan import Plan
+from islands.settings import Workers
+from topology.graph import Island
+
+Demand = dict[str, float]
+NODE_PATIENCE_SECONDS = 10
+
+
+def island_demand(island: Island) -> Demand:
+    return _nonzero({"CPU": island.cpus, **(island.resources or {})})
+
+
+def worker_demand(group: Workers, default_cpus: float) -> Demand:
+    cpus = default_cpus if group.cpus is None else group.cpus
+    return _nonzero({"CPU": cpus, "GPU": group.gpus, **(group.resources or {})})
+
+
+def reserved_cpus(plan: Plan) -> float:
+    """The CPUs that islands and workers ask for by number."""
+    workers = sum((group.cpus or 0) * (group.count or 1) for group in plan.settings.workers or [])
+    return workers + sum(island.cpus for island in plan.topology.islands)
+
+
+def default_worker_cpus(plan: Plan) -> float:
+    """One CPU, or the largest of 1/2, 1/4, ... that lets every counted worker start."""
+    groups = [group for group in plan.settings.workers or [] if group.cpus is None]
+    if any(group.resources or group.gpus for group in groups):
+        # They are tied to some nodes, which the cluster's total says nothing about.
+        groups_cpus = min(_cpus_near(worker_demand(group, 0)) for group in groups)
+    else:
+        groups_cpus = _cpus_near({})
+    free, count = groups_cpus - reserved_cpus(plan), sum(group.count or 1 for group in groups)
+    if free >= count:
+        return 1.0
+    share = 2.0 ** math.floor(math.log2(free / count)) if free > 0 else 0.0
+    return share if share >= 1 / 16 else 0.0  # Ray counts in ten-thousandths
+
+
+def capacity(demand: Demand) -> float:
+    """How many such actors the live nodes could hold, if they held nothing else."""
+    return sum(_room(node, demand) for node in _nodes().values())
+
+
+def require(demands: Mapping[str, Demand], patient: bool) -> None:
+    """Refuse a demand that no node can meet. Nodes of a cluster get a moment to join."""
+    deadline = time.monotonic() + NODE_PATIENCE_SECONDS * patient
+    while unmet := [who for who, demand in demands.items() if not capacity(demand)]:
+        if time.monotonic() >= deadline:
+            raise ValueError(f"no node has room: {shortfall(unmet[0], demands[unmet[0]])}")
+        time.sleep(0.25)
+
+
+def shortfall(who: str, demand: Demand) -> str:
+    kinds = Counter(_words(resources) for resources in _nodes().values())
+    nodes = "; ".join(f"{count} with {words}" for words, count in kinds.items())
+    return f"{who} asks for {_words(demand)}, and the nodes are: {nodes}"
+
+
+def options(demand: Demand, load: Counter[str], avoid: str | None) -> dict[str, Any]:
+    """Ray's options for one actor. `load` counts the actors sent to each node so far.
+
+    Ray spreads actors that reserve CPUs by itself, and would pile up the others.
+    """
+    others = {name: amount for name, amount in demand.items() if name not in ("CPU", "GPU")}
+    chosen = {
+        "num_cpus": demand.get("CPU", 0),
+        "num_gpus": demand.get("GPU", 0),
+        "resources": others,
+    }
+    fitting = {node: has for node, has in _nodes().items() if _room(has, demand)}
+    if demand or not fitting:
+        return chosen | {"scheduling_strategy": "SPREAD"}
+    node = min(fitting, key=lambda n: (n == avoid, (load[n] + 1) / fitting[n].get("CPU", 1e-6)))
+    load[node] += 1
+    return chosen | {"scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=True)}
+
+
+def _nodes() -> dict[str, Demand]:
+    return {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
+
+
+def _cpus_near(demand: Demand) -> float:
+    return sum(node.get("CPU", 0) for node in _nodes().values() if _room(node, demand))
+
+
+def _room(node: Demand, demand: Demand) -> float:
+    counts = (math.floor(node.get(name, 0) / amount + 1e-9) for name, amount in demand.items())
+    return min(counts, default=math.inf)
+
+
+def _nonzero(demand: Demand) -> Demand:
+    return {name: amount for name, amount in demand.items() if amount}
+
+
+def _words(resources: Demand) -> str:
+    shown = [
+        f"{amount:g} {name}"
+        for name, amount in sorted(resources.items())
+        if name != "object_store_memory" and name != "memory" and not name.startswith("node:")
+    ]
+    return ", ".join(shown) or "nothing"

@@ -1,0 +1,74 @@
+"""The topology actor, and the islands' way to it."""
+
+from collections import Counter, deque
+from concurrent.futures import Future
+from time import monotonic
+from typing import Any
+
+from islands.runtime.on_ray.actor import Actor
+from monitoring.usage import Usage
+from topology.codec import pack
+from topology.messages import Post
+from topology.router import MAILBOX_SIZE, Router
+
+# An island with nothing to post asks for its mail every hundredth of the run so far, within these.
+SHORTEST_POLL_SECONDS, LONGEST_POLL_SECONDS = 0.01, 0.25
+
+
+class TopologyActor(Actor):
+    def start(self, router: Router) -> None:
+        self._router = router
+
+    def exchange(self, island: str, posts: list[Post], overflow: dict[str, int]) -> list[bytes]:
+        for target, migrants in overflow.items():
+            self._router.count_overflow(island, target, migrants)
+        self._router.post(island, posts)
+        return self._router.collect(island)
+
+    def retire(self, island: str) -> None:
+        self._router.retire(island)
+
+    def report(self) -> tuple[bytes, Usage]:
+        return pack(self._router.state()), self.meter.read()
+
+
+class RayLink:
+    """One call to the topology actor at a time. Meanwhile posts wait in bounded queues here."""
+
+    def __init__(self, island: str, listens: bool) -> None:
+        self.actor: Any = None  # swapped when the topology actor is replaced
+        self._island, self._listens = island, listens
+        self._queues: dict[str | None, deque[Post]] = {}
+        self._overflow: Counter[str] = Counter()
+        self._call: Future[list[bytes]] | None = None
+        self._began: float | None = None
+        self._next_poll = 0.0
+
+    def collect(self) -> list[bytes]:
+        if self._call is None or not self._call.done():
+            return []
+        call, self._call = self._call, None
+        # If the actor has died, the driver brings another. Migrants are copies, so none is lost.
+        return [] if call.exception() else call.result()
+
+    def idle(self) -> bool:
+        return self._call is None and monotonic() >= self._next_poll
+
+    def send(self, posts: list[Post]) -> None:
+        for post in posts:
+            queue = self._queues.setdefault(post.target, deque())
+            if len(queue) == (MAILBOX_SIZE if post.target else 1):
+                dropped = queue.popleft()
+                if dropped.target is not None:
+                    self._overflow[dropped.target] += dropped.migrants
+            queue.append(post)
+        if self.actor is None or self._call is not None:
+            return
+        if self._queues or (self._listens and self.idle()):
+            waiting = [post for queue in self._queues.values() for post in queue]
+            overflow, self._queues, self._overflow = dict(self._overflow), {}, Counter()
+            self._call = self.actor.exchange.remote(self._island, waiting, overflow).future()
+            now = monotonic()
+            self._began = self._began or now
+            pause = min(max((now - self._began) / 100, SHORTEST_POLL_SECONDS), LONGEST_POLL_SECONDS)
+            self._next_poll = now + pause

@@ -1,0 +1,34 @@
+groups:
+  - name: islands
+    rules:
+      # Make the window longer than your slowest evaluation.
+      - alert: IslandsRunStalled
+        expr: >
+          sum by (run) (increase(islands_evaluations_total[30m])) == 0
+          and on (run) islands_progress_ratio < 1
+          and on (run) islands_progress_ratio offset 30m
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Run {{ $labels.run }} has finished no evaluation for 30 minutes."
+
+      - alert: IslandsHighFailureRate
+        expr: >
+          sum by (run) (increase(islands_evaluation_failures_total[15m]))
+          / sum by (run) (increase(islands_evaluations_total[15m])) > 0.25
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Over a quarter of the evaluations of run {{ $labels.run }} are failing."
+
+      - alert: IslandsWorkersIdle
+        expr: >
+          avg by (run, group) (rate(islands_worker_busy_seconds_total[5m])) < 0.5
+          and on (run) islands_progress_ratio < 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Workers of {{ $labels.group }} in run {{ $labels.run }} are idle over half the time."
