@@ -155,7 +155,7 @@ class Choice(Variable):
             table = np.array(self.options)
         else:
             table = np.fromiter(self.options, dtype=object)
-        return table.take(genes.astype(np.int64))
+        return np.asarray(table[genes.astype(np.int64)])
 
     def encode(self, value: Any) -> float:
         wanted = storable(value)

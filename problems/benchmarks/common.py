@@ -42,4 +42,4 @@ def nested_products(along: Floats, across: Floats) -> Floats:
     """
     ones = np.ones((len(along), 1))
     products = np.cumprod(np.hstack([ones, along]), axis=1)
-    return np.fliplr(products * np.hstack([across, ones]))
+    return np.asarray(products * np.hstack([across, ones]))[:, ::-1]
