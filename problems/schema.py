@@ -39,6 +39,7 @@ class Schema:
         self.vectorized = vectorized
         self.outputs = [*self.objectives, *self.constraints]
         self.signs = np.array([1.0 if way == "min" else -1.0 for way in objectives.values()])
+        self.maximises = "max" in objectives.values()
         self._check_names()
 
     def _check_names(self) -> None:

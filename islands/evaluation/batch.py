@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Batch:
 
     @property
     def evaluations(self) -> int:
-        return sum(size for size, _ in self.calls)
+        return sum(map(itemgetter(0), self.calls))
 
     def designs(self, schema: Schema) -> Population:
         """The rows that did not fail."""
@@ -40,11 +41,13 @@ class Batch:
             genes, outputs, width = self.genes, self.outputs, len(schema.signs)
             if self.failures:
                 genes, outputs = (np.delete(each, [*self.failures], 0) for each in (genes, outputs))
-            constraints = np.ascontiguousarray(outputs[:, width:])
-            excess = np.maximum(constraints, 0).sum(1) if constraints.size else np.zeros(len(genes))
-            self._designs = Population(
-                genes, outputs[:, :width] * schema.signs, constraints, excess
-            )
+            if schema.constraints:
+                outputs, constraints = outputs[:, :width].copy(), outputs[:, width:].copy()
+                violation = np.maximum(constraints, 0).sum(axis=1)
+            else:
+                constraints, violation = np.empty((len(genes), 0)), np.zeros(len(genes))
+            objectives = outputs * schema.signs if schema.maximises else outputs
+            self._designs = Population(genes, objectives, constraints, violation)
         return self._designs
 
     @classmethod

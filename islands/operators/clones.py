@@ -8,34 +8,39 @@ from problems.arrays import Floats, Ints
 
 
 @helper
-def _fingerprint(genes: Floats, row: int) -> int:
-    """A sum of scrambled genes, each salted by its column, which the processor does in parallel."""
-    words = genes[row].view(np.uint64)
-    total = np.uint64(0)
-    for column in range(len(words)):
-        total += scramble(words[column] + np.uint64(column + 1) * np.uint64(0x9E3779B97F4A7C15))
-    return np.int64(total >> np.uint64(1))  # type: ignore[return-value]
+def _fingerprints(genes: Floats) -> Ints:
+    """Each gene's bits times its column's salt, summed, which the processor does in parallel."""
+    words, salts = genes.view(np.uint64), np.empty(genes.shape[1], np.uint64)
+    for column in range(len(salts)):
+        salts[column] = scramble(np.uint64(column + 1)) | np.uint64(1)
+    prints = np.empty(len(genes), np.int64)
+    for row in range(len(genes)):
+        total = np.uint64(0)
+        for column in range(len(salts)):
+            word = words[row, column]
+            # A whole number has only high bits, which a product would push out.
+            total += (word ^ (word >> np.uint64(32)) ^ (word >> np.uint64(52))) * salts[column]
+        prints[row] = scramble(total) >> np.uint64(1)
+    return prints
 
 
 @kernel
 def fingerprints(genes: Floats) -> Ints:
-    prints = np.empty(len(genes), np.int64)
-    for row in range(len(genes)):
-        prints[row] = _fingerprint(genes, row)
-    return prints
+    return _fingerprints(genes)
 
 
 @kernel
 def first_occurrences(genes: Floats) -> Ints:
     """The rows that repeat no earlier row, in order. Cost: O(genes), with a hash table."""
-    slots = 4 * len(genes) + 1
+    slots = 8
+    while slots < 4 * len(genes):
+        slots *= 2
     table = np.full(slots, -1)
     rows, count = np.empty(len(genes), np.int64), 0
-    for row in range(len(genes)):
-        mark = _fingerprint(genes, row)
-        slot = mark % slots
+    for row, mark in enumerate(_fingerprints(genes)):
+        slot = mark & (slots - 1)
         while table[slot] != -1 and table[slot] != mark:
-            slot = (slot + 1) % slots
+            slot = (slot + 1) & (slots - 1)
         if table[slot] == -1:
             table[slot], rows[count] = mark, row
             count += 1

@@ -48,7 +48,7 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 
     _announce_compilation()
     while _unregistered:
-        register_jitable(**_OPTIONS)(_unregistered.pop())
+        register_jitable(forceinline=True, **_OPTIONS)(_unregistered.pop())
     try:
         dispatcher = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:  # no cache folder can be written

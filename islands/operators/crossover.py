@@ -3,6 +3,8 @@
 A kernel touches only `columns`, and crosses a pair with probability `rate`. Cost: O(genes).
 """
 
+import functools
+
 import numpy as np
 
 from islands.operators.compiled import helper, kernel
@@ -10,64 +12,78 @@ from islands.operators.streams import Stream, below, open_stream, uniform
 from problems.arrays import Floats, Ints
 
 
+SPREAD_CELLS = 1024
+_EXACT_CELLS = 16  # at each end of the table the curve is too steep to interpolate
+
+
+@functools.lru_cache(maxsize=64)
+def spread_table(eta: float) -> Floats:
+    """SBX's spread at evenly spaced quantiles. Reading it costs a fifth of taking a power."""
+    return np.array([_exact_spread(cell / SPREAD_CELLS, eta) for cell in range(SPREAD_CELLS)])
+
+
 @kernel
 def simulated_binary(
-    genes: Floats, columns: Ints, low: Floats, high: Floats, eta: float, rate: float, seed: int
+    genes: Floats,
+    columns: Ints,
+    low: Floats,
+    high: Floats,
+    eta: float,
+    table: Floats,
+    rate: float,
+    seed: int,
 ) -> None:
     """Deb's bounded SBX: each gene is crossed with chance 1/2, and then swapped with chance 1/2.
 
-    The work is split into passes, since a branch on a coin toss costs more than the arithmetic.
+    His formula cuts the spread's distribution off at the bound. Drawing again does the same.
     """
     stream = open_stream(seed)
     chosen = np.empty(len(columns), np.int64)
-    spreads = np.empty(len(columns))
     for row in range(0, len(genes) - 1, 2):
         if uniform(stream) >= rate:
             continue
-        count = _toss_for(columns, chosen, stream)
-        for place in range(count):
-            spreads[place] = _spread(uniform(stream), eta)
-        for place in range(count):
-            column, spread = chosen[place], spreads[place]
+        for place in range(_toss_for(columns, chosen, stream)):
+            column = chosen[place]
             first, second = genes[row, column], genes[row + 1, column]
-            if first == second:
-                continue
             half = abs(first - second) / 2
             middle = min(first, second) + half
-            lower, upper = middle - spread * half, middle + spread * half
-            if lower < low[column]:
-                lower = middle - half * _spread_within((middle - low[column]) / half, eta, stream)
-            if upper > high[column]:
-                upper = middle + half * _spread_within((high[column] - middle) / half, eta, stream)
+            step = half * _spread(uniform(stream), eta, table)
+            lower, upper = middle - step, middle + step
+            while lower < low[column]:
+                lower = middle - half * _spread(uniform(stream), eta, table)
+            while upper > high[column]:
+                upper = middle + half * _spread(uniform(stream), eta, table)
             side = int(uniform(stream) < 0.5)
-            genes[row + side, column] = max(lower, low[column])
-            genes[row + 1 - side, column] = min(upper, high[column])
+            genes[row + side, column], genes[row + 1 - side, column] = lower, upper
 
 
 @helper
 def _toss_for(columns: Ints, chosen: Ints, stream: Stream) -> int:
-    """Put each column in `chosen` with chance 1/2, and return how many there are."""
-    count = 0
-    for column in columns:
-        chosen[count] = column
-        count += uniform(stream) < 0.5
+    """Put each column in `chosen` with chance 1/2, and return how many there are.
+
+    There is no branch, since one on a coin toss would cost more than all the arithmetic.
+    """
+    count = coins = 0
+    for place in range(len(columns)):
+        if place % 32 == 0:
+            coins = below(stream, 2**32)
+        chosen[count] = columns[place]
+        count += (coins >> (place % 32)) & 1
     return count
 
 
 @helper
-def _spread(quantile: float, eta: float) -> float:
+def _exact_spread(quantile: float, eta: float) -> float:
     """How far apart the children lie, as a multiple of their parents' distance."""
-    narrow, wide = 2 * quantile, 0.5 / (1 - quantile)
-    return float((narrow if quantile < 0.5 else wide) ** (1 / (eta + 1)))
+    return float((2 * quantile if quantile < 0.5 else 0.5 / (1 - quantile)) ** (1 / (eta + 1)))
 
 
 @helper
-def _spread_within(limit: float, eta: float, stream: Stream) -> float:
-    """A spread from the distribution cut off at `limit`.
-
-    Drawing from it only after a miss gives that same distribution overall, with fewer powers.
-    """
-    return _spread(uniform(stream) * (1 - 0.5 * max(limit, 1.0) ** -(eta + 1)), eta)
+def _spread(quantile: float, eta: float, table: Floats) -> float:
+    cell = int(quantile * SPREAD_CELLS)
+    if not _EXACT_CELLS <= cell < SPREAD_CELLS - _EXACT_CELLS:
+        return _exact_spread(quantile, eta)
+    return float(table[cell] + (quantile * SPREAD_CELLS - cell) * (table[cell + 1] - table[cell]))
 
 
 @kernel

@@ -3,9 +3,15 @@
 They jump from one mutated gene to the next, so the cost is O(mutations).
 """
 
-from islands.operators.compiled import kernel
+from islands.operators.compiled import helper, kernel
 from islands.operators.streams import below, gap, open_stream, uniform
 from problems.arrays import Flags, Floats, Ints
+
+
+@helper
+def _locate(place: int, columns: Ints) -> tuple[int, int]:
+    row = place // len(columns)
+    return row, columns[place - row * len(columns)]
 
 
 @kernel
@@ -23,7 +29,7 @@ def polynomial(
     stream = open_stream(seed)
     place = gap(stream, rate)
     while place < len(genes) * len(columns):
-        row, column = place // len(columns), columns[place % len(columns)]
+        row, column = _locate(place, columns)
         place += 1 + gap(stream, rate)
         gene, width = genes[row, column], high[column] - low[column]
         if width == 0:
@@ -31,7 +37,9 @@ def polynomial(
         upward = uniform(stream) < 0.5
         room = (high[column] - gene if upward else gene - low[column]) / width
         draw = uniform(stream)
-        step = width * (1 - (draw + (1 - draw) * (1 - room) ** (eta + 1)) ** (1 / (eta + 1)))
+        # Numba multiplies a whole power out, which is much quicker.
+        cut = (1 - room) ** int(eta + 1) if eta == int(eta) else (1 - room) ** (eta + 1)
+        step = width * (1 - (draw + (1 - draw) * cut) ** (1 / (eta + 1)))
         if whole[column]:
             step = max(step, 1.0)
         genes[row, column] = min(max(gene + (step if upward else -step), low[column]), high[column])
@@ -43,7 +51,7 @@ def flip(genes: Floats, columns: Ints, high: Floats, rate: float, seed: int) -> 
     stream = open_stream(seed)
     place = gap(stream, rate)
     while place < len(genes) * len(columns):
-        row, column = place // len(columns), columns[place % len(columns)]
+        row, column = _locate(place, columns)
         place += 1 + gap(stream, rate)
         others = int(high[column])
         genes[row, column] = (int(genes[row, column]) + 1 + below(stream, others)) % (others + 1)

@@ -46,10 +46,11 @@ class SBX(Crossover):
 
     key = "sbx"
     _numeric_only = True
-    eta: NonNegative = 20.0
+    eta: Annotated[float, Field(ge=0, le=1e6)] = 20.0
 
     def _apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
-        crossover.simulated_binary(genes, columns, *layout.reach, self.eta, self.rate, seed)
+        table = crossover.spread_table(self.eta)
+        crossover.simulated_binary(genes, columns, *layout.reach, self.eta, table, self.rate, seed)
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)

@@ -1,4 +1,4 @@
-"""Pareto dominance: ranks, counts and crowding. Objectives are minimised.
+"""Pareto dominance: ranks and counts. Objectives are minimised.
 
 Equal vectors do not dominate each other. Sorting is left to numpy, which is faster than numba.
 """
@@ -40,39 +40,34 @@ def sort_orders(objectives: Floats) -> Ints:
 
 
 def pareto_ranks(objectives: Floats) -> Ints:
-    """0 for the non-dominated, 1 for those only they dominate, and so on."""
-    return ranks_and_orders(objectives)[0]
+    """0 for the non-dominated, 1 for those only they dominate, and so on.
 
-
-def ranks_and_orders(objectives: Floats) -> tuple[Ints, Ints]:
-    """Pareto ranks, and per objective an order that sorts the members of each front.
-
-    Cost: O(n log n) for one or two objectives; otherwise O(m n^2 / 64), in n^2 / 8 bytes.
+    Cost: O(n log n) for one or two objectives; otherwise O(m n^2 / 64), in n^2 / 4 bytes.
     """
     if objectives.shape[1] > 2:
-        orders = sort_orders(objectives)
-        return _ranks_from_sets(dominator_sets(objectives, orders)), orders
+        return ranks_from_sets(dominator_sets(objectives, sort_orders(objectives)))
     return _sweep_ranks(objectives, objectives[:, 0].argsort())
 
 
 @kernel
-def _sweep_ranks(objectives: Floats, order: Ints) -> tuple[Ints, Ints]:
+def _sweep_ranks(objectives: Floats, order: Ints) -> Ints:
+    return sweep(objectives, order)
+
+
+@helper
+def sweep(objectives: Floats, order: Ints) -> Ints:
     """In lexicographic order, a design joins the first front whose latest member is above it."""
-    count, width = objectives.shape
     _break_ties(objectives, order)
-    ranks, orders = np.empty(count, np.int64), np.empty((width, count), np.int64)
-    latest, fronts, rank = np.empty(count), 0, 0
+    ranks, latest = np.empty(len(order), np.int64), np.empty(len(order))
+    fronts = rank = 0
     for place, design in enumerate(order):
-        value, before = objectives[design, width - 1], order[place - 1]
+        value, before = objectives[design, -1], order[place - 1]
         repeats = objectives[before, 0] == objectives[design, 0] and latest[rank] == value
         if place == 0 or not repeats:
             rank = _count_up_to(latest, fronts, value)
             fronts = max(fronts, rank + 1)
         ranks[design], latest[rank] = rank, value
-        orders[width - 1, count - 1 - place] = design  # along a front the second falls
-    for place in range(count):
-        orders[0, place] = order[place]
-    return ranks, orders
+    return ranks
 
 
 @helper
@@ -153,7 +148,7 @@ def _set_sizes(sets: Bitsets) -> Ints:
     return np.asarray(np.bitwise_count(sets).sum(axis=1, dtype=np.int64))
 
 
-def _ranks_from_sets(sets: Bitsets) -> Ints:
+def ranks_from_sets(sets: Bitsets) -> Ints:
     # A design has more dominators than any of them has, so this order puts them before it.
     return _place_in_fronts(sets, _set_sizes(sets).argsort())
 
@@ -173,39 +168,3 @@ def _place_in_fronts(sets: Bitsets, order: Ints) -> Ints:
         members[rank, design >> 6] |= _bit(design)
         ranks[design], fronts = rank, max(fronts, rank + 1)
     return ranks
-
-
-@kernel
-def crowding_distances(objectives: Floats, ranks: Ints, orders: Ints) -> Floats:
-    """NSGA-II's crowding within each front. Ends are infinite, unless the objective is flat."""
-    count = len(ranks)
-    distances = np.zeros(count)
-    previous, following = np.empty(count, np.int64), np.empty(count, np.int64)
-    for objective in range(objectives.shape[1]):
-        first, last = np.full(count, -1), np.full(count, -1)
-        for design in orders[objective]:
-            rank = ranks[design]
-            previous[design], following[design] = last[rank], -1
-            if last[rank] < 0:
-                first[rank] = design
-            else:
-                following[last[rank]] = design
-            last[rank] = design
-        for design in range(count):
-            rank = ranks[design]
-            width = objectives[last[rank], objective] - objectives[first[rank], objective]
-            if width == 0:
-                continue
-            if previous[design] < 0 or following[design] < 0:
-                distances[design] = np.inf
-            else:
-                above = objectives[following[design], objective]
-                distances[design] += (above - objectives[previous[design], objective]) / width
-    return distances
-
-
-def crowded_order(objectives: Floats) -> Ints:
-    """NSGA-II's order, best first: by rank, and within a front the least crowded first."""
-    ranks, orders = ranks_and_orders(objectives)
-    distances = crowding_distances(objectives, ranks, orders)
-    return np.asarray((ranks + 1 / (2 + distances)).argsort())

@@ -3,14 +3,13 @@
 import contextlib
 import threading
 from collections.abc import Iterator
-from time import thread_time
+from time import perf_counter
 
 from islands.evaluation.batch import Batch
 from islands.evaluation.evaluator import Evaluator
 from islands.island import IslandLoop
 from islands.rehearsal import rehearse
 from islands.runtime.session import Session
-from monitoring.usage import Usage, host_name
 from problems.problem import Problem
 from topology.messages import Post
 from topology.router import Router
@@ -48,7 +47,7 @@ class LocalRun:
         self.links = {name: LocalLink(self.router, name) for name in self.islands}
         self.paces = {name: self.ledger.pace(name) for name in self.islands}
         self._turn, self._finished_calls = "", list[Batch]()
-        self._cpu_seconds = dict.fromkeys(self.islands, 0.0)
+        session.turns = dict.fromkeys(self.islands, 0.0)
         self._lock = threading.Lock()  # on the ledger, between this thread and the keeper's
         self._keeper_error: BaseException | None = None
 
@@ -69,30 +68,34 @@ class LocalRun:
     def _take_turns(self) -> None:
         """Turns follow from the islands' states alone, so a resumed run takes the same ones."""
         islands, migrates, session = self.islands, self.session.plan.migrates, self.session
-        working = list(islands)
-        while not session.must_stop():
-            for name in [name for name in working if islands[name].told >= self.limits[name]]:
-                working.remove(name)
-                self.router.retire(name)
-            if not working:
-                return
-            ready = [name for name in working if not islands[name].waiting]
-            if not ready:
-                for name in working:
-                    islands[name].migrate(self.links[name])
-                continue
-            name = self._turn = min(ready, key=lambda each: islands[each].told * self.paces[each])
-            began = thread_time()
+        while not session.must_stop() and (name := self._next_turn()):
+            began = perf_counter()
             if not self._step(name):
                 return
             if migrates:
                 islands[name].migrate(self.links[name])
-            self._cpu_seconds[name] += thread_time() - began
+            session.turns[name] += perf_counter() - began
             self._tend()
             if session.save_is_due():
                 with self._lock:
                     self._keep_states()
                     session.save()
+
+    def _next_turn(self) -> str:
+        """The island that is furthest behind and not at a barrier; "" once all are done."""
+        while True:
+            self._turn, least, waiting = "", float("inf"), []
+            for name, island in self.islands.items():
+                if island.told >= self.limits[name]:
+                    self.router.retire(name)
+                elif island.waiting:
+                    waiting.append(name)
+                elif island.told * self.paces[name] < least:
+                    self._turn, least = name, island.told * self.paces[name]
+            if self._turn or not waiting:
+                return self._turn
+            for name in waiting:
+                self.islands[name].migrate(self.links[name])
 
     def _step(self, name: str) -> bool:
         """Whether the island got through its children."""
@@ -113,7 +116,7 @@ class LocalRun:
             if self._keeper_error is not None:
                 raise self._keeper_error
             if self.session.refresh_is_due():
-                self._count_usage()
+                self.ledger.router = self.router.state()
             self.session.tend()
 
     def _record(self) -> None:
@@ -150,13 +153,6 @@ class LocalRun:
             self._record()
 
     def _keep_states(self) -> None:
-        self._count_usage()
+        self.ledger.router = self.router.state()
         for name, island in self.islands.items():
             self.ledger.accounts[name].keep(island.snapshot(), island.told)
-
-    def _count_usage(self) -> None:
-        """Islands share this process, so each is charged its turns, and the driver the memory."""
-        self.ledger.router = self.router.state()
-        for name, seconds in self._cpu_seconds.items():
-            self.ledger.charge(name, "island", Usage(seconds, 0, host_name()))
-            self._cpu_seconds[name] = 0.0

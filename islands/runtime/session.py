@@ -14,7 +14,7 @@ from islands.runtime.signals import Signals
 from islands.storage import exports
 from islands.storage.folder import RunFolder
 from islands.summary import extend_history, summarise
-from monitoring.usage import Meter
+from monitoring.usage import Meter, Usage
 from monitoring.watcher import Watcher
 
 # A run in which nothing has worked yet stops after this many failures. NaN gets more patience,
@@ -44,6 +44,8 @@ class Session:
         self.plan = ledger.plan
         self.began: float | None = None
         self.deadline = float("inf")
+        # Islands that share the driver's process are charged its CPU time by their turns.
+        self.turns: dict[str, float] = {}
         self._ended: float | None = None
         self._seconds_before = ledger.seconds
         self._journalled = folder is not None and not self.plan.schema.vectorized
@@ -169,7 +171,12 @@ class Session:
     def _read_clock(self) -> None:
         if self.began is not None:
             self.ledger.seconds = self._seconds_before + (self._ended or monotonic()) - self.began
-        self.ledger.charge("driver", "driver", self._meter.read())
+        usage, total = self._meter.read(), sum(self.turns.values())
+        for name, seconds in self.turns.items():
+            share = usage.cpu_seconds * seconds / (total or 1)
+            self.ledger.charge(name, "island", Usage(share, 0, usage.node))
+            self.turns[name] = 0.0
+        self.ledger.charge("driver", "driver", usage._replace(cpu_seconds=0) if total else usage)
 
     def _refresh(self) -> dict[str, Any]:
         self._read_clock()

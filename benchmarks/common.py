@@ -1,0 +1,62 @@
+"""What the benchmarks share: tables, timing and running seeds side by side."""
+
+import argparse
+import logging
+import multiprocessing
+import os
+import platform
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import islands
+
+
+def arguments(description: str | None, parts: Iterable[str] = ()) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="fewer and shorter runs")
+    if names := list(parts):
+        parser.add_argument("--only", nargs="+", choices=names, default=names)
+    return parser
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print a Markdown table, row by row as the rows come."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(_cell, row))} |", flush=True)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    model = next((line.partition(": ")[2] for line in lines if "model name" in line), "")
+    return (
+        f"{os.cpu_count()} cores, {model or platform.machine()}, Python {platform.python_version()}"
+    )
+
+
+def timed(action: Callable[[], Any]) -> tuple[float, Any]:
+    began = time.perf_counter()
+    outcome = action()
+    return time.perf_counter() - began, outcome
+
+
+def local(problem: islands.Problem, search: Any, **options: Any) -> islands.Result:
+    logging.getLogger("islands").setLevel(logging.WARNING)
+    return islands.optimize(problem, search, runtime="local", **options)
+
+
+def in_parallel(function: Callable[..., Any], cases: Iterable[Sequence[Any]]) -> list[Any]:
+    """For measures of quality only: timings need an idle machine."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        return [future.result() for future in [pool.submit(function, *case) for case in cases]]
