@@ -83,7 +83,7 @@ class Plan:
             Charter(
                 name=island.name,
                 algorithm=island.algorithm,
-                task=Task(schema, self._columns(island), (quotas and quotas[index]) or None),
+                task=Task(schema, self._columns(island), self._budget(index, quotas)),
                 seed=seeds[index],
                 routes=[route for route in topology.routes if route.source == island.name],
                 division=topology._division,
@@ -134,6 +134,12 @@ class Plan:
 
     def with_settings(self, **changes: Any) -> "Plan":
         return replace(self, settings=replace(self.settings, **changes))
+
+    def _budget(self, index: int, quotas: list[int] | None) -> int | None:
+        limits = [] if quotas is None else [quotas[index]]
+        if generations := self.settings.generations:
+            limits.append(generations * self.topology.islands[index].algorithm.population)
+        return min(limits, default=None)
 
     def _columns(self, island: Island) -> tuple[int, ...]:
         names: list[str | int] = list(self.schema.objectives)

@@ -16,7 +16,7 @@ def rehearse(algorithm: Algorithm, task: Task, migrates: bool, broods: bool = Fa
     search = dataclasses.replace(algorithm, population=_SIZE)._search(task)
     rng, schema = np.random.default_rng(0), task.schema
     # Dominated values take one path through selection, and an overfull front takes the other.
-    for on_a_front in (False, False, True, True):
+    for on_a_front in (False, False, True, True) * (4 if algorithm.key == "auto" else 1):
         genes = search.ask(_SIZE, rng)
         objectives = 1 + rng.random((_SIZE, len(schema.objectives)))
         if on_a_front:

@@ -1,13 +1,201 @@
-"""The default search."""
+"""The default search. docs/default-search.md measures what each part brings."""
 
+import math
+from typing import Any
+
+import numpy as np
 from pydantic.dataclasses import dataclass
 
-from islands.algorithms.smsemoa import SMSEMOA
+from islands.algorithms import bandit, tickets
+from islands.algorithms.base import Algorithm, Search, Size, Task
+from islands.algorithms.moves import Moves
+from islands.algorithms.screening import Screen
+from islands.operators.clones import strangers
+from islands.operators.contribution import hypervolume_survivors
+from islands.operators.crowding import crowded_order
+from islands.operators.distances import by_coordinate, nearest_neighbours
+from islands.operators.gains import epsilon_gains
+from islands.operators.mating import pick_mates
+from islands.operators.ranking import penalised, scaled
+from islands.operators.streams import draw_seed
+from islands.population import Population
+from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
+
+ASSUMED_BUDGET = 10_000  # under a time limit alone
+SMALLEST, FIRST_SIZE_PER_ROOT_OF_BUDGET = 16, 0.26
+STEPS_PER_GENERATION = 3
+NEIGHBOURS, CANDIDATES = 8, 8
+LEAST_MOVE_CHANCE, LEAST_SCREENING_CHANCE = 0.07, 0.1
+FROM_THE_ENDS, FROM_THE_ENDS_IF_UNORDERED = 0.1, 0.3
+LEAN = 0.003
+REFERENCE_MARGIN = 1.0
+FROM_SCOUTS, SCOUTING_SPAN = 0.6, 0.8
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class Auto(SMSEMOA):
-    """Hypervolume selection."""
+class Auto(Algorithm):
+    """The default: hypervolume selection, with moves chosen by their recent success.
+
+    With `grow`, the population starts small and reaches `population` only late in a large budget.
+    That is the default unless a population is given.
+    """
 
     key = "auto"
+    population: Size | None = None  # type: ignore[assignment]
+    grow: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.coding is not None:
+            raise ValueError("Auto varies real values themselves, so it takes no coding")
+        object.__setattr__(
+            self, "grow", self.population is None if self.grow is None else self.grow
+        )
+        object.__setattr__(self, "population", self.population or 100)
+
+    def _search(self, task: Task) -> "AutoSearch":
+        return AutoSearch(self, task)
+
+    def _most_in_flight(self) -> int:
+        return SMALLEST if self.grow else super()._most_in_flight()
+
+
+class AutoSearch(Search[Auto]):
+    saved = (
+        *Search.saved,
+        "size",
+        "tickets",
+        "move_record",
+        "screen_record",
+        "usual_gain",
+        "slack",
+    )
+
+    def __init__(self, options: Auto, task: Task) -> None:
+        super().__init__(options, task)
+        self._budget, self._largest = task.evaluations or ASSUMED_BUDGET, self.size
+        self.size = self._planned_size()
+        self._moves = Moves(self.variation)
+        interval = min(max(self._budget // 250, 10), 100)
+        self._screen = Screen(
+            self.variation.layout, np.array(task.columns), interval, self.population
+        )
+        self.tickets: tickets.Tickets = {}
+        self.move_record, self.screen_record = map(bandit.new_record, (len(self._moves), 2))
+        self.usual_gain = 0.0
+        # Scouts may break the constraints by a shrinking slack, and so cross infeasible ground.
+        self.scouts = self.population
+        self.slack: float | None = None
+
+    @property
+    def step(self) -> int:
+        return max(4, self.size // STEPS_PER_GENERATION) if self.told else self.size
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"scouts": self.scouts._asdict(), "screen": self._screen.state()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self.scouts = Population(**state["scouts"])
+        self._screen.restore(state["screen"])
+
+    def ask(self, count: int, rng: np.random.Generator) -> Floats:
+        # Room that growth has made is for children, not for more random designs.
+        self.sampled = self._largest if self.sampled >= self.size else self.sampled
+        return super().ask(count, rng)
+
+    def _planned_size(self) -> int:
+        """A small population converges fast, and the archive keeps the front dense meanwhile."""
+        if not self.options.grow:
+            return self._largest
+        root = math.sqrt(self._budget)
+        first, last = max(SMALLEST, FIRST_SIZE_PER_ROOT_OF_BUDGET * root), max(SMALLEST, root)
+        return min(self._largest, int(first + (last - first) * (self.told / self._budget) ** 3))
+
+    def _breed(self, count: int, rng: np.random.Generator) -> Floats:
+        if self.population.size < 4:
+            return super()._breed(count, rng)
+        pool = (
+            Population.join((self.population, self.scouts)) if self.scouts.size else self.population
+        )
+        targets, draws = self._targets(count, rng), rng.random((2, count))
+        moves = bandit.choose(self.move_record, draws[0], LEAST_MOVE_CHANCE)
+        screened = bandit.choose(self.screen_record, draws[1], LEAST_SCREENING_CHANCE, greed=2)
+        screened *= self._screen.model is not None
+        points = by_coordinate(scaled(self.objectives(pool)))
+        neighbours = nearest_neighbours(points, targets, min(NEIGHBOURS, pool.size - 1))[0]
+        centres = pool.genes.take(neighbours, axis=0).sum(axis=1) / neighbours.shape[1]
+        # A screened child is the best of several candidates from one design and one move.
+        child = np.arange(count).repeat(1 + screened * (CANDIDATES - 1))
+        near = self._moves.near[moves[child]]
+        parents = pick_mates(targets[child], neighbours[child], near, pool.size, draw_seed(rng))
+        children = self._moves.make(moves[child], pool.genes, parents, centres[child], rng)
+        if len(child) > count:
+            scores = self._screen.scores(children)
+            scores[(children == pool.genes.take(parents[:, 0], axis=0)).all(axis=1)] = -np.inf
+            children = children[np.lexsort((-scores, child))[child.searchsorted(np.arange(count))]]
+        tickets.issue(self.tickets, children, 2 * moves + screened)
+        return children
+
+    def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
+        return rng.integers(self.population.size, size=2 * pairs)
+
+    def _targets(self, count: int, rng: np.random.Generator) -> Ints:
+        """The designs to vary: any, but more often the best on an objective, or a scout."""
+        size, (kind, which) = self.population.size, rng.random((2, count))
+        targets, ends = (which * size).astype(np.int64), self.ranked(self.population).argmin(axis=0)
+        share = FROM_THE_ENDS if len(self.variation.layout.numeric) else FROM_THE_ENDS_IF_UNORDERED
+        targets = np.where(kind < share, ends[(which * len(ends)).astype(np.int64)], targets)
+        if not self.scouts.size:
+            return targets
+        scouts = size + (which * self.scouts.size).astype(np.int64)
+        return np.where(kind > 1 - FROM_SCOUTS, scouts, targets)
+
+    def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
+        self.size, residents = self._planned_size(), self.population.size
+        tags, fresh = (
+            tickets.redeem(self.tickets, designs.genes),
+            strangers(designs.genes, self.population.genes),
+        )
+        if len(fresh) < designs.size and residents + len(fresh) >= self.size:
+            designs, tags = designs.take(fresh), tags[fresh]
+        pool = Population.join((self.population, designs))
+        ranked = penalised(self._leaning(pool), pool.violation)
+        rows = hypervolume_survivors(ranked, self.size, REFERENCE_MARGIN)
+        self.population = pool.take(rows)
+        if residents and (bred := tags >= 0).any():
+            survived = np.bincount(rows, minlength=pool.size)[residents:]
+            self._credit(
+                tags[bred], (np.maximum(epsilon_gains(ranked, residents), 0) * survived)[bred]
+            )
+        if self.task.schema.constraints and designs.size:
+            self._scout(designs)
+        lost = self.scouts.size and self.population.violation.all()
+        self._screen.observe(designs, self.scouts if lost else self.population)
+
+    def _leaning(self, designs: Population) -> Floats:
+        """Each objective with a trace of the others, so that no design survives by a hair's lead
+        on one objective while it is far behind on the rest."""
+        points = scaled(self.objectives(designs))
+        return np.ascontiguousarray(points + LEAN * points.sum(axis=1, keepdims=True))
+
+    def _credit(self, tags: Ints, gains: Floats) -> None:
+        """Gains shrink by orders of magnitude in a run, so each counts against the usual one."""
+        mean = float(gains.sum()) / len(gains)
+        weight = min(1, len(gains) / 80) if self.usual_gain else 1
+        self.usual_gain += weight * (mean - self.usual_gain)
+        gains = gains / (self.usual_gain + 1e-300)
+        self.move_record = bandit.credited(self.move_record, tags >> 1, gains)
+        self.screen_record = bandit.credited(self.screen_record, tags & 1, gains)
+
+    def _scout(self, designs: Population) -> None:
+        left = 1 - self.told / (SCOUTING_SPAN * self._budget)
+        if left <= 0:
+            self.scouts = self.scouts.between(0, 0)
+            return
+        if self.slack is None or self.told <= self.size:
+            self.slack = float(np.quantile(self.population.violation, 0.8))
+        pool = self._without_clones(Population.join((self.scouts, designs)))
+        violation = np.maximum(pool.violation - self.slack * left**3, 0)
+        order = crowded_order(penalised(self._leaning(pool), violation))
+        self.scouts = pool.take(order[: self.size])

@@ -6,7 +6,7 @@ from islands.operators.compiled import helper, kernel
 from islands.operators.distances import by_coordinate, least_place, squared_distances
 from islands.operators.ranking import scaled
 from islands.operators.streams import Stream, below, draw_seed, open_stream
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 
 
 @helper
@@ -101,3 +101,21 @@ def part_repeats(order: Ints, prints: Ints, earlier: set[int]) -> None:
     for place in range(0, len(order) - 2, 2):
         if int(prints[order[place]] ^ prints[order[place + 1]]) in earlier:
             order[[place + 1, place + 2]] = order[[place + 2, place + 1]]
+
+
+@kernel
+def pick_mates(targets: Ints, neighbours: Ints, near: Flags, size: int, seed: int) -> Ints:
+    """Each target with three distinct others: from its `neighbours` if `near`, else from all."""
+    stream = open_stream(seed)
+    parents = np.empty((len(targets), 4), np.int64)
+    for child, target in enumerate(targets):
+        parents[child, 0], found = target, 1
+        while found < 4:
+            mate = below(stream, size)
+            if near[child]:
+                mate = neighbours[child, below(stream, neighbours.shape[1])]
+            parents[child, found], known = mate, False
+            for place in range(found):
+                known |= parents[child, place] == mate
+            found += not known
+    return parents

@@ -55,3 +55,29 @@ def flip(genes: Floats, columns: Ints, high: Floats, rate: float, seed: int) -> 
         place += 1 + gap(stream, rate)
         others = int(high[column])
         genes[row, column] = (int(genes[row, column]) + 1 + below(stream, others)) % (others + 1)
+
+
+@kernel
+def nudge(
+    genes: Floats,
+    columns: Ints,
+    low: Floats,
+    high: Floats,
+    whole: Flags,
+    decades: float,
+    anew: float,
+    seed: int,
+) -> None:
+    """Move exactly one of `columns` in every row, by up to half its range.
+
+    The step is spread evenly over that many `decades`, since the right size is not known.
+    """
+    stream = open_stream(seed)
+    for row in range(len(genes)):
+        column = columns[below(stream, len(columns))]
+        step = (high[column] - low[column]) / 2 * 10 ** (-decades * uniform(stream))
+        step = max(step, 1.0) if whole[column] else step
+        moved = genes[row, column] + (step if uniform(stream) < 0.5 else -step)
+        if uniform(stream) < anew:
+            moved = low[column] + uniform(stream) * (high[column] - low[column])
+        genes[row, column] = min(max(moved, low[column]), high[column])

@@ -1,0 +1,24 @@
+"""How much a child adds to the population that it joins."""
+
+import numpy as np
+
+from islands.operators.compiled import kernel
+from problems.arrays import Floats
+
+
+@kernel
+def epsilon_gains(points: Floats, residents: int) -> Floats:
+    """For each row after the first `residents`: how far those must move to dominate it.
+
+    That is the additive epsilon indicator. It is negative for a dominated row.
+    """
+    gains = np.empty(len(points) - residents)
+    for row in range(residents, len(points)):
+        least = np.inf
+        for resident in range(residents):
+            lead = -np.inf
+            for objective in range(points.shape[1]):
+                lead = max(lead, points[resident, objective] - points[row, objective])
+            least = min(least, lead)
+        gains[row - residents] = least
+    return gains

@@ -1,0 +1,47 @@
+"""Keeps every Ray that the tests start on loopback, and shares one among the tests that can."""
+
+import logging
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from islands.runtime.on_ray.offline import change_environment, offline_settings
+
+settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    # Before any test imports ray, which reads some of these once. Ray's socket paths must be short.
+    home = Path(tempfile.mkdtemp(prefix="i", dir="/tmp"))
+    config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
+    change_environment(offline_settings(home) | {"RAY_TMPDIR": str(home)})
+    change_environment({"RAY_ADDRESS": None, "RAY_API_SERVER_ADDRESS": None})
+    # Each of the many actors would otherwise compile our source anew.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+
+def pytest_collection_modifyitems(items):
+    """The shared Ray starts late and stays, so tests that bring their own must come before."""
+    items.sort(key=lambda item: "shared_ray" in item.fixturenames)
+
+
+@pytest.fixture(scope="session")
+def shared_ray():
+    import ray
+
+    ray.init("local", num_cpus=2, include_dashboard=False, logging_level=logging.ERROR)
+    yield ray
+    ray.shutdown()
+
+
+@pytest.fixture
+def shared_data():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public data set is not beside this checkout")
+    return folder

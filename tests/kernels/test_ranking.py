@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+from islands.operators import crowding
+from islands.operators.clones import fingerprints, first_occurrences, strangers
+from islands.operators.ranking import dominator_counts, pareto_ranks, penalised, sort_orders
+from islands.operators.thinning import evenly_spread
+from monitoring.indicators import non_dominated
+from tests.helpers import dominates
+from tests.kernels.strategies import fronts, objective_sets, seeds
+
+
+def slow_ranks(count, beats):
+    ranks, left, rank = [0] * count, set(range(count)), 0
+    while left:
+        front = {i for i in left if not any(beats(j, i) for j in left)}
+        for i in front:
+            ranks[i] = rank
+        left, rank = left - front, rank + 1
+    return ranks
+
+
+def slow_crowded_fitness(points):
+    ranks = np.array(slow_ranks(len(points), lambda a, b: dominates(points[a], points[b])))
+    distances = np.zeros(len(points))
+    for rank in set(ranks):
+        for column in points.T:
+            members = sorted(np.flatnonzero(ranks == rank), key=lambda i: column[i])
+            if width := column[members[-1]] - column[members[0]]:
+                distances[[members[0], members[-1]]] = np.inf
+                for before, i, after in zip(members, members[1:], members[2:], strict=False):
+                    distances[i] += (column[after] - column[before]) / width
+    return ranks + 1 / (2 + distances)
+
+
+@given(objective_sets())
+def test_ranks_counts_and_the_front(points):
+    listed = points.tolist()
+    expected = slow_ranks(len(points), lambda a, b: dominates(listed[a], listed[b]))
+    assert pareto_ranks(points).tolist() == expected
+    assert non_dominated(points).tolist() == [rank == 0 for rank in expected]
+    assert dominator_counts(points).tolist() == [
+        sum(dominates(q, p) for q in listed) for p in listed
+    ]
+
+
+@given(objective_sets(most=30), seeds)
+def test_penalised_objectives_give_constrained_domination(points, seed):
+    violation = np.random.default_rng(seed).choice([0, 0, 1e-300, 1, 1e30], len(points))
+
+    def beats(a, b):
+        if violation[a] or violation[b]:
+            return violation[a] < violation[b]
+        return dominates(points[a], points[b])
+
+    assert pareto_ranks(penalised(points * 1e20, violation)).tolist() == slow_ranks(
+        len(points), beats
+    )
+
+
+@given(seeds)
+def test_crowding_without_ties(seed):
+    rng = np.random.default_rng(seed)
+    for width in (2, 3):
+        points = rng.random((rng.integers(1, 40), width))
+        expected = slow_crowded_fitness(points)
+        general = crowding._crowded_fitness(points, pareto_ranks(points), sort_orders(points))
+        assert general == pytest.approx(expected)
+        assert expected[crowding.crowded_order(points)] == pytest.approx(np.sort(expected))
+
+
+@given(objective_sets(widths=(2,)))
+def test_crowding_with_ties(points):
+    """Equal points may swap their distances, so the values are compared as a set."""
+    fitness = crowding._crowded_fitness_of_two(points, points[:, 0].argsort())
+    ranks, expected = pareto_ranks(points), slow_crowded_fitness(points)
+    assert np.floor(fitness).tolist() == ranks.tolist()
+    for rank in set(ranks):
+        members = ranks == rank
+        if len(np.unique(points[members], axis=0)) in (1, members.sum()):
+            assert fitness[members] == pytest.approx(expected[members])
+        else:
+            assert (fitness[members] == rank).sum() == 2
+
+
+@given(objective_sets(widths=(1, 3, 9)))
+def test_clones(genes):
+    listed = genes.tolist()
+    firsts = [i for i, row in enumerate(listed) if row not in listed[:i]]
+    assert first_occurrences(genes).tolist() == firsts
+    assert len(set(fingerprints(genes).tolist())) == len(firsts)
+    half = len(genes) // 2
+    assert strangers(genes[half:], genes[:half]).tolist() == [i - half for i in firsts if i >= half]
+
+
+def test_all_short_bit_strings_have_their_own_fingerprint():
+    bits = (np.arange(2**17)[:, None] >> np.arange(17)) & 1
+    assert len(np.unique(fingerprints(bits.astype(float)))) == 2**17
+
+
+@given(fronts(widths=(2, 3, 5), least=20, most=60))
+def test_thinning_keeps_the_count_and_each_best(points):
+    kept = evenly_spread(points, 10)
+    assert len(set(kept.tolist())) == 10
+    assert set(points.argmin(axis=0)) <= set(kept)
+
+
+def test_thinning_empties_the_crowded_places_first():
+    x = np.concatenate([np.linspace(0, 1, 50), np.random.default_rng(0).uniform(0.5, 0.501, 5000)])
+    kept = np.sort(x[evenly_spread(np.column_stack([x, 1 - x]), 120)])
+    assert np.diff(kept).max() < 0.021

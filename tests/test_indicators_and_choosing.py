@@ -1,0 +1,111 @@
+import math
+
+import numpy as np
+import pytest
+
+import islands
+from islands import indicators
+from tests.helpers import TWO, local, problem_b
+
+A, B = [[0, 4], [1, 2], [4, 0]], [[0, 5], [2, 1]]
+
+
+def test_indicators_on_a_worked_example():
+    assert indicators.hypervolume(A, [5, 5]) == 1 + 3 * 3 + 5
+    assert indicators.hypervolume([[2], [3]], [1], maximise=True) == 2
+    assert (indicators.rni(A, B), indicators.rni(B, A), indicators.rni(A, A)) == (0.75, 0.25, 0.5)
+    assert indicators.rni(A, B, maximise=True) == pytest.approx(0.5)
+    assert (indicators.spread(B), indicators.maximum_spread(B)) == (6, math.sqrt(20))
+    assert indicators.gd(B, A) == pytest.approx((1 + math.sqrt(2)) / 2)
+    assert indicators.igd(B, A) == pytest.approx((1 + math.sqrt(2) + math.sqrt(5)) / 3)
+    assert indicators.igd_plus(B, A) == pytest.approx(1)
+    assert indicators.cover_rate(A, 2) == 1
+    assert indicators.cover_rate(A, 4, low=0, high=8) == (2 + 3) / 8
+    designs, peaks = [[0, 0], [0.05, 0], [3, 3]], [[0, 0], [9, 9]]
+    assert indicators.peak_ratio(designs, peaks) == 0.5
+    assert indicators.convergence_ratio(designs, peaks) == pytest.approx(2 / 3)
+
+
+def test_indicators_on_empty_and_bad_input():
+    assert indicators.hypervolume([], [1, 1]) == indicators.spread([]) == indicators.rni([], A) == 0
+    assert indicators.igd([], A) == math.inf
+    with pytest.raises(ValueError, match="shapes"):
+        indicators.hypervolume(A, [1, 1, 1])
+    with pytest.raises(ValueError, match="finite"):
+        indicators.rni(A, [[0, math.nan]])
+
+
+def front_of(points, objectives=TWO):
+    problem = islands.Problem(
+        lambda k: points[k], {"k": islands.Integer(0, len(points) - 1)}, objectives
+    )
+    return local(problem, evaluations=len(points), start={"k": range(len(points))})
+
+
+def test_the_knee_is_the_bulge_or_else_the_most_balanced_design():
+    bulging = front_of([(0, -1000), (1, -300), (5, -290), (10, 0)], {"f1": "min", "f2": "max"})
+    assert bulging.knee().objectives.tolist() == [[1, -300]]
+    concave = front_of([(0, 1), (0.3, 0.95), (0.7, 0.7), (1, 0)])
+    assert concave.knee().variables["k"].tolist() == [2]
+
+
+def test_a_spread_has_the_ends_and_even_gaps():
+    result = front_of([(k, 100 - k) for k in (*range(10), 25, 50, 75, 100)])
+    assert result.spread(5).objectives[:, 0].tolist() == [0, 25, 50, 75, 100]
+    assert (len(result.spread(1)), len(result.spread(99))) == (1, 14)
+
+
+def test_a_data_frame_has_the_columns_of_front_csv(tmp_path):
+    variables = {"x": islands.Real(0, 1, 2), "on": islands.Binary(), "k": islands.Choice(["a"])}
+    problem = islands.Problem(lambda x, on, k: (x[0], 1 - x[0] + on), variables, TWO)
+    result = local(problem, evaluations=100, output=tmp_path)
+    frame = result.to_pandas()
+    assert ",".join(frame.columns) == (tmp_path / "front.csv").read_text().splitlines()[0]
+    assert np.array_equal(frame[["x[0]", "x[1]"]], result.variables["x"])
+    assert frame["on"].dtype == bool
+
+
+def test_a_wrapped_pymoo_problem_gives_pymoos_values():
+    from pymoo.problems import get_problem
+
+    for name in ("zdt1", "osy", "g3"):
+        theirs = get_problem(name)
+        result = local(islands.wrap(theirs), islands.NSGA2(population=20), evaluations=40)
+        designs = result.populations["main"]
+        x = np.column_stack(list(designs.variables.values()))
+        f, g, h = theirs.evaluate(x, return_values_of=["F", "G", "H"])
+        assert designs.objectives == pytest.approx(f)
+        assert designs.constraints == pytest.approx(np.hstack([g, np.abs(h) - 1e-4]))
+
+
+def test_a_wrapped_pymoo_problem_with_mixed_variables():
+    from pymoo.core.problem import ElementwiseProblem
+    from pymoo.core.variable import Binary, Choice, Integer, Real
+
+    class Mixed(ElementwiseProblem):
+        def _evaluate(self, x, out):
+            out["F"] = [x["r"] + x["n"] + x["b"] + len(x["c"])]
+
+    kinds = {"r": Real(bounds=(0, 1)), "n": Integer(bounds=(2, 5)), "b": Binary()}
+    theirs = Mixed(vars=kinds | {"c": Choice(options=["long", "s"])}, n_obj=1)
+    assert local(islands.wrap(theirs), evaluations=400).objectives[0, 0] == pytest.approx(
+        3, abs=0.01
+    )
+
+
+def test_a_wrapped_pygmo_problem_gives_pygmos_values():
+    pygmo = pytest.importorskip("pygmo")
+    for inner in (pygmo.zdt(4, 5), pygmo.minlp_rastrigin(2, 2), pygmo.hock_schittkowski_71()):
+        theirs = pygmo.problem(inner)
+        designs = local(islands.wrap(theirs), evaluations=30).populations["main"]
+        x = np.column_stack(list(designs.variables.values()))
+        fitness = np.array([theirs.fitness(row) for row in x])
+        assert designs.objectives == pytest.approx(fitness[:, : theirs.get_nobj()])
+        assert not (x[:, theirs.get_ncx() :] % 1).any()
+    assert designs.constraints[:, 0] == pytest.approx(fitness[:, 2])
+    assert designs.constraints[:, 1] == pytest.approx(np.abs(fitness[:, 1]) - 1e-4)
+
+
+def test_anything_else_is_not_wrapped():
+    with pytest.raises(ValueError, match="pymoo or pygmo"):
+        islands.wrap(problem_b())
