@@ -1,5 +1,6 @@
 """pymoo's algorithms, as its documentation sets them up, on any of our problems."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,11 @@ def _variable(kind: str, low: float, high: float) -> Any:
     return variable.Choice(options=list(range(int(high) + 1)))
 
 
+@functools.cache
+def _directions(objectives: int) -> np.ndarray:
+    return get_reference_directions("energy", objectives, POPULATION, seed=1)
+
+
 def rival_names(objectives: int) -> list[str]:
     return ["NSGA-II", "SMS-EMOA" if objectives < 4 else "NSGA-III"]
 
@@ -72,7 +78,7 @@ def run_rival(name: str, problem: islands.Problem, evaluations: int, seed: int) 
         options |= {"sampling": mixed.MixedVariableSampling(), "eliminate_duplicates": distinct}
         options |= {"mating": mixed.MixedVariableMating(eliminate_duplicates=distinct)}
     if name == "NSGA-III":
-        options["ref_dirs"] = get_reference_directions("energy", logged.n_obj, POPULATION, seed=1)
+        options["ref_dirs"] = _directions(logged.n_obj)
     algorithm = {"NSGA-II": NSGA2, "SMS-EMOA": SMSEMOA, "NSGA-III": NSGA3}[name](**options)
     minimize(logged, algorithm, ("n_eval", evaluations), seed=seed)
     return logged

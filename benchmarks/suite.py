@@ -11,6 +11,7 @@ from pymoo.problems import get_problem
 import islands
 from examples import beam
 from islands import Choice, Integer, Problem, Real, benchmark
+from monitoring.indicators import estimated_hypervolume, non_dominated
 
 
 @dataclass(frozen=True)
@@ -137,8 +138,6 @@ CASES = DEVELOPMENT | HELD_OUT
 
 def scorer(name: str, fronts: list[np.ndarray]) -> Callable[[np.ndarray], float]:
     """Hypervolume from 1.1 as a share of that box, with the best known front scaled to [0, 1]."""
-    from monitoring.indicators import estimated_hypervolume, non_dominated
-
     pool = np.vstack(fronts)
     width, nadir = pool.shape[1], CASES[name].nadir
     ideal = np.zeros(width)

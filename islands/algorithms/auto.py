@@ -24,7 +24,7 @@ from topology.graph import CHECKED
 
 ASSUMED_BUDGET = 10_000  # under a time limit alone
 SMALLEST, FIRST_SIZE_PER_ROOT_OF_BUDGET = 16, 0.26
-STEPS_PER_GENERATION = 3
+SMALLEST_STEP = 14  # with fewer children at a time, numpy's calls cost more than the search gains
 NEIGHBOURS, CANDIDATES = 8, 8
 LEAST_MOVE_CHANCE, LEAST_SCREENING_CHANCE = 0.07, 0.1
 FROM_THE_ENDS, FROM_THE_ENDS_IF_UNORDERED = 0.1, 0.3
@@ -76,7 +76,7 @@ class AutoSearch(Search[Auto]):
         self._budget, self._largest = task.evaluations or ASSUMED_BUDGET, self.size
         self.size = self._planned_size()
         self._moves = Moves(self.variation)
-        interval = min(max(self._budget // 250, 10), 100)
+        interval = min(max(self._budget // 160, 20), 100)
         self._screen = Screen(
             self.variation.layout, np.array(task.columns), interval, self.population
         )
@@ -89,7 +89,7 @@ class AutoSearch(Search[Auto]):
 
     @property
     def step(self) -> int:
-        return max(4, self.size // STEPS_PER_GENERATION) if self.told else self.size
+        return min(self.size, max(SMALLEST_STEP, self.size // 2)) if self.told else self.size
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"scouts": self.scouts._asdict(), "screen": self._screen.state()}

@@ -1,0 +1,142 @@
+"""The default search against pymoo, what each of its parts brings, and knapsack 750.2 on Ray."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import islands
+from benchmarks.common import arguments, in_parallel, local, table
+from benchmarks.knapsacks import exact_volume, knapsack
+from benchmarks.pymoo_runs import rival_names, run_rival
+from benchmarks.suite import CASES, DEVELOPMENT, HELD_OUT, scorer
+from islands import defaults
+from islands.algorithms import auto, moves, screening
+
+SMALL, HALF, FULL = 1000, 5000, 10_000
+ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
+    "nothing": [],
+    "growth": [(auto, "SMALLEST", 100)],
+    "screening": [(screening, "MAX_TERMS", 0)],
+    "differential moves and nudges": [(moves, "NUMERIC_MOVES", moves.NUMERIC_MOVES[:2])],
+    "choosing by success": [(auto.AutoSearch, "_credit", lambda *_: None)],
+    "near mates": [(auto, "NEIGHBOURS", 1000)],
+    "breeding from the ends": [(auto, "FROM_THE_ENDS", 0), (auto, "FROM_THE_ENDS_IF_UNORDERED", 0)],
+    "leaning objectives": [(auto, "LEAN", 0)],
+    "scouts": [(auto, "SCOUTING_SPAN", 1e-9)],
+    "the tree for bit strings": [(defaults, "TREE_GENES", 10**9)],
+}
+
+
+def our_front(name: str, evaluations: int, seed: int, without: str = "nothing") -> np.ndarray:
+    problem = CASES[name].make()
+    with contextlib.ExitStack() as stack:
+        for change in ABLATIONS[without]:
+            stack.enter_context(mock.patch.object(*change))
+        return (
+            local(problem, None, evaluations=evaluations, seed=seed).objectives
+            * problem._schema.signs
+        )
+
+
+def medians(name: str, seeds: int) -> dict[tuple[str, int], float]:
+    """Each side's median score by budget. pymoo ignores its budget, so one run serves for both."""
+    problem, fronts = CASES[name].make(), {}
+    for budget in (SMALL, HALF, FULL):
+        fronts["ours", budget] = [our_front(name, budget, seed) for seed in range(seeds)]
+    for rival in rival_names(len(problem.objectives)):
+        logs = [run_rival(rival, problem, FULL, seed) for seed in range(seeds)]
+        for budget in (SMALL, FULL):
+            fronts[rival, budget] = [log.front(budget) for log in logs]
+    score = scorer(name, [front for each in fronts.values() for front in each])
+    return {key: float(np.median([*map(score, each)])) for key, each in fronts.items()}
+
+
+def rivals(options: Any) -> None:
+    names = list(CASES)[::8] if options.quick else list(CASES)
+    found = in_parallel(medians, [(name, 2 if options.quick else 11) for name in names])
+    rows, tallies = [], {"development": [], "held out": []}
+    for name, scores in zip(names, found, strict=True):
+        width = len(CASES[name].make().objectives)
+        theirs = {b: [scores[rival, b] for rival in rival_names(width)] for b in (SMALL, FULL)}
+        small, half, full = (scores["ours", budget] for budget in (SMALL, HALF, FULL))
+        best, early = max(theirs[FULL]), max(theirs[SMALL])
+        figures = [f"{v:.4f}" for v in (full, *theirs[FULL], half, small, early)]
+        figures[0] += "" if full >= best else f" (loses: {full / best:.1%})"
+        rows.append([name + "*" * (name in HELD_OUT), CASES[name].kind, width, *figures])
+        tallies["held out" if name in HELD_OUT else "development"].append(
+            [1, full >= best, full < 0.95 * best, half >= best, small > early, small < early]
+        )
+    header = ["Problem", "Kind", "Objectives", "Default", "NSGA-II", "SMS-EMOA or NSGA-III"]
+    table(
+        "Median hypervolume",
+        [*header, "Default at 5,000", "Default at 1,000", "Best rival at 1,000"],
+        rows,
+    )
+    header = ["", "Problems", "At least the best rival", "Under 95% of it", "There in half"]
+    counts = [[part, *np.sum(each, axis=0).tolist()] for part, each in tallies.items() if each]
+    table("Tally", [*header, "Ahead at 1,000", "Behind at 1,000"], counts)
+
+
+def ablated(name: str, seeds: int) -> list[float]:
+    """Mean scores. A part that the problem does not use is not run again."""
+    schema = CASES[name].make()._schema
+    unused = {
+        "scouts": not schema.constraints,
+        "the tree for bit strings": "real" in schema.space.kinds,
+    }
+    fronts = {
+        part: [our_front(name, FULL, seed, part) for seed in range(seeds)]
+        for part in ABLATIONS
+        if not unused.get(part)
+    }
+    score = scorer(name, [front for each in fronts.values() for front in each])
+    means = {part: float(np.mean([*map(score, each)])) for part, each in fronts.items()}
+    return [means.get(part, means["nothing"]) for part in ABLATIONS]
+
+
+def ablation(options: Any) -> None:
+    names = list(DEVELOPMENT)[:: 8 if options.quick else 1]
+    scores = np.array(in_parallel(ablated, [(name, 1 if options.quick else 4) for name in names]))
+    ratios = scores / scores[:, :1]
+    rows = [
+        [
+            part,
+            each.mean(),
+            int((r < 0.99).sum()),
+            int((r > 1.01).sum()),
+            f"{names[r.argmin()]}, {r.min():.0%}",
+        ]
+        for part, each, r in zip(ABLATIONS, scores.T, ratios.T, strict=True)
+    ]
+    table(
+        "Ablation",
+        ["Without", "Mean hypervolume", "Worse by 1%", "Better by 1%", "Worst hit"],
+        rows,
+    )
+
+
+def on_ray(options: Any) -> None:
+    problem, rows = knapsack(options.data, 2), []
+    for seed in range(1 if options.quick else 3):
+        budget = 20_000 if options.quick else 500_000
+        result = islands.optimize(problem, evaluations=budget, seed=seed)
+        share = result.hypervolume([0, 0]) / exact_volume(options.data)
+        rows.append([seed, result.evaluations, share, result.summary["seconds"]])
+    table(
+        "Knapsack 750.2 on Ray",
+        ["Seed", "Evaluations", "Share of the exact hypervolume", "Seconds"],
+        rows,
+    )
+
+
+PARTS = {"rivals": rivals, "ablation": ablation, "knapsack": on_ray}
+
+if __name__ == "__main__":
+    parser = arguments(__doc__, PARTS)
+    parser.add_argument("--data", type=Path, help="a folder with Zitzler's knapsack files")
+    chosen = parser.parse_args()
+    for each_part in chosen.only:
+        PARTS[each_part](chosen)
