@@ -120,7 +120,8 @@ def _linear(y: Floats) -> Any:
 
 @_unit
 def _flat(y: Floats) -> Any:
-    return np.interp(y, [0, 0.75, 0.85, 1], [0, 0.8, 0.8, 1])
+    # In the published form, since the power 0.02 that follows makes its rounding visible.
+    return 0.8 - 0.8 * np.maximum(0.75 - y, 0) / 0.75 + 0.2 * np.maximum(y - 0.85, 0) / 0.15
 
 
 @_unit
