@@ -7,6 +7,7 @@ import contextlib
 import os
 import signal
 import sys
+from pathlib import Path
 
 
 def main() -> None:
@@ -14,8 +15,22 @@ def main() -> None:
     for line in sys.stdin:
         (groups.add if line[0] == "+" else groups.discard)(int(line[1:]))
     for group in groups:
+        strays = descendants(group)
         with contextlib.suppress(OSError):
             os.killpg(group, signal.SIGKILL)
+        for stray in strays:
+            with contextlib.suppress(OSError):
+                os.kill(stray, signal.SIGKILL)
+
+
+def descendants(pid: int) -> list[int]:
+    """Those that have left the group too, where the system lists them. psutil costs 10 MB."""
+    found = []
+    with contextlib.suppress(OSError):
+        for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+            for child in map(int, listing.read_text().split()):
+                found += [child, *descendants(child)]
+    return found
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Reading a run file's tables: keys as people type them, and errors that name their place."""
 
 import contextlib
+import difflib
 import inspect
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -68,6 +69,8 @@ def split_kind(value: Any, key: str, kinds: Iterable[str], what: str) -> tuple[s
     table = {key: value} if isinstance(value, str) else dict(as_table(value))
     given = next((each for each in table if each.strip().casefold() == key), None)
     if given is None:
+        for near in difflib.get_close_matches(key, table, n=1, cutoff=0.7):
+            raise ValueError(f"unknown key {near!r}; did you mean {key!r}?")
         raise ValueError(f"{key} is missing; it is one of {', '.join(kinds)}")
     return look_up(table.pop(given), kinds, what), table
 

@@ -7,6 +7,9 @@ import traceback
 from collections.abc import Iterator
 from pathlib import Path
 
+from pydantic import ValidationError
+
+from islands.cli.tables import explain
 from islands.shadows import INTERNAL
 from problems.problem import Problem
 
@@ -83,7 +86,8 @@ def _blame(error: Exception, path: Path) -> str:
     first = next((i for i, frame in enumerate(frames) if frame.filename == str(path)), len(frames))
     home = str(Path(__file__).parents[2])
     ours = tuple(f"{home}/{name}/" for name in (*INTERNAL, "islands"))
-    if isinstance(error, ValueError) and frames[first:] and frames[-1].filename.startswith(ours):
-        return f"{path}, line {frames[first].lineno}: {error}"
+    refused = isinstance(error, ValidationError) or frames[-1].filename.startswith(ours)
+    if isinstance(error, ValueError) and frames[first:] and refused:
+        return f"{path}, line {frames[first].lineno}: {explain(error)}"
     lines = traceback.format_list(frames[first:]) + traceback.format_exception_only(error)
     return f"{path} could not be loaded:\n{''.join(lines).rstrip()}"

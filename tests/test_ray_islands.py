@@ -1,0 +1,172 @@
+"""Islands as real Ray actors that evaluate their own children."""
+
+import os
+import signal
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+import islands
+from islands import Island, Route, Topology
+from tests.helpers import (
+    CallLog,
+    first_time,
+    line,
+    problem_b,
+    restarts,
+    rows,
+    slow_front,
+    small_tree,
+    wait_until,
+)
+
+pytestmark = pytest.mark.usefixtures("shared_ray")
+SMALL = islands.NSGA2(population=10)
+
+
+@pytest.mark.parametrize(
+    "topology",
+    [
+        islands.tree(root=islands.NCGA(population=100), leaf=islands.GA(population=30)),
+        islands.ring(3, [islands.NSGA2(population=34), *[islands.NCGA(population=33)] * 2]),
+    ],
+    ids=["tree", "ring"],
+)
+def test_zdt1_reaches_its_hypervolume(topology):
+    result = islands.optimize(islands.benchmark("zdt1"), topology, evaluations=25_000, seed=1)
+    assert result.evaluations == 25_000
+    assert result.hypervolume([1.1, 1.1]) >= 0.865
+    assert all(actor["cpu_seconds"] > 0 for actor in result.summary["actors"])
+
+
+def test_a_leaf_selects_on_its_own_objective_and_its_migrants_reach_the_root():
+    # The root cannot vary a design, so whatever it has of the leaves' quality has migrated.
+    idle = {"crossover": islands.SBX(rate=0), "mutation": islands.PolynomialMutation(rate=0)}
+    tree = islands.tree(islands.NSGA2(population=10, **idle), islands.GA(population=10), interval=5)
+    result = islands.optimize(problem_b(vectorized=True), tree, evaluations=6000, seed=1)
+    root, first, second = (each.objectives for each in result.populations.values())
+    assert (first[:, 0].max() < 0.01, first[:, 1].min() > 0.99) == (True, True)
+    assert (second[:, 1].max() < 0.02, second[:, 0].min() > 0.98) == (True, True)
+    assert root.min(axis=0) == pytest.approx([first[:, 0].min(), second[:, 1].min()], abs=1e-3)
+    assert all(route["delivered"] for route in result.summary["routes"])
+
+
+def test_a_stalled_island_holds_no_other_back(tmp_path):
+    log = CallLog(tmp_path)
+
+    def function(x0, x1):
+        if first_time(tmp_path / "stalled"):
+            wait_until(lambda: len(log.read()) == 2000)  # the whole share of both others
+        log.write(os.getpid())
+        return line(x0, x1)
+
+    result = islands.optimize(
+        problem_b(function), islands.ring(3, SMALL, interval=1), evaluations=3000
+    )
+    pids = log.read()
+    assert (result.failures, len(pids)) == (0, 3000)
+    assert (len(set(pids[:2000])), len(set(pids[2000:]))) == (2, 1)
+    assert any(route["dropped"] for route in result.summary["routes"])
+
+
+def test_an_exact_budget_and_the_front_of_every_call(tmp_path):
+    log = CallLog(tmp_path)
+    result = islands.optimize(log.problem(), small_tree(), evaluations=101, output=tmp_path / "run")
+    assert len(log.read()) == result.evaluations == 101
+    assert rows(result.objectives) == slow_front(line(*design) for design in log.read())
+
+
+def test_a_vectorised_functions_front_and_failures_are_whole(tmp_path):
+    log = CallLog(tmp_path)
+
+    def function(x0, x1):
+        log.write(*zip(x0.tolist(), x1.tolist(), strict=True))
+        return x0, np.where(x0 > 0.7, np.nan, 1 - x0 + x1)
+
+    result = islands.optimize(problem_b(function, vectorized=True), SMALL, evaluations=1505)
+    designs = [design for call in log.read() for design in call]
+    assert (len(designs), result.failures) == (1505, sum(x0 > 0.7 for x0, _ in designs))
+    assert rows(result.objectives) == slow_front(line(*each) for each in designs if each[0] <= 0.7)
+
+
+def test_a_time_limit_does_not_wait_for_a_stuck_call(tmp_path):
+    log = CallLog(tmp_path)
+
+    def function(x0, x1):
+        time.sleep(3600 * (len(log.read()) == 15))
+        log.write(x0)
+        return line(x0, x1)
+
+    result = islands.optimize(problem_b(function), SMALL, seconds=2)
+    assert (result.status, result.evaluations) == ("finished", 15)
+
+
+def test_the_users_traceback_comes_back():
+    def function(x0, x1):
+        return 1 / 0
+
+    with pytest.raises(islands.RunError, match=r"(?s)in function.*ZeroDivisionError"):
+        islands.optimize(problem_b(function), SMALL, evaluations=10**9)
+
+
+def actors_titled(title):
+    descendants = psutil.Process().children(recursive=True)
+    return [each for each in descendants if each.status() != "zombie" and title in each.name()]
+
+
+@pytest.mark.parametrize("synchronous", [True, False])
+def test_dead_islands_and_a_dead_topology_actor_are_replaced(synchronous, tmp_path):
+    log, driver = CallLog(tmp_path), os.getpid()
+
+    def function(x0, x1):
+        done = len(log.read())
+        if done > 100 and first_time(tmp_path / "topology"):
+            for each in psutil.Process(driver).children(recursive=True):
+                if each.name().startswith("ray::Topology"):
+                    each.kill()
+        if done > 200 and first_time(tmp_path / "island"):
+            time.sleep(1)
+            os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(0.002)
+        log.write(x0, x1)
+        return line(x0, x1)
+
+    topology = islands.divided_range(2, SMALL, interval=2, synchronous=synchronous)
+    result = islands.optimize(problem_b(function), topology, evaluations=1000)
+    assert (restarts(result, "island"), restarts(result, "topology")) == (1, 1)
+    assert len(log.read()) == len(set(log.read())) == result.evaluations == 1000
+    assert rows(result.objectives) == slow_front(line(*design) for design in log.read())
+    wait_until(lambda: not actors_titled("ray::Island") + actors_titled("ray::Topology"), 20)
+
+
+def test_past_the_bound_on_restarts_the_run_ends_with_the_cause_and_the_front(tmp_path):
+    log = CallLog(tmp_path)
+
+    def function(x0, x1):
+        if len(log.read()) == 25:
+            time.sleep(1)
+            os._exit(1)
+        log.write(x0)
+        return line(x0, x1)
+
+    topology = Topology([Island("only", SMALL)])
+    with pytest.raises(islands.RunError, match="island 'only' has died 2 times") as raised:
+        islands.optimize(problem_b(function), topology, evaluations=99, restarts=1, output=tmp_path)
+    for result in (raised.value.result, islands.load(tmp_path)):
+        assert (result.status, result.evaluations, len(result) > 0) == ("failed", 25, True)
+
+
+def test_a_run_moves_between_the_runtimes(tmp_path):
+    log, folder = CallLog(tmp_path), tmp_path / "run"
+    topology = Topology([Island("a", SMALL), Island("b", SMALL)], [Route("a", "b", interval=1)])
+    first = islands.optimize(
+        log.problem(), topology, evaluations=95, runtime="local", output=folder
+    )
+    second = islands.resume(folder, log.problem(), evaluations=300, runtime="ray")
+    third = islands.resume(folder, log.problem(), evaluations=333, runtime="local")
+    assert len(log.read()) == third.evaluations == 333
+    sent = [each.summary["routes"][0]["sent"] for each in (first, second, third)]
+    assert sent[0] < sent[1] < sent[2]
+    assert first.summary["reference"] == third.summary["reference"]
