@@ -1,12 +1,15 @@
 """What the benchmarks share: tables, timing and running seeds side by side."""
 
 import argparse
+import contextlib
+import functools
 import logging
 import multiprocessing
 import os
 import platform
+import socket
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -57,6 +60,25 @@ def local(problem: islands.Problem, search: Any, **options: Any) -> islands.Resu
 
 def in_parallel(function: Callable[..., Any], cases: Iterable[Sequence[Any]]) -> list[Any]:
     """For measures of quality only: timings need an idle machine."""
+    return [future.result() for future in [_pool().submit(function, *case) for case in cases]]
+
+
+@functools.cache
+def _pool() -> ProcessPoolExecutor:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        return [future.result() for future in [pool.submit(function, *case) for case in cases]]
+    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+
+
+@contextlib.contextmanager
+def embedded_ray() -> Iterator[None]:
+    """One Ray for several runs, with Islands' own offline settings."""
+    from islands.runtime.on_ray.connection import connect
+
+    with connect("local", 0):
+        yield
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

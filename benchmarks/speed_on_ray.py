@@ -1,1 +1,192 @@
-PARTS = {}
+"""The parts of the speed benchmark that need Ray: scaling, message costs and start-up."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pygmo
+
+import islands
+from benchmarks import rivals
+from benchmarks.cheap import cheap_problem, volume, zdt1
+from benchmarks.common import embedded_ray, free_port, local, table, timed
+from islands.runtime.on_ray.crew import Crew
+from islands.runtime.session import Session
+
+
+def rate(result: islands.Result) -> float:
+    return result.evaluations / result.summary["seconds"]
+
+
+def pygmo_rate(count: int, generations: int) -> float:
+    group = pygmo.archipelago(
+        count,
+        t=pygmo.ring(),
+        udi=pygmo.thread_island(),
+        algo=rivals.pygmo_nsga2(20, 1),
+        prob=rivals.pygmo_problem(2),
+        pop_size=1000,
+    )
+    seconds, _ = timed(lambda: (group.evolve(generations // 20), group.wait_check()))
+    return count * generations * 1000 / seconds
+
+
+def scaling(quick: bool) -> None:
+    problem, algorithm, seconds = (
+        cheap_problem(2),
+        islands.NSGA2(population=1000),
+        2 if quick else 6,
+    )
+    pairs, ring = [], islands.ring(2, algorithm, interval=20)
+    for _ in range(1 if quick else 3):
+        alone = rate(local(problem, algorithm, seconds=seconds))
+        with tempfile.TemporaryDirectory() as folder:
+            watched = {"output": folder, "metrics_port": free_port(), "address": "local"}
+            pairs.append((alone, rate(islands.optimize(problem, ring, seconds=seconds, **watched))))
+    rows = [[f"Islands, round {number}", *pair] for number, pair in enumerate(pairs, 1)]
+    rows.append(["pygmo's archipelago", pygmo_rate(1, 100), pygmo_rate(2, 100)])
+    header = ["Evaluations a second", "One island", "Two islands", "Ratio"]
+    table("Population 1,000", header, [[*row, f"{row[2] / row[1]:.2f}"] for row in rows])
+
+
+def quality(quick: bool) -> None:
+    searches = {"tree": islands.tree(), "ring of 3": islands.ring(3, islands.NSGA2(population=34))}
+
+    def volumes(search: Any, runtime: str) -> str:
+        runs = (
+            islands.optimize(cheap_problem(2), search, evaluations=25_000, seed=s, runtime=runtime)
+            for s in range(2 if quick else 10)
+        )
+        least, median = np.quantile([volume(result.objectives) for result in runs], [0, 0.5])
+        return f"{median:.4f} ({least:.4f})"
+
+    with embedded_ray():
+        rows = [
+            [name, volumes(each, "local"), volumes(each, "ray")] for name, each in searches.items()
+        ]
+    table(
+        "ZDT1, 25,000 evaluations: median (and least) hypervolume",
+        ["", "In process", "On Ray"],
+        rows,
+    )
+
+
+@contextlib.contextmanager
+def driver_meter() -> Iterator[dict[str, float]]:
+    """The driver's calls, and each role's CPU time, between the start and the end of the search."""
+    counts, begin, stop, call = {"calls": 0.0}, Session.begin, Session.stop_clock, Crew.call
+
+    def read(session: Session, sign: int) -> None:
+        counts["driver"] = counts.get("driver", 0) + sign * time.process_time()
+        for actor in session.ledger.actors.values():
+            if actor["role"] != "driver":
+                counts[actor["role"]] = counts.get(actor["role"], 0) + sign * actor["cpu_seconds"]
+
+    def began(session: Session) -> None:
+        counts.update(calls=0, running=1)
+        read(session, -1)
+        begin(session)
+
+    def stopped(session: Session) -> None:
+        if counts.pop("running", 0):
+            read(session, 1)
+        stop(session)
+
+    def called(*arguments: Any, **options: Any) -> None:
+        counts["calls"] += counts.get("running", 0)
+        call(*arguments, **options)
+
+    with (
+        mock.patch.multiple(Session, begin=began, stop_clock=stopped),
+        mock.patch.object(Crew, "call", called),
+    ):
+        yield counts
+
+
+def sleeping(seconds: float) -> islands.Problem:
+    def function(x: np.ndarray) -> np.ndarray:
+        time.sleep(seconds)
+        return zdt1(x[None])
+
+    return islands.Problem(function, cheap_problem(2).variables, cheap_problem(2).objectives)
+
+
+def messages(quick: bool) -> None:
+    count, seconds, rows = 8 if quick else 64, 3 if quick else 12, []
+    ring = islands.ring(count, islands.NSGA2(population=10), interval=1, migrants=2)
+    with embedded_ray(), tempfile.TemporaryDirectory() as folder:
+        with driver_meter() as used:
+            result = islands.optimize(
+                sleeping(0.02), ring, seconds=seconds, output=f"{folder}/ring"
+            )
+        posts = sum(route["sent"] for route in result.summary["routes"]) // 2
+        rows.append([f"{count} islands", "topology actor, a message", posts, used["topology"]])
+        rows.append([f"{count} islands", "driver, a report", int(used["calls"]), used["driver"]])
+        options = {
+            "seconds": seconds,
+            "workers": islands.Workers(count // 2),
+            "output": f"{folder}/pool",
+        }
+        with driver_meter() as used:
+            done = islands.optimize(sleeping(0.21), islands.NSGA2(), **options).evaluations
+        rows.append([f"{count // 2} workers", "driver, a batch", done, used["driver"]])
+    figures = [[*row[:3], 1000 * row[3] / row[2]] for row in rows]
+    table("CPU time per message", ["Run", "Who, for what", "Count", "Milliseconds each"], figures)
+
+
+BARE = """
+import tempfile, pathlib, runpy, sys, time
+offline = runpy.run_path("islands/runtime/on_ray/offline.py")
+home = tempfile.TemporaryDirectory()
+offline["change_environment"](offline["offline_settings"](pathlib.Path(home.name)))
+import ray
+ray.init("local", include_dashboard={})
+print(time.time())
+"""
+THREE_ISLANDS = """
+import time, islands
+from islands.runtime.session import Session
+begin = Session.begin
+Session.begin = lambda session: (print(time.time()), begin(session))
+islands.optimize(islands.benchmark("zdt1"), islands.tree(), generations=1, address="local")
+"""
+
+
+def start_up(quick: bool) -> None:
+    def until_printed(script: str, **environment: str) -> float:
+        began, command = time.time(), [sys.executable, "-c", script]
+        done = subprocess.run(
+            command, env=os.environ | environment, capture_output=True, check=True
+        )
+        return float(done.stdout.split()[0]) - began
+
+    def help_text() -> float:
+        command = [sys.executable, "-m", "islands", "--help"]
+        return timed(lambda: subprocess.run(command, capture_output=True, check=True))[0]
+
+    with tempfile.TemporaryDirectory() as cache:
+        cold = until_printed(THREE_ISLANDS, NUMBA_CACHE_DIR=cache)
+        cases = {
+            "`islands --help`": help_text,
+            "A bare `ray.init()`": lambda: until_printed(BARE.format(None)),
+            "`ray.init()` without its dashboard": lambda: until_printed(BARE.format(False)),
+            "Three islands, warm": lambda: until_printed(THREE_ISLANDS, NUMBA_CACHE_DIR=cache),
+        }
+        times = np.median(
+            [[each() for each in cases.values()] for _ in range(1 if quick else 3)], 0
+        )
+    rows = [
+        *zip(cases, times.round(2).tolist(), strict=True),
+        ("Three islands, cold", round(cold, 2)),
+    ]
+    table("From starting Python until ready", ["", "Seconds"], rows)
+
+
+PARTS = {"scaling": scaling, "quality": quality, "messages": messages, "start-up": start_up}

@@ -1,26 +1,27 @@
 """Embedded Ray, `ray start`, `ray job submit`, and nodes that come and go."""
 
+import contextlib
 import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 import pytest
 
 import islands
+from benchmarks.common import free_port
 from islands.runtime.on_ray.offline import offline_settings
 from tests.helpers import (
     ROOT,
     CallLog,
     command_line,
-    free_port,
     is_gone,
     line,
     problem_b,
@@ -76,6 +77,7 @@ def model(x):
     with open(LOG, "a") as file:
         if file.tell() >= 30 and not os.path.exists(LOG + ".go"):
             subprocess.run(["sleep", "3600"])
+            time.sleep(3600)
         file.write("x")
     return x, -x
 problem = islands.Problem(model, {"x": islands.Real(0, 1)}, {"a": "min", "b": "min"})
@@ -91,7 +93,8 @@ def write_slow_model(folder, more=""):
 
 
 def is_hanging(process):
-    return any(child.name() == "sleep" for child in process.children(recursive=True))
+    with contextlib.suppress(psutil.Error):
+        return ["sleep", "3600"] in [child.cmdline() for child in process.children(recursive=True)]
 
 
 @pytest.mark.parametrize(
@@ -174,7 +177,7 @@ def test_a_node_is_lost_and_another_joins_mid_run(tmp_path):
     log, joined = CallLog(tmp_path), tmp_path / "joined"
 
     def function(x0, x1):
-        node = ray.get_runtime_context().get_node_id()
+        node = next(each.pid for each in psutil.Process().parents() if each.name() == "raylet")
         # Slowly, until the new node is at work.
         time.sleep(0.001 if joined.exists() else 0.25)
         log.write(node, x0, x1)
@@ -203,11 +206,14 @@ def test_a_node_is_lost_and_another_joins_mid_run(tmp_path):
             [islands.Island("free", small), islands.Island("pinned", small, resources={"spot": 1})],
             [islands.Route("pinned", "free", interval=2)],
         )
-        changer = threading.Thread(target=change_nodes)
-        changer.start()
         workers = [islands.Workers(resources={"licence": 1})]
-        result = islands.optimize(problem_b(function), topology, evaluations=1500, workers=workers)
-        changer.join()
+        limits = {"evaluations": 1500, "seconds": 200}
+        with ThreadPoolExecutor() as threads:  # Ray adds nodes from the main thread only
+            run = threads.submit(
+                islands.optimize, problem_b(function), topology, workers=workers, **limits
+            )
+            change_nodes()
+        result = run.result()
         assert ray.is_initialized()  # the caller's session is left running
     finally:
         ray.shutdown()

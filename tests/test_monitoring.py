@@ -16,9 +16,9 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import islands
+from benchmarks.common import free_port
 from tests.helpers import (
     command_line,
-    free_port,
     line,
     local,
     problem_b,
