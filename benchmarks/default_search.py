@@ -6,6 +6,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
+import pymoo
 
 import islands
 from benchmarks.common import arguments, in_parallel, local, table
@@ -16,13 +17,14 @@ from islands import defaults
 from islands.algorithms import auto, moves, screening
 
 SMALL, HALF, FULL = 1000, 5000, 10_000
+KEPT = Path("runs/pymoo")
 ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "nothing": [],
     "growth": [(auto, "SMALLEST", 100)],
+    "the wide first sample": [(auto, "FIRST_SAMPLE_SHARE", 0)],
     "screening": [(screening, "MAX_TERMS", 0)],
     "differential moves and nudges": [(moves, "NUMERIC_MOVES", moves.NUMERIC_MOVES[:2])],
     "choosing by success": [(auto.AutoSearch, "_credit", lambda *_: None)],
-    "near mates": [(auto, "NEIGHBOURS", 1000)],
     "breeding from the ends": [(auto, "FROM_THE_ENDS", 0), (auto, "FROM_THE_ENDS_IF_UNORDERED", 0)],
     "leaning objectives": [(auto, "LEAN", 0)],
     "scouts": [(auto, "SCOUTING_SPAN", 1e-9)],
@@ -41,15 +43,24 @@ def our_front(name: str, evaluations: int, seed: int, without: str = "nothing") 
         )
 
 
+def rival_fronts(name: str, rival: str, seed: int) -> list[np.ndarray]:
+    """pymoo ignores its budget, so one run serves for both. Runs are kept: they take longest."""
+    path = KEPT / pymoo.__version__ / f"{name}-{rival}-{seed}.npz"
+    if not path.exists():
+        log = run_rival(rival, CASES[name].make(), FULL, seed)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.savez(path, log.front(SMALL), log.front(FULL))
+    return list(np.load(path).values())
+
+
 def medians(name: str, seeds: int) -> dict[tuple[str, int], float]:
-    """Each side's median score by budget. pymoo ignores its budget, so one run serves for both."""
+    """Each side's median score by budget."""
     problem, fronts = CASES[name].make(), {}
     for budget in (SMALL, HALF, FULL):
         fronts["ours", budget] = [our_front(name, budget, seed) for seed in range(seeds)]
     for rival in rival_names(len(problem.objectives)):
-        logs = [run_rival(rival, problem, FULL, seed) for seed in range(seeds)]
-        for budget in (SMALL, FULL):
-            fronts[rival, budget] = [log.front(budget) for log in logs]
+        runs = [rival_fronts(name, rival, seed) for seed in range(seeds)]
+        fronts[rival, SMALL], fronts[rival, FULL] = map(list, zip(*runs, strict=True))
     score = scorer(name, [front for each in fronts.values() for front in each])
     return {key: float(np.median([*map(score, each)])) for key, each in fronts.items()}
 

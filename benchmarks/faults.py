@@ -20,6 +20,7 @@ from islands.runtime.on_ray.offline import change_environment, offline_settings
 from islands.storage import journal
 
 TITLES = {"worker": "ray::Worker", "island": "ray::Island", "topology actor": "ray::Topology"}
+ANY_ACTOR = tuple(TITLES.values())
 KINDS = (*TITLES, "node", "driver")
 BUDGET = 3000
 MODEL = """
@@ -35,8 +36,13 @@ problem = islands.Problem(model, {"x": islands.Real(0, 1, size=8)}, {"a": "min",
 RUN = f"""
 evaluations = {BUDGET}
 problem = {{ python = "model.py" }}
-topology = {{ kind = "ring", count = 2, interval = 1, algorithm = {{ algorithm = "ncga", population = 12 }} }}
+[topology]
+kind = "ring"
+count = 2
+interval = 1
+algorithm = {{ algorithm = "ncga", population = 12 }}
 """
+WORKERS = "[[workers]]\ncount = 2"
 
 
 class Kill(NamedTuple):
@@ -55,7 +61,7 @@ def wait_for(condition: Any, seconds: float = 120) -> None:
         time.sleep(0.05)
 
 
-def actors(root: psutil.Process, title: Any = tuple(TITLES.values())) -> list[psutil.Process]:
+def actors(root: psutil.Process, title: Any = ANY_ACTOR) -> list[psutil.Process]:
     found = []
     for process in root.children(recursive=True):
         with contextlib.suppress(psutil.Error):
@@ -76,7 +82,7 @@ class Trial:
         self.crew = 3 + 2 * workers
         self.kills: list[Kill] = []
         (folder / "model.py").write_text(f"LOG = {str(self.log)!r}{MODEL}")
-        (folder / "run.toml").write_text(RUN + "workers = [{ count = 2 }]" * workers)
+        (folder / "run.toml").write_text(RUN + WORKERS * workers)
         self.log.touch()
         self.start("run", "run.toml", "--output", "run")
 
@@ -189,7 +195,7 @@ def signals(quick: bool, seed: int) -> None:
             with tempfile.TemporaryDirectory() as name:
                 folder = Path(name)
                 (folder / "model.py").write_text(f"LOG = {str(folder / 'log')!r}{MODEL}")
-                (folder / "run.toml").write_text(RUN + "workers = [{ count = 2 }]")
+                (folder / "run.toml").write_text(RUN + WORKERS)
                 command = [sys.executable, "-m", "islands", "run", "run.toml", "--address", "local"]
                 driver = psutil.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
                 wait_for((folder / "log").exists if moment == "mid-run" else driver.children)

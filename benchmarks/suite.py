@@ -101,6 +101,7 @@ DEVELOPMENT = {
     "wfg1-3": _wfg(1, 3, "biased"),
     "dtlz1-3": Case("multimodal", partial(benchmark, "dtlz1"), 0.5),
     "dtlz2-3": Case("smooth", partial(benchmark, "dtlz2"), 1),
+    "dtlz4-3": Case("biased", partial(benchmark, "dtlz4"), 1),
     "med-3": Case("smooth", partial(benchmark, "med", objectives=3, shape="mix"), 1),
     "wfg4-5": _wfg(4, 5, "multimodal"),
     "dtlz1-5": Case("multimodal", partial(benchmark, "dtlz1", objectives=5), 0.5),
@@ -115,14 +116,14 @@ DEVELOPMENT = {
     "nk-60": Case("binary", partial(_rugged, 60, 7)),
 }
 
-# These were first run after the default was settled.
+# Nothing in the default was chosen by its results on these.
 HELD_OUT = {
     "zdt6": Case("biased", partial(benchmark, "zdt6"), 1),
     "rotated-rastrigin": Case("rotated, multimodal", partial(_moved, 6, True, "rastrigin", 8), 1),
     "wfg2": _wfg(2, 2, "split front"),
     "wfg6": _wfg(6, 2, "non-separable"),
     "wfg8-3": _wfg(8, 3, "non-separable"),
-    "dtlz4-3": Case("biased", partial(benchmark, "dtlz4"), 1),
+    "dtlz5-3": Case("degenerate", partial(benchmark, "dtlz5")),
     "dtlz7-4": Case("split front", partial(benchmark, "dtlz7", objectives=4)),
     "med-6": Case("smooth", partial(benchmark, "med", objectives=6, variables=20), 1),
     "tnk": Case("disconnected", partial(_pymoo, "tnk")),

@@ -82,10 +82,7 @@ class IslandLoop:
         )
 
     def can_give_parents(self) -> bool:
-        started = self._start_asked == len(self._start)
-        return (
-            started and self.search.population.size >= 2 and self.search.sampled >= self.search.size
-        )
+        return self._start_asked == len(self._start) and self.search.can_give_parents()
 
     def tell(self, batch: Batch) -> None:
         self.told += len(batch)

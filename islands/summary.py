@@ -1,6 +1,7 @@
 """A run's figures as plain data: summary.json, and the source of metrics, progress and report."""
 
 import copy
+import sys
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "seconds": ledger.seconds,
         "progress": _progress(ledger),
         "front_size": front.size,
-        "hypervolume": _hypervolume(front, ledger),
+        "hypervolume": min(_hypervolume(front, ledger), sys.float_info.max),  # JSON has no infinity
         "reference": ledger.reference,
         "objectives": schema.objectives,
         "best": {name: float(value) for name, value in zip(schema.objectives, best, strict=False)},

@@ -155,7 +155,8 @@ class Choice(Variable):
             table = np.array(self.options)
         else:
             table = np.fromiter(self.options, dtype=object)
-        return np.asarray(table[genes.astype(np.int64)])
+        chosen: NDArray[Any] = table[genes.astype(np.int64)]
+        return chosen
 
     def encode(self, value: Any) -> float:
         wanted = storable(value)

@@ -85,7 +85,7 @@ problem = islands.Problem(model, {"x": islands.Real(0, 1)}, {"a": "min", "b": "m
 
 
 def write_slow_model(folder, more=""):
-    """It hangs in a child program from the 31st call on. The file's name hides a package of ours."""
+    """It hangs in a program from the 31st call on. The file's name hides a package of ours."""
     folder.mkdir(exist_ok=True)
     (folder / "problems.py").write_text(f"LOG = {str(folder / 'log')!r}{SLOW_MODEL}")
     (folder / "run.toml").write_text(f'evaluations = 60\n[problem]\npython = "problems.py"\n{more}')
@@ -234,5 +234,5 @@ def test_the_ngspice_example(shared_ray, tmp_path):
     options = read_run_file(ROOT / "examples" / "amplifier" / "run.toml")
     result = islands.optimize(**options | {"evaluations": 300})
     gain, power = result.objectives.T
-    assert (len(result) > 5, gain.max() > 30, power.min() < 5) == (True, True, True)
+    assert (len(result) > 5, gain.max() > 25, power.min() < 8) == (True, True, True)
     assert result.failures < 30

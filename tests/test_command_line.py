@@ -13,7 +13,9 @@ import pytest
 import islands
 from tests.helpers import ROOT, command_line, run_command, wait_until
 
-MODEL = 'import islands\nproblem = islands.Problem(lambda x: {}, {{"x": islands.Real({})}}, {{"f": "min"}})\n'
+MODEL = """import islands
+problem = islands.Problem(lambda x: {}, {{"x": islands.Real({})}}, {{"f": "min"}})
+"""
 RUN = 'evaluations = 40\nruntime = "local"\n[problem]\npython = "{}"\n'
 
 

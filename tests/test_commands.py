@@ -47,7 +47,7 @@ def test_a_value_stays_one_argument_and_meets_no_shell(tmp_path):
         "n": islands.Integer(0, 9, 2),
         "on": islands.Binary(),
     }
-    code = f"import json, sys; json.dump(sys.argv[1:], open({str(tmp_path / 'seen')!r}, 'w')); print(0, 0)"
+    code = f"import json, sys; json.dump(sys.argv[1:], open({str(tmp_path / 'seen')!r}, 'w'))"
     design = {"k": hostile, "n": [3, 4], "on": True}
     evaluate(python(code, "{k}", "{n}", "{n[1]}", "{on}"), variables, design)
     assert json.loads((tmp_path / "seen").read_text()) == [hostile, "3", "4", "4", "1"]

@@ -26,7 +26,9 @@ from tests.helpers import (
 NAN, INF = math.nan, math.inf
 
 
-@pytest.mark.parametrize("bad", [(0, NAN, 0), (0, 0, NAN), (0, INF, 0), (0, -INF, 0)])
+@pytest.mark.parametrize(
+    "bad", [(0, NAN, 0), (0, 0, NAN), (0, INF, 0), (0, -INF, 0), (0, 1.7e308, 0)]
+)
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_a_non_finite_value_is_a_counted_failure_that_goes_nowhere(bad, vectorized):
     calls = []

@@ -129,7 +129,7 @@ def test_quick_workers_never_wait_for_a_slow_one_even_in_the_first_population(tm
     assert (result.failures, log.read()[-1]) == (0, ("slow",))
     workers = result.summary["workers"]
     assert workers["slow/0"]["evaluations"] == 1
-    assert all(0 < each["busy_seconds"] for each in workers.values())
+    assert all(each["busy_seconds"] > 0 for each in workers.values())
     assert sum(result.summary["durations"]["quick"]["counts"]) == 300
 
 
@@ -143,7 +143,7 @@ def test_cheap_calls_are_batched_and_dear_ones_are_not(tmp_path):
 
     groups = [Workers(1, env={"COST": cost}) for cost in ("0.001", "0.25")]
     run(problem_b(function, vectorized=True), workers=groups, evaluations=500)
-    largest = {cost: size for cost, size in sorted(log.read())}
+    largest = dict(sorted(log.read()))
     assert (largest["0.25"], largest["0.001"] >= 10) == (1, True)
 
 

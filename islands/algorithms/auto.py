@@ -23,7 +23,8 @@ from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
 
 ASSUMED_BUDGET = 10_000  # under a time limit alone
-SMALLEST, FIRST_SIZE_PER_ROOT_OF_BUDGET = 16, 0.26
+SMALLEST, FIRST_SIZE_PER_ROOT_OF_BUDGET = 16, 0.3
+FIRST_SAMPLE_SHARE, LARGEST_FIRST_SAMPLE = 0.02, 300
 SMALLEST_STEP = 14  # with fewer children at a time, numpy's calls cost more than the search gains
 NEIGHBOURS, CANDIDATES = 8, 8
 LEAST_MOVE_CHANCE, LEAST_SCREENING_CHANCE = 0.07, 0.1
@@ -89,7 +90,7 @@ class AutoSearch(Search[Auto]):
 
     @property
     def step(self) -> int:
-        return min(self.size, max(SMALLEST_STEP, self.size // 2)) if self.told else self.size
+        return max(self._unsampled(), min(self.size, max(SMALLEST_STEP, self.size // 2)))
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"scouts": self.scouts._asdict(), "screen": self._screen.state()}
@@ -99,10 +100,10 @@ class AutoSearch(Search[Auto]):
         self.scouts = Population(**state["scouts"])
         self._screen.restore(state["screen"])
 
-    def ask(self, count: int, rng: np.random.Generator) -> Floats:
-        # Room that growth has made is for children, not for more random designs.
-        self.sampled = self._largest if self.sampled >= self.size else self.sampled
-        return super().ask(count, rng)
+    def _unsampled(self) -> int:
+        """A wide first look, since a small population soon loses what it has not seen."""
+        wide = min(int(FIRST_SAMPLE_SHARE * self._budget), LARGEST_FIRST_SAMPLE)
+        return max(SMALLEST, wide) - self.sampled if self.options.grow else super()._unsampled()
 
     def _planned_size(self) -> int:
         """A small population converges fast, and the archive keeps the front dense meanwhile."""
@@ -143,12 +144,13 @@ class AutoSearch(Search[Auto]):
     def _targets(self, count: int, rng: np.random.Generator) -> Ints:
         """The designs to vary: any, but more often the best on an objective, or a scout."""
         size, (kind, which) = self.population.size, rng.random((2, count))
-        targets, ends = (which * size).astype(np.int64), self.ranked(self.population).argmin(axis=0)
+        targets, ends = _scaled_to(which, size), self.ranked(self.population).argmin(axis=0)
         share = FROM_THE_ENDS if len(self.variation.layout.numeric) else FROM_THE_ENDS_IF_UNORDERED
-        targets = np.where(kind < share, ends[(which * len(ends)).astype(np.int64)], targets)
+        share *= min(1, 4 * self.told / self._budget)  # early ends are mostly luck
+        targets = np.where(kind < share, ends[_scaled_to(which, len(ends))], targets)
         if not self.scouts.size:
             return targets
-        scouts = size + (which * self.scouts.size).astype(np.int64)
+        scouts = size + _scaled_to(which, self.scouts.size)
         return np.where(kind > 1 - FROM_SCOUTS, scouts, targets)
 
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
@@ -165,9 +167,8 @@ class AutoSearch(Search[Auto]):
         self.population = pool.take(rows)
         if residents and (bred := tags >= 0).any():
             survived = np.bincount(rows, minlength=pool.size)[residents:]
-            self._credit(
-                tags[bred], (np.maximum(epsilon_gains(ranked, residents), 0) * survived)[bred]
-            )
+            gains = np.where(survived, np.maximum(epsilon_gains(ranked, residents), 0), 0.0)
+            self._credit(tags[bred], gains[bred])
         if self.task.schema.constraints and designs.size:
             self._scout(designs)
         lost = self.scouts.size and self.population.violation.all()
@@ -199,3 +200,7 @@ class AutoSearch(Search[Auto]):
         violation = np.maximum(pool.violation - self.slack * left**3, 0)
         order = crowded_order(penalised(self._leaning(pool), violation))
         self.scouts = pool.take(order[: self.size])
+
+
+def _scaled_to(draws: Floats, count: int) -> Ints:
+    return (draws * count).astype(np.int64)

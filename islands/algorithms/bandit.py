@@ -23,4 +23,4 @@ def choose(record: Floats, draws: Floats, floor: float, greed: int = 1) -> Ints:
     """An option for each uniform draw. Each has a chance of `floor` at least."""
     merit = ((record[0] + 1e-12) / (record[1] + 1e-12)) ** greed
     chances = floor + merit * ((1 - floor * len(merit)) / merit.sum())
-    return chances.cumsum()[:-1].searchsorted(draws)
+    return np.asarray(chances.cumsum()[:-1].searchsorted(draws))

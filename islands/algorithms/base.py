@@ -94,15 +94,18 @@ class Search(Generic[Options]):
 
     def ask(self, count: int, rng: np.random.Generator) -> Floats:
         """Random designs until a first population is under way, and children from then on."""
-        unborn = self.size - max(self.sampled, self.population.size)
-        random = count if self.population.size < self.fewest_parents else min(count, unborn)
+        few = self.population.size < self.fewest_parents
+        random = count if few else min(count, self._unsampled())
         if random <= 0:
             return self._breed(count, rng)
         self.sampled += random
-        samples = self._sample(random, rng)
+        samples = self.variation.layout.sample(random, rng)
         return (
             samples if random == count else np.vstack([samples, self._breed(count - random, rng)])
         )
+
+    def can_give_parents(self) -> bool:
+        return self.population.size >= 2 and self._unsampled() <= 0
 
     def parents(self, pairs: int, rng: np.random.Generator) -> Floats:
         """Pairs of neighbours in objective space, for a worker to breed from."""
@@ -135,8 +138,8 @@ class Search(Generic[Options]):
         for name in self.saved:
             setattr(self, name, copy(state[name]))
 
-    def _sample(self, count: int, rng: np.random.Generator) -> Floats:
-        return self.variation.layout.sample(count, rng)
+    def _unsampled(self) -> int:
+        return self.size - max(self.sampled, self.population.size)
 
     def _breed(self, count: int, rng: np.random.Generator) -> Floats:
         parents = self.population.genes.take(self._mates((count + 1) // 2, rng), axis=0)

@@ -11,9 +11,6 @@ from islands.operators.variation import Variation
 from problems.arrays import Floats, Ints
 
 NUDGE_DECADES, NUDGE_ANEW = 1.5, 0.4
-# A step past a bound either stops on it, where optima often lie, or halfway there, which keeps
-# the population from collapsing onto it.
-STOP_ON_BOUND = 0.3
 
 
 class Move(NamedTuple):
@@ -101,7 +98,7 @@ class Moves:
         centres: Floats,
         rng: np.random.Generator,
     ) -> Floats:
-        layout, (size, stop) = self._variation.layout, rng.random((2, len(moves)))
+        layout, size = self._variation.layout, rng.random(len(moves))
         scales = self._scales[moves] + self._scatter[moves] * size
         scales += 0.5 * (self._jump[moves] & (size < 0.5))
         central = self._centre[moves]
@@ -111,5 +108,5 @@ class Moves:
         )
         trials += (central * size)[:, None] * (centres - own)
         inside = np.minimum(np.maximum(trials, layout.low), layout.high)
-        halfway = (inside != trials) & (stop >= STOP_ON_BOUND)[:, None]
-        return np.where(halfway, own + (inside - own) / 2, inside)
+        # A step past a bound stops halfway there, or the population would collapse onto it.
+        return np.where(inside != trials, own + (inside - own) / 2, inside)

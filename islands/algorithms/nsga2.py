@@ -7,9 +7,9 @@ from pydantic.dataclasses import dataclass
 
 from islands.algorithms.base import Algorithm, Search, Task
 from islands.operators.clones import fingerprints
+from islands.operators.crowding import crowded_order
 from islands.operators.mating import adjacent_pairs, neighbour_order, part_repeats, tournament
 from islands.operators.options import Probability
-from islands.operators.crowding import crowded_order
 from islands.operators.streams import draw_seed
 from islands.population import Population
 from problems.arrays import Ints

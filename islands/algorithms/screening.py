@@ -56,7 +56,8 @@ class Screen:
 
     def _fit(self, recent: Population, front: Floats) -> None:
         points = np.vstack([front, recent.objectives.take(self._columns, axis=1)])
-        width = np.ptp(front, axis=0)
+        # The front's range, unless it has shrunk to nothing beside the other values.
+        width = np.maximum(np.ptp(front, axis=0), 1e-100 * np.abs(points).max(axis=0))
         gains = epsilon_gains(points / np.where(width > 0, width, 1), len(front))
         places = np.empty(recent.size)
         places[np.lexsort((gains, -recent.violation))] = np.arange(recent.size) / recent.size

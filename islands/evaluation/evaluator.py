@@ -1,6 +1,5 @@
 """Turns designs into batches, with time-outs, retries and failures."""
 
-import math
 from collections.abc import Iterator
 from time import perf_counter
 from typing import Any
@@ -14,6 +13,9 @@ from problems.arrays import Floats
 from problems.command import Command
 from problems.failure import Failed, Failure
 from problems.problem import Problem
+
+# The largest float often stands in for infinity, and any arithmetic on it would overflow.
+AS_GOOD_AS_INFINITE = 1e300
 
 
 class Evaluator:
@@ -70,9 +72,9 @@ class Evaluator:
         return self.sandbox.call(genes, self.timeout and self.timeout * len(genes))
 
     def _non_finite(self, outputs: Floats) -> dict[int, Failure]:
-        if len(outputs) == 1 and math.isfinite(sum(outputs[0].tolist())):
+        if len(outputs) == 1 and sum(map(abs, outputs[0].tolist())) < AS_GOOD_AS_INFINITE:
             return {}
-        finite = np.isfinite(outputs)
+        finite = np.abs(outputs) < AS_GOOD_AS_INFINITE
         if np.count_nonzero(finite) == finite.size:
             return {}
         names = self.problem._schema.outputs

@@ -11,7 +11,6 @@ from islands.operators.compiled import helper, kernel
 from islands.operators.streams import Stream, below, open_stream, uniform
 from problems.arrays import Floats, Ints
 
-
 SPREAD_CELLS = 1024
 _EXACT_CELLS = 16  # at each end of the table the curve is too steep to interpolate
 

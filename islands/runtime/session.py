@@ -76,7 +76,10 @@ class Session:
 
     def begin(self) -> None:
         """Start the clock."""
-        self.signals.starting, self.began = False, monotonic()
+        self.signals.starting = False
+        if self.ledger.evaluations:
+            self.save()  # a resumed run's new limits, before the journal grows past the old ones
+        self.began = monotonic()
         if self.plan.settings.seconds is not None:
             self.deadline = self.began + self.plan.settings.seconds - self._seconds_before
 

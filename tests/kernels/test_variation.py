@@ -94,7 +94,7 @@ def test_a_crossover_heeds_its_rate(kind):
 
 
 def test_flips_hit_each_gene_at_the_rate_and_pick_any_other_option():
-    space = Space({"bits": islands.Binary(9), "kind": islands.Choice("a b c d".split())})
+    space = Space({"bits": islands.Binary(9), "kind": islands.Choice(["a", "b", "c", "d"])})
     genes = Variation(space).mutate(np.zeros((DRAWS, 10)), rng())
     assert (genes != 0).mean(axis=0) == pytest.approx(0.1, abs=0.008)
     assert np.bincount(genes[:, 9].astype(int))[1:] / DRAWS == pytest.approx(0.1 / 3, abs=0.004)

@@ -19,8 +19,6 @@ from topology.router import Router
 # Islands that migrate spread their budget over at least this long; see `IslandActor._search`.
 LEAST_RUN_SECONDS = 1.5
 ROUTER_REPORT_SECONDS = 0.5
-# An island that dies this often may be dying of the function, which then gets a process of its own.
-LOSSES_BEFORE_ISOLATION = 2
 
 _Island = ray.remote(max_concurrency=3)(IslandActor)
 _Topology = ray.remote(TopologyActor)
@@ -116,7 +114,7 @@ class Archipelago:
             self._session.plan.settings,
             account.snapshot,
             backlog.encode() if backlog else None,
-            self.members[name].losses >= LOSSES_BEFORE_ISOLATION,
+            self.members[name].losses,
         )
         return posting, self._problem
 

@@ -25,6 +25,8 @@ from monitoring.usage import Usage
 from topology.codec import pack
 
 REPORT_SECONDS = 0.5
+# An island that dies this often may be dying of the function, which then gets a process of its own.
+LOSSES_BEFORE_ISOLATION = 2
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Posting:
     settings: Settings
     snapshot: bytes | None
     backlog: bytes | None
-    isolate: bool
+    losses: int  # how often its actor has died
 
 
 class News(NamedTuple):
@@ -77,10 +79,10 @@ class IslandActor(Actor):
         if problem is not None:
             timeout, retries = self._settings.timeout, self._settings.retries
             self._evaluator = Evaluator(unpack_problem(problem), timeout, retries)
-            self._evaluator.isolate = posting.isolate
+            self._evaluator.isolate = posting.losses >= LOSSES_BEFORE_ISOLATION
             self._evaluator.prepare()
             non_dominated(np.eye(2))  # loads moocore before the start
-        elif posting.snapshot or backlog:
+        elif posting.snapshot or backlog or posting.losses:
             # Children bred since the snapshot may still be out with the workers.
             self._loop.catch_up(salt=secrets.randbits(63))
 

@@ -22,26 +22,28 @@ def island_demand(island: Island) -> Demand:
 
 
 def worker_demand(group: Workers, default_cpus: float) -> Demand:
-    cpus = default_cpus if group.cpus is None else group.cpus
+    usual = default_cpus if group.count else 1
+    cpus = usual if group.cpus is None else group.cpus
     return _nonzero({"CPU": cpus, "GPU": group.gpus, **(group.resources or {})})
 
 
 def reserved_cpus(plan: Plan) -> float:
     """The CPUs that islands and workers ask for by number."""
-    workers = sum((group.cpus or 0) * (group.count or 1) for group in plan.settings.workers or [])
+    groups = plan.settings.workers or []
+    workers = sum(worker_demand(group, 0).get("CPU", 0) * (group.count or 1) for group in groups)
     return workers + sum(island.cpus for island in plan.topology.islands)
 
 
 def default_worker_cpus(plan: Plan) -> float:
     """One CPU, or the largest of 1/2, 1/4, ... that lets every counted worker start."""
-    groups = [group for group in plan.settings.workers or [] if group.cpus is None]
+    groups = [group for group in plan.settings.workers or [] if group.cpus is None and group.count]
     if any(group.resources or group.gpus for group in groups):
         # They are tied to some nodes, which the cluster's total says nothing about.
         groups_cpus = min(_cpus_near(worker_demand(group, 0)) for group in groups)
     else:
         groups_cpus = _cpus_near({})
-    free, count = groups_cpus - reserved_cpus(plan), sum(group.count or 1 for group in groups)
-    if free >= count:
+    free, count = groups_cpus - reserved_cpus(plan), sum(group.count or 0 for group in groups)
+    if free >= count or not count:
         return 1.0
     share = 2.0 ** math.floor(math.log2(free / count)) if free > 0 else 0.0
     return share if share >= 1 / 16 else 0.0  # Ray counts in ten-thousandths

@@ -75,8 +75,7 @@ class Pool:
         self._next_growth = monotonic() + GROWTH_SECONDS
         most = min(self._session.plan.settings.evaluations or MAX_WORKERS, MAX_WORKERS)
         for name, group in self._groups.items():
-            demand = self._demands[name]
-            wanted = group.count or (min(placement.capacity(demand), most) if demand else 1)
+            wanted = group.count or min(placement.capacity(self._demands[name]), most)
             while self._hired[name] < wanted:
                 self._hire(name)
         self.clock()

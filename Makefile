@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# A command to start Ray under, such as one that gives it a private network.
+WRAP ?=
+
+.PHONY: run test lint rivals
+
+run: $(VENV)/.installed
+	$(WRAP) $(BIN)/islands run examples/beam.toml
+
+test: $(VENV)/.installed-test
+	$(WRAP) $(BIN)/python -m pytest
+
+lint: $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# What the benchmarks need.
+rivals: $(VENV)/.installed-rivals
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-%: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
