@@ -92,8 +92,8 @@ class IslandLoop:
             self._start = self._start[~done]
         self.search.tell(batch.designs(self.charter.task.schema), self.rng)
 
-    def migrate(self, link: migration.Link) -> None:
-        """Take in what has arrived, and post on the routes that are due."""
+    def migrate(self, link: migration.Link, last: bool = False) -> None:
+        """Take in what has arrived, and post on the routes that are due: at the `last`, on all."""
         for message in map(Message.decode, link.collect()):
             if message.action == "adopt":
                 # After a restart, an answer can come to a report that is long out of date.
@@ -101,7 +101,7 @@ class IslandLoop:
                 self.waiting = False
             self._remember(message.designs["genes"])
             migration.settle(self.search, message, self.rng)
-        link.send(self._posts(link))
+        link.send(self._posts(link, last))
 
     def snapshot(self) -> bytes:
         state = {
@@ -158,13 +158,14 @@ class IslandLoop:
         if self._novelty is not None:
             self._novelty.add(genes)
 
-    def _posts(self, link: migration.Link) -> list[Post]:
+    def _posts(self, link: migration.Link, last: bool) -> list[Post]:
         before, now = self._migrated, self.generation
         self._migrated = now
         posts = [
             migration.emigrants(self.search, route, self.rng)
             for route in self.charter.routes
-            if now // route.interval > before // route.interval and self.search.population.size
+            if self.search.population.size
+            and (last or now // route.interval > before // route.interval)
         ]
         if division := self.charter.division:
             due = now // division.interval > before // division.interval

@@ -45,8 +45,9 @@ class Meter:
     def __init__(self, children: bool = True, node: str | None = None) -> None:
         self._children, self._node = children, node or host_name()
         self._process = psutil.Process()
-        self._counted = self._own_cpu()
-        self._memory, self._next_look = 0, 0.0
+        self._counted, self._memory, self._next_look = 0.0, 0, 0.0
+        self.read()  # what came before is not the run's
+        self._next_look = 0.0
 
     def read(self) -> Usage:
         total, now = self._own_cpu(), monotonic()

@@ -122,7 +122,7 @@ class Binary(Variable):
         return 0.0, 1.0
 
     def decode(self, genes: Floats) -> NDArray[Any]:
-        return genes != 0
+        return genes.astype(bool)
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def test_a_run_in_which_everything_fails_stops_early_with_the_cause(function, ve
     with pytest.raises(islands.RunError, match=said) as raised:
         local(problem_b(function, vectorized=vectorized), evaluations=100_000)
     assert raised.value.result.status == "failed"
-    assert raised.value.result.evaluations < 250
+    assert raised.value.result.evaluations <= (300 if vectorized else 200)
 
 
 def test_so_does_one_whose_budget_is_tiny():

@@ -168,7 +168,7 @@ def test_a_full_disk_gives_a_clear_error_and_leaves_the_last_good_state(tmp_path
     (tmp_path / f"{checkpoint.CURRENT}.tmp").symlink_to("/dev/full")
     with pytest.raises(islands.RunError, match="the disk is full") as raised:
         islands.resume(tmp_path, problem, evaluations=200)
-    assert (raised.value.result.evaluations, islands.load(tmp_path).evaluations) == (200, 100)
+    assert raised.value.result.evaluations == islands.load(tmp_path).evaluations == 100
     assert islands.resume(tmp_path, problem, evaluations=200).status == "finished"
 
 

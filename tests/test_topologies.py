@@ -51,13 +51,18 @@ def test_shares_divide_the_budget_and_each_route_has_its_own_interval():
     assert [route["sent"] for route in summary["routes"]] == [60 // 3, 60 // 20 * 4]
 
 
+def test_a_leaf_that_finishes_before_its_interval_still_sends_its_best():
+    result = local(problem_b(), islands.tree(interval=1000), evaluations=2000)
+    assert [route["delivered"] for route in result.summary["routes"]] == [2, 2]
+
+
 def test_a_full_mailbox_drops_its_oldest_message_and_counts_it():
     router = Router(["a", "b"], [("a", "b")], None)
     router.post("a", [Post("b", 2, bytes([n])) for n in range(10)])
     assert router.collect("b") == [bytes([n]) for n in range(10 - MAILBOX_SIZE, 10)]
     assert router.collect("b") == []
     assert router.counts() == [
-        {"source": "a", "target": "b", "sent": 20, "delivered": 8, "dropped": 12}
+        {"source": "a", "target": "b", "sent": 20, "delivered": 16, "dropped": 4}
     ]
 
 

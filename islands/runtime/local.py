@@ -73,7 +73,7 @@ class LocalRun:
             if not self._step(name):
                 return
             if migrates:
-                islands[name].migrate(self.links[name])
+                islands[name].migrate(self.links[name], islands[name].told >= self.limits[name])
             session.turns[name] += perf_counter() - began
             self._tend()
             if session.save_is_due():

@@ -49,8 +49,8 @@ class Session:
         self._ended: float | None = None
         self._seconds_before = ledger.seconds
         self._journalled = folder is not None and not self.plan.schema.vectorized
-        self._refreshing, self._next_sync = Chore(0.5), 0.0
-        self._saving = Chore(5.0 if self._journalled else 1.0)
+        self._refreshing, self._next_sync = Chore(1.0), 0.0
+        self._saving = Chore(5.0 if self._journalled else 2.0)
         self._meter = Meter(children=self.plan.settings.runtime == "local")
         self._successes = self._failures = self._errors = 0
         self._evaluations_shown = 0

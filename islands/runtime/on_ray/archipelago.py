@@ -18,7 +18,7 @@ from topology.router import Router
 
 # Islands that migrate spread their budget over at least this long; see `IslandActor._search`.
 LEAST_RUN_SECONDS = 1.5
-ROUTER_REPORT_SECONDS = 0.5
+ROUTER_REPORT_SECONDS = 1.0
 
 _Island = ray.remote(max_concurrency=3)(IslandActor)
 _Topology = ray.remote(TopologyActor)

@@ -145,7 +145,7 @@ class Dispatcher:
     def _spares(self) -> int:
         """Children kept ready, so that a worker that comes free waits for no island."""
         quick = [w.batch for w in self.pool.workers[:64] if (w.cost or 0) < NO_SPARES_FROM_SECONDS]
-        return max(quick, default=0) * (1 + len(quick) // 16)
+        return max(quick, default=0) * (1 + (len(quick) > 2) + len(quick) // 16)
 
     def _room(self, source: Source) -> int:
         name = source.member.name

@@ -20,7 +20,7 @@ from islands.runtime.on_ray.schedules import BroodDispatcher, SynchronousDispatc
 from islands.runtime.session import Session
 from problems.problem import Problem
 
-POLL_SECONDS = 0.02
+POLL_SECONDS = 0.04
 LAST_REPORT_SECONDS = 0.3
 STRAGGLER_SECONDS = 5.0  # how long the start waits for a worker that Ray has not placed
 # How long the run waits for room for an actor it cannot do without: at the start, and later.

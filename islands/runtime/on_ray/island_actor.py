@@ -24,7 +24,7 @@ from monitoring.indicators import non_dominated
 from monitoring.usage import Usage
 from topology.codec import pack
 
-REPORT_SECONDS = 0.5
+REPORT_SECONDS = 1.0
 # An island that dies this often may be dying of the function, which then gets a process of its own.
 LOSSES_BEFORE_ISOLATION = 2
 
@@ -98,7 +98,9 @@ class IslandActor(Actor):
         loop = self._loop
         if told is not None:
             loop.tell(Batch.decode(told))
-        loop.migrate(self._link)
+        loop.migrate(self._link, last)
+        if last:
+            self._link.flush()
         genes, paired = None, pairs and loop.can_give_parents()
         if count and not loop.waiting:
             genes = pack(loop.search.parents(count, loop.rng) if paired else loop.ask(count))
@@ -144,7 +146,8 @@ class IslandActor(Actor):
                 # If the next step takes as long as this one, what is done must not wait for it.
                 if 2 * monotonic() - now >= self._next_snapshot:
                     self._outbox.put(_Entry(digest.take(), self._snapshot()), urgent=True)
-            loop.migrate(self._link)
+            loop.migrate(self._link, loop.told >= limit)
+        self._link.flush()
         self._outbox.put(_Entry(digest.take(), self._snapshot(), finished=True), urgent=True)
 
     def _step(self, limit: int, deadline: float, digest: Digest) -> None:

@@ -11,8 +11,9 @@ from topology.codec import pack
 from topology.messages import Post
 from topology.router import MAILBOX_SIZE, Router
 
-# An island with nothing to post asks for its mail every hundredth of the run so far, within these.
-SHORTEST_POLL_SECONDS, LONGEST_POLL_SECONDS = 0.01, 0.25
+# A call costs as much as a generation. So an island pauses between calls for a share of the run so
+# far, within these bounds, unless half a mailbox of posts has gathered.
+PAUSE_SHARE, SHORTEST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.03, 0.01, 0.25
 
 
 class TopologyActor(Actor):
@@ -51,6 +52,11 @@ class RayLink:
         # If the actor has died, the driver brings another. Migrants are copies, so none is lost.
         return [] if call.exception() else call.result()
 
+    def flush(self) -> None:
+        """Send an island's last posts, which are often its best."""
+        if self._queues and self.actor is not None:
+            self._exchange()
+
     def idle(self) -> bool:
         return self._call is None and monotonic() >= self._next_poll
 
@@ -64,11 +70,15 @@ class RayLink:
             queue.append(post)
         if self.actor is None or self._call is not None:
             return
-        if self._queues or (self._listens and self.idle()):
-            waiting = [post for queue in self._queues.values() for post in queue]
-            overflow, self._queues, self._overflow = dict(self._overflow), {}, Counter()
-            self._call = self.actor.exchange.remote(self._island, waiting, overflow).future()
-            now = monotonic()
-            self._began = self._began or now
-            pause = min(max((now - self._began) / 100, SHORTEST_POLL_SECONDS), LONGEST_POLL_SECONDS)
-            self._next_poll = now + pause
+        gathered = max(map(len, self._queues.values()), default=0) >= MAILBOX_SIZE // 2
+        if gathered or None in self._queues or (self.idle() and (self._queues or self._listens)):
+            self._exchange()
+
+    def _exchange(self) -> None:
+        waiting = [post for queue in self._queues.values() for post in queue]
+        overflow, self._queues, self._overflow = dict(self._overflow), {}, Counter()
+        self._call = self.actor.exchange.remote(self._island, waiting, overflow).future()
+        now = monotonic()
+        self._began = self._began or now
+        pause = max(PAUSE_SHARE * (now - self._began), SHORTEST_PAUSE_SECONDS)
+        self._next_poll = now + min(pause, LONGEST_PAUSE_SECONDS)
