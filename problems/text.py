@@ -15,7 +15,7 @@ _MARKS = (
 
 
 def read_text(path: str | os.PathLike[str], megabytes: int) -> str:
-    """The file's text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """The file's text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
     try:
         with Path(path).open("rb") as file:
             content = file.read(megabytes * 2**20 + 1)
@@ -30,7 +30,9 @@ def read_text(path: str | os.PathLike[str], megabytes: int) -> str:
             continue
         if "\0" not in text:
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise ValueError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    raise ValueError(
+        f"{path} is not text in UTF-8, UTF-16 or code page 1252 or 932; save it as UTF-8"
+    )
 
 
 def _encodings(content: bytes) -> list[str]:
@@ -41,7 +43,7 @@ def _encodings(content: bytes) -> list[str]:
     even, odd = content[:400:2].count(0), content[1:400:2].count(0)
     if even or odd:
         return ["utf-16-le" if odd > even else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+    return ["utf-8", "cp1252", "cp932"]
 
 
 def fold(word: str) -> str:

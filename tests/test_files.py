@@ -156,6 +156,13 @@ routes = [{ source = "a", target = "b", replace = "Worst" }]
     assert options["topology"].routes == [islands.Route("a", "b", replace="worst")]
 
 
+def test_a_japanese_comment(saved):
+    assert (
+        read_run_file(saved(RUN.replace("größe", "設計、評価").encode("cp932")))["evaluations"]
+        == 50
+    )
+
+
 def test_an_earlier_front_is_a_start(tmp_path):
     problem, options = islands.benchmark("welded-beam"), {"runtime": "local", "seed": 1}
     first = islands.optimize(problem, evaluations=500, output=tmp_path, **options)
