@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+import signal
 import subprocess
 import sys
 import zlib
@@ -98,6 +99,15 @@ def test_with_no_sound_checkpoint_nothing_starts_afresh(tmp_path):
         islands.resume(tmp_path, problem_b(), evaluations=99)
     with pytest.raises(ValueError, match="already holds a run"):
         local(problem_b(), evaluations=50, output=tmp_path)
+
+
+def test_an_interrupted_run_leaves_a_large_front_for_later(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(exports, "MAX_CELLS_IN_A_HURRY", 1)
+    local(problem_b(), evaluations=50, output=tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        islands.resume(tmp_path, problem_b(lambda x0, x1: signal.raise_signal(2)), evaluations=60)
+    assert "islands export" in capsys.readouterr().err
+    assert ((tmp_path / "front.csv").exists(), islands.load(tmp_path).evaluations) == (False, 50)
 
 
 def test_a_newer_format_is_refused(tmp_path):

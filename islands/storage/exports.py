@@ -5,15 +5,18 @@ import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from islands.notices import log
 from islands.result import Designs, Result
 from islands.storage import FORMAT, atomic, journal
 from monitoring.report import RunView, render_report
 from problems.schema import Schema
 from problems.tables import to_cell
 
+MAX_CELLS_IN_A_HURRY = 500_000  # about half a second, of the three that `ray job stop` allows
 _JOURNAL_COLUMNS = ("island", "worker", "recorded", "seconds", "failure", "message", "detail")
 
 
@@ -21,7 +24,11 @@ def write_outputs(folder: Path, result: Result) -> None:
     from monitoring.exporter import exposition
 
     write_summary(folder, result.summary)
-    write_designs(folder / "front.csv", result)
+    if result.status == "interrupted" and result._designs.genes.size > MAX_CELLS_IN_A_HURRY:
+        (folder / "front.csv").unlink(missing_ok=True)
+        log.warning("The front is saved, but too large to write out now: use `islands export`.")
+    else:
+        write_designs(folder / "front.csv", result)
     if len(result.least_violating):
         write_designs(folder / "least_violating.csv", result.least_violating)
     else:
@@ -41,8 +48,8 @@ def write_designs(path: Path, designs: Designs) -> None:
 
 def write_report(path: Path, results: Sequence[Result]) -> None:
     views = [
-        RunView(result.summary, result.objectives, result._origins, _cells_of(result))
-        for result in results
+        RunView(each.summary, each.objectives, each._origins, partial(_columns_of, each))
+        for each in results
     ]
     atomic.write(path, render_report(views))
 
@@ -53,11 +60,8 @@ def write_evaluations(path: Path, folder: Path, schema: Schema) -> None:
     _write_csv(path, header, _journal_rows(folder, schema))
 
 
-def _cells_of(result: Result) -> Any:
-    def cells(rows: Sequence[int]) -> dict[str, list[Any]]:
-        return result._take(rows)._columns()
-
-    return cells
+def _columns_of(result: Result, rows: Sequence[int]) -> dict[str, list[Any]]:
+    return result._take(rows)._columns()
 
 
 def _journal_rows(folder: Path, schema: Schema) -> Iterator[Sequence[Any]]:
