@@ -49,9 +49,8 @@ class Auto(Algorithm):
     def __post_init__(self) -> None:
         if self.coding is not None:
             raise ValueError("Auto varies real values themselves, so it takes no coding")
-        object.__setattr__(
-            self, "grow", self.population is None if self.grow is None else self.grow
-        )
+        if self.grow is None:
+            object.__setattr__(self, "grow", self.population is None)
         object.__setattr__(self, "population", self.population or 100)
 
     def _search(self, task: Task) -> "AutoSearch":
@@ -102,7 +101,7 @@ class AutoSearch(Search[Auto]):
 
     def _unsampled(self) -> int:
         """A wide first look, since a small population soon loses what it has not seen."""
-        wide = min(int(FIRST_SAMPLE_SHARE * self._budget), LARGEST_FIRST_SAMPLE)
+        wide = min(int(FIRST_SAMPLE_SHARE * (self.task.evaluations or 0)), LARGEST_FIRST_SAMPLE)
         return max(SMALLEST, wide) - self.sampled if self.options.grow else super()._unsampled()
 
     def _planned_size(self) -> int:
@@ -116,9 +115,9 @@ class AutoSearch(Search[Auto]):
     def _breed(self, count: int, rng: np.random.Generator) -> Floats:
         if self.population.size < 4:
             return super()._breed(count, rng)
-        pool = (
-            Population.join((self.population, self.scouts)) if self.scouts.size else self.population
-        )
+        pool = self.population
+        if self.scouts.size:
+            pool = Population.join((pool, self.scouts))
         targets, draws = self._targets(count, rng), rng.random((2, count))
         moves = bandit.choose(self.move_record, draws[0], LEAST_MOVE_CHANCE)
         screened = bandit.choose(self.screen_record, draws[1], LEAST_SCREENING_CHANCE, greed=2)
@@ -135,6 +134,7 @@ class AutoSearch(Search[Auto]):
             scores = self._screen.scores(children)
             scores[(children == pool.genes.take(parents[:, 0], axis=0)).all(axis=1)] = -np.inf
             children = children[np.lexsort((-scores, child))[child.searchsorted(np.arange(count))]]
+        # A tag is the move, with whether it was screened in its lowest bit.
         tickets.issue(self.tickets, children, 2 * moves + screened)
         return children
 
@@ -155,10 +155,8 @@ class AutoSearch(Search[Auto]):
 
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
         self.size, residents = self._planned_size(), self.population.size
-        tags, fresh = (
-            tickets.redeem(self.tickets, designs.genes),
-            strangers(designs.genes, self.population.genes),
-        )
+        tags = tickets.redeem(self.tickets, designs.genes)
+        fresh = strangers(designs.genes, self.population.genes)
         if len(fresh) < designs.size and residents + len(fresh) >= self.size:
             designs, tags = designs.take(fresh), tags[fresh]
         pool = Population.join((self.population, designs))
@@ -175,8 +173,10 @@ class AutoSearch(Search[Auto]):
         self._screen.observe(designs, self.scouts if lost else self.population)
 
     def _leaning(self, designs: Population) -> Floats:
-        """Each objective with a trace of the others, so that no design survives by a hair's lead
-        on one objective while it is far behind on the rest."""
+        """Each objective with a trace of the others.
+
+        Then no design survives by a hair's lead on one while it is far behind on the rest.
+        """
         points = scaled(self.objectives(designs))
         return np.ascontiguousarray(points + LEAN * points.sum(axis=1, keepdims=True))
 

@@ -8,6 +8,7 @@ from hypothesis import given
 from islands.evaluation.brood import best_two
 from islands.operators import contribution, decomposition, niches
 from islands.operators.distances import by_coordinate, nearest_neighbours
+from islands.operators.gains import epsilon_gains
 from islands.operators.ranking import scaled
 from islands.operators.strength import strength_survivors
 from tests.helpers import dominates
@@ -180,3 +181,9 @@ def test_a_brood_sends_home_its_ends_or_its_best_and_next():
     rng = np.random.default_rng(0)
     assert set(best_two(np.array([[2.0, 2], [1, 3], [5, 5], [3, 1]]), rng)) == {1, 3}
     assert best_two(np.array([[3.0, 3], [1, 1], [2, 2]]), rng).tolist() == [1, 2]
+
+
+@given(objective_sets(least=4))
+def test_epsilon_gains(points):
+    expected = [min(max(resident - row) for resident in points[:3]) for row in points[3:]]
+    assert epsilon_gains(points, 3).tolist() == expected

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 
 import islands
-from islands.operators import coding, crossover, mating
+from islands.operators import coding, crossover, mating, mutation
 from islands.operators.distances import by_coordinate
 from islands.operators.variation import Variation
 from problems.space import Space
@@ -149,3 +149,21 @@ def test_repeated_pairs_are_parted():
     order, prints = np.arange(6), 1 << np.arange(6)
     mating.part_repeats(order, prints, {0b000011, 0b001100})
     assert order.tolist() == [0, 2, 1, 3, 4, 5]
+
+
+def test_a_nudge_moves_one_gene_by_a_step_of_any_scale():
+    genes, ends = np.zeros((DRAWS, 3)), np.ones(3)
+    mutation.nudge(genes, np.arange(2), -ends, ends, np.zeros(3, bool), 2.0, 0.25, 1)
+    assert ((genes != 0).sum(axis=1) == 1).all()
+    assert not genes[:, 2].any()
+    draws = np.random.default_rng(1).random((3, DRAWS))
+    steps = np.sign(draws[0] - 0.5) * np.where(draws[1] < 0.25, draws[2], 10 ** (-2 * draws[2]))
+    assert_same_distribution(genes.sum(axis=1), steps)
+
+
+def test_mates_are_distinct_and_near_when_asked():
+    targets, near = np.zeros(400, np.int64), np.arange(400) % 2 == 0
+    parents = mating.pick_mates(targets, np.tile([1, 2, 3, 4], (400, 1)), near, 9, 1)
+    assert all(len(set(row)) == 4 and row[0] == 0 for row in parents.tolist())
+    assert set(parents[near].ravel()) == set(range(5))
+    assert set(parents[~near].ravel()) == set(range(9))

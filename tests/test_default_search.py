@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import islands
+from islands.algorithms import bandit
+from islands.algorithms.screening import Screen
+from islands.operators.layout import Layout
+from islands.population import Population
+from tests.helpers import TWO, local
+
+
+@pytest.mark.parametrize(
+    ("name", "evaluations", "said", "algorithms"),
+    [
+        ("zdt1", 10_000, "one Auto island", ["auto"]),
+        ("knapsack", 500, "one Auto island", ["auto"]),
+        ("knapsack", 10_000, "a tree", ["ncga", "ga", "ga"]),
+    ],
+)
+def test_the_choice_follows_the_shape_and_budget_and_is_said(
+    name, evaluations, said, algorithms, capsys
+):
+    summary = local(islands.benchmark(name), evaluations=evaluations).summary
+    assert [island["algorithm"] for island in summary["islands"].values()] == algorithms
+    assert f"Default search: {said}" in capsys.readouterr().err
+
+
+def test_it_beats_nsga2_with_half_the_evaluations():
+    problem = islands.benchmark("zdt1")
+    ours, plain = (
+        local(problem, evaluations=4000),
+        local(problem, islands.NSGA2(), evaluations=8000),
+    )
+    assert ours.hypervolume([1.1, 1.1]) > plain.hypervolume([1.1, 1.1])
+
+
+def test_the_population_grows_with_the_budget():
+    sizes = [
+        len(local(islands.benchmark("zdt1"), evaluations=n).populations["main"])
+        for n in (200, 10_000)
+    ]
+    assert sizes == [16, 100]
+
+
+def test_it_finds_a_thin_feasible_shell():
+    def function(x):
+        return x[:, 0], 1 - x[:, 0], np.abs(((x[:, 1:] - 0.3) ** 2).sum(axis=1) - 0.02) - 1e-3
+
+    problem = islands.Problem(
+        function, {"x": islands.Real(0, 1, 8)}, TWO, ["shell"], vectorized=True
+    )
+    assert np.ptp(local(problem, evaluations=4000).objectives[:, 0]) > 0.95
+
+
+def test_the_bandit_favours_what_gains_and_forgets_no_option():
+    record = bandit.new_record(3)
+    for _ in range(500):
+        record = bandit.credited(record, np.arange(3), np.array([0.0, 1.0, 3.0]))
+    chances = np.bincount(bandit.choose(record, np.linspace(0, 1, 1000), 0.1)) / 1000
+    assert chances == pytest.approx([0.1, 0.1 + 0.7 / 4, 0.1 + 0.7 * 3 / 4], abs=0.005)
+
+
+def test_the_screen_learns_which_unseen_designs_are_better():
+    genes = np.random.default_rng(0).random((400, 5))
+    costs = ((genes - 0.3) ** 2).sum(axis=1, keepdims=True)
+    designs = Population(genes, costs, np.empty((400, 0)), np.zeros(400))
+    layout = Layout(np.zeros(5), np.ones(5), np.full(5, "real"))
+    screen = Screen(layout, np.array([0]), 50, designs.between(0, 0))
+    screen.observe(designs.between(0, 200), designs.between(0, 10))
+    assert np.corrcoef(screen.scores(genes[200:]), costs[200:, 0])[0, 1] < -0.9
