@@ -56,12 +56,13 @@ def pymoo_on_a_pool(function: Callable[..., Any], machines: Any, seconds: float)
         def set_up(self, cost: float) -> None:
             os.environ["COST"] = str(cost)
 
-        def evaluate(self, x: np.ndarray) -> np.ndarray:
-            return function(x)
+        def evaluate(self, row: int, x: np.ndarray) -> tuple[int, np.ndarray]:
+            return row, function(x)
 
     class Pooled(Problem):
         def _evaluate(self, x: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
-            out["F"] = np.array(list(pool.map(lambda actor, row: actor.evaluate.remote(row), x)))
+            done = dict(pool.map_unordered(lambda a, row: a.evaluate.remote(*row), enumerate(x)))
+            out["F"] = np.array([done[row] for row in range(len(x))])
 
     costs = [cost for count, cost in machines for _ in range(count)]
     actors = [Machine.remote() for _ in costs]

@@ -21,7 +21,7 @@ from topology.codec import pack, unpack
 
 BATCH_SECONDS = 0.2  # long enough to hide a call's few milliseconds
 SMALLEST_BATCH_LIMIT = 10
-NO_SPARES_FROM_SECONDS = 5.0  # beside such calls, waiting for a fresh child costs nothing
+QUICK_SECONDS = 2.0  # beside longer calls, waiting for a fresh child costs nothing
 BARRIER_POLL_SECONDS = 0.02
 
 
@@ -61,10 +61,7 @@ class Dispatcher:
 
     def advance(self) -> None:
         """Give every free worker its work, and then ask the islands for more."""
-        while self.pool.idle and self._ready:
-            worker = self.pool.idle.popleft()
-            worker.job = self._next_job(worker)
-            self._crew.call(worker.member, "work", self._order(worker.job), then=self._on(worker))
+        self._hand_out()
         free = [
             source
             for source in self._sources.values()
@@ -82,12 +79,14 @@ class Dispatcher:
         """Have the workers report what they have finished."""
         self.pool.clock()
         for worker in self.pool.workers:
-            if worker.job is not None:
+            if worker.jobs:
                 self._crew.call(worker.member, "stop")
+        self._ready.clear()
+        self._hand_out()
         self._stopping = True
 
     def awaits_workers(self) -> bool:
-        return any(worker.job is not None for worker in self.pool.workers)
+        return any(worker.jobs for worker in self.pool.workers)
 
     def awaits_last_states(self) -> bool:
         """Asks each island for its last state, as soon as it is free to be asked."""
@@ -106,12 +105,12 @@ class Dispatcher:
 
     def _requests(self, sources: list[Source]) -> dict[Source, int]:
         """How many children to ask of which islands: those furthest behind their share."""
-        wanted = sum(worker.batch for worker in self.pool.idle) + self._spares()
+        wanted = sum(worker.batch for worker in self.pool.listening) + self._spares()
         wanted -= sum(1 if job.brood else job.unfinished for job in self._ready)
         wanted -= sum(source.asked or 0 for source in self._sources.values())
         requests, able = {}, sorted((s for s in sources if self._room(s) > 0), key=self._progress)
         # Once each worker has its own, the rest waits for whichever island is furthest behind.
-        portion = math.ceil(wanted / max(1, min(len(able), len(self.pool.idle))))
+        portion = math.ceil(wanted / max(1, min(len(able), len(self.pool.listening))))
         for source in able:
             if wanted > 0:
                 requests[source] = min(portion, wanted, self._room(source))
@@ -133,9 +132,12 @@ class Dispatcher:
 
     def _job_size(self, worker: Worker) -> int:
         # Towards the end batches shrink, so that the workers finish together.
-        left = sum(max(0, self._room(source)) for source in self._sources.values())
-        left += sum(job.unfinished for job in self._ready)
-        return max(1, min(worker.batch, math.ceil(left / self.pool.serving)))
+        return max(1, min(worker.batch, math.ceil(self._left() / self.pool.serving)))
+
+    def _depth(self, worker: Worker) -> int:
+        """A quick worker holds its next job too, and so never waits for the driver's answer."""
+        quick = worker.cost is not None and worker.cost < QUICK_SECONDS
+        return 2 if quick and self._left() > worker.batch * self.pool.serving else 1
 
     def _order(self, job: Job) -> Order:
         return Order(job.island, pack(job.genes), self._isolate or job.suspect)
@@ -144,8 +146,8 @@ class Dispatcher:
 
     def _spares(self) -> int:
         """Children kept ready, so that a worker that comes free waits for no island."""
-        quick = [w.batch for w in self.pool.workers[:64] if (w.cost or 0) < NO_SPARES_FROM_SECONDS]
-        return max(quick, default=0) * (1 + (len(quick) > 2) + len(quick) // 16)
+        quick = [w.batch for w in self.pool.workers[:64] if (w.cost or 0) < QUICK_SECONDS]
+        return max(quick, default=0) * (1 + (len(quick) > 1) + len(quick) // 8)
 
     def _room(self, source: Source) -> int:
         name = source.member.name
@@ -179,12 +181,30 @@ class Dispatcher:
         source.reserved -= count
         source.bred -= count
 
-    def _on(self, worker: Worker) -> Any:
-        return partial(self._reported, worker)
+    def _hand_out(self) -> None:
+        """Those with nothing to do come first. Only they are left listening, if work is short."""
+        listening = sorted(self.pool.listening, key=lambda worker: len(worker.jobs))
+        self.pool.listening.clear()
+        for place, worker in enumerate(listening):
+            had = len(worker.jobs)
+            others_wait = any(not other.jobs for other in listening[place + 1 : place + 2])
+            while self._ready and len(worker.jobs) < (1 if others_wait else self._depth(worker)):
+                worker.jobs.append(self._next_job(worker))
+            if worker.jobs:
+                self._send(worker, list(worker.jobs)[had:])
+            else:
+                self.pool.listening.append(worker)
+
+    def _send(self, worker: Worker, jobs: list[Job]) -> None:
+        orders = [self._order(job) for job in jobs]
+        self._crew.call(worker.member, "work", orders, then=partial(self._reported, worker))
+
+    def _left(self) -> int:
+        unasked = sum(max(0, self._room(source)) for source in self._sources.values())
+        return unasked + sum(job.unfinished for job in self._ready)
 
     def _reported(self, worker: Worker, progress: Progress) -> None:
-        job = worker.job
-        assert job is not None
+        job = worker.jobs[0]
         source, name = self._sources[job.island], worker.member.name
         self._crew.charge(worker.member, progress.usage)
         self.pool.figures(worker)["busy_seconds"] += progress.busy_seconds
@@ -201,12 +221,16 @@ class Dispatcher:
                 self._feed(source, batch)
                 self._measure(worker, batch)
             self._session.record(job.island, batch, (name, worker.group))
-        if progress.done or self._stopping:
+        if progress.done:
             source.reserved -= job.unfinished  # what a brood's slice had no time for
-            worker.job = None
-            self.pool.idle.append(worker)
+            worker.jobs.popleft()
+        if not self._stopping:
+            self.pool.listening.append(worker)
+        elif progress.done and worker.jobs:
+            self._crew.call(worker.member, "stop")
+            self._send(worker, [])
         else:
-            self._crew.call(worker.member, "work", None, then=self._on(worker))
+            worker.jobs.clear()
 
     def _feed(self, source: Source, batch: Batch) -> None:
         self._ledger.accounts[source.member.name].feed(batch)

@@ -40,7 +40,7 @@ class Job:
 class Worker:
     group: str
     member: Member = field(init=False)
-    job: Job | None = None
+    jobs: deque[Job] = field(default_factory=deque)
     cost: float | None = None  # seconds a design, as lately measured
     batch: int = 1
     crashes: int = 0
@@ -64,7 +64,7 @@ class Pool:
         self._hired = dict.fromkeys(self._groups, 0)
         self._next_growth = 0.0
         self.workers: list[Worker] = []
-        self.idle: deque[Worker] = deque()
+        self.listening: deque[Worker] = deque()  # those with no call under way
         self.serving = 0
         self.tend()
 
@@ -111,13 +111,13 @@ class Pool:
         worker.clocked, worker.crashes = monotonic(), 0
         self.figures(worker)
         self.serving += 1
-        self.idle.append(worker)
+        self.listening.append(worker)
 
     def _lost(self, worker: Worker) -> None:
         if worker.clocked is not None:
             self.serving -= 1
-        job, worker.job, worker.clocked = worker.job, None, None
-        if worker in self.idle:
-            self.idle.remove(worker)
-        if job is not None:
+        jobs, worker.jobs, worker.clocked = worker.jobs, deque(), None
+        if worker in self.listening:
+            self.listening.remove(worker)
+        for job in jobs:
             self._on_lost_job(job)

@@ -32,6 +32,9 @@ class SynchronousDispatcher(Dispatcher):
     def _job_size(self, worker: Worker) -> int:
         return len(self._ready[0].genes)
 
+    def _depth(self, worker: Worker) -> int:
+        return 1
+
 
 class BroodDispatcher(Dispatcher):
     """Once an island is populated, a worker takes two neighbours and returns two children."""
@@ -57,6 +60,9 @@ class BroodDispatcher(Dispatcher):
             source.reserved += more
             source.bred += 1
             self._ready.append(Job(job.island, pair, brood=1 + more))
+
+    def _depth(self, worker: Worker) -> int:
+        return 1  # a pair that waited a whole slice would be stale
 
     def _most_broods(self) -> int:
         return len(self.pool.workers) + self._spares()

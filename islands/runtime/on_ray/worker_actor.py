@@ -61,24 +61,27 @@ class WorkerActor(Actor):
         self._slice = settings.schedule.seconds if isinstance(settings.schedule, Broods) else None
         self._orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
         self._outbox: Outbox[Batch | _End] = Outbox()
-        self._busy_since = 0.0
+        self._unreported: list[Batch | _End] = []
+        # Seconds of finished orders, and when the present one began. Swapped whole, so no lock.
+        self._clock: tuple[float, float | None] = (0.0, None)
+        self._busy_reported = 0.0
         threading.Thread(target=self._keep_working, daemon=True).start()
 
-    def work(self, order: Order | None) -> Progress:
-        """Take an order, or with None go on with the last. Returns when there is news."""
-        if order is not None:
-            self._busy_since = monotonic()
+    def work(self, orders: list[Order]) -> Progress:
+        """Queue any new orders. Returns when there is news of the oldest one."""
+        for order in orders:
             self._orders.put(order)
-        items = self._outbox.take()
-        now, sandbox = monotonic(), self._evaluator.sandbox
-        busy, self._busy_since = now - self._busy_since, now
+        items = self._unreported or self._outbox.take()
+        ends = [place for place, item in enumerate(items) if isinstance(item, _End)]
+        cut = ends[0] + 1 if ends else len(items)
+        items, self._unreported = items[:cut], items[cut:]
         end = next((item for item in items if isinstance(item, _End)), None)
         if end is not None and end.error is not None:
             raise RuntimeError(end.error)
         batches = [item for item in items if isinstance(item, Batch)]
         batch = Batch.join(batches).encode() if batches else None
-        chosen = end.chosen if end else None
-        return Progress(batch, end is not None, chosen, busy, sandbox.crashes, self.meter.read())
+        chosen, crashes = end.chosen if end else None, self._evaluator.sandbox.crashes
+        return Progress(batch, end is not None, chosen, self._busy(), crashes, self.meter.read())
 
     def stop(self) -> None:
         self._outbox.hurry()
@@ -86,11 +89,20 @@ class WorkerActor(Actor):
     def _keep_working(self) -> None:
         while True:
             order = self._orders.get()
+            before, began = self._clock = self._clock[0], monotonic()
             try:
                 end = self._carry_out(order)
             except BaseException:
                 end = _End(error=traceback.format_exc())
+            self._clock = before + monotonic() - began, None
             self._outbox.put(end, urgent=True)
+
+    def _busy(self) -> float:
+        """Since the last report, with the present order so far."""
+        total, began = self._clock
+        total += 0 if began is None else monotonic() - began
+        fresh, self._busy_reported = max(0, total - self._busy_reported), total
+        return fresh
 
     def _carry_out(self, order: Order) -> _End:
         genes, parts, count = unpack(order.genes), [], 0
