@@ -1,5 +1,6 @@
 """Whether a long run levels off: 400 variables, and an island 100 times slower than its feeder."""
 
+import itertools
 import tempfile
 import threading
 import time
@@ -49,12 +50,12 @@ def main(generations: int) -> None:
     port, samples = free_port(), []
 
     def watch() -> None:
-        for tenth in range(11):
+        for fifth in range(6):
             while True:
                 time.sleep(0.2)
                 sample = scrape(port)
                 if sample["evaluations_total quick"] >= max(
-                    1, tenth * generations * QUICK_SIZE // 10
+                    1, fifth * generations * QUICK_SIZE // 5
                 ):
                     break
             samples.append(sample)
@@ -67,7 +68,7 @@ def main(generations: int) -> None:
         islands.optimize(problem, topology, evaluations=budget, **watched)
     watcher.join()
     rows = []
-    for before, now in zip(samples[::2], samples[2::2], strict=False):
+    for before, now in itertools.pairwise(samples):
         done = now["evaluations_total quick"]
         each = (now["time"] - before["time"]) / max(1, done - before["evaluations_total quick"])
         waiting = (
@@ -84,4 +85,4 @@ def main(generations: int) -> None:
 
 
 if __name__ == "__main__":
-    main(500 if arguments(__doc__).parse_args().quick else 2500)
+    main(2500 if arguments(__doc__).parse_args().quick else 10_000)

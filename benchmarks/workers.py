@@ -95,7 +95,7 @@ def testbed(quick: bool) -> None:
         "pymoo on a pool": pymoo_on_a_pool,
     }
     with embedded_ray():
-        found = {name: measured(run, machines, 6 if quick else 40) for name, run in sides.items()}
+        found = {name: measured(run, machines, 6 if quick else 30) for name, run in sides.items()}
     baseline, _, first = found["synchronous"]
     reference = np.vstack([front for _, _, front in found.values()]).max(axis=0) + 1
     rows = [

@@ -60,7 +60,7 @@ class Dispatcher:
         self.pool = Pool(session, crew, problem, self._breeding(), self._job_lost)
 
     def advance(self) -> None:
-        """Give every free worker its work, and then ask the islands for more."""
+        """Give every free worker its work, and ask islands for more. Results go with that call."""
         self._hand_out()
         free = [
             source
@@ -72,7 +72,7 @@ class Dispatcher:
         requests = self._requests([s for s in free if monotonic() >= s.paused_until])
         for source in free:
             last = not source.reserved and self._room(source) <= 0
-            if last or source in requests or self._should_tell(source):
+            if last or source in requests:
                 self._call(source, requests.get(source, 0), last)
 
     def wind_up(self) -> None:
@@ -105,9 +105,12 @@ class Dispatcher:
 
     def _requests(self, sources: list[Source]) -> dict[Source, int]:
         """How many children to ask of which islands: those furthest behind their share."""
-        wanted = sum(worker.batch for worker in self.pool.listening) + self._spares()
+        spares = self._spares()
+        wanted = sum(worker.batch for worker in self.pool.listening) + spares
         wanted -= sum(1 if job.brood else job.unfinished for job in self._ready)
         wanted -= sum(source.asked or 0 for source in self._sources.values())
+        if wanted <= spares // 2:
+            return {}  # each call costs milliseconds, so the spares are refilled in bulk
         requests, able = {}, sorted((s for s in sources if self._room(s) > 0), key=self._progress)
         # Once each worker has its own, the rest waits for whichever island is furthest behind.
         portion = math.ceil(wanted / max(1, min(len(able), len(self.pool.listening))))
@@ -116,9 +119,6 @@ class Dispatcher:
                 requests[source] = min(portion, wanted, self._room(source))
                 wanted -= requests[source]
         return requests
-
-    def _should_tell(self, source: Source) -> bool:
-        return bool(source.results)
 
     def _stock(self, job: Job) -> None:
         self._ready.append(job)

@@ -22,9 +22,6 @@ class SynchronousDispatcher(Dispatcher):
         size = self._islands.charters[source.member.name].algorithm.population
         return {source: min(size, self._room(source))}
 
-    def _should_tell(self, source: Source) -> bool:
-        return False  # results go with the next request
-
     def _stock(self, job: Job) -> None:
         shares = np.array_split(job.genes, max(1, self.pool.serving))
         self._ready.extend(Job(job.island, share) for share in shares if len(share))
