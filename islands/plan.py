@@ -1,6 +1,6 @@
 """A run, checked from end to end before any work starts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -131,9 +131,6 @@ class Plan:
             described["noisy"],
             described["source"],
         )
-
-    def with_settings(self, **changes: Any) -> "Plan":
-        return replace(self, settings=replace(self.settings, **changes))
 
     def _budget(self, index: int, quotas: list[int] | None) -> int | None:
         limits = [] if quotas is None else [quotas[index]]

@@ -107,8 +107,9 @@ def test_the_users_traceback_comes_back():
     def function(x0, x1):
         return 1 / 0
 
-    with pytest.raises(islands.RunError, match=r"(?s)in function.*ZeroDivisionError"):
-        islands.optimize(problem_b(function), SMALL, evaluations=10**9)
+    with pytest.raises(islands.RunError, match=r"(?s)in function.*ZeroDivisionError") as raised:
+        islands.optimize(problem_b(function), SMALL, evaluations=1000)
+    assert raised.value.result.evaluations < 500
 
 
 def actors_titled(title):

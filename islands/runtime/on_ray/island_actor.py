@@ -144,8 +144,11 @@ class IslandActor(Actor):
             else:
                 self._step(limit, deadline, digest)
                 # If the next step takes as long as this one, what is done must not wait for it.
-                if 2 * monotonic() - now >= self._next_snapshot:
+                barren = not loop.search.population.size
+                if barren or 2 * monotonic() - now >= self._next_snapshot:
                     self._outbox.put(_Entry(digest.take(), self._snapshot()), urgent=True)
+                if barren:  # nothing has worked yet: let the driver stop the run in time
+                    time.sleep(0.1)
             loop.migrate(self._link, loop.told >= limit)
         self._link.flush()
         self._outbox.put(_Entry(digest.take(), self._snapshot(), finished=True), urgent=True)
