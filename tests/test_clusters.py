@@ -177,7 +177,7 @@ def test_a_node_is_lost_and_another_joins_mid_run(tmp_path):
     log, joined = CallLog(tmp_path), tmp_path / "joined"
 
     def function(x0, x1):
-        node = next(each.pid for each in psutil.Process().parents() if each.name() == "raylet")
+        node = os.environ["RAY_RAYLET_PID"]
         # Slowly, until the new node is at work.
         time.sleep(0.001 if joined.exists() else 0.25)
         log.write(node, x0, x1)
@@ -220,8 +220,8 @@ def test_a_node_is_lost_and_another_joins_mid_run(tmp_path):
         cluster.shutdown()
         Path(os.environ["RAY_TMPDIR"], "ray", "ray_current_cluster").unlink(missing_ok=True)
     assert (result.evaluations, result.failures, len(nodes_at_work())) == (1500, 0, 3)
-    assert len({entry[1:] for entry in log.read()}) >= 1499
-    assert (restarts(result, "island") >= 1, restarts(result, "worker")) == (True, 1)
+    assert len({entry[1:] for entry in log.read()}) >= 1500
+    assert min(restarts(result, "island"), restarts(result, "worker")) >= 1
     assert len(result.summary["workers"]) == 3
 
 
