@@ -29,8 +29,8 @@ def reproduce(study: Study) -> None:
     on_kur = variants((0, 0.05, 0.1, 0.25, 0.5, 1), (0, 0.1, 0.25), coding=islands.Bits())
     on_knapsack = variants((0, 0.1, 0.25, 1), (0.1,), population=250)
     found = {
-        "KUR": study.fronts(islands.benchmark("kur"), on_kur, 250, 30),
-        "Knapsack 750.2": study.fronts(knapsack(study.data, 2), on_knapsack, 2000, 3),
+        "KUR": study.fronts(islands.benchmark("kur"), on_kur, 250, 15),
+        "Knapsack 750.2": study.fronts(knapsack(study.data, 2), on_knapsack, 2000, 2),
     }
     for title, fronts in found.items():
         rows = [[name, *figures] for name, figures in measures(fronts, "NSGA-II").items()]

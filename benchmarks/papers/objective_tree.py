@@ -19,12 +19,12 @@ PUBLISHED = {
 }
 
 
-def searches() -> dict[str, Any]:
+def searches(elitist: bool) -> dict[str, Any]:
     operators = {
         "crossover": islands.BLX(alpha=0.3),
         "mutation": islands.PolynomialMutation(rate=0),
     }
-    moga = partial(islands.MOGA, **operators)
+    moga = partial(islands.MOGA, elitist=elitist, **operators)
     shared = [Island(name, moga()) for name in ("root", "left", "right")]
     tree = partial(islands.tree, moga(sharing=0), islands.GA(population=100, **operators))
     return {
@@ -45,20 +45,26 @@ def merits(problem: islands.Problem, search: Any, generations: int, seed: int) -
 
 def figures(vectors: np.ndarray) -> list[float]:
     good = vectors[np.linalg.norm(vectors, axis=1) >= ACCEPTABLE_LENGTH]
+    if not len(good):
+        return [0, np.nan, np.nan, 0]
     lengths = np.linalg.norm(good, axis=1)
     return [np.arctan2(good[:, 1], good[:, 0]).std(), lengths.mean(), lengths.max(), len(good)]
 
 
 def reproduce(study: Study) -> None:
+    """The paper does not say whether parents can survive, so both readings are run."""
     panels = {}
     for name, published in PUBLISHED.items():
-        found = panels[name] = study.fronts(islands.benchmark(name), searches(), 1000, 10, merits)
         rows = []
-        for (method, runs), theirs in zip(found.items(), [*published, ("", "", "")], strict=True):
-            deviation, mean, best, count = np.mean([*map(figures, runs)], axis=0).round(3).tolist()
-            rows.append(
-                [method, theirs[0], deviation, theirs[1], mean, best, theirs[2], round(count)]
-            )
+        for elitist in (False, True):
+            found = study.fronts(islands.benchmark(name), searches(elitist), 1000, 10, merits)
+            panels[f"{name}, elitist"] = found
+            for (method, runs), theirs in zip(found.items(), [*published, [""] * 3], strict=True):
+                means = np.nanmean([*map(figures, runs)], axis=0).round(3).tolist()
+                label = method + ", elitist" * elitist
+                rows.append(
+                    [label, theirs[0], means[0], theirs[1], *means[1:3], theirs[2], round(means[3])]
+                )
         header = ["Method", "Deviation: paper", "ours", "Mean length: paper", "ours", "Best length"]
         table(f"{name}, {study.runs(10)} runs", [*header, "Count: paper", "ours"], rows)
     study.plot("tree", panels)
