@@ -92,7 +92,7 @@ def rivals(options: Any) -> None:
 
 
 def ablated(name: str, seeds: int) -> list[float]:
-    """Mean scores. A part that the problem does not use is not run again."""
+    """Median scores. A part that the problem does not use is not run again."""
     schema = CASES[name].make()._schema
     unused = {
         "scouts": not schema.constraints,
@@ -104,8 +104,8 @@ def ablated(name: str, seeds: int) -> list[float]:
         if not unused.get(part)
     }
     score = scorer(name, [front for each in fronts.values() for front in each])
-    means = {part: float(np.mean([*map(score, each)])) for part, each in fronts.items()}
-    return [means.get(part, means["nothing"]) for part in ABLATIONS]
+    found = {part: float(np.median([*map(score, each)])) for part, each in fronts.items()}
+    return [found.get(part, found["nothing"]) for part in ABLATIONS]
 
 
 def ablation(options: Any) -> None:
