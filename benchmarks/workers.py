@@ -36,12 +36,12 @@ def emulated(folder: str, x: np.ndarray) -> np.ndarray:
     return values
 
 
-def ours(schedule: Any, function: Callable[..., Any], machines: Any, seconds: float) -> None:
+def ours(
+    search: Any, schedule: Any, function: Callable[..., Any], machines: Any, seconds: float
+) -> None:
     groups = [islands.Workers(count, env={"COST": str(cost)}) for count, cost in machines]
     problem = islands.Problem(function, KUR.variables, KUR.objectives)
-    islands.optimize(
-        problem, NEIGHBOURLY, seconds=seconds, workers=groups, schedule=schedule, seed=1
-    )
+    islands.optimize(problem, search, seconds=seconds, workers=groups, schedule=schedule, seed=1)
 
 
 def pymoo_on_a_pool(function: Callable[..., Any], machines: Any, seconds: float) -> None:
@@ -89,9 +89,10 @@ def measured(run: Callable[..., None], machines: Any, seconds: float) -> tuple[A
 def testbed(quick: bool) -> None:
     machines = [(count // 5, cost) for count, cost in MACHINES] if quick else MACHINES
     sides = {
-        "synchronous": partial(ours, "sync"),
-        "broods": partial(ours, islands.Broods(seconds=SLICE)),
-        "asynchronous (the default)": partial(ours, "async"),
+        "synchronous": partial(ours, NEIGHBOURLY, "sync"),
+        "broods": partial(ours, NEIGHBOURLY, islands.Broods(seconds=SLICE)),
+        "asynchronous": partial(ours, NEIGHBOURLY, "async"),
+        "asynchronous, with the default search": partial(ours, None, "async"),
         "pymoo on a pool": pymoo_on_a_pool,
     }
     with embedded_ray():

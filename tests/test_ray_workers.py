@@ -10,6 +10,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import ray
 
 import islands
 from islands import Workers
@@ -224,3 +225,22 @@ def test_a_programs_cpu_time_is_charged_to_its_worker():
     command = islands.Command([sys.executable, "-S", "-c", burn], input="-")
     actors = run(problem_b(command), count=1, evaluations=5).summary["actors"]
     assert next(a["cpu_seconds"] for a in actors if a["role"] == "worker") > 1.4
+
+
+def test_a_worker_begins_no_call_once_the_run_is_over(tmp_path, monkeypatch):
+    log, over, leftovers = CallLog(tmp_path), tmp_path / "over", []
+
+    def function(x0, x1):
+        log.write(over.exists())
+        while len(log.read()) == 30 and not over.exists():
+            time.sleep(0.01)
+        return line(x0, x1)
+
+    monkeypatch.setattr(ray, "kill", leftovers.append)  # as if Ray were slow to end the actors
+    run(problem_b(function), count=1, seconds=2)
+    over.touch()
+    time.sleep(0.5)
+    monkeypatch.undo()
+    for actor in leftovers:
+        ray.kill(actor)
+    assert set(log.read()) == {(False,)}

@@ -65,6 +65,7 @@ class WorkerActor(Actor):
         # Seconds of finished orders, and when the present one began. Swapped whole, so no lock.
         self._clock: tuple[float, float | None] = (0.0, None)
         self._busy_reported = 0.0
+        self._stopped = False
         threading.Thread(target=self._keep_working, daemon=True).start()
 
     def work(self, orders: list[Order]) -> Progress:
@@ -84,11 +85,12 @@ class WorkerActor(Actor):
         return Progress(batch, end is not None, chosen, self._busy(), crashes, self.meter.read())
 
     def stop(self) -> None:
+        """Report now, and begin no other call: Ray may take a while to end this process."""
+        self._stopped = True
         self._outbox.hurry()
 
     def _keep_working(self) -> None:
-        while True:
-            order = self._orders.get()
+        while (order := self._orders.get()) and not self._stopped:
             before, began = self._clock = self._clock[0], monotonic()
             try:
                 end = self._carry_out(order)
@@ -114,6 +116,8 @@ class WorkerActor(Actor):
                 self._outbox.put_result(part, part.calls[0][1])
             else:
                 self._outbox.put(part)
+            if self._stopped:
+                break
         return _End(self._chosen(order, Batch.join(parts)) if order.brood else None)
 
     def _brood(self, order: Order, pair: Floats) -> Iterator[Batch]:
