@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
@@ -16,13 +17,19 @@ import pygmo
 import islands
 from benchmarks import rivals
 from benchmarks.cheap import cheap_problem, volume, zdt1
-from benchmarks.common import embedded_ray, free_port, local, table, timed
+from benchmarks.common import embedded_ray, free_port, in_parallel, local, table, timed
 from islands.runtime.on_ray.crew import Crew
 from islands.runtime.session import Session
+
+LARGE = islands.NSGA2(population=1000)
 
 
 def rate(result: islands.Result) -> float:
     return result.evaluations / result.summary["seconds"]
+
+
+def local_rate(seconds: float) -> float:
+    return rate(local(cheap_problem(2), LARGE, seconds=seconds))
 
 
 def pygmo_rate(count: int, generations: int) -> float:
@@ -39,21 +46,27 @@ def pygmo_rate(count: int, generations: int) -> float:
 
 
 def scaling(quick: bool) -> None:
-    problem, algorithm, seconds = (
-        cheap_problem(2),
-        islands.NSGA2(population=1000),
-        2 if quick else 6,
-    )
-    pairs, ring = [], islands.ring(2, algorithm, interval=20)
-    for _ in range(1 if quick else 3):
-        alone = rate(local(problem, algorithm, seconds=seconds))
+    problem, ring = cheap_problem(2), islands.ring(2, LARGE, interval=20)
+    seconds = 2 if quick else 15
+    rounds: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    in_parallel(local_rate, [[1], [1]])  # starts the processes
+    for _ in range(1 if quick else 7):
+        apart = sum(in_parallel(local_rate, [[seconds], [seconds]]))
+        alone = local_rate(seconds)
         with tempfile.TemporaryDirectory() as folder:
             watched = {"output": folder, "metrics_port": free_port(), "address": "local"}
-            pairs.append((alone, rate(islands.optimize(problem, ring, seconds=seconds, **watched))))
-    rows = [[f"Islands, round {number}", *pair] for number, pair in enumerate(pairs, 1)]
-    rows.append(["pygmo's archipelago", pygmo_rate(1, 100), pygmo_rate(2, 100)])
-    header = ["Evaluations a second", "One island", "Two islands", "Ratio"]
-    table("Population 1,000", header, [[*row, f"{row[2] / row[1]:.2f}"] for row in rows])
+            together = rate(islands.optimize(problem, ring, seconds=seconds, **watched))
+        rounds["Islands"].append((alone, together))
+        rounds["The ceiling: two runs that share nothing"].append((alone, apart))
+        rounds["pygmo's archipelago"].append((pygmo_rate(1, 100), pygmo_rate(2, 100)))
+    rows = []
+    for name, pairs in rounds.items():
+        least, median, most = np.quantile([two / one for one, two in pairs], [0, 0.5, 1])
+        rows.append(
+            [name, *np.median(pairs, axis=0), f"{median:.2f}", f"{least:.2f} to {most:.2f}"]
+        )
+    header = ["Evaluations a second", "One island", "Two islands", "Ratio", "Its range"]
+    table("Population 1,000: medians", header, rows)
 
 
 def quality(quick: bool) -> None:

@@ -13,7 +13,7 @@ from problems.arrays import Floats, Ints
 from problems.schema import Schema
 
 LEAST_VIOLATING = 20
-SHORTEST_ROUND = 4096
+SHORTEST_ROUND, LONG_ROUND_GENES = 4096, 2_000_000
 
 
 class Archive:
@@ -31,7 +31,7 @@ class Archive:
         self._kept = self.least_violating = Population.empty(schema)
         self._origins: Ints = np.empty(0, np.int64)
         self._waiting: list[tuple[Population, int]] = []
-        self._left_in_round = max(limit, SHORTEST_ROUND)
+        self._left_in_round = self._round = _round_length(schema, limit)
         self._constrained = bool(schema.constraints)
 
     def add(self, designs: Population, origin: int) -> None:
@@ -42,7 +42,7 @@ class Archive:
             designs = designs.between(self._left_in_round, designs.size)
             self._sift()
             self._kept, self._origins = self._thinned()
-            self._left_in_round = max(self.limit, SHORTEST_ROUND)
+            self._left_in_round = self._round
         if designs.size:
             self._waiting.append((designs, origin))
             self._left_in_round -= designs.size
@@ -145,12 +145,23 @@ class NicheArchive(Archive):
         return order, beaten_counts(genes, values, self._delta, self._epsilon, 1)
 
 
+def _round_length(schema: Schema, limit: int) -> int:
+    """Long rounds save time. With more objectives or wide designs, they would leave long pauses."""
+    long = min(4 * limit, LONG_ROUND_GENES // schema.space.width)
+    return max(SHORTEST_ROUND, limit, long if len(schema.objectives) == 2 else 0)
+
+
 def _gather(parts: list[Population], rows: Ints) -> Population:
-    """Ascending `rows` of the parts laid end to end, without copying the rest."""
+    """Ascending `rows` of the parts laid end to end. Each is copied once, and the rest never."""
     starts = np.cumsum([0, *(part.size for part in parts)])
     cuts = np.searchsorted(rows, starts).tolist()
-    spans = zip(parts, starts.tolist(), cuts, cuts[1:], strict=False)
-    return Population.join([part.take(rows[a:b] - start) for part, start, a, b in spans if a < b])
+    gathered = Population(*(np.empty((len(rows), *column.shape[1:])) for column in parts[0]))
+    for part, start, a, b in zip(parts, starts.tolist(), cuts, cuts[1:], strict=False):
+        if a < b:
+            chosen = rows[a:b] - start
+            for column, into in zip(part, gathered, strict=True):
+                column.take(chosen, 0, into[a:b], "clip")  # any other mode copies twice
+    return gathered
 
 
 def _firsts(rows: Floats) -> list[int]:

@@ -15,7 +15,7 @@ from islands.operators.streams import draw_seed
 from problems.arrays import Floats
 from topology.codec import pack, unpack
 from topology.graph import Division, Route
-from topology.messages import Message, Post
+from topology.messages import Message, Post, pooled
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class IslandLoop:
 
     def migrate(self, link: migration.Link, last: bool = False) -> None:
         """Take in what has arrived, and post on the routes that are due: at the `last`, on all."""
-        for message in map(Message.decode, link.collect()):
+        for message in pooled([*map(Message.decode, link.collect())]):
             if message.action == "adopt":
                 # After a restart, an answer can come to a report that is long out of date.
                 message = message if self.waiting else message._replace(action="compete")

@@ -8,7 +8,7 @@ from islands.migration import emigrants, settle
 from islands.population import Population
 from tests.helpers import local, problem_b
 from topology.graph import Division
-from topology.messages import Message, Post
+from topology.messages import Message, Post, pooled
 from topology.router import MAILBOX_SIZE, Router
 
 
@@ -58,12 +58,20 @@ def test_a_leaf_that_finishes_before_its_interval_still_sends_its_best():
 
 def test_a_full_mailbox_drops_its_oldest_message_and_counts_it():
     router = Router(["a", "b"], [("a", "b")], None)
-    router.post("a", [Post("b", 2, bytes([n])) for n in range(10)])
-    assert router.collect("b") == [bytes([n]) for n in range(10 - MAILBOX_SIZE, 10)]
+    router.post("a", [Post("b", 2, bytes([n])) for n in range(MAILBOX_SIZE + 2)])
+    assert router.collect("b") == [bytes([n]) for n in range(2, MAILBOX_SIZE + 2)]
     assert router.collect("b") == []
     assert router.counts() == [
-        {"source": "a", "target": "b", "sent": 20, "delivered": 16, "dropped": 4}
+        {"source": "a", "target": "b", "sent": 36, "delivered": 32, "dropped": 4}
     ]
+
+
+def test_migrants_that_compete_are_pooled_unless_other_mail_is_among_them():
+    one, two = (Message("compete", {"genes": np.full((n, 1), float(n))}) for n in (1, 2))
+    (both,) = pooled([one, two])
+    assert (both.action, both.designs["genes"].tolist()) == ("compete", [[1], [2], [2]])
+    mixed = pooled([one, two._replace(action="worst"), two])
+    assert [each.action for each in mixed] == ["compete", "worst", "compete"]
 
 
 def designs(*values):

@@ -39,3 +39,12 @@ class Post(NamedTuple):
 
 def rows(designs: Columns, chosen: NDArray[Any] | slice) -> Columns:
     return {name: column[chosen] for name, column in designs.items()}
+
+
+def pooled(messages: list[Message]) -> list[Message]:
+    """Migrants that only compete, as one message: each costs its target a whole selection."""
+    if len(messages) < 2 or any(each.action != "compete" or each.span for each in messages):
+        return messages
+    names = messages[0].designs
+    columns = {name: np.concatenate([each.designs[name] for each in messages]) for name in names}
+    return [Message("compete", columns)]

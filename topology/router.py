@@ -8,7 +8,7 @@ from topology.graph import Division
 from topology.messages import Message, Post
 from topology.ranges import BarrierDivider, Delivery, Divider, RunningDivider
 
-MAILBOX_SIZE = 8
+MAILBOX_SIZE = 16
 OUTCOMES = ("sent", "delivered", "dropped")
 
 
