@@ -7,6 +7,7 @@ from unittest import mock
 
 import numpy as np
 import pymoo
+from scipy.stats import mannwhitneyu
 
 import islands
 from benchmarks.common import arguments, in_parallel, local, table
@@ -91,8 +92,8 @@ def rivals(options: Any) -> None:
     table("Tally", [*header, "Ahead at 1,000", "Behind at 1,000"], counts)
 
 
-def ablated(name: str, seeds: int) -> list[float]:
-    """Median scores. A part that the problem does not use is not run again."""
+def ablated(name: str, seeds: int) -> list[list[float]]:
+    """Scores by part and seed. A part that the problem does not use is not run again."""
     schema = CASES[name].make()._schema
     unused = {
         "scouts": not schema.constraints,
@@ -104,29 +105,24 @@ def ablated(name: str, seeds: int) -> list[float]:
         if not unused.get(part)
     }
     score = scorer(name, [front for each in fronts.values() for front in each])
-    found = {part: float(np.median([*map(score, each)])) for part, each in fronts.items()}
+    found = {part: [*map(score, each)] for part, each in fronts.items()}
     return [found.get(part, found["nothing"]) for part in ABLATIONS]
 
 
 def ablation(options: Any) -> None:
     names = list(DEVELOPMENT)[:: 8 if options.quick else 1]
-    scores = np.array(in_parallel(ablated, [(name, 1 if options.quick else 4) for name in names]))
-    ratios = scores / scores[:, :1]
-    rows = [
-        [
-            part,
-            each.mean(),
-            int((r < 0.99).sum()),
-            int((r > 1.01).sum()),
-            f"{names[r.argmin()]}, {r.min():.0%}",
-        ]
-        for part, each, r in zip(ABLATIONS, scores.T, ratios.T, strict=True)
-    ]
-    table(
-        "Ablation",
-        ["Without", "Mean hypervolume", "Worse by 1%", "Better by 1%", "Worst hit"],
-        rows,
-    )
+    found = in_parallel(ablated, [(name, 2 if options.quick else 11) for name in names])
+    by_part = np.array(found).swapaxes(0, 1)
+    whole, rows = by_part[0], []
+    for part, scores in zip(ABLATIONS, by_part, strict=True):
+        worse, better = (
+            int((mannwhitneyu(scores, whole, alternative=side, axis=1).pvalue < 0.025).sum())
+            for side in ("less", "greater")
+        )
+        ratios = np.median(scores, axis=1) / np.median(whole, axis=1)
+        hit = f"{names[ratios.argmin()]}, {ratios.min():.0%}" if worse else ""
+        rows.append([part, scores.mean(), worse, better, hit])
+    table("Ablation", ["Without", "Mean hypervolume", "Worse on", "Better on", "Worst hit"], rows)
 
 
 def on_ray(options: Any) -> None:
