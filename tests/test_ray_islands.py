@@ -1,7 +1,9 @@
 """Islands as real Ray actors that evaluate their own children."""
 
+import contextlib
 import os
 import signal
+import threading
 import time
 
 import numpy as np
@@ -13,6 +15,7 @@ from islands import Island, Route, Topology
 from tests.helpers import (
     CallLog,
     first_time,
+    is_gone,
     line,
     problem_b,
     restarts,
@@ -112,9 +115,24 @@ def test_the_users_traceback_comes_back():
     assert raised.value.result.evaluations < 500
 
 
-def actors_titled(title):
-    descendants = psutil.Process().children(recursive=True)
-    return [each for each in descendants if each.status() != "zombie" and title in each.name()]
+def live_actors():
+    found = []
+    for each in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if each.name().startswith(("ray::Island", "ray::Topology")) and not is_gone(each.pid):
+                found.append(each)
+    return found
+
+
+def test_no_actor_outlives_its_run_though_the_function_left_a_thread(tmp_path):
+    def function(x0, x1):
+        if first_time(tmp_path / str(os.getpid())):
+            threading.Thread(target=time.sleep, args=[3600], daemon=False).start()
+        return line(x0, x1)
+
+    islands.optimize(problem_b(function), islands.ring(3, SMALL), evaluations=60)
+    assert len(list(tmp_path.iterdir())) == 3
+    wait_until(lambda: not live_actors(), 20)
 
 
 @pytest.mark.parametrize("synchronous", [True, False])
@@ -139,7 +157,7 @@ def test_dead_islands_and_a_dead_topology_actor_are_replaced(synchronous, tmp_pa
     assert (restarts(result, "island"), restarts(result, "topology")) == (1, 1)
     assert len(log.read()) == len(set(log.read())) == result.evaluations == 1000
     assert rows(result.objectives) == slow_front(line(*design) for design in log.read())
-    wait_until(lambda: not actors_titled("ray::Island") + actors_titled("ray::Topology"), 20)
+    wait_until(lambda: not live_actors(), 20)
 
 
 def test_past_the_bound_on_restarts_the_run_ends_with_the_cause_and_the_front(tmp_path):

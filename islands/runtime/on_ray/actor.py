@@ -1,5 +1,7 @@
 """What every actor of a run has in common."""
 
+import threading
+
 import ray
 
 from islands.runtime.on_ray.offline import Changes, change_environment
@@ -15,3 +17,7 @@ class Actor:
     def hello(self) -> tuple[str, Usage]:
         """Answered as soon as Ray has found the actor a place."""
         return self._node, self.meter.read()
+
+    def await_kill(self) -> None:
+        """Never answered."""
+        threading.Event().wait()

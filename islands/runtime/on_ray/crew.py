@@ -97,7 +97,7 @@ class Crew:
     def dismiss(self) -> None:
         for member in self.members:
             if member.handle is not None and ray.is_initialized():
-                ray.kill(member.handle)
+                _kill(member.handle)
             member.handle = None
 
     def _spawn(self, member: Member) -> None:
@@ -118,7 +118,7 @@ class Crew:
         self.call(member, "hello", then=placed)
 
     def _replace(self, member: Member, error: BaseException) -> None:
-        ray.kill(member.handle)  # one that is only out of reach must not come back
+        _kill(member.handle)  # one that is only out of reach must not come back
         member.handle, member.ready = None, False
         member.losses += 1
         member.on_lost()
@@ -132,3 +132,10 @@ class Crew:
         log.warning(f"Replacing {member}, which has died.")
         self.ledger.actor(member.name, member.role)["restarts"] += 1
         self._spawn(member)
+
+
+def _kill(handle: Any) -> None:
+    # `ray.kill` acts later. If the handle is dropped first, Ray asks the actor to exit instead,
+    # and gives it 30 s. An open call keeps the actor in scope until the kill has landed.
+    handle.await_kill.remote().future()
+    ray.kill(handle)
