@@ -1,5 +1,6 @@
 """Small problems and slow, obvious checks that many tests use."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -58,7 +59,8 @@ class CallLog:
             file.write(json.dumps(values) + "\n")
 
     def read(self):
-        lines = self.path.read_text().splitlines() if self.path.exists() else []
+        text = self.path.read_text() if self.path.exists() else ""
+        lines = text.split("\n")[:-1]  # the last may be half written
         return [tuple(json.loads(each)) for each in lines]
 
     def problem(self, seconds=0.0):
@@ -92,6 +94,16 @@ def is_gone(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def live_actors(driver, *titles):
+    """The driver's descendants whose title starts with one of these."""
+    found = []
+    for each in psutil.Process(driver).children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if each.name().startswith(titles) and not is_gone(each.pid):
+                found.append(each)
+    return found
 
 
 def restarts(result, role):

@@ -1,13 +1,11 @@
 """Islands as real Ray actors that evaluate their own children."""
 
-import contextlib
 import os
 import signal
 import threading
 import time
 
 import numpy as np
-import psutil
 import pytest
 
 import islands
@@ -15,8 +13,8 @@ from islands import Island, Route, Topology
 from tests.helpers import (
     CallLog,
     first_time,
-    is_gone,
     line,
+    live_actors,
     problem_b,
     restarts,
     rows,
@@ -115,13 +113,8 @@ def test_the_users_traceback_comes_back():
     assert raised.value.result.evaluations < 500
 
 
-def live_actors():
-    found = []
-    for each in psutil.Process().children(recursive=True):
-        with contextlib.suppress(psutil.NoSuchProcess):
-            if each.name().startswith(("ray::Island", "ray::Topology")) and not is_gone(each.pid):
-                found.append(each)
-    return found
+def all_actors_are_gone():
+    return not live_actors(os.getpid(), "ray::Island", "ray::Topology")
 
 
 def test_no_actor_outlives_its_run_though_the_function_left_a_thread(tmp_path):
@@ -132,7 +125,7 @@ def test_no_actor_outlives_its_run_though_the_function_left_a_thread(tmp_path):
 
     islands.optimize(problem_b(function), islands.ring(3, SMALL), evaluations=60)
     assert len(list(tmp_path.iterdir())) == 3
-    wait_until(lambda: not live_actors(), 20)
+    wait_until(all_actors_are_gone, 20)
 
 
 @pytest.mark.parametrize("synchronous", [True, False])
@@ -142,9 +135,8 @@ def test_dead_islands_and_a_dead_topology_actor_are_replaced(synchronous, tmp_pa
     def function(x0, x1):
         done = len(log.read())
         if done > 100 and first_time(tmp_path / "topology"):
-            for each in psutil.Process(driver).children(recursive=True):
-                if each.name().startswith("ray::Topology"):
-                    each.kill()
+            for each in live_actors(driver, "ray::Topology"):
+                each.kill()
         if done > 200 and first_time(tmp_path / "island"):
             time.sleep(1)
             os.kill(os.getpid(), signal.SIGKILL)
@@ -157,7 +149,7 @@ def test_dead_islands_and_a_dead_topology_actor_are_replaced(synchronous, tmp_pa
     assert (restarts(result, "island"), restarts(result, "topology")) == (1, 1)
     assert len(log.read()) == len(set(log.read())) == result.evaluations == 1000
     assert rows(result.objectives) == slow_front(line(*design) for design in log.read())
-    wait_until(lambda: not live_actors(), 20)
+    wait_until(all_actors_are_gone, 20)
 
 
 def test_past_the_bound_on_restarts_the_run_ends_with_the_cause_and_the_front(tmp_path):

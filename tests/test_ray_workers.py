@@ -20,6 +20,7 @@ from tests.helpers import (
     first_time,
     is_gone,
     line,
+    live_actors,
     problem_b,
     restarts,
     rows,
@@ -203,15 +204,13 @@ def test_the_default_search_takes_a_worker_for_each_cpu_and_resumes_with_another
 
 
 def test_an_island_that_dies_while_workers_hold_its_children(tmp_path):
-    import psutil
 
     log, driver = CallLog(tmp_path), os.getpid()
 
     def function(x0, x1):
         if len(log.read()) > 100 and first_time(tmp_path / "killed"):
-            for each in psutil.Process(driver).children(recursive=True):
-                if each.name().startswith("ray::Island"):
-                    each.kill()
+            for each in live_actors(driver, "ray::Island"):
+                each.kill()
         log.write(x0, x1)
         return line(x0, x1)
 
