@@ -81,7 +81,7 @@ def test_a_function_that_ends_its_process_once(tmp_path):
     assert restarts(result, "worker") == 1
 
 
-def test_a_function_that_ends_its_process_for_some_designs(tmp_path):
+def test_a_function_that_ends_its_process_for_some_designs(tmp_path, caplog):
     log = CallLog(tmp_path)
 
     def function(x0, x1):
@@ -93,7 +93,9 @@ def test_a_function_that_ends_its_process_for_some_designs(tmp_path):
     result = run(problem_b(function), evaluations=60, start=[{"x0": 0.95, "x1": 0.5}])
     attempts = Counter(design for design in log.read() if design[0] > 0.9)
     assert (result.evaluations, result.failures) == (60, len(attempts))
-    assert 2 <= min(attempts.values()) <= max(attempts.values()) <= 3
+    # Twice in a process of its own, and again for each worker that died before reporting that.
+    deaths = sum("Replacing worker" in message for message in caplog.messages)
+    assert 2 <= min(attempts.values()) <= max(attempts.values()) <= 1 + 2 * deaths
     assert len(set(log.read())) == 60
     assert "exited with status 7" in result.summary["latest_failures"][0]["message"]
 
