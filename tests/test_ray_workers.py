@@ -206,7 +206,6 @@ def test_the_default_search_takes_a_worker_for_each_cpu_and_resumes_with_another
 
 
 def test_an_island_that_dies_while_workers_hold_its_children(tmp_path):
-
     log, driver = CallLog(tmp_path), os.getpid()
 
     def function(x0, x1):
