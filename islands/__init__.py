@@ -32,9 +32,9 @@ from islands.operators.options import (
 from islands.result import Designs, Result
 from islands.settings import Broods, Workers
 from problems.benchmarks import benchmark
-from problems.command import Command
 from problems.foreign import wrap
 from problems.problem import Problem
+from problems.programs.command import Command
 from problems.variables import Binary, Choice, Integer, Real
 from topology.builders import divided_range, ring, tree
 from topology.graph import Island, Route, Topology

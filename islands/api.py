@@ -44,6 +44,7 @@ def optimize(
     timeout: float | None = None,
     retries: int = 0,
     restarts: int = 10,
+    give_up_after: int | None = None,
     archive: int = 10_000,
     reference: Sequence[float] | None = None,
     output: Folder | None = None,
@@ -71,8 +72,10 @@ def optimize(
         timeout: Seconds after which one evaluation is ended and counted as failed.
         retries: Further attempts after an error, a time-out or a bad output.
         restarts: How often one actor may be replaced before the run fails.
+        give_up_after: The run fails if this many evaluations fail before one works. By default
+            that is 30, or 200 if they return NaN.
         archive: The size past which the front is thinned.
-        reference: The hypervolume's reference point. By default the first designs fix it.
+        reference: The hypervolume's reference point. By default it lies beyond the whole front.
         output: The run folder. By default nothing is written.
         name: The metrics' `run` label. By default the folder's name.
         metrics_port: Serve Prometheus metrics on this port.
@@ -103,6 +106,7 @@ def resume(
     timeout: float | None = None,
     retries: int | None = None,
     restarts: int | None = None,
+    give_up_after: int | None = None,
     metrics_port: int | None = None,
     metrics_host: str | None = None,
     pushgateway: str | None = None,
@@ -143,26 +147,37 @@ def start_run(
     with contextlib.ExitStack() as stack:
         folder = None
         if output is not None:
-            folder = stack.enter_context(contextlib.closing(RunFolder(Path(output))))
+            folder = stack.enter_context(contextlib.closing(RunFolder(Path(output).absolute())))
             if holds_run(folder.path):
                 raise ValueError(
                     f"{output} already holds a run; resume it, or choose another folder"
                 )
         if chosen:
             log.info(chosen)
+        if left_out := plan.start_points_left_out():
+            log.warning(
+                f"generations={settings.generations} leaves no room for {left_out} of the "
+                f"{len(genes)} start points. They are evaluated if the run is extended."
+            )
         return launch(problem, Ledger(plan, problem._repair), folder, resumed=False)
 
 
 def resume_run(
-    folder: Folder, problem: Problem, topology: Search | None = None, **keywords: Any
+    folder: Folder,
+    problem: Problem,
+    topology: Search | None = None,
+    source: dict[str, str] | None = None,
+    **keywords: Any,
 ) -> Result:
     schema = _checked(problem)._schema
     if not holds_run(Path(folder)):
         raise ValueError(f"{folder} holds no run to resume")
-    with contextlib.closing(RunFolder(Path(folder))) as held:
+    with contextlib.closing(RunFolder(Path(folder).absolute())) as held:
         ledger = held.read(problem._repair)
         stored = ledger.plan
         changed = blueprint.difference(stored.schema.describe(), schema.describe(), "problem")
+        if not blueprint.difference(stored.schema.describe(), schema.describe(earlier=True), ""):
+            changed = None
         if topology is not None and not changed:
             was, now = map(
                 blueprint.describe, (stored.topology, blueprint.resolve(topology, schema))
@@ -177,6 +192,7 @@ def resume_run(
                 f"evaluations is a new total, so {settings.evaluations:,} is too few"
             )
         ledger.plan = replace(stored, schema=schema, settings=settings, noisy=problem.noisy)
+        ledger.plan = replace(ledger.plan, source=source or stored.source)
         ledger.plan.check()
         if settings.evaluations != stored.settings.evaluations:
             ledger.quotas = ledger.plan.quotas([a.evaluations for a in ledger.accounts.values()])

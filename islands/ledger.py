@@ -1,24 +1,20 @@
 """The driver's record of a run: the front, the counters, and each island's last state."""
 
 from bisect import bisect_left
-from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from islands.evaluation.batch import Batch
+from islands.evaluation.units import OutputUnits
+from islands.failures import FailureLog
 from islands.plan import Plan
 from islands.population import Population
+from islands.reference import ReferencePoint
 from monitoring.usage import DURATION_BUCKETS, Usage
-from problems.failure import REASONS
-from problems.variables import storable
 from topology.codec import unpack
 
-FAILURES_KEPT = 100
 UNLIMITED = 2**62
 NO_WORKERS = "islands"  # the group of the evaluations that islands make themselves
-_DESIGNS_FOR_A_REFERENCE = 20
 
 
 @dataclass
@@ -50,8 +46,8 @@ class Account:
 class Ledger:
     # Plain data that a checkpoint holds as it is.
     _PLAIN = (
-        *("status", "error", "seconds", "quotas", "failures", "workers", "durations"),
-        *("actors", "router", "reference", "first_values", "history"),
+        *("status", "error", "seconds", "quotas", "workers", "durations"),
+        *("actors", "router", "history"),
     )
 
     def __init__(self, plan: Plan, repair: Any = None) -> None:
@@ -61,27 +57,27 @@ class Ledger:
         self.status, self.seconds, self.evaluations = "running", 0.0, 0
         self.error: str | None = None
         self.quotas = plan.quotas([0] * len(self.accounts))
-        self.failures = dict.fromkeys(REASONS, 0)
-        self.failed: deque[dict[str, Any]] = deque(maxlen=FAILURES_KEPT)
+        self.failures, self.units = FailureLog(plan.schema.space), OutputUnits(plan.schema.outputs)
         self.workers: dict[str, dict[str, Any]] = {}
         self.durations: dict[str, dict[str, Any]] = {}
         self.actors: dict[str, dict[str, Any]] = {}
         self.router = plan.new_router().state()
-        self.reference = plan.settings.reference
-        self.first_values = np.empty((0, len(plan.schema.objectives)))
+        self.reference = ReferencePoint(plan.schema, plan.settings.reference)
         self.history: list[dict[str, Any]] = []
 
     def record(self, island: str, batch: Batch, worker: tuple[str, str] | None = None) -> None:
         """Count finished evaluations. `worker` is its name and its group's."""
+        self.units.enforce(batch)
         account, count = self.accounts[island], batch.evaluations
         account.evaluations += count
         self.evaluations += count
         designs = batch.designs(self.plan.schema)
         self.archive.add(designs, self._origins[island])
-        if self.reference is None:
-            self._gather_first_values(designs)
+        if self.reference.point is None:
+            self.reference.observe(designs.objectives[designs.violation == 0])
         if batch.failures:
-            self._record_failures(island, batch)
+            account.failures += len(batch.failures)
+            self.failures.add(island, batch)
         if worker is not None:
             self.worker(*worker)["evaluations"] += count
         durations = self.durations_of(NO_WORKERS if worker is None else worker[1])
@@ -142,15 +138,6 @@ class Ledger:
         backlog = account.backlog()
         return backlog.designs(schema) if backlog and not last.size else last
 
-    def fix_reference(self) -> None:
-        """A tenth of their range beyond the worst of the first feasible designs, for good."""
-        values = self.first_values
-        if self.reference is None and len(values):
-            worst, width = values.max(axis=0), np.ptp(values, axis=0)
-            margin = 0.1 * np.where(width > 0, width, np.maximum(np.abs(worst), 1))
-            self.reference = ((worst + margin) * self.plan.schema.signs).tolist()
-            self.first_values = values[:0]
-
     def state(self) -> dict[str, Any]:
         accounts = {
             name: vars(account) | {"since": [batch.state() for batch in account.since]}
@@ -160,35 +147,24 @@ class Ledger:
         return plain | {
             "archive": self.archive.state(),
             "islands": accounts,
-            "failed": [*self.failed],
+            "failures": self.failures.counts,
+            "failed": [*self.failures.latest],
+            "reference": self.reference.point,
+            "first_values": self.reference.first_values,
+            "units": self.units.first,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         for name in self._PLAIN:
             setattr(self, name, state[name])
         self.archive.restore(state["archive"])
-        self.failed.extend(state["failed"])
+        self.failures.counts, self.units.first = state["failures"], state.get("units", {})
+        self.failures.latest.extend(state["failed"])
+        self.reference.point, self.reference.first_values = (
+            state["reference"],
+            state["first_values"],
+        )
         for name, account in state["islands"].items():
             since = [Batch.restore(batch) for batch in account["since"]]
             self.accounts[name] = Account(**account | {"since": since})
         self.evaluations = sum(account.evaluations for account in self.accounts.values())
-
-    def _gather_first_values(self, designs: Population) -> None:
-        self.first_values = np.vstack(
-            [self.first_values, designs.objectives[designs.violation == 0]]
-        )
-        if len(self.first_values) >= _DESIGNS_FOR_A_REFERENCE:
-            self.fix_reference()
-
-    def _record_failures(self, island: str, batch: Batch) -> None:
-        self.accounts[island].failures += len(batch.failures)
-        for failure in batch.failures.values():
-            self.failures[failure.reason] += 1
-        rows = list(batch.failures)[-FAILURES_KEPT:]
-        columns = self.plan.schema.space.decode(batch.genes[rows])
-        values = {name: column.tolist() for name, column in columns.items()}
-        for place, row in enumerate(rows):
-            design = {name: storable(column[place]) for name, column in values.items()}
-            self.failed.append(
-                {"island": island, **batch.failures[row]._asdict(), "design": design}
-            )

@@ -73,6 +73,11 @@ class Plan:
         more = budget.split(self.settings.evaluations - sum(spent), shares)
         return [had + extra for had, extra in zip(spent, more, strict=True)]
 
+    def start_points_left_out(self) -> int:
+        quotas = self.quotas([0] * len(self.topology.islands))
+        hands = enumerate(self._dealt_start(quotas))
+        return sum(max(0, len(hand) - (self._budget(i, quotas) or len(hand))) for i, hand in hands)
+
     def charters(self, quotas: list[int] | None) -> list[Charter]:
         topology = self.topology
         schema = Schema.restore(self.schema.describe())  # a Choice may hold the user's objects

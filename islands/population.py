@@ -10,8 +10,9 @@ from problems.schema import Schema
 
 
 class Population(NamedTuple):
-    """Row i of each array is design i. Objectives are all minimised, and every value is finite.
+    """Row i of each array is design i. Objectives are all minimised.
 
+    Every value is finite, except that an infeasible design may have NaN for some outputs.
     `violation` is the sum of the constraints' excess over 0. The arrays are never changed.
     """
 
@@ -45,3 +46,11 @@ class Population(NamedTuple):
 
     def between(self, start: int, stop: int) -> "Population":
         return Population(*(column[start:stop] for column in self))
+
+
+def without_nan(objectives: Floats) -> Floats:
+    """An objective that an infeasible design lacks counts as the worst that the others have."""
+    missing = np.isnan(objectives)
+    if not np.count_nonzero(missing):
+        return objectives
+    return np.where(missing, np.nan_to_num(np.fmax.reduce(objectives, axis=0)), objectives)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from islands.ledger import Ledger
 from islands.operators.ranking import scaled
-from islands.population import Population
+from islands.population import Population, without_nan
 from islands.summary import summarise
 from monitoring.indicators import hypervolume
 from problems.arrays import Floats
@@ -47,7 +47,7 @@ class Designs:
         """
         if not len(self):
             return self._take([])
-        points = scaled(self._designs.objectives)
+        points = scaled(without_nan(self._designs.objectives))
         sums, ends = points.sum(axis=1), points.argmin(axis=0)
         bulges = sums.min() < sums[ends].min() - 1e-9
         return self._take([int((sums if bulges else points.max(axis=1)).argmin())])
@@ -58,7 +58,7 @@ class Designs:
             raise ValueError(f"count must be a whole number of at least 1, not {count!r}")
         if len(self) <= count:
             return self._take(range(len(self)))
-        points = scaled(self._designs.objectives)
+        points = scaled(without_nan(self._designs.objectives))
         chosen = list(dict.fromkeys(points.argmin(axis=0).tolist()))[:count]
         gaps = np.full(len(self), np.inf)
         for place in range(count):
@@ -74,11 +74,12 @@ class Designs:
             import pandas
         except ImportError:
             raise ImportError("to_pandas needs pandas: pip install pandas") from None
-        return pandas.DataFrame(self._columns())
+        return pandas.DataFrame(self._columns(labels=False))
 
-    def _columns(self) -> dict[str, list[Any]]:
+    def _columns(self, labels: bool = True) -> dict[str, list[Any]]:
         outputs = np.hstack([self.objectives, self.constraints]).T.tolist()
-        columns = self._schema.space.cells(self._designs.genes) + outputs
+        space = self._schema.space
+        columns = (space.cells if labels else space.values)(self._designs.genes) + outputs
         return dict(zip(self._schema.labels(), columns, strict=True))
 
     def _take(self, rows: Sequence[int]) -> "Designs":
@@ -99,7 +100,7 @@ class Result(Designs):
         self._ledger, self._origins = ledger, origins[order]
         self.status = ledger.status
         self.evaluations = ledger.evaluations
-        self.failures = sum(ledger.failures.values())
+        self.failures = ledger.failures.total
         self.least_violating = Designs(schema, ledger.archive.least_violating)
         self.populations = {
             name: Designs(schema, ledger.population(name)) for name in ledger.accounts

@@ -63,6 +63,7 @@ class Settings:
     timeout: Positive | None = None
     retries: Bound = 0
     restarts: Bound = 10
+    give_up_after: Count | None = None
     archive: Count = 10_000
     reference: list[float] | None = None
     name: Name | None = None

@@ -21,6 +21,7 @@ _ESTIMATED_FROM = 1000
 def summarise(ledger: Ledger) -> dict[str, Any]:
     plan, schema = ledger.plan, ledger.plan.schema
     front, origins = ledger.archive.front()
+    ledger.reference.cover(front.objectives)
     found = np.bincount(origins, minlength=len(plan.names)).tolist()
     best = [] if not front.size else [column.min() for column in front.objectives.T] * schema.signs
     islands = {
@@ -44,12 +45,12 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "error": ledger.error,
         "seed": plan.settings.seed,
         "evaluations": ledger.evaluations,
-        "failures": sum(ledger.failures.values()),
+        "failures": ledger.failures.total,
         "seconds": ledger.seconds,
         "progress": _progress(ledger),
         "front_size": front.size,
         "hypervolume": min(_hypervolume(front, ledger), sys.float_info.max),  # JSON has no infinity
-        "reference": ledger.reference,
+        "reference": ledger.reference.point,
         "objectives": schema.objectives,
         "best": {name: float(value) for name, value in zip(schema.objectives, best, strict=False)},
         "islands": islands,
@@ -57,8 +58,8 @@ def summarise(ledger: Ledger) -> dict[str, Any]:
         "workers": {name: dict(worker) for name, worker in ledger.workers.items()},
         "actors": [dict(actor) for actor in ledger.actors.values()],
         "durations": copy.deepcopy(ledger.durations),
-        "failures_by_reason": dict(ledger.failures),
-        "latest_failures": list(ledger.failed),
+        "failures_by_reason": dict(ledger.failures.counts),
+        "latest_failures": list(ledger.failures.latest),
         "history": list(ledger.history),
     }
 
@@ -98,9 +99,9 @@ def _progress(ledger: Ledger) -> float:
 
 
 def _hypervolume(front: Population, ledger: Ledger) -> float:
-    if ledger.reference is None:
+    if ledger.reference.point is None:
         return 0.0
-    points, reference = front.objectives, ledger.plan.schema.signs * ledger.reference
+    points, reference = front.objectives, ledger.plan.schema.signs * ledger.reference.point
     if len(points) <= _EXACT_UP_TO.get(len(reference), 20):
         return hypervolume(points, reference)
     if len(points) > _ESTIMATED_FROM:

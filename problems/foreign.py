@@ -10,6 +10,8 @@ from problems.problem import Problem
 from problems.variables import Binary, Choice, Integer, Real, Variable
 
 EQUALITY_TOLERANCE = 1e-4  # pymoo's own
+# These declare plain integers, and rely on their user to choose operators for permutations.
+_PERMUTATION_PROBLEMS = {"TravelingSalesman", "FlowshopScheduling"}
 
 
 def wrap(problem: Any) -> Problem:
@@ -39,6 +41,15 @@ class _Foreign:
 
 
 class _Pymoo(_Foreign):
+    def __getstate__(self) -> dict[str, Any]:
+        """pymoo leaves these attributes out of its checkpoints, but a worker needs them."""
+        left_out = getattr(self.problem, "exclude_from_serialization", None) or ()
+        return vars(self) | {"left_out": {name: getattr(self.problem, name) for name in left_out}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.problem, self.names = state["problem"], state["names"]
+        vars(self.problem).update(state["left_out"])
+
     def __call__(self, /, **values: Any) -> Floats:
         mixed = getattr(self.problem, "vars", None)
         x = np.array([values]) if mixed else self.vector(values)
@@ -46,8 +57,13 @@ class _Pymoo(_Foreign):
         return np.concatenate([f, g, np.abs(h) - EQUALITY_TOLERANCE], axis=-1)
 
 
+@dataclass
 class _Pygmo(_Foreign):
+    seeds: np.random.Generator | None = None  # a stochastic problem repeats until it gets a new one
+
     def __call__(self, /, **values: Any) -> Floats:
+        if self.seeds is not None:
+            self.problem.set_seed(int(self.seeds.integers(2**32)))
         fitness = np.asarray(self.problem.fitness(self.vector(values).astype(float)), dtype=float)
         objectives, equalities, _ = _pygmo_counts(self.problem)
         f, h, g = np.split(fitness, [objectives, objectives + equalities])
@@ -57,33 +73,55 @@ class _Pygmo(_Foreign):
 
 
 def _from_pymoo(problem: Any) -> Problem:
-    mixed = getattr(problem, "vars", None)
+    mixed, classes = getattr(problem, "vars", None), _class_names(problem)
+    number_type = _number_type(problem)
     if mixed:
-        variables = {name: _pymoo_variable(each) for name, each in mixed.items()}
-    elif problem.vtype is bool:
+        variables = {name: _pymoo_variable(name, each) for name, each in mixed.items()}
+    elif classes & _PERMUTATION_PROBLEMS:
+        raise ValueError(f"{type(problem).__name__} is a problem of permutations, which wrap lacks")
+    elif number_type == "b" or "ZDT5" in classes:  # ZDT5 declares its bits as floats
         variables = {"x": Binary(size=problem.n_var)}
     elif problem.xl is None or problem.xu is None:
         raise ValueError("the pymoo problem needs bounds: set xl and xu")
     else:
-        variables = _vector(problem.xl, problem.xu, problem.n_var if problem.vtype is int else 0)
+        variables = _vector(problem.xl, problem.xu, problem.n_var if number_type in "iu" else 0)
     outputs = _outputs(problem.n_obj, problem.n_eq_constr, problem.n_ieq_constr)
     vectorized = not (mixed or problem.elementwise)
     return Problem(_Pymoo(problem, list(variables)), variables, *outputs, vectorized=vectorized)
 
 
-def _pymoo_variable(variable: Any) -> Variable:
-    kind = type(variable).__name__
-    if kind == "Binary":
+def _class_names(instance: Any) -> set[str]:
+    return {cls.__name__ for cls in type(instance).__mro__}
+
+
+def _number_type(problem: Any) -> str:
+    """numpy's letter for the type of the problem's vector."""
+    try:
+        kind = np.dtype(float if problem.vtype is None else problem.vtype).kind
+    except TypeError:
+        kind = "O"
+    if kind not in "fiub" and not getattr(problem, "vars", None):
+        raise ValueError(f"wrap cannot read the pymoo problem's vtype, {problem.vtype!r}")
+    return kind
+
+
+def _pymoo_variable(name: str, variable: Any) -> Variable:
+    kinds = _class_names(variable)
+    if "Binary" in kinds:
         return Binary()
-    if kind == "Choice":
+    if "Choice" in kinds:
         return Choice(variable.options)
-    return (Integer if kind == "Integer" else Real)(*variable.bounds)
+    if not kinds & {"Integer", "Real"}:
+        raise ValueError(f"wrap cannot read variable {name!r}, a {type(variable).__name__}")
+    return (Integer if "Integer" in kinds else Real)(*variable.bounds)
 
 
 def _from_pygmo(problem: Any) -> Problem:
     low, high = problem.get_bounds()
     variables = _vector(low, high, getattr(problem, "get_nix", int)())
-    return Problem(_Pygmo(problem, list(variables)), variables, *_outputs(*_pygmo_counts(problem)))
+    noisy = bool(getattr(problem, "has_set_seed", lambda: hasattr(problem, "set_seed"))())
+    function = _Pygmo(problem, list(variables), np.random.default_rng(0) if noisy else None)
+    return Problem(function, variables, *_outputs(*_pygmo_counts(problem)), noisy=noisy)
 
 
 def _pygmo_counts(problem: Any) -> tuple[int, int, int]:

@@ -57,9 +57,12 @@ class Schema:
         """The column names of a table of designs."""
         return [label for label, _ in self.space.columns()] + self.outputs
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self, earlier: bool = False) -> dict[str, Any]:
         return {
-            "variables": {name: each.describe() for name, each in self.space.variables.items()},
+            "variables": {
+                name: each.earlier_description() if earlier else each.describe()
+                for name, each in self.space.variables.items()
+            },
             "objectives": self.objectives,
             "constraints": self.constraints,
             "vectorized": self.vectorized,

@@ -55,7 +55,28 @@ class Space:
         for row in zip(*columns, strict=True):
             yield dict(zip(self.variables, row, strict=True))
 
+    def corners(self) -> Floats:
+        """The design with every variable at its least, and the one with each at its greatest."""
+        return np.array([self.low, self.high])
+
+    def middle(self) -> Floats:
+        """The design in the middle of every range, with the first of each choice."""
+        middle = self.low + (self.high - self.low) / 2
+        unordered = (self.kinds == "binary") | (self.kinds == "choice")
+        return np.array(
+            [np.where(self.kinds == "real", middle, np.floor(middle) * ~unordered + 0.0)]
+        )
+
     def cells(self, genes: Floats) -> list[list[Any]]:
+        """Like `values`, but a choice that is no number is given by its label."""
+        return [each.cells(genes[:, place]) for place, (_, each) in enumerate(self.columns())]
+
+    def plain(self, genes: Floats) -> list[dict[str, Any]]:
+        """Each design as plain data, for messages and JSON."""
+        rows = [list(row) for row in zip(*self.cells(genes), strict=True)]
+        return [{name: row[place] for name, place in self.places.items()} for row in rows]
+
+    def values(self, genes: Floats) -> list[list[Any]]:
         """A list of the user's values per gene, in the order of `columns`."""
         return [
             column

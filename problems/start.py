@@ -9,7 +9,7 @@ import numpy as np
 from problems.arrays import Floats
 from problems.space import Space
 from problems.tables import Numbers, loose, read_table
-from problems.variables import Binary, Choice, Variable, storable
+from problems.variables import Binary, Choice, Variable
 
 Start = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, Any]
 _TRUTH = {"true": 1, "yes": 1, "false": 0, "no": 0}
@@ -84,7 +84,7 @@ def _gene(text: str, variable: Variable, numbers: Numbers) -> float:
         return _TRUTH[loose(text)]
     if not isinstance(variable, Choice):
         return variable.encode(numbers.read(text))
-    labels = [str(storable(option)) for option in variable.options]
+    labels = variable.labels
     if text in labels:
         return labels.index(text)
     alike = [index for index, label in enumerate(labels) if loose(label) == loose(text)]

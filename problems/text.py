@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 
 
@@ -23,7 +23,8 @@ def read_text(path: str | os.PathLike[str], megabytes: int) -> str:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     if len(content) > megabytes * 2**20:
         raise ValueError(f"{path} is over the limit of {megabytes} MB")
-    for encoding in _encodings(content):
+    wide = wide_encoding(content)
+    for encoding in [wide] if wide else ["utf-8", "cp1252", "cp932"]:
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError:
@@ -35,15 +36,17 @@ def read_text(path: str | os.PathLike[str], megabytes: int) -> str:
     )
 
 
-def _encodings(content: bytes) -> list[str]:
+def wide_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32 with its byte order, if the content starts like one."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return [encoding]
+            return encoding
     # Unmarked UTF-16 shows as a zero in every other byte.
-    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
-    if even or odd:
-        return ["utf-16-le" if odd > even else "utf-16-be"]
-    return ["utf-8", "cp1252", "cp932"]
+    start = content[:400]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > max(4 * min(even, odd), len(start) // 8):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
 
 
 def fold(word: str) -> str:

@@ -5,8 +5,9 @@ A variable does not know its name, so `Space` calls `check` and puts the name on
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from numbers import Real as Number
 from typing import Any, ClassVar
@@ -57,9 +58,17 @@ class Variable:
             raise ValueError(f"{value} is not a whole number")
         return float(value)
 
+    def cells(self, genes: Floats) -> list[Any]:
+        """One column of genes as the numbers or text that stand in a table."""
+        return list(self.decode(genes).tolist())
+
     def describe(self) -> dict[str, Any]:
         """The kind and the constructor's arguments, as plain data."""
         return {"kind": self.kind, "size": None if self.size is None else int(self.size)}
+
+    def earlier_description(self) -> dict[str, Any]:
+        """How a run of format 1 described this variable, which is as good for a resume."""
+        return self.describe()
 
 
 @dataclass(frozen=True)
@@ -135,7 +144,8 @@ class Choice(Variable):
 
     def __post_init__(self) -> None:
         options: Any = self.options
-        if isinstance(options, np.ndarray):
+        # Times would turn into plain integers.
+        if isinstance(options, np.ndarray) and options.dtype.kind not in "mM":
             object.__setattr__(self, "options", options.tolist())
         elif not isinstance(options, str | bytes | set | Mapping) and hasattr(options, "__iter__"):
             object.__setattr__(self, "options", list(options))
@@ -150,31 +160,99 @@ class Choice(Variable):
             raise ValueError(f"options must be a list of one or more, not {self.options!r}")
 
     def decode(self, genes: Floats) -> NDArray[Any]:
-        types = {type(option) for option in self.options}
-        if types in ({int}, {float}, {bool}):
-            table = np.array(self.options)
-        else:
-            table = np.fromiter(self.options, dtype=object)
-        chosen: NDArray[Any] = table[genes.astype(np.int64)]
+        chosen: NDArray[Any] = self._table[genes.astype(np.int64)]
         return chosen
 
     def encode(self, value: Any) -> float:
-        wanted = storable(value)
-        options = [storable(option) for option in self.options]
-        # True == 1 == 1.0, so an option of the same type goes first.
-        matches = [index for index, option in enumerate(options) if option == wanted]
+        for index, option in enumerate(self.options):
+            if option is value:
+                return float(index)
+        wanted, stored = storable(value), self._stored
+        matches = [index for index, option in enumerate(stored) if option == wanted]
+        # An option that has been through another process is a copy of the one here.
+        matches = matches or [i for i, option in enumerate(self.options) if _equal(option, value)]
+        if not matches and isinstance(value, str) and value in self.labels:
+            matches = [self.labels.index(value)]
         if not matches:
-            raise ValueError(f"{value!r} is not one of {options}")
-        return float(min(matches, key=lambda index: type(options[index]) is not type(wanted)))
+            raise ValueError(f"{value!r} is not one of {stored}")
+        # True == 1 == 1.0, so an option of the same type goes first.
+        return float(min(matches, key=lambda index: type(stored[index]) is not type(wanted)))
+
+    def cells(self, genes: Floats) -> list[Any]:
+        shown = [
+            option if isinstance(option, int | float) and str(option) == label else label
+            for option, label in zip(self._stored, self.labels, strict=True)
+        ]
+        return [shown[index] for index in genes.astype(np.int64).tolist()]
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {"options": [storable(option) for option in self.options]}
+        return super().describe() | {"options": self._stored}
+
+    def earlier_description(self) -> dict[str, Any]:
+        times = np.datetime64 | np.timedelta64
+        options = [storable(o.item() if isinstance(o, times) else o) for o in self.options]
+        return super().describe() | {"options": options}
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Each option as text. Options that would read the same are numbered."""
+        texts = [str(option) for option in self._stored]
+        return _numbered(texts, [repr(option) for option in self._stored])
+
+    @cached_property
+    def _stored(self) -> list[Any]:
+        """Each option as plain data. Objects that would get the same label are numbered."""
+        stored = [storable(option) for option in self.options]
+        texts = [repr(each) for each in stored]
+        identities = [
+            text if _is_plain(option) else id(option)
+            for text, option in zip(texts, self.options, strict=True)
+        ]
+        return [
+            each if label == text else f"{each}{label.removeprefix(text)}"
+            for each, text, label in zip(stored, texts, _numbered(texts, identities), strict=True)
+        ]
+
+    @cached_property
+    def _table(self) -> NDArray[Any]:
+        types = {type(option) for option in self.options}
+        fits = types != {int} or all(-(2**63) <= option < 2**63 for option in self.options)
+        if fits and types in ({int}, {float}, {bool}):
+            return np.array(self.options)
+        return np.fromiter(self.options, dtype=object)
+
+
+def _numbered(texts: list[str], identities: Sequence[Hashable]) -> list[str]:
+    """A text that stands for several different things gets " #1", " #2", ... after it."""
+    sharing: dict[str, dict[Hashable, int]] = {}
+    for text, identity in zip(texts, identities, strict=True):
+        numbers = sharing.setdefault(text.strip(), {})
+        numbers.setdefault(identity, len(numbers) + 1)
+    return [
+        f"{text} #{numbers[identity]}" if len(numbers := sharing[text.strip()]) > 1 else text
+        for text, identity in zip(texts, identities, strict=True)
+    ]
+
+
+def _is_plain(option: Any) -> bool:
+    if isinstance(option, tuple | list):
+        return all(map(_is_plain, option))
+    return option is None or isinstance(option, str | int | float | np.generic)
+
+
+def _equal(option: Any, value: Any) -> bool:
+    try:
+        return type(option) is type(value) and bool(np.all(option == value))
+    except (TypeError, ValueError):
+        return False
 
 
 def storable(option: Any) -> Any:
     """An option as a run folder holds it: plain values as they are, objects by a stable label."""
+    if isinstance(option, np.datetime64 | np.timedelta64 | np.longdouble):
+        return str(option)
     if isinstance(option, np.generic):
-        return option.item()
+        return storable(option.item())
     if option is None or type(option) in (str, int, float, bool):
         return option
     if isinstance(option, tuple):

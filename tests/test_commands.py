@@ -1,6 +1,8 @@
 """Outside programs as the objective."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 
@@ -8,10 +10,20 @@ import pytest
 
 import islands
 from islands.evaluation.evaluator import Evaluator
-from problems.failure import Failed
-from problems.printed import read_printed
+from islands.storage import attempts
+from problems.programs import folders
 from problems.start import start_genes
-from tests.helpers import ROOT, TWO, UNIT_SQUARE, is_gone, local, problem_b, wait_until
+from tests.helpers import (
+    ROOT,
+    TWO,
+    UNIT_SQUARE,
+    command_line,
+    is_gone,
+    local,
+    problem_b,
+    run_command,
+    wait_until,
+)
 
 
 def python(code, *arguments, **options):
@@ -76,7 +88,13 @@ def test_each_attempt_gets_a_fresh_folder_with_inputs_that_no_longer_exist_here(
         ("print('diverged at 1 2')", {}, "output", "diverged", "diverged"),
         ("print('done')", {"output": "out.txt"}, "output", "did not write out.txt", "done"),
         ("import os; os.kill(os.getpid(), 9)", {}, "crash", "signal 9", ""),
-        ("print('nan 1')", {}, "non_finite", "f1", ""),
+        (
+            "print('nan 1')",
+            {},
+            "non_finite",
+            "f1 is NaN or infinite: the program wrote 'nan 1'",
+            "",
+        ),
     ],
 )
 def test_a_failure_keeps_its_cause_and_error_output(code, options, reason, message, detail):
@@ -123,28 +141,6 @@ def test_programs_end_when_their_parent_is_killed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text",
-    [
-        "1.5 -200",
-        "iteration 1 2 3\n1.5, -2.0D+02\n",
-        "1.5\n-200\n",
-        "[1.5, -200]",
-        'starting\n{"f2": -200, "f1": 1.5, "extra": "x"}',
-        "f1 = 9\r\nF2: -2e2 volts\r\nf1 = 1.5\r\nbye",
-    ],
-)
-def test_results_are_found_in_what_a_program_prints(text):
-    found = read_printed(text, ["f1", "f2"])
-    assert ([found["f1"], found["f2"]] if isinstance(found, dict) else found) == [1.5, -200]
-
-
-@pytest.mark.parametrize("text", ["f1 = 1,5\nf2 = 2", "f1 = 1.5k\nf2 = 2", "1 2 3", "f1 = 1"])
-def test_doubtful_results_are_failures(text):
-    with pytest.raises(Failed):
-        read_printed(text, ["f1", "f2"])
-
-
-@pytest.mark.parametrize(
     ("make", "said"),
     [
         (lambda: islands.Command("solve {x0} {x1}"), "must be a list"),
@@ -152,6 +148,11 @@ def test_doubtful_results_are_failures(text):
         (lambda: islands.Command(["./solve"], input="-"), "list it under files"),
         (lambda: islands.Command(["solve"], files=["absent.txt"]), "absent.txt does not exist"),
         (lambda: islands.Command(["solve"], output="../out"), "inside the attempt's folder"),
+        (lambda: islands.Command(["solve", "{x0:5d}", "{x1}"]), "cannot format the value"),
+        (lambda: islands.Command(["solve"], markers="<>"), "two pieces of text"),
+        (lambda: islands.Command(["solve"], read={"f1": "x"}), "exactly one group"),
+        (lambda: islands.Command(["solve"], read={"f3": "(x)"}), "a pattern for 'f3'"),
+        (lambda: islands.Command(["solve"], keep="some"), "unknown value of keep"),
         (lambda: islands.Command(["no-such-solver"], input="-"), "not installed"),
     ],
 )
@@ -159,3 +160,125 @@ def test_a_bad_command_is_refused_before_any_work(make, said, tmp_path):
     with pytest.raises(ValueError, match=said):
         local(problem_b(make()), evaluations=5, output=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] in ([], ["lock"])
+
+
+def awk(program, **options):
+    return islands.Command(["awk", "-v", "a={x0}", "-v", "b={x1}", f"BEGIN {program}"], **options)
+
+
+def filled(tmp_path, template, **options):
+    (tmp_path / "deck").write_text(template)
+    command = islands.Command(["echo", "1 2"], templates=[tmp_path / "deck"], **options)
+    problem_b(command)
+    attempt = command.attempt({"x0": 0.25, "x1": 1.0}, ["f1", "f2"], None)
+    return attempt.failed or attempt.written["deck"]
+
+
+def test_formats_and_markers(tmp_path, capsys):
+    kept = "${x0:-1} {x0: 1} {y:5d}"
+    assert filled(tmp_path, "{x0:10.4f}{x1:9.2E}" + kept) == "    0.2500 1.00E+00" + kept
+    assert "1.000 is wider than the 4 characters" in str(filled(tmp_path, "{x0} {x1:4.3f}"))
+    assert filled(tmp_path, "a@b ${x0} @x0@@x1:.1f@", markers=("@", "@")) == "a@b ${x0} 0.251.0"
+    assert capsys.readouterr().err == ""
+    assert filled(tmp_path, "${x0} ${x0} {x1}") == "$0.25 $0.25 1.0"
+    said = capsys.readouterr().err
+    assert (said.count("In deck"), "markers=" in said) == (1, True)
+    with pytest.raises(ValueError, match=r"writes 0\.0000 for every value"):
+        islands.Problem(islands.Command(["a", "{t:.4f}"]), {"t": islands.Real(1e-9, 1e-6)}, TWO)
+
+
+def test_a_case_folder_arrives_whole_with_its_templates_filled_in_place(tmp_path):
+    case = tmp_path / "case"
+    for name in ("empty", "system", "0", "1", "../mesh"):
+        (case / name).mkdir(parents=True)
+    (tmp_path / "mesh" / "points").write_text("")
+    (case / "linked").symlink_to(tmp_path / "mesh")
+    templates = {"system/in": "{x0}", "0/U": "{x1}", "1/U": "{x1}"}
+    for name, text in templates.items():
+        (case / name).write_text(text)
+    script = "test -d case/empty -a -f case/linked/points && cmp in case/system/in && "
+    script += "cmp case/0/U case/1/U && echo $(cat in) $(cat case/0/U)"
+    paths = [case / name for name in templates]
+    assert evaluate(islands.Command(["sh", "-c", script], files=[case], templates=paths)) == [
+        0.25,
+        0.5,
+    ]
+    (case / "loop").symlink_to(case)
+    with pytest.raises(ValueError, match="links to a folder that contains it"):
+        islands.Command(["solve"], files=[case])
+
+
+def test_a_changed_unit_is_a_failure_also_on_workers_after_a_resume(shared_ray, tmp_path):
+    command = awk('{ print "f1 =", a; print "f2 =", 2 - a, (b < 0.5 ? "mW" : "uW") }')
+    start = [{"x0": 0.5, "x1": 0.1}]
+    local(problem_b(command), islands.NSGA2(), evaluations=10, start=start, output=tmp_path)
+    options = {"runtime": "ray", "workers": islands.Workers(2), "evaluations": 40}
+    result = islands.resume(tmp_path, problem_b(command), **options)
+    assert max(each.variables["x1"].max() for each in (result, result.populations["main"])) < 0.5
+    assert "with uW, and earlier with mW" in result.summary["latest_failures"][-1]["message"]
+
+
+@pytest.mark.parametrize("keep", [None, "failed", "front", "all", "none"])
+def test_attempts_folders_are_kept(keep, tmp_path, shared_ray):
+    program = '{ print a > "mesh"; if (a > 0.5) { print "bad" > "/dev/stderr"; exit 1 }; '
+    problem = problem_b(awk(program + "print a, 1 - a + b }", keep=keep))
+    local(problem, islands.NSGA2(), evaluations=20, output=tmp_path)
+    on_ray = {"runtime": "ray", "workers": islands.Workers(1)} if keep == "front" else {}
+    result = islands.resume(tmp_path, problem, evaluations=40, **on_ray)
+    kept = sorted((tmp_path / "attempts").glob("*"))
+    counts = {None: 5, "failed": result.failures, "front": len(result), "all": 40, "none": 0}
+    assert len(kept) == counts[keep]
+    for folder in kept:
+        x0 = json.loads((folder / attempts.NOTE).read_text())["design"]["x0"]
+        assert float((folder / "mesh").read_text()) == x0
+        assert (folder / "islands-stderr.txt").read_text() == "bad\n" * (x0 > 0.5)
+        assert folder.name.endswith("failed") == (x0 > 0.5)
+        assert keep != "front" or x0 in result.variables["x0"]
+
+
+def test_kept_folders_stay_under_their_limits(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(folders, "MAX_FOLDER_BYTES", 1000)
+    monkeypatch.setattr(attempts, "MAX_TOTAL_BYTES", 2000)
+    command = awk(
+        '{ printf "%900d", 1 > "small"; printf "%2000d", 1 > "big"; print 1, 2 }', keep="all"
+    )
+    local(problem_b(command), islands.NSGA2(), evaluations=5, output=tmp_path)
+    notes = [json.loads(path.read_text()) for path in tmp_path.rglob(attempts.NOTE)]
+    assert [note["left_out"] for note in notes] == [["big"]] * 2
+    assert capsys.readouterr().err.count("reached its limit") == 1
+
+
+needs_calculix = pytest.mark.skipif(
+    not shutil.which("ccx") and not os.environ.get("CI"), reason="needs CalculiX"
+)
+BRACKET = ROOT / "examples" / "bracket" / "run.toml"
+
+
+@needs_calculix
+def test_check_shows_the_files_the_command_and_the_lines(tmp_path):
+    shown = run_command(command_line("check", BRACKET), tmp_path).stdout
+    for part in (
+        "|    20.0000,   50.0000",
+        "ccx -i bracket",
+        "volume = 600000.0    read from '6.0",
+    ):
+        assert part in shown
+    broken = shutil.copytree(BRACKET.parent, tmp_path / "broken") / "run.toml"
+    broken.write_text(BRACKET.read_text().replace("total volume", "whole volume"))
+    assert "nothing that matches" in run_command(command_line("check", broken), tmp_path, 1).stdout
+
+
+@needs_calculix
+def test_the_calculix_example_agrees_with_beam_theory_and_exports_elsewhere(tmp_path):
+    run = ["run", BRACKET, "--runtime", "local", "--evaluations", 30, "--output", "run"]
+    run_command(command_line(*run), tmp_path)
+    result = islands.load(tmp_path / "run")
+    width, height = result.variables["width"], result.variables["height"]
+    bending = (height**-3 @ [600**3 - 400**3, 400**3 - 200**3, 200**3]) / 3
+    assert (result.failures, len(result) > 3) == (0, True)
+    assert result.objectives[:, 0] == pytest.approx(200 * width * height.sum(axis=1), rel=1e-4)
+    assert result.objectives[:, 1] == pytest.approx(2000 * 12 * bending / 210e3 / width, rel=0.1)
+    before = set((tmp_path / "run").iterdir())
+    run_command(command_line("export", "run", "--output", "else/where"), tmp_path)
+    assert set((tmp_path / "run").iterdir()) == before
+    assert sorted(os.listdir(tmp_path / "else/where")) == ["evaluations.csv", "front.csv"]

@@ -74,7 +74,11 @@ class RunningDivider(Divider):
         self.reports[source] = {"objectives": designs["objectives"]}
         objective = self.rounds // len(self.names) % designs["objectives"].shape[1]
         self.rounds += 1
-        values = {name: each["objectives"][:, objective] for name, each in self.reports.items()}
+        # An infeasible design may lack the objective, and then goes to the last range.
+        values = {
+            name: np.fmin(each["objectives"][:, objective], np.inf)
+            for name, each in self.reports.items()
+        }
         # Ranges go to the islands already nearest them, so a new objective moves few designs.
         owners = sorted(values, key=lambda name: float(np.median(values[name])))
         ordered = np.sort(np.concatenate(list(values.values())))

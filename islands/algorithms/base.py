@@ -12,7 +12,7 @@ from islands.operators.mating import adjacent_pairs, neighbour_order
 from islands.operators.options import Bits, Crossover, Mutation, Part
 from islands.operators.ranking import penalised
 from islands.operators.variation import Variation
-from islands.population import Population
+from islands.population import Population, without_nan
 from problems.arrays import Floats, Ints
 from problems.schema import Schema
 from topology.graph import CHECKED
@@ -87,7 +87,8 @@ class Search(Generic[Options]):
     def objectives(self, designs: Population) -> Floats:
         """The columns that this search selects on."""
         columns = self._columns
-        return designs.objectives if columns is None else designs.objectives.take(columns, axis=1)
+        chosen = designs.objectives if columns is None else designs.objectives.take(columns, axis=1)
+        return without_nan(chosen) if self.task.schema.constraints else chosen
 
     def ranked(self, designs: Population) -> Floats:
         return penalised(self.objectives(designs), designs.violation)

@@ -6,7 +6,7 @@ import numpy as np
 
 from islands.operators.gains import epsilon_gains
 from islands.operators.layout import Layout
-from islands.population import Population
+from islands.population import Population, without_nan
 from problems.arrays import Floats, Ints
 
 MAX_TERMS = 300  # beyond, fitting would cost more than the search itself
@@ -55,9 +55,11 @@ class Screen:
         self._unseen, self.model = state["unseen"], state["model"]
 
     def _fit(self, recent: Population, front: Floats) -> None:
-        points = np.vstack([front, recent.objectives.take(self._columns, axis=1)])
+        points = without_nan(np.vstack([front, recent.objectives.take(self._columns, axis=1)]))
         # The front's range, unless it has shrunk to nothing beside the other values.
-        width = np.maximum(np.ptp(front, axis=0), 1e-100 * np.abs(points).max(axis=0))
+        width = np.maximum(
+            np.ptp(points[: len(front)], axis=0), 1e-100 * np.abs(points).max(axis=0)
+        )
         gains = epsilon_gains(points / np.where(width > 0, width, 1), len(front))
         places = np.empty(recent.size)
         places[np.lexsort((gains, -recent.violation))] = np.arange(recent.size) / recent.size

@@ -13,12 +13,15 @@ import typer
 
 from islands import api
 from islands.algorithms import ALGORITHMS
+from islands.cli.check import check as check_one_design
 from islands.cli.runfile import TOPOLOGIES, read_run_file
+from islands.cli.source import find_run_file, run_file_source
 from islands.cli.tables import explain
 from islands.errors import RunError
 from islands.result import Result
 from islands.settings import LIMITS
 from islands.storage import exports
+from islands.storage.checkpoint import CURRENT
 from islands.storage.folder import holds_run, read_plan
 from monitoring.stack_files import stack_files
 from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
@@ -60,9 +63,20 @@ def run(
     else:
         name = look_up(target, BENCHMARKS, "benchmark (and no such file)")
         source = {"benchmark": name}
+    here = Path.cwd()  # loading the user's code may change it
     options = _with_flags(_read(source), flags)
-    options.setdefault("output", _free_folder(name))
-    _carry_out(lambda: api.start_run(source=source, **options), Path(options["output"]))
+    shown = Path(options.get("output") or _free_folder(here, name))
+    options["output"] = here / shown
+    if "run_file" in source:
+        source = run_file_source(Path(source["run_file"]), here / shown)
+    _carry_out(lambda: api.start_run(source=source, **options), here, shown)
+
+
+@app.command()
+def check(run_file: Annotated[Path, typer.Argument(metavar="RUN.toml")]) -> None:
+    """Evaluate one design, and show the filled files, the command and what was read."""
+    if not check_one_design(read_run_file(run_file)):
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -77,17 +91,23 @@ def resume(
 ) -> None:
     """Go on with a run, or extend a finished one."""
     flags = {key: value for key, value in locals().items() if key not in ("folder", "run_file")}
-    source = {"run_file": str(run_file)} if run_file else read_plan(folder).source
-    if source is None:
+    here, plan = Path.cwd(), read_plan(folder)
+    source = plan.source
+    if run_file is None and source is None:
         raise ValueError(f"{folder} was started from Python: use islands.resume(), or --run-file")
-    if "run_file" in source and not Path(source["run_file"]).exists():
-        raise ValueError(f"{source['run_file']} is not there; say where it is with --run-file")
+    if run_file is None and source and "run_file" in source:
+        run_file = find_run_file(source, folder)
+    if run_file is not None:
+        source = run_file_source(run_file, folder)
+        print(f"Resuming with {source['run_file']}", file=sys.stderr)
+    assert source is not None
     # The folder knows the limits and the runtime, which flags may have set. The file has the rest.
     known = inspect.signature(api.resume).parameters.keys() - {*LIMITS, "runtime", "metrics_port"}
     options = {key: value for key, value in _read(source).items() if key in known}
-    if (runtime or read_plan(folder).settings.runtime) == "local":
+    if (runtime or plan.settings.runtime) == "local":
         flags["runtime"] = "local"
-    _carry_out(lambda: api.resume_run(folder, **_with_flags(options, flags)), folder)
+    options = _with_flags(options, flags) | {"source": source}
+    _carry_out(lambda: api.resume_run(here / folder, **options), here, folder)
 
 
 @app.command()
@@ -102,16 +122,26 @@ def report(
 
 
 @app.command()
-def export(folder: Folder) -> None:
+def export(
+    folder: Folder,
+    output: Annotated[Path | None, typer.Option(help="The folder to write to; else DIR.")] = None,
+) -> None:
     """Write the front so far to front.csv, and the journal to evaluations.csv."""
-    result = api.load(folder)
-    exports.write_designs(folder / "front.csv", result)
-    print(f"Wrote {folder / 'front.csv'}")
+    result, target = api.load(folder), output or folder
+    if (target / CURRENT).exists() and not target.samefile(folder):
+        raise ValueError(f"{target} holds another run; choose another folder")
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        exports.write_designs(target / "front.csv", result)
+    except OSError as error:
+        advice = "choose another folder with --output"
+        raise ValueError(f"cannot write to {target}: {error.strerror}; {advice}") from None
+    print(f"Wrote {target / 'front.csv'}")
     if result._schema.vectorized:
         print("A vectorised function keeps no journal, so there is no evaluations.csv.")
     else:
-        exports.write_evaluations(folder / "evaluations.csv", folder, result._schema)
-        print(f"Wrote {folder / 'evaluations.csv'}")
+        exports.write_evaluations(target / "evaluations.csv", folder, result._schema)
+        print(f"Wrote {target / 'evaluations.csv'}")
 
 
 @app.command()
@@ -173,13 +203,13 @@ def _with_flags(options: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
     return {"progress": True} | {k: v for k, v in options.items() if k not in replaced} | given
 
 
-def _free_folder(name: str) -> Path:
+def _free_folder(here: Path, name: str) -> Path:
     names = (Path("runs", name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
-    return next(path for path in names if not holds_run(path))
+    return next(path for path in names if not holds_run(here / path))
 
 
-def _carry_out(action: Callable[[], Result], folder: Path) -> None:
-    with _farewell(folder):
+def _carry_out(action: Callable[[], Result], here: Path, folder: Path) -> None:
+    with _farewell(here, folder):
         result = action()
     if result.status == "infeasible":
         print(f"No design met the constraints. The nearest are in {folder / 'least_violating.csv'}")
@@ -191,11 +221,11 @@ def _carry_out(action: Callable[[], Result], folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def _farewell(folder: Path) -> Iterator[None]:
+def _farewell(here: Path, folder: Path) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, SystemExit) as stop:
-        if holds_run(folder):
+        if holds_run(here / folder):
             resume_it = f"islands resume {shlex.quote(str(folder))}"
             print(f"Interrupted and saved. To go on: {resume_it}", file=sys.stderr)
         sys.exit(stop.code if isinstance(stop, SystemExit) else 130)

@@ -24,8 +24,8 @@ from islands.cli.user_code import load_problem
 from islands.operators.options import OPERATORS
 from islands.settings import Broods, Workers
 from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
-from problems.command import Command
 from problems.problem import Problem
+from problems.programs.command import Command
 from problems.text import fold, read_text
 from problems.variables import KINDS
 from topology.builders import divided_range, ring, tree
@@ -46,7 +46,7 @@ TOPOLOGIES: dict[str, Callable[..., Any]] = {
     "divided-range": divided_range,
     "custom": Topology,
 }
-_COMMAND_KEYS = ("files", "templates", "input", "output")
+_COMMAND_KEYS = ("files", "templates", "input", "output", "markers", "read", "keep")
 _PROBLEM_KEYS = {
     "python": [],
     "command": [*_COMMAND_KEYS, "variables", "objectives", "constraints", "noisy"],

@@ -10,6 +10,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from islands.cli.tables import explain
+from islands.evaluation.shipping import LOADED_PREFIX
 from islands.shadows import INTERNAL
 from problems.problem import Problem
 
@@ -44,13 +45,11 @@ def _takes_arguments(function: object) -> bool:
 
 def _execute(path: Path) -> dict[str, object]:
     # A name of ours, so that a file called random.py or problems.py replaces no module.
-    spec = importlib.util.spec_from_file_location(f"_islands_user_{path.stem}", path)
-    assert spec is not None and spec.loader is not None
+    spec = importlib.util.spec_from_file_location(f"{LOADED_PREFIX}{path.stem}", path)
+    assert spec is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    finally:
-        del sys.modules[spec.name]  # so that it is always shipped by value
+    # Not from cached bytecode, which misses an edit of the same length in the same second.
+    exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
     return vars(module)
 
 
@@ -71,7 +70,7 @@ def _users_imports(folder: Path) -> Iterator[None]:
         sys.path.remove(str(folder))
         sys.path.append(str(folder))  # for imports that the function makes later
         for name, module in take_out().items():
-            module.__name__ = f"_islands_user_{name}"  # type: ignore[attr-defined]
+            module.__name__ = f"{LOADED_PREFIX}{name}"  # type: ignore[attr-defined]
         sys.modules.update(ours)  # type: ignore[arg-type]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from islands.population import Population
 from problems.arrays import Floats
 from problems.failure import Failure
+from problems.programs.folders import Folder
 from problems.schema import Schema
 from topology.codec import pack, unpack
 
@@ -26,6 +27,9 @@ class Batch:
     outputs: Floats
     calls: list[tuple[int, float]]
     failures: dict[int, Failure]
+    # Of a program, by row: the unit printed after each output, and the folders to keep.
+    units: dict[int, list[str]] = field(default_factory=dict)
+    folders: dict[int, Folder] = field(default_factory=dict)
     _designs: Population | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
@@ -35,6 +39,9 @@ class Batch:
     def evaluations(self) -> int:
         return sum(map(itemgetter(0), self.calls))
 
+    def fail(self, row: int, failure: Failure) -> None:
+        self.failures[row], self.outputs[row], self._designs = failure, np.nan, None
+
     def designs(self, schema: Schema) -> Population:
         """The rows that did not fail."""
         if self._designs is None:
@@ -43,7 +50,7 @@ class Batch:
                 genes, outputs = (np.delete(each, [*self.failures], 0) for each in (genes, outputs))
             if schema.constraints:
                 outputs, constraints = outputs[:, :width].copy(), outputs[:, width:].copy()
-                violation = np.maximum(constraints, 0).sum(axis=1)
+                violation = np.fmax(constraints, 0).sum(axis=1)
             else:
                 constraints, violation = np.empty((len(genes), 0)), np.zeros(len(genes))
             objectives = outputs * schema.signs if schema.maximises else outputs
@@ -65,14 +72,16 @@ class Batch:
     def join(cls, parts: Sequence["Batch"]) -> "Batch":
         if len(parts) == 1:
             return parts[0]
-        calls, failures, offset = [], {}, 0
-        for part in parts:
-            calls += part.calls
-            for row, failure in part.failures.items():
-                failures[offset + row] = failure
-            offset += len(part.genes)
         genes, outputs = [part.genes for part in parts], [part.outputs for part in parts]
-        return cls(np.concatenate(genes), np.concatenate(outputs), calls, failures)
+        joined, offset = cls(np.concatenate(genes), np.concatenate(outputs), [], {}), 0
+        for part in parts:
+            joined.calls += part.calls
+            if part.failures or part.units or part.folders:
+                joined.failures |= {offset + row: each for row, each in part.failures.items()}
+                joined.units |= {offset + row: each for row, each in part.units.items()}
+                joined.folders |= {offset + row: each for row, each in part.folders.items()}
+            offset += len(part.genes)
+        return joined
 
     def state(self) -> dict[str, Any]:
         return {
@@ -80,17 +89,22 @@ class Batch:
             "outputs": self.outputs,
             "calls": [list(call) for call in self.calls],
             "failures": {row: list(failure) for row, failure in self.failures.items()},
+            "units": self.units,
         }
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> "Batch":
         calls = [(size, seconds) for size, seconds in state["calls"]]
         failures = {row: Failure(*failure) for row, failure in state["failures"].items()}
-        return cls(state["genes"], state["outputs"], calls, failures)
+        return cls(state["genes"], state["outputs"], calls, failures, state.get("units", {}))
 
     def encode(self) -> bytes:
-        return pack(self.state())
+        """For another process, with the folders, which no checkpoint or journal holds."""
+        return pack([self.state(), {row: list(each) for row, each in self.folders.items()}])
 
     @classmethod
     def decode(cls, packed: bytes) -> "Batch":
-        return cls.restore(unpack(packed))
+        state, folders = unpack(packed)
+        batch = cls.restore(state)
+        batch.folders = {row: Folder(*each) for row, each in folders.items()}
+        return batch

@@ -4,16 +4,15 @@ import traceback
 from typing import Any
 
 from problems.arrays import Floats
-from problems.command import Command
 from problems.failure import Failed
-from problems.problem import Problem, read_output_columns, read_outputs
+from problems.problem import Problem
+from problems.reading.returned import read_output_columns, read_outputs
 
 
-def call(problem: Problem, values: dict[str, Any], count: int, timeout: float | None) -> Floats:
-    """The (count, outputs) array for `values`, or `Failed`. Only a Command heeds `timeout` here."""
+def call(problem: Problem, values: dict[str, Any], count: int) -> Floats:
+    """The (count, outputs) array for `values`, or `Failed`."""
     function, names = problem.function, problem._schema.outputs
-    if isinstance(function, Command):
-        return read_outputs(function._run(values, names, timeout), names)
+    assert callable(function)
     try:
         returned = function(**values)
     except (Exception, SystemExit) as error:

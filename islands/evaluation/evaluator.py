@@ -8,77 +8,139 @@ import numpy as np
 
 from islands.evaluation.batch import Batch
 from islands.evaluation.calling import arguments, call
+from islands.evaluation.forks import reset_signals_in_forks
 from islands.evaluation.sandbox import Sandbox
+from islands.evaluation.units import OutputUnits
 from problems.arrays import Floats
-from problems.command import Command
 from problems.failure import Failed, Failure
 from problems.problem import Problem
+from problems.programs.command import Attempt, Command
+from problems.programs.folders import FIRST_FAILURES
+from problems.reading.found import quoted
+from problems.schema import Schema
 
 # The largest float often stands in for infinity, and any arithmetic on it would overflow.
 AS_GOOD_AS_INFINITE = 1e300
 
 
 class Evaluator:
-    """Calls the function here, or in a child process if it may have to be ended or may crash."""
+    """Calls the function here, or in a child process if it may have to be ended or may crash.
 
-    def __init__(self, problem: Problem, timeout: float | None = None, retries: int = 0) -> None:
+    `keeps_folders` is off when there is no run folder to keep a program's folders in.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        timeout: float | None = None,
+        retries: int = 0,
+        keeps_folders: bool = False,
+        salt: int = 0,
+    ) -> None:
         self.problem, self.timeout, self.retries = problem, timeout, retries
         self.isolate = False
-        self.sandbox = Sandbox(problem)
-        self._is_command = isinstance(problem.function, Command)
+        self.sandbox = Sandbox(problem, salt)
+        self.units: OutputUnits | None = (
+            None  # given if results are used before the driver has them
+        )
+        self.last_attempt: Attempt | None = None
+        self._schema = problem._schema
+        self._command = problem.function if isinstance(problem.function, Command) else None
+        self._keeps_folders, self._folders_kept = keeps_folders, 0
+        self._orientation_is_known = False
+        reset_signals_in_forks()
 
     def prepare(self) -> None:
         """Check and start what the first evaluation would otherwise wait for."""
-        function = self.problem.function
-        if isinstance(function, Command):
-            if program := function._missing_program():
+        if self._command is not None:
+            if program := self._command.missing_program():
                 raise ValueError(f"the program {program!r} is not installed, or not on the PATH")
         elif self.timeout is not None:
             self.sandbox.start()
 
     def run(self, genes: Floats) -> Iterator[Batch]:
         """A batch after each call, so that no finished evaluation waits for the next."""
-        space = self.problem._schema.space
+        space = self._schema.space
         if not self.problem.vectorized:
             for row, values in enumerate(space.designs(genes)):
                 yield self._evaluate(genes[row : row + 1], values)
-        elif len(genes):
-            yield self._evaluate(genes, space.decode(genes))
+            return
+        while len(genes):
+            # A square array reads either way, so the first answer that we accept is not square.
+            square = not self._orientation_is_known and len(genes) <= len(self._schema.outputs)
+            now, genes = (genes[:1], genes[1:]) if square else (genes, genes[:0])
+            batch = self._evaluate(now, space.decode(now))
+            self._orientation_is_known |= len(batch.failures) < len(now)
+            yield batch
 
     def close(self) -> None:
         self.sandbox.close()
+
+    def attempt(self, genes: Floats, values: dict[str, Any]) -> Floats:
+        """The only code in a local run that a signal may interrupt."""
+        if self._command is not None:
+            return self._run_command(self._command, values)
+        if self.isolate or self.timeout:
+            return self.sandbox.call(genes, self.timeout and self.timeout * len(genes))
+        return call(self.problem, values, len(genes))
 
     def _evaluate(self, genes: Floats, values: dict[str, Any]) -> Batch:
         began, count, retried = perf_counter(), len(genes), 0
         while True:
             try:
                 outputs = self.attempt(genes, values)
-                failures = self._non_finite(outputs)
+                failures = non_finite_failures(outputs, self._schema)
                 break
             except Failed as failed:
                 # A process can be killed through no fault of its design.
                 if retried >= max(self.retries, failed.failure.reason == "crash"):
-                    outputs = np.full((count, len(self.problem._schema.outputs)), np.nan)
+                    outputs = np.full((count, len(self._schema.outputs)), np.nan)
                     failures = dict.fromkeys(range(count), failed.failure)
                     break
                 retried += 1
                 values = arguments(self.problem, genes)
-        return Batch(genes, outputs, [(count, perf_counter() - began)], failures)
+        batch = Batch(genes, outputs, [(count, perf_counter() - began)], failures)
+        if self.last_attempt is not None:
+            self._add_attempt(batch, self.last_attempt)
+        return batch
 
-    def attempt(self, genes: Floats, values: dict[str, Any]) -> Floats:
-        """The one stretch of a local run that a signal may break into."""
-        if self._is_command or not (self.isolate or self.timeout):
-            return call(self.problem, values, len(genes), self.timeout)
-        return self.sandbox.call(genes, self.timeout and self.timeout * len(genes))
+    def _run_command(self, command: Command, values: dict[str, Any]) -> Floats:
+        keep: Any = command.keep or ("failed" if self._folders_kept < FIRST_FAILURES else "none")
+        keep = keep if self._keeps_folders else "none"
+        attempt = command.attempt(values, self._schema.outputs, self.timeout, keep)
+        self.last_attempt = attempt
+        if attempt.failed is not None:
+            raise attempt.failed
+        return np.array([[found.value for found in attempt.outputs]])
 
-    def _non_finite(self, outputs: Floats) -> dict[int, Failure]:
-        if len(outputs) == 1 and sum(map(abs, outputs[0].tolist())) < AS_GOOD_AS_INFINITE:
-            return {}
-        finite = np.abs(outputs) < AS_GOOD_AS_INFINITE
-        if np.count_nonzero(finite) == finite.size:
-            return {}
-        names = self.problem._schema.outputs
-        causes = [Failure("non_finite", f"{name} is NaN or infinite") for name in names]
-        rows = np.flatnonzero(~finite.all(axis=1))
-        columns = finite[rows].argmin(axis=1).tolist()
-        return {row: causes[column] for row, column in zip(rows.tolist(), columns, strict=True)}
+    def _add_attempt(self, batch: Batch, attempt: Attempt) -> None:
+        assert self._command is not None
+        if not batch.failures:
+            batch.units[0] = [found.unit for found in attempt.outputs]
+            if self.units is not None:
+                self.units.enforce(batch)
+        elif attempt.outputs:
+            line = next(f.line for f in attempt.outputs if not abs(f.value) < AS_GOOD_AS_INFINITE)
+            message = f"{batch.failures[0].message}: the program wrote {quoted(line)}"
+            batch.failures[0] = Failure("non_finite", message)
+        if attempt.folder is not None and (
+            batch.failures or self._command.keep in ("all", "front")
+        ):
+            batch.folders[0] = attempt.folder
+            self._folders_kept += 1
+
+
+def non_finite_failures(outputs: Floats, schema: Schema) -> dict[int, Failure]:
+    """A design that breaks a constraint is only infeasible. Its unusable values are set to NaN."""
+    if len(outputs) == 1 and sum(map(abs, outputs[0].tolist())) < AS_GOOD_AS_INFINITE:
+        return {}
+    finite = np.abs(outputs) < AS_GOOD_AS_INFINITE
+    if np.count_nonzero(finite) == finite.size:
+        return {}
+    constraints = slice(len(schema.objectives), None)
+    infeasible = np.asarray((finite & (outputs > 0))[:, constraints].any(axis=1))
+    outputs[infeasible[:, None] & ~finite] = np.nan
+    causes = [Failure("non_finite", f"{name} is NaN or infinite") for name in schema.outputs]
+    rows = np.flatnonzero(~finite.all(axis=1) & ~infeasible)
+    columns = finite[rows].argmin(axis=1).tolist()
+    return {row: causes[column] for row, column in zip(rows.tolist(), columns, strict=True)}

@@ -1,6 +1,7 @@
 """The user's function in a child process, which can be ended, or die, without harm."""
 
 import contextlib
+import os
 import socket
 import subprocess
 import sys
@@ -10,10 +11,10 @@ from typing import Any
 
 from islands.evaluation.calling import arguments, call
 from islands.evaluation.shipping import pack_problem, unpack_problem
-from problems import processes
 from problems.arrays import Floats
 from problems.failure import Failed, Failure
 from problems.problem import Problem
+from problems.programs import processes
 
 _CHILD = (
     "import sys; sys.path.insert(0, sys.argv[1]); "
@@ -23,10 +24,15 @@ _LIVENESS_SECONDS = 0.5
 
 
 class Sandbox:
-    """The child starts at the first call, and again after it is lost."""
+    """The child starts at the first call, and again after it is lost.
 
-    def __init__(self, problem: Problem) -> None:
+    `salt` tells this sandbox's copies of a noisy function from those elsewhere, or before a resume.
+    """
+
+    def __init__(self, problem: Problem, salt: int = 0) -> None:
         self.problem = problem
+        self._salt, self._starts = salt, 0
+        self._path = [os.path.abspath(each) for each in sys.path]  # noqa: PTH100  ("" is in it)
         self.crashes = 0
         self._child: tuple[subprocess.Popen[bytes], Connection[Any, Any]] | None = None
 
@@ -37,7 +43,8 @@ class Sandbox:
             command = [sys.executable, "-u", "-P", "-c", _CHILD, root, str(theirs.fileno())]
             process = processes.start(command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL)
         self._child = process, Connection(ours.detach())
-        if refusal := self._ask((sys.path, packed), None):
+        salt, self._starts = (self._salt, self._starts), self._starts + 1
+        if refusal := self._ask((self._path, packed, salt), None):
             self.close()
             raise ValueError(refusal)
 
@@ -80,9 +87,9 @@ def serve(descriptor: int) -> None:
     """The child's side. It ends when the parent closes the pipe."""
     pipe: Connection[Any, Any] = Connection(descriptor)
     with contextlib.suppress(EOFError, ConnectionError):
-        sys.path[:], packed = pipe.recv()
+        sys.path[:], packed, salt = pipe.recv()
         try:
-            problem = unpack_problem(packed)
+            problem = unpack_problem(packed, salt)
         except ValueError as error:
             pipe.send(str(error))
             return
@@ -90,6 +97,6 @@ def serve(descriptor: int) -> None:
         while True:
             genes = pipe.recv()
             try:
-                pipe.send(call(problem, arguments(problem, genes), len(genes), None))
+                pipe.send(call(problem, arguments(problem, genes), len(genes)))
             except Failed as failed:
                 pipe.send(failed.failure)

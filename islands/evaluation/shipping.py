@@ -2,19 +2,31 @@
 
 import atexit
 import functools
+import io
 import pickle
+import random
+import secrets
 import shutil
 import site
 import sys
 import sysconfig
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
+import numpy as np
+
+from islands.evaluation.forks import send_by_reference
 from problems.problem import Problem
+from problems.programs.inputs import write_file
 
 OUR_PACKAGES = ("islands", "problems", "topology", "monitoring")
 MAX_SOURCE_BYTES = 8 * 2**20
+LOADED_PREFIX = "_islands_user_"  # of a module that a run file names, which nobody else can import
+_PICKLE = "problem.pickle"
+_unpacked: dict[str, list[Any]] = {}
 
 
 def pack_problem(problem: Problem) -> bytes:
@@ -22,45 +34,104 @@ def pack_problem(problem: Problem) -> bytes:
 
     The source files beside the function go along too, for imports made while it runs.
     """
-    import cloudpickle
-
-    known = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in _users_modules() if module.__name__ not in known]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
+    modules = _users_modules()
     try:
-        packed = cloudpickle.dumps(problem)
-    except Exception:
-        packed = None  # a module may hold a lock or a handle, and still be importable there
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-    try:
-        return pickle.dumps((_sources(problem), packed or cloudpickle.dumps(problem)))
+        try:
+            pickled = _pickle(problem, modules)
+        except Exception:  # a module may hold a lock or a handle, and still be importable there
+            pickled = _pickle(problem, [m for m in modules if m.__name__.startswith(LOADED_PREFIX)])
     except Exception as error:
         raise ValueError(
             f"the problem cannot be sent to another process: {error}. Create locks, open files "
             "and connections inside the function, or use runtime='local' without a timeout"
         ) from None
+    return pickle.dumps((_sources(problem), pickled))
 
 
-def unpack_problem(packed: bytes) -> Problem:
+def unpack_problem(packed: bytes, salt: Sequence[int] | None = None) -> Problem:
+    """A noisy problem's random generators are reseeded, so that each copy draws its own numbers.
+
+    That is repeatable for a given `salt`, and one of all zeros leaves them as they are.
+    """
     sources, pickled = pickle.loads(packed)
-    if sources:
-        folder = Path(tempfile.mkdtemp(prefix="islands-code-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        for name, content in sources.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(content)
-        sys.path.append(str(folder))
+    folder = _scratch_folder() / str(len(_unpacked))
+    for name, content in (sources | {_PICKLE: pickled}).items():
+        write_file(folder / name, content)
+    sys.path.append(str(folder))
     try:
-        problem: Problem = pickle.loads(pickled)
+        problem, generators = _load(str(folder))
     except Exception as error:
         raise ValueError(
             f"the problem cannot be loaded in another process: {type(error).__name__}: {error}. "
             "Install the packages it needs on every node"
         ) from None
+    if problem.noisy and (salt is None or any(salt)):
+        for generator in generators:
+            _reseed(generator, [secrets.randbits(128)] if salt is None else salt)
     return problem
+
+
+def _pickle(problem: Problem, by_value: list[ModuleType]) -> bytes:
+    """The problem; and then the code that it holds by value, and its random generators."""
+    import cloudpickle
+
+    code, generators = list[Any](), list[Any]()
+
+    class Noting(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, item: Any) -> Any:
+            reduced = super().reducer_override(item)
+            if reduced is not NotImplemented:
+                code.append(item)
+            elif isinstance(item, np.random.BitGenerator | np.random.RandomState | random.Random):
+                generators.append(item)
+            return reduced
+
+    known = cloudpickle.list_registry_pickle_by_value()
+    modules, file = [each for each in by_value if each.__name__ not in known], io.BytesIO()
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        pickler = Noting(file)
+        pickler.dump(problem)
+        pickler.dump((list(code), list(generators)))
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+    return file.getvalue()
+
+
+def _load(folder: str) -> tuple[Problem, list[Any]]:
+    with Path(folder, _PICKLE).open("rb") as file:
+        unpickler = pickle.Unpickler(file)
+        problem, (_unpacked[folder], generators) = unpickler.load(), unpickler.load()
+    for index, item in enumerate(_unpacked[folder]):
+        send_by_reference(item, _shipped, folder, index)
+    return problem, generators
+
+
+def _shipped(folder: str, index: int) -> Any:
+    """A function or class, in a process of the user's own pool. A fork has it already."""
+    if folder not in _unpacked:
+        _load(folder)
+    return _unpacked[folder][index]
+
+
+def _reseed(generator: Any, salt: Sequence[int]) -> None:
+    if isinstance(generator, np.random.BitGenerator):
+        seeds = np.random.SeedSequence([generator.random_raw(), *salt])
+        generator.state = type(generator)(seeds).state
+    elif isinstance(generator, random.Random):
+        generator.seed(repr([generator.random(), *salt]))
+    else:
+        seeds = np.random.SeedSequence([generator.randint(2**31), *salt])
+        generator.seed(int(seeds.generate_state(1)[0]))
+
+
+@functools.cache
+def _scratch_folder() -> Path:
+    folder = Path(tempfile.mkdtemp(prefix="islands-code-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def _users_modules() -> list[ModuleType]:
@@ -70,7 +141,7 @@ def _users_modules() -> list[ModuleType]:
         if isinstance(module, ModuleType)
         and vars(module).get("__name__") == name
         and name.partition(".")[0] not in OUR_PACKAGES
-        and _is_users_file(vars(module).get("__file__"))
+        and (name.startswith(LOADED_PREFIX) or _is_users_file(vars(module).get("__file__")))
     ]
 
 

@@ -12,11 +12,13 @@ from islands.runtime.session import Session
 from islands.runtime.signals import Signals
 from islands.storage.folder import RunFolder
 from problems.problem import Problem
+from problems.programs.command import Command
 
 
 def launch(problem: Problem, ledger: Ledger, folder: RunFolder | None, resumed: bool) -> Result:
     with Signals() as signals, contextlib.ExitStack() as displays:
-        session = Session(ledger, folder, signals)
+        keep = problem.function.keep if isinstance(problem.function, Command) else None
+        session = Session(ledger, folder, signals, keep)
         session.open_displays(displays)
         # The runtime closes last: what matters is on disk before Ray takes its time to stop.
         with contextlib.ExitStack() as runtime:

@@ -36,7 +36,14 @@ class LocalRun:
     def __init__(self, session: Session, problem: Problem) -> None:
         self.session, self.ledger = session, session.ledger
         plan = session.plan
-        self.evaluator = Evaluator(problem, plan.settings.timeout, plan.settings.retries)
+        self.evaluator = Evaluator(
+            problem,
+            plan.settings.timeout,
+            plan.settings.retries,
+            keeps_folders=session.folder is not None,
+            salt=self.ledger.evaluations,
+        )
+        self.evaluator.units = self.ledger.units
         self.router = plan.new_router()
         self.router.restore(self.ledger.router)
         self.islands = {each.name: IslandLoop(each) for each in plan.charters(self.ledger.quotas)}

@@ -7,19 +7,18 @@ from typing import Any
 
 from islands.errors import RunError
 from islands.evaluation.batch import Batch
+from islands.failures import FailureWatch
 from islands.ledger import Ledger
 from islands.notices import log
 from islands.result import Result
 from islands.runtime.signals import Signals
 from islands.storage import exports
+from islands.storage.attempts import AttemptStore
 from islands.storage.folder import RunFolder
 from islands.summary import extend_history, summarise
 from monitoring.usage import Meter, Usage
 from monitoring.watcher import Watcher
 
-# A run in which nothing has worked yet stops after this many failures. NaN gets more patience,
-# since it is also how a function says that a design lies outside its domain.
-HOPELESS_ERRORS, HOPELESS_FAILURES = 30, 200
 SYNC_SECONDS = 0.25
 
 
@@ -39,7 +38,10 @@ class Chore:
 
 
 class Session:
-    def __init__(self, ledger: Ledger, folder: RunFolder | None, signals: Signals) -> None:
+    def __init__(
+        self, ledger: Ledger, folder: RunFolder | None, signals: Signals, keep: str | None = None
+    ) -> None:
+        self._keep = keep
         self.ledger, self.folder, self.signals = ledger, folder, signals
         self.plan = ledger.plan
         self.began: float | None = None
@@ -52,7 +54,8 @@ class Session:
         self._refreshing, self._next_sync = Chore(1.0), 0.0
         self._saving = Chore(5.0 if self._journalled else 2.0)
         self._meter = Meter(children=self.plan.settings.runtime == "local")
-        self._successes = self._failures = self._errors = 0
+        self._failures = FailureWatch(self.plan.schema.space, self.plan.settings.give_up_after)
+        self._attempts: AttemptStore | None = None
         self._evaluations_shown = 0
         self._watchers: list[Watcher] = []
         self._result: Result | None = None
@@ -93,12 +96,11 @@ class Session:
         self.ledger.record(island, batch, worker)
         if self._journalled and self.folder and not self.folder.broken:
             self.folder.append(island, batch, worker)
-        if not self._successes:
-            self._successes = batch.evaluations - len(batch.failures)
-            self._failures += len(batch.failures)
-            self._errors += sum(each.reason != "non_finite" for each in batch.failures.values())
-            if self._errors >= HOPELESS_ERRORS or self._failures >= HOPELESS_FAILURES:
-                self._refuse_if_hopeless()
+            if batch.folders:
+                self._keep_folders(self.folder, batch)
+        self._failures.add(batch)
+        if self._failures.is_hopeless():
+            self._give_up()
 
     def tend(self) -> None:
         """The chores that need no island's state."""
@@ -131,7 +133,7 @@ class Session:
             self.signals.starting = False
             self.stop_clock()
             self._set_status(error)
-            self.ledger.fix_reference()
+            self.ledger.reference.settle()
             self._read_clock()
             self._result = result = Result(self.ledger)
             if self.folder is not None or self._watchers:
@@ -144,17 +146,20 @@ class Session:
 
     def check_outcome(self) -> None:
         """At a limit: a run in which nothing ever worked has failed."""
-        nothing_worked = self.ledger.evaluations == sum(self.ledger.failures.values())
-        if self._failures and nothing_worked and self.signals.received is None:
-            self._refuse_if_hopeless()
+        nothing_worked = self.ledger.evaluations == self.ledger.failures.total
+        if self._failures.failures and nothing_worked and self.signals.received is None:
+            self._give_up()
 
-    def _refuse_if_hopeless(self) -> None:
-        if not self._successes:
-            last = self.ledger.failed[-1]
-            raise RunError(
-                f"all {self._failures} evaluations failed. The last: {last['message']}\n"
-                f"Its design: {last['design']!r:.500}\n{last['detail']}".rstrip()
-            )
+    def _give_up(self) -> None:
+        raise RunError(self._failures.explanation(self.ledger.failures.latest[-1]))
+
+    def _keep_folders(self, folder: RunFolder, batch: Batch) -> None:
+        with folder.writing():
+            if self._attempts is None:
+                self._attempts = AttemptStore(folder.path, self.plan.schema, self._keep)
+            front = self.ledger.archive.front()[0].objectives if self._keep == "front" else None
+            self._attempts.add(batch, self.ledger.evaluations - len(batch) + 1, front)
+        batch.folders = {}
 
     def _set_status(self, error: BaseException | None) -> None:
         ledger = self.ledger

@@ -1,9 +1,13 @@
 """What every actor of a run has in common."""
 
+import secrets
 import threading
+from typing import NamedTuple
 
 import ray
 
+from islands.evaluation.evaluator import Evaluator
+from islands.evaluation.shipping import unpack_problem
 from islands.runtime.on_ray.offline import Changes, change_environment
 from monitoring.usage import Meter, Usage, host_name
 
@@ -21,3 +25,14 @@ class Actor:
     def await_kill(self) -> None:
         """Never answered."""
         threading.Event().wait()
+
+
+class EvaluatorSpec(NamedTuple):
+    """What an actor needs to evaluate designs, beside the packed problem."""
+
+    timeout: float | None
+    retries: int
+    keeps_folders: bool
+
+    def build(self, problem: bytes) -> Evaluator:
+        return Evaluator(unpack_problem(problem), *self, salt=secrets.randbits(63))

@@ -8,6 +8,7 @@ import ray
 
 from islands.evaluation.batch import Batch
 from islands.runtime.on_ray import placement
+from islands.runtime.on_ray.actor import EvaluatorSpec
 from islands.runtime.on_ray.crew import Crew, Member
 from islands.runtime.on_ray.island_actor import IslandActor, News, Posting
 from islands.runtime.on_ray.topology_actor import TopologyActor
@@ -109,9 +110,11 @@ class Archipelago:
     def _briefing(self, name: str) -> tuple[Posting, Any]:
         account = self._ledger.accounts[name]
         backlog = account.backlog()
+        settings = self._session.plan.settings
         posting = Posting(
             self.charters[name],
-            self._session.plan.settings,
+            settings,
+            EvaluatorSpec(settings.timeout, settings.retries, self._session.folder is not None),
             account.snapshot,
             backlog.encode() if backlog else None,
             self.members[name].losses,
@@ -128,9 +131,11 @@ class Archipelago:
         def reported(news: News) -> None:
             self.take_news(name, news)
             if not news.finished:
-                self._crew.call(member, "report", then=reported)
+                self._crew.call(member, "report", self._ledger.units.first, then=reported)
 
         member, limit = self.members[name], self._ledger.limit(name)
         pace = least_seconds * self._ledger.span(name)
         seconds = self._session.deadline - monotonic()
-        self._crew.call(member, "run", limit, seconds, pace, then=reported)
+        self._crew.call(
+            member, "run", limit, seconds, pace, self._ledger.units.first, then=reported
+        )

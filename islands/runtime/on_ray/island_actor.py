@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.evaluation.batch import Batch
-from islands.evaluation.evaluator import Evaluator
-from islands.evaluation.shipping import unpack_problem
+from islands.evaluation.units import OutputUnits
 from islands.island import Charter, IslandLoop
 from islands.rehearsal import rehearse
-from islands.runtime.on_ray.actor import Actor
+from islands.runtime.on_ray.actor import Actor, EvaluatorSpec
 from islands.runtime.on_ray.digest import Digest
 from islands.runtime.on_ray.outbox import Outbox
 from islands.runtime.on_ray.topology_actor import RayLink
@@ -35,6 +34,7 @@ class Posting:
 
     charter: Charter
     settings: Settings
+    evaluator: EvaluatorSpec
     snapshot: bytes | None
     backlog: bytes | None
     losses: int  # how often its actor has died
@@ -73,12 +73,13 @@ class IslandActor(Actor):
         self._link = RayLink(charter.name, charter.listens)
         self._outbox: Outbox[_Entry] = Outbox()
         self._stopping = False
+        self._units = OutputUnits(charter.task.schema.outputs)
         self._next_snapshot = 0.0
         broods = not isinstance(self._settings.schedule, str)
         rehearse(charter.algorithm, charter.task, bool(charter.routes or charter.listens), broods)
         if problem is not None:
-            timeout, retries = self._settings.timeout, self._settings.retries
-            self._evaluator = Evaluator(unpack_problem(problem), timeout, retries)
+            self._evaluator = posting.evaluator.build(problem)
+            self._evaluator.units = self._units
             self._evaluator.isolate = posting.losses >= LOSSES_BEFORE_ISOLATION
             self._evaluator.prepare()
             non_dominated(np.eye(2))  # loads moocore before the start
@@ -107,13 +108,16 @@ class IslandActor(Actor):
         snapshot = self._snapshot() if last or monotonic() >= self._next_snapshot else None
         return Supply(genes, paired, News(None, snapshot, last, self.meter.read()))
 
-    def run(self, limit: int, seconds: float, least_seconds: float) -> News:
+    def run(self, limit: int, seconds: float, least_seconds: float, units: dict[str, str]) -> News:
         """Start the island's own loop, which ends at `limit` designs or after `seconds`."""
+        self._units.first |= units
         arguments = limit, monotonic() + seconds, least_seconds
         threading.Thread(target=self._run, args=arguments, daemon=True).start()
-        return self.report()
+        return self.report(units)
 
-    def report(self) -> News:
+    def report(self, units: dict[str, str]) -> News:
+        """`units` are those that the whole run goes by."""
+        self._units.first |= units
         entries = self._outbox.take()
         for entry in entries:
             if entry.error is not None:

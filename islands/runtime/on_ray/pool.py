@@ -10,6 +10,7 @@ from typing import Any
 import ray
 
 from islands.runtime.on_ray import placement
+from islands.runtime.on_ray.actor import EvaluatorSpec
 from islands.runtime.on_ray.crew import Crew, Member
 from islands.runtime.on_ray.worker_actor import Breeding, WorkerActor
 from islands.runtime.session import Session
@@ -57,7 +58,9 @@ class Pool:
         on_lost_job: Callable[[Job], None],
     ) -> None:
         self._session, self._crew, self._on_lost_job = session, crew, on_lost_job
-        self._briefing = problem, session.plan.settings, breeding
+        settings = session.plan.settings
+        spec = EvaluatorSpec(settings.timeout, settings.retries, session.folder is not None)
+        self._briefing = problem, spec, settings, breeding
         self._groups = session.plan.settings.groups()
         cpus = placement.default_worker_cpus(session.plan)
         self._demands = {n: placement.worker_demand(g, cpus) for n, g in self._groups.items()}

@@ -12,10 +12,8 @@ import numpy as np
 from islands.algorithms.base import Algorithm, Task
 from islands.evaluation.batch import Batch
 from islands.evaluation.brood import best_two, raise_brood
-from islands.evaluation.evaluator import Evaluator
-from islands.evaluation.shipping import unpack_problem
 from islands.rehearsal import rehearse
-from islands.runtime.on_ray.actor import Actor
+from islands.runtime.on_ray.actor import Actor, EvaluatorSpec
 from islands.runtime.on_ray.outbox import Outbox
 from islands.settings import Broods, Settings
 from monitoring.usage import Usage
@@ -52,8 +50,10 @@ class _End(NamedTuple):
 
 
 class WorkerActor(Actor):
-    def start(self, problem: bytes, settings: Settings, breeding: Breeding) -> None:
-        self._evaluator = Evaluator(unpack_problem(problem), settings.timeout, settings.retries)
+    def start(
+        self, problem: bytes, spec: EvaluatorSpec, settings: Settings, breeding: Breeding
+    ) -> None:
+        self._evaluator = spec.build(problem)
         self._evaluator.prepare()
         self._searches = {name: each._search(task) for name, (each, task) in breeding.items()}
         for algorithm, task in breeding.values():

@@ -1,10 +1,12 @@
 """A tiny process that ends its parent's child programs if the parent dies, even by SIGKILL.
 
-It reads "+GROUP" and "-GROUP" lines. The pipe closes when the parent is gone.
+It reads "+GROUP" and "-GROUP" lines, and ">PATH" and "<PATH" in hexadecimal for their folders.
+The pipe closes when the parent is gone.
 """
 
 import contextlib
 import os
+import shutil
 import signal
 import sys
 from pathlib import Path
@@ -12,8 +14,12 @@ from pathlib import Path
 
 def main() -> None:
     groups: set[int] = set()
+    folders: set[bytes] = set()
     for line in sys.stdin:
-        (groups.add if line[0] == "+" else groups.discard)(int(line[1:]))
+        if line[0] in "+-":
+            (groups.add if line[0] == "+" else groups.discard)(int(line[1:]))
+        else:
+            (folders.add if line[0] == ">" else folders.discard)(bytes.fromhex(line[1:]))
     for group in groups:
         strays = descendants(group)
         with contextlib.suppress(OSError):
@@ -21,6 +27,8 @@ def main() -> None:
         for stray in strays:
             with contextlib.suppress(OSError):
                 os.kill(stray, signal.SIGKILL)
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def descendants(pid: int) -> list[int]:

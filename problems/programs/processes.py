@@ -6,8 +6,9 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,18 @@ def end(child: "subprocess.Popen[bytes]") -> None:
             descendant.kill()
     child.wait()
     _tell_reaper(f"-{child.pid}\n")
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A fresh folder that is removed afterwards, even if this process is killed."""
+    folder = tempfile.TemporaryDirectory(prefix="islands-", ignore_cleanup_errors=True)
+    _tell_reaper(f">{os.fsencode(folder.name).hex()}\n")
+    try:
+        yield Path(folder.name)
+    finally:
+        folder.cleanup()
+        _tell_reaper(f"<{os.fsencode(folder.name).hex()}\n")
 
 
 def finishes(child: "subprocess.Popen[bytes]", timeout: float | None) -> bool:

@@ -1,0 +1,96 @@
+"""The folders of a program's attempts, kept under `attempts/` in the run folder."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from islands.evaluation.batch import Batch
+from islands.notices import log
+from islands.storage import FORMAT
+from problems.arrays import Floats
+from problems.programs.folders import FIRST_FAILURES, Folder
+from problems.programs.inputs import write_file
+from problems.schema import Schema
+
+NAME, NOTE = "attempts", "islands-evaluation.json"
+MAX_TOTAL_BYTES = 2**30
+
+
+class AttemptStore:
+    """A folder is named for its evaluation's number, which is its row in evaluations.csv."""
+
+    def __init__(self, run_folder: Path, schema: Schema, keep: str | None) -> None:
+        self._path, self._schema, self._keep = run_folder / NAME, schema, keep
+        self._sizes = {folder: _size(folder) for folder in self._path.glob("[0-9]*")}
+        self._front: dict[Path, Floats] = {}
+        self._said_full = False
+        for folder in self._sizes if keep == "front" else ():
+            if (objectives := self._stored_objectives(folder)) is not None:
+                self._front[folder] = objectives
+
+    def add(self, batch: Batch, first_number: int, front: Floats | None) -> None:
+        """`front` has the minimised objectives of the run's front, if only that is kept."""
+        for row, folder in batch.folders.items():
+            failed = row in batch.failures
+            path = self._path / f"{first_number + row:06}{'-failed' * failed}"
+            objectives = batch.outputs[row, : len(self._schema.signs)] * self._schema.signs
+            if front is not None:
+                feasible = (batch.outputs[row, len(objectives) :] <= 0).all()
+                if failed or not feasible or not _holds(front, objectives):
+                    continue
+                self._drop_dominated(front)
+                self._front[path] = objectives
+            if self._keep is not None or len(self._sizes) < FIRST_FAILURES:
+                self._write(path, folder, self._note(batch, row, folder))
+
+    def _drop_dominated(self, front: Floats) -> None:
+        for path in [path for path, values in self._front.items() if not _holds(front, values)]:
+            shutil.rmtree(path, ignore_errors=True)
+            self._sizes.pop(path, None)
+            del self._front[path]
+
+    def _write(self, path: Path, folder: Folder, note: dict[str, Any]) -> None:
+        size = sum(len(content) for content, _ in folder.files.values())
+        if sum(self._sizes.values()) + size > MAX_TOTAL_BYTES:
+            if not self._said_full:
+                log.warning(
+                    f"{self._path} has reached its limit of {MAX_TOTAL_BYTES >> 20:,} MB, so "
+                    "further folders are not kept."
+                )
+            self._said_full = True
+            return
+        shutil.rmtree(path, ignore_errors=True)  # of an evaluation that a crash has undone
+        for name, (content, mode) in folder.files.items():
+            write_file(path / name, content, mode)
+        write_file(path / NOTE, json.dumps(note, indent=1, ensure_ascii=False).encode())
+        self._sizes[path] = size
+
+    def _note(self, batch: Batch, row: int, folder: Folder) -> dict[str, Any]:
+        failure = batch.failures.get(row)
+        values = [value if np.isfinite(value) else None for value in batch.outputs[row].tolist()]
+        return {
+            "format": FORMAT,
+            "design": self._schema.space.plain(batch.genes[[row]])[0],
+            "outputs": None if failure else dict(zip(self._schema.outputs, values, strict=True)),
+            "failure": failure and failure.message,
+            "left_out": folder.left_out,
+        }
+
+    def _stored_objectives(self, folder: Path) -> Floats | None:
+        try:
+            outputs = json.loads((folder / NOTE).read_bytes())["outputs"]
+            values = [outputs[name] for name in self._schema.objectives]
+            return np.asarray(self._schema.signs * values)
+        except (OSError, ValueError, KeyError, TypeError):
+            return None  # a failure's folder, or one that the user has changed: it stays
+
+
+def _holds(front: Floats, objectives: Floats) -> bool:
+    return bool((front == objectives).all(axis=1).any())
+
+
+def _size(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())

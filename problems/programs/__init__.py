@@ -1,0 +1,1 @@
+"""Outside programs: their input files, their processes, and the folders they leave."""

@@ -1,0 +1,1 @@
+"""Reading results: a value is read as the user meant it, or the evaluation fails."""

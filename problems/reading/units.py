@@ -1,0 +1,65 @@
+"""What follows a number on its line: a unit, a remark, or more of the value."""
+
+import re
+import unicodedata
+
+_SYMBOL = re.compile(
+    r"[pnumcdhkKMGT]?i?(?:g|t|m|s|N|Pa|J|W|Wh|V|A|Ah|Hz|F|H|B|b|L|l|K|Ω|[Oo]hm|bar|eV|mol)"
+    r"|USD|EUR|GBP|JPY|lbf?|lbs|psi|ksi|ft|in|deg|rad|rpm|dBm?|min|[kMG%$€£]|°[CF]?"
+)
+_LONG_NAME = re.compile(
+    r"\w*(?:gram(?:me)?|tonne|met(?:re|er)|second|minute|hour|week|month|year|watt|volt|ampere"
+    r"|newton|pascal|joule|hertz|byte|lit(?:re|er)|pound|ounce|inch|inche|mile|degree|radian|kelvin"
+    r"|celsius|dollar|euro|cent|thousand|illion|ohm)s?",
+    re.I,
+)
+_REMARK = re.compile(
+    r"a|an|and|as|at|best|but|by|done|end|fine|for|from|good|is|iter|last|new|no|not|now|of|ok"
+    r"|old|on|or|pass|so|step|the|to|was|when|with|yes",
+    re.I,
+)
+# "1 234", "1.5 e+03", "1.5 x 10^3", "1 / 3", "1.5 + 2i", "9 -> 4", "1, 2, 3"
+_MORE_OF_THE_VALUE = re.compile(
+    r"[,;]?\s*[-+\u2212]?[.,]?\d(?!\w*\s*[=:])|[eEdD]\s?[-+]?\s?\d|(?:[-+*/^x\xd7·=→]|\*\*|-+>|=>)\s*[-+(]?\.?\d"
+)
+# "1 h 30 min", "5 ft 3 in"
+_COMPOUND = re.compile(r"(?:d|days?|h|hrs?|hours?|m|mins?|minutes?|ft|feet|lbs?|deg|°),?\s*\d")
+_PAIR = re.compile(r"\S+?\s*[=:]")
+_BRACKETED = re.compile(r"[(\[]\s*([^\s)\]]{1,16})\s*[)\]]")
+_SCATTER = re.compile(r"(?:\+/?-|±)\s*\S+\s*")
+
+
+def unit_after(rest: str) -> str:
+    """The unit in the text that follows a number, or "". A ValueError if the value goes on."""
+    rest = unicodedata.normalize("NFKC", rest).replace("μ", "u").strip()
+    if scatter := _SCATTER.match(rest):
+        rest = rest[scatter.end() :]
+    if _MORE_OF_THE_VALUE.match(rest) or _COMPOUND.match(rest):
+        raise ValueError("more than one number stands where one was expected")
+    if bracketed := _BRACKETED.match(rest):
+        return bracketed[1] if is_known_unit(bracketed[1]) else ""
+    words: list[str] = []
+    while len(words) < 3 and rest and not _PAIR.match(rest):
+        word, rest = [*rest.split(None, 1), ""][:2]
+        bare = word.rstrip(",;.")
+        if not _is_unit(bare, first=not words) or (bare == "in" and bare == word and rest):
+            break
+        words.append(bare.lower().removesuffix("s") if _LONG_NAME.fullmatch(bare) else bare)
+        if bare != word:
+            break
+    return " ".join(words)
+
+
+def is_known_unit(word: str) -> bool:
+    parts = re.split(r"[/*·.]|\^?-?\d", unicodedata.normalize("NFKC", word).replace("μ", "u"))
+    return any(parts) and all(_SYMBOL.fullmatch(p) or _LONG_NAME.fullmatch(p) for p in parts if p)
+
+
+def _is_unit(word: str, first: bool) -> bool:
+    """Any short word may be a unit that we do not know."""
+    if is_known_unit(word):
+        return True
+    if not first or not word or _REMARK.fullmatch(word):
+        return False
+    lettered = word[0].isalpha() or unicodedata.category(word[0]) == "Sc"
+    return lettered and (len(word) <= 4 or "/" in word)
