@@ -14,8 +14,9 @@ from benchmarks.common import arguments, in_parallel, local, table
 from benchmarks.knapsacks import exact_volume, knapsack
 from benchmarks.pymoo_runs import rival_names, run_rival
 from benchmarks.suite import CASES, DEVELOPMENT, HELD_OUT, scorer
-from islands import defaults
-from islands.algorithms import auto, moves, screening
+from islands.algorithms.auto import moves, screening
+from islands.algorithms.auto import search as auto
+from islands.run import defaults
 
 SMALL, HALF, FULL = 1000, 5000, 10_000
 KEPT = Path("runs/pymoo")
@@ -27,8 +28,8 @@ ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "differential moves and nudges": [(moves, "NUMERIC_MOVES", moves.NUMERIC_MOVES[:2])],
     "choosing by success": [(auto.AutoSearch, "_credit", lambda *_: None)],
     "breeding from the ends": [(auto, "FROM_THE_ENDS", 0), (auto, "FROM_THE_ENDS_IF_UNORDERED", 0)],
-    "leaning objectives": [(auto, "LEAN", 0)],
-    "scouts": [(auto, "SCOUTING_SPAN", 1e-9)],
+    "leaning objectives": [(auto, "BLEND", 0)],
+    "scouts": [(auto, "RELAXED_SPAN", 1e-9)],
     "the tree for bit strings": [(defaults, "TREE_GENES", 10**9)],
 }
 
@@ -40,7 +41,7 @@ def our_front(name: str, evaluations: int, seed: int, without: str = "nothing") 
             stack.enter_context(mock.patch.object(*change))
         return (
             local(problem, None, evaluations=evaluations, seed=seed).objectives
-            * problem._schema.signs
+            * problem.schema.signs
         )
 
 
@@ -94,10 +95,10 @@ def rivals(options: Any) -> None:
 
 def ablated(name: str, seeds: int) -> list[list[float]]:
     """Scores by part and seed. A part that the problem does not use is not run again."""
-    schema = CASES[name].make()._schema
+    schema = CASES[name].make().schema
     unused = {
         "scouts": not schema.constraints,
-        "the tree for bit strings": "real" in schema.space.kinds,
+        "the tree for bit strings": schema.space.ordered.any(),
     }
     fronts = {
         part: [our_front(name, FULL, seed, part) for seed in range(seeds)]

@@ -79,7 +79,7 @@ def is_gone(process: psutil.Process) -> bool:
 class Trial:
     def __init__(self, cluster: Any, folder: Path, workers: bool, rng: random.Random) -> None:
         self.cluster, self.folder, self.rng, self.log = cluster, folder, rng, folder / "log"
-        self.crew = 3 + 2 * workers
+        self.supervisor = 3 + 2 * workers
         self.kills: list[Kill] = []
         (folder / "model.py").write_text(f"LOG = {str(self.log)!r}{MODEL}")
         (folder / "run.toml").write_text(RUN + WORKERS * workers)
@@ -93,7 +93,7 @@ class Trial:
 
     def strike(self, kind: str) -> None:
         me, size = psutil.Process(), self.log.stat().st_size
-        wait_for(lambda: self.log.stat().st_size > size and len(actors(me)) >= self.crew)
+        wait_for(lambda: self.log.stat().st_size > size and len(actors(me)) >= self.supervisor)
         time.sleep(self.rng.uniform(1.5, 4))
         at = time.time()
         if kind == "driver":
@@ -122,7 +122,7 @@ class Trial:
         for line in self.log.read_text().splitlines():
             ends[line.split()[0]].append(float(line.split()[1]))
         entries = journal.read(self.folder / "run" / journal.NAME)
-        kept = Counter(row.tobytes().hex() for entry in entries for row in entry.batch.genes)
+        kept = Counter(row.tobytes().hex() for entry, _, _ in entries for row in entry.batch.genes)
         ages, unexplained = defaultdict(list), 0
         for design, times in ends.items():
             # Every call but the one that the journal holds was lost, or had to be repeated.

@@ -16,9 +16,9 @@ from pymoo.optimize import minimize
 from pymoo.util.ref_dirs import get_reference_directions
 
 import islands
-from islands.evaluation.batch import Batch
+from islands.core.batch import Batch
+from islands.core.dominance import non_dominated
 from islands.evaluation.evaluator import Evaluator
-from monitoring.indicators import non_dominated
 
 POPULATION = 100
 
@@ -27,14 +27,15 @@ class Logged(Problem):
     """Keeps every evaluation, so that pymoo is scored on all it saw, as Islands is."""
 
     def __init__(self, problem: islands.Problem) -> None:
-        self.evaluator, self.schema, self.log = Evaluator(problem), problem._schema, []
+        self.evaluator, self.schema, self.log = Evaluator(problem), problem.schema, []
         space = self.schema.space
-        self.kinds = set(space.kinds.tolist())
+        kinds = [variable.kind for _, variable in space.columns()]
+        self.kinds = set(kinds)
         shape = {"n_obj": len(problem.objectives), "n_ieq_constr": len(problem.constraints)}
         if len(self.kinds) == 1:
             super().__init__(n_var=space.width, xl=space.low, xu=space.high, **shape)
         else:
-            columns = zip(space.kinds, space.low, space.high, strict=True)
+            columns = zip(kinds, space.low, space.high, strict=True)
             super().__init__(vars={f"v{i}": _variable(*c) for i, c in enumerate(columns)}, **shape)
 
     def _evaluate(self, x: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:

@@ -18,7 +18,7 @@ import islands
 from benchmarks import rivals
 from benchmarks.cheap import cheap_problem, volume, zdt1
 from benchmarks.common import embedded_ray, free_port, in_parallel, local, table, timed
-from islands.runtime.on_ray.crew import Crew
+from islands.runtime.on_ray.supervisor import Supervisor
 from islands.runtime.session import Session
 
 LARGE = islands.NSGA2(population=1000)
@@ -94,11 +94,11 @@ def quality(quick: bool) -> None:
 @contextlib.contextmanager
 def driver_meter() -> Iterator[dict[str, float]]:
     """The driver's calls, and each role's CPU time, between the start and the end of the search."""
-    counts, begin, stop, call = {"calls": 0.0}, Session.begin, Session.stop_clock, Crew.call
+    counts, begin, stop, call = {"calls": 0.0}, Session.begin, Session.stop_clock, Supervisor.call
 
     def read(session: Session, sign: int) -> None:
         counts["driver"] = counts.get("driver", 0) + sign * time.process_time()
-        for actor in session.ledger.actors.values():
+        for actor in session.state.actors.values():
             if actor["role"] != "driver":
                 counts[actor["role"]] = counts.get(actor["role"], 0) + sign * actor["cpu_seconds"]
 
@@ -118,7 +118,7 @@ def driver_meter() -> Iterator[dict[str, float]]:
 
     with (
         mock.patch.multiple(Session, begin=began, stop_clock=stopped),
-        mock.patch.object(Crew, "call", called),
+        mock.patch.object(Supervisor, "call", called),
     ):
         yield counts
 

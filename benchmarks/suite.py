@@ -11,7 +11,8 @@ from pymoo.problems import get_problem
 import islands
 from examples import beam
 from islands import Choice, Integer, Problem, Real, benchmark
-from monitoring.indicators import estimated_hypervolume, non_dominated
+from islands.core.dominance import non_dominated
+from monitoring.indicators import estimated_hypervolume
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ import islands
 from benchmarks.common import arguments, embedded_ray, hardware, in_parallel, local, table
 from benchmarks.papers.study import mean_rni
 from islands import indicators
-from islands.algorithms.base import Task
-from islands.evaluation.batch import Batch
-from islands.evaluation.brood import best_two, raise_brood
+from islands.algorithms.protocol import Task
+from islands.core.batch import Batch
+from islands.core.dominance import non_dominated
 from islands.evaluation.evaluator import Evaluator
-from monitoring.indicators import non_dominated
+from islands.runtime.broods import best_two, evaluate_brood
 
 SCALE = 0.3 / 5.82  # the quickest machines take 0.3 s
 MACHINES = [(10, 5.82 * SCALE), (15, 8.62 * SCALE), (15, 10.17 * SCALE), (10, 17.06 * SCALE)]
@@ -142,13 +142,15 @@ def throughput(quick: bool) -> None:
 
 def brood_front(size: int, broods: int, seed: int) -> np.ndarray:
     """The workers' own breeding code, in one process, with a generation's pairs bred together."""
-    schema, rng, evaluator = KUR._schema, np.random.default_rng(seed), Evaluator(KUR)
-    search = NEIGHBOURLY._search(Task(schema, (0, 1)))
+    schema, rng, evaluator = KUR.schema, np.random.default_rng(seed), Evaluator(KUR)
+    search = NEIGHBOURLY.new_search(Task(schema, (0, 1)))
     search.tell(next(evaluator.run(search.ask(100, rng))).designs(schema), rng)
     for _ in range(broods // 50):
         chosen = []
         for pair in np.split(search.parents(50, rng), 50):
-            brood = Batch.join([*raise_brood(pair, search.variation, evaluator, size, None, rng)])
+            brood = Batch.join(
+                [*evaluate_brood(pair, search.variation, evaluator, size, None, rng)]
+            )
             chosen.append(brood.select(best_two(brood.outputs, rng).tolist()))
         search.tell(Batch.join(chosen).designs(schema), rng)
     return search.population.objectives[non_dominated(search.population.objectives)]

@@ -1,6 +1,6 @@
 """Multi-objective optimisation with islands on Ray. This is the whole public interface."""
 
-from islands import shadows as _shadows  # noqa: F401  (must run before the internal packages load)
+from islands.core import shadows as _shadows  # noqa: F401  (must run before the internal packages load)
 
 # isort: split
 from islands import indicators
@@ -18,7 +18,7 @@ from islands.algorithms import (
     NichingDE,
 )
 from islands.api import load, optimize, resume
-from islands.errors import RunError
+from islands.core.errors import RunError
 from islands.operators.options import (
     BLX,
     SBX,
@@ -29,8 +29,8 @@ from islands.operators.options import (
     TwoPoint,
     Uniform,
 )
-from islands.result import Designs, Result
-from islands.settings import Broods, Workers
+from islands.run.result import Designs, Result
+from islands.run.settings import Broods, Workers
 from problems.benchmarks import benchmark
 from problems.foreign import wrap
 from problems.problem import Problem

@@ -8,17 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from islands import blueprint
 from islands.algorithms import Algorithm
-from islands.defaults import default_search
-from islands.ledger import Ledger
-from islands.notices import log
-from islands.plan import Plan
-from islands.result import Result
+from islands.core.notices import log
+from islands.run import topologies
+from islands.run.defaults import default_search
+from islands.run.plan import Plan
+from islands.run.result import Result
+from islands.run.settings import LIMITS, Broods, Settings, Workers
+from islands.run.state import RunState
 from islands.runtime.launch import launch
-from islands.settings import LIMITS, Broods, Settings, Workers
 from islands.storage.folder import RunFolder, holds_run, read_run
 from problems.problem import Problem
+from problems.programs.command import Command
 from problems.start import Start, start_genes
 from topology.builders import Tree
 from topology.graph import Topology
@@ -123,7 +124,7 @@ def resume(
 
 def load(folder: Folder) -> Result:
     """A stored run's result, with all that its journal holds. No user code is run."""
-    return Result(read_run(Path(folder)).ledger)
+    return Result(read_run(Path(folder)).state)
 
 
 def start_run(
@@ -134,16 +135,17 @@ def start_run(
     source: dict[str, str] | None = None,
     **keywords: Any,
 ) -> Result:
-    schema = _checked(problem)._schema
+    schema = _checked(problem).schema
     settings = Settings(**_with_worker_list(keywords))
     seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
     name = settings.name or (output and Path(output).absolute().name) or "islands"
     settings, chosen = replace(settings, seed=seed, name=name), None
     if topology is None:
         topology, settings, chosen = default_search(schema, settings)
-    resolved, genes = blueprint.resolve(topology, schema), start_genes(start, schema.space)
-    plan = Plan(schema, resolved, settings, genes, problem.noisy, source)
+    resolved, genes = topologies.resolve(topology, schema), start_genes(start, schema.space)
+    plan = Plan(schema, resolved, settings, genes, source=source, **_from_problem(problem))
     plan.check()
+    state = RunState(plan)
     with contextlib.ExitStack() as stack:
         folder = None
         if output is not None:
@@ -154,12 +156,12 @@ def start_run(
                 )
         if chosen:
             log.info(chosen)
-        if left_out := plan.start_points_left_out():
+        if left_out := plan.start_points_left_out(state.budget):
             log.warning(
                 f"generations={settings.generations} leaves no room for {left_out} of the "
                 f"{len(genes)} start points. They are evaluated if the run is extended."
             )
-        return launch(problem, Ledger(plan, problem._repair), folder, resumed=False)
+        return launch(problem, state, folder, resumed=False)
 
 
 def resume_run(
@@ -169,35 +171,37 @@ def resume_run(
     source: dict[str, str] | None = None,
     **keywords: Any,
 ) -> Result:
-    schema = _checked(problem)._schema
+    schema = _checked(problem).schema
     if not holds_run(Path(folder)):
         raise ValueError(f"{folder} holds no run to resume")
     with contextlib.closing(RunFolder(Path(folder).absolute())) as held:
-        ledger = held.read(problem._repair)
-        stored = ledger.plan
-        changed = blueprint.difference(stored.schema.describe(), schema.describe(), "problem")
-        if not blueprint.difference(stored.schema.describe(), schema.describe(earlier=True), ""):
+        state = held.read(problem.repair_genes)
+        stored = state.plan
+        changed = topologies.difference(stored.schema.describe(), schema.describe(), "problem")
+        if not topologies.difference(stored.schema.describe(), schema.describe(earlier=True), ""):
             changed = None
         if topology is not None and not changed:
             was, now = map(
-                blueprint.describe, (stored.topology, blueprint.resolve(topology, schema))
+                topologies.describe, (stored.topology, topologies.resolve(topology, schema))
             )
-            changed = blueprint.difference(was, now, "topology")
+            changed = topologies.difference(was, now, "topology")
         if changed:
             raise ValueError(f"cannot resume {folder}: {changed}")
         settings = _resumed_settings(stored.settings, _with_worker_list(keywords))
-        if (settings.evaluations or ledger.evaluations) < ledger.evaluations:
+        if (settings.evaluations or state.evaluations) < state.evaluations:
             raise ValueError(
-                f"{folder} has already made {ledger.evaluations:,} evaluations; "
+                f"{folder} has already made {state.evaluations:,} evaluations; "
                 f"evaluations is a new total, so {settings.evaluations:,} is too few"
             )
-        ledger.plan = replace(stored, schema=schema, settings=settings, noisy=problem.noisy)
-        ledger.plan = replace(ledger.plan, source=source or stored.source)
-        ledger.plan.check()
-        if settings.evaluations != stored.settings.evaluations:
-            ledger.quotas = ledger.plan.quotas([a.evaluations for a in ledger.accounts.values()])
-        ledger.status, ledger.error = "running", None
-        return launch(problem, ledger, held, resumed=True)
+        source = source or stored.source
+        state.reopen(schema=schema, settings=settings, source=source, **_from_problem(problem))
+        state.plan.check()
+        return launch(problem, state, held, resumed=True)
+
+
+def _from_problem(problem: Problem) -> dict[str, Any]:
+    keep = problem.function.keep if isinstance(problem.function, Command) else None
+    return {"noisy": problem.noisy, "keep": keep, "repair": problem.repair_genes}
 
 
 def _resumed_settings(stored: Settings, keywords: dict[str, Any]) -> Settings:

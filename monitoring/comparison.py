@@ -7,7 +7,7 @@ import numpy as np
 
 from monitoring import indicators
 from monitoring.indicators import Floats
-from monitoring.watcher import Summary
+from monitoring.summary import Summary
 
 _EXACT_OBJECTIVES = 4
 
@@ -30,7 +30,7 @@ def compare(runs: Sequence[tuple[Summary, Floats]]) -> dict[str, Any] | None:
         return None
     least, width = pool.min(axis=0), np.ptp(pool, axis=0)
     fronts = [(front * signs - least) / np.where(width > 0, width, 1) for _, front in runs]
-    best = np.vstack(fronts)[indicators.non_dominated(pool)]
+    best = np.vstack(fronts)[indicators.on_front(pool)]
     exact = len(signs) <= _EXACT_OBJECTIVES
     volume = indicators.hypervolume if exact else indicators.estimated_hypervolume
     return {

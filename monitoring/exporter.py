@@ -3,7 +3,7 @@
 import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 from prometheus_client import CollectorRegistry, generate_latest, push_to_gateway, start_http_server
 from prometheus_client.core import CounterMetricFamily as Counter
@@ -11,8 +11,8 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from monitoring.summary import Summary
 from monitoring.usage import DURATION_BUCKETS
-from monitoring.watcher import Summary
 
 PUSH_SECONDS, PUSH_TIMEOUT = 5.0, 1.0
 
@@ -27,20 +27,21 @@ def metrics(summary: Summary) -> Iterator[Metric]:
             metric.add_metric([summary["name"], *values], value)
         return metric
 
-    def per_island(key: str) -> list[Any]:
+    def per_island(key: Literal["evaluations", "generations"]) -> list[Any]:
         return [(name, island[key]) for name, island in summary["islands"].items()]
 
-    def per_actor(key: str) -> list[Any]:
+    def per_actor(key: Literal["cpu_seconds", "restarts", "memory_bytes"]) -> list[Any]:
         return [(a["name"], a["role"], a["node"], a[key]) for a in summary["actors"] if a["node"]]
 
-    def per_worker(key: str) -> list[Any]:
+    def per_worker(key: Literal["evaluations", "busy_seconds"]) -> list[Any]:
         return [(name, each["group"], each[key]) for name, each in summary["workers"].items()]
 
     failures = summary["failures_by_reason"].items()
     migrants = [
-        (route["source"], route["target"], outcome, route[outcome])
+        (route["source"], route["target"], outcome, count)
         for route in summary["routes"]
-        for outcome in ("sent", "delivered", "dropped")
+        for outcome, count in route.items()
+        if outcome not in ("source", "target")
     ]
     actor, worker = "actor role node", "worker group"
     counters = (

@@ -9,22 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 
 
-def non_dominated(points: Floats) -> NDArray[np.bool_]:
+def on_front(points: Floats) -> NDArray[np.bool_]:
     """Which minimised points no other dominates. Equal points stay together."""
     import moocore
 
-    if not len(points) or points.shape[1] == 1:
-        return np.asarray(points[:, 0] == points.min(initial=np.inf))
-    if points.shape[1] > 2:
+    if len(points) and points.shape[1] > 1:
         return np.asarray(moocore.is_nondominated(points, keep_weakly=True))
-    # With numpy's sort, one sweep is three times as fast as moocore. Only ties need more care.
-    order = points[:, 0].argsort()
-    second = points[:, 1][order]
-    rows = order[second <= np.minimum.accumulate(second)]
-    flags, left = np.zeros(len(points), bool), points.take(rows, axis=0)
-    tied = (left[1:] == left[:-1]).any()
-    flags[rows] = moocore.is_nondominated(left, keep_weakly=True) if tied else True
-    return flags
+    return np.asarray(points[:, 0] == points.min(initial=np.inf))
 
 
 def hypervolume(front: ArrayLike, reference: ArrayLike, *, maximise: ArrayLike = False) -> float:
@@ -76,7 +67,7 @@ def igd_plus(front: ArrayLike, true_front: ArrayLike, *, maximise: ArrayLike = F
 def rni(front: ArrayLike, other: ArrayLike, *, maximise: ArrayLike = False) -> float:
     """The front's share of the non-dominated points of both together. A tie counts for each."""
     ours, theirs = _alike(maximise, front, other)
-    best = non_dominated(np.vstack([ours, theirs]))
+    best = on_front(np.vstack([ours, theirs]))
     return float(best[: len(ours)].sum() / best.sum()) if best.any() else 0.5
 
 

@@ -10,7 +10,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from monitoring.watcher import Summary
+from monitoring.summary import Summary
 
 MAX_ISLAND_ROWS = 12
 
@@ -55,15 +55,11 @@ def _line(summary: Summary) -> str:
 
 def _islands(summary: Summary) -> Table:
     table = Table("island", "algorithm", box=None, pad_edge=False)
-    figures = {
-        "evaluations": "evaluations",
-        "generations": "generations",
-        "front_designs": "on front",
-    }
-    for title in figures.values():
+    for title in ("evaluations", "generations", "on front"):
         table.add_column(title, justify="right")
     for name, island in list(summary["islands"].items())[:MAX_ISLAND_ROWS]:
-        table.add_row(Text(name), island["algorithm"], *(f"{island[key]:,}" for key in figures))
+        figures = island["evaluations"], island["generations"], island["front_designs"]
+        table.add_row(Text(name), island["algorithm"], *(f"{each:,}" for each in figures))
     if len(summary["islands"]) > MAX_ISLAND_ROWS:
         table.add_row(f"and {len(summary['islands']) - MAX_ISLAND_ROWS} more")
     return table

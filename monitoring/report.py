@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitoring.comparison import compare
-from monitoring.watcher import Summary
+from monitoring.summary import Summary
 
 MAX_DESIGNS, MAX_VALUES = 2000, 40
 _PAGE = Path(__file__).with_name("page")
@@ -58,8 +58,12 @@ def _run_data(name: str, run: RunView) -> dict[str, Any]:
     # Pairs rather than objects, since a browser would reorder names that look like numbers.
     return {
         "name": name,
-        "summary": summary
-        | {key: list(summary[key].items()) for key in ("objectives", "islands", "workers")},
+        "summary": {
+            **summary,
+            "objectives": list(summary["objectives"].items()),
+            "islands": list(summary["islands"].items()),
+            "workers": list(summary["workers"].items()),
+        },
         "objectives": run.objectives[rows].T.tolist(),
         "origins": run.origins[rows].tolist(),
         "values": [(label, cells[label]) for label in others[:MAX_VALUES]],

@@ -28,21 +28,21 @@ class Problem:
         vectorized: bool = False,
         noisy: bool = False,
     ) -> None:
-        self._schema = Schema(variables, objectives, constraints, vectorized)
+        self.schema = Schema(variables, objectives, constraints, vectorized)
         if not isinstance(noisy, bool):
             raise ValueError(f"noisy must be True or False, not {noisy!r}")
         if isinstance(function, Command):
-            function.check_against(self._schema)
+            function.check_against(self.schema)
         else:
             _check_signature(function, list(variables))
         self.function = function
-        self.variables = self._schema.space.variables
-        self.objectives = self._schema.objectives
-        self.constraints = self._schema.constraints
+        self.variables = self.schema.space.variables
+        self.objectives = self.schema.objectives
+        self.constraints = self.schema.constraints
         self.vectorized = vectorized
         self.noisy = noisy
         # For a function that scores a repaired design: genes to the genes it really scored.
-        self._repair: Callable[[Floats], Floats] | None = None
+        self.repair_genes: Callable[[Floats], Floats] | None = None
 
     def __repr__(self) -> str:
         return (

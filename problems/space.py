@@ -31,7 +31,8 @@ class Space:
         sizes = [variable.size or 1 for variable in self.variables.values()]
         self.low = np.repeat([each.bounds[0] for each in self.variables.values()], sizes)
         self.high = np.repeat([each.bounds[1] for each in self.variables.values()], sizes)
-        self.kinds = np.repeat([each.kind for each in self.variables.values()], sizes)
+        self.whole = np.repeat([each.whole_genes for each in self.variables.values()], sizes)
+        self.ordered = np.repeat([each.ordered_genes for each in self.variables.values()], sizes)
 
     def columns(self) -> list[tuple[str, Variable]]:
         """Each gene's label (`x`, or `x[0]` in an array) and its variable."""
@@ -62,10 +63,7 @@ class Space:
     def middle(self) -> Floats:
         """The design in the middle of every range, with the first of each choice."""
         middle = self.low + (self.high - self.low) / 2
-        unordered = (self.kinds == "binary") | (self.kinds == "choice")
-        return np.array(
-            [np.where(self.kinds == "real", middle, np.floor(middle) * ~unordered + 0.0)]
-        )
+        return np.array([np.where(self.whole, np.floor(middle) * self.ordered + 0.0, middle)])
 
     def cells(self, genes: Floats) -> list[list[Any]]:
         """Like `values`, but a choice that is no number is given by its label."""

@@ -8,11 +8,9 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.space import Space
-from problems.tables import Numbers, loose, read_table
-from problems.variables import Binary, Choice, Variable
+from problems.tables import Numbers, read_table
 
 Start = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, Any]
-_TRUTH = {"true": 1, "yes": 1, "false": 0, "no": 0}
 
 
 def start_genes(start: Start | None, space: Space) -> Floats:
@@ -63,7 +61,7 @@ def _from_dict(design: Any, row: int, space: Space) -> list[float]:
 def _from_file(path: str | os.PathLike[str], space: Space) -> list[list[float]]:
     columns = space.columns()
     table = read_table(path, [label for label, _ in columns])
-    numeric = [place for place, (_, each) in enumerate(columns) if not isinstance(each, Choice)]
+    numeric = [place for place, (_, each) in enumerate(columns) if each.ordered_genes]
     cells = [row[place] for row in table.rows.values() for place in numeric]
     numbers = Numbers(cells, table.delimiter)
     rows = []
@@ -71,26 +69,9 @@ def _from_file(path: str | os.PathLike[str], space: Space) -> list[list[float]]:
         genes = []
         for (label, variable), text in zip(columns, texts, strict=True):
             try:
-                genes.append(_gene(text, variable, numbers))
+                genes.append(variable.parse(text, numbers.read))
             except ValueError as error:
                 place = f"{path}, line {line} (row {row}), variable {label!r}"
                 raise ValueError(f"{place}: {error}") from None
         rows.append(genes)
     return rows
-
-
-def _gene(text: str, variable: Variable, numbers: Numbers) -> float:
-    if isinstance(variable, Binary) and loose(text) in _TRUTH:
-        return _TRUTH[loose(text)]
-    if not isinstance(variable, Choice):
-        return variable.encode(numbers.read(text))
-    labels = variable.labels
-    if text in labels:
-        return labels.index(text)
-    alike = [index for index, label in enumerate(labels) if loose(label) == loose(text)]
-    if len(alike) == 1:
-        return alike[0]
-    try:
-        return variable.encode(numbers.read(text))
-    except ValueError:
-        raise ValueError(f"{text!r} is not one of {labels}") from None

@@ -8,7 +8,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
-from problems.text import read_text
+from problems.text import loose, read_text
 from problems.variables import storable
 
 MAX_TABLE_MB = 256
@@ -26,11 +26,6 @@ def to_cell(value: Any) -> Any:
 
 def from_cell(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
-
-
-def loose(text: str) -> str:
-    """A user's name or option, without its letter case and the space around it."""
-    return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
 @dataclass

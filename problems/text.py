@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import os
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -47,6 +48,11 @@ def wide_encoding(content: bytes) -> str | None:
     if max(even, odd) > max(4 * min(even, odd), len(start) // 8):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def loose(text: str) -> str:
+    """A user's name or option, without its letter case and the space around it."""
+    return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
 def fold(word: str) -> str:

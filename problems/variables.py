@@ -5,7 +5,7 @@ A variable does not know its name, so `Space` calls `check` and puts the name on
 
 import math
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -16,9 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from problems.arrays import Floats
+from problems.text import loose
 
 # Genes are float64, and the operators reach half a step past an integer's bounds.
 LARGEST_INTEGER = 2**51
+_TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def _is_finite(value: Any) -> bool:
@@ -28,13 +30,19 @@ def _is_finite(value: Any) -> bool:
 class Variable:
     """What every kind of variable offers."""
 
-    kind: ClassVar[str]
+    kind: ClassVar[str]  # its name in run files and run folders
+    whole_genes: ClassVar[bool] = True
     size: int | None
 
     @property
     def bounds(self) -> tuple[float, float]:
         """The least and the greatest gene."""
         raise NotImplementedError
+
+    @property
+    def ordered_genes(self) -> bool:
+        """Whether a gene between two others stands for a value between theirs."""
+        return False
 
     def check(self) -> None:
         size: Any = self.size
@@ -54,9 +62,13 @@ class Variable:
             raise ValueError(f"{value!r} is not a finite number")
         if not low <= value <= high:
             raise ValueError(f"{value} is outside the bounds [{low:g}, {high:g}]")
-        if self.kind != "real" and value != int(value):
+        if self.whole_genes and value != int(value):
             raise ValueError(f"{value} is not a whole number")
         return float(value)
+
+    def parse(self, text: str, read_number: Callable[[str], float]) -> float:
+        """The gene for a table's cell."""
+        return self.encode(read_number(text))
 
     def cells(self, genes: Floats) -> list[Any]:
         """One column of genes as the numbers or text that stand in a table."""
@@ -81,6 +93,10 @@ class _Bounded(Variable):
     def bounds(self) -> tuple[float, float]:
         return float(self.low), float(self.high)
 
+    @property
+    def ordered_genes(self) -> bool:
+        return True
+
     def check(self) -> None:
         super().check()
         if not (_is_finite(self.low) and _is_finite(self.high)):
@@ -98,6 +114,7 @@ class Real(_Bounded):
     """A float from `low` to `high`. `size` makes it an array."""
 
     kind = "real"
+    whole_genes = False
 
     def decode(self, genes: Floats) -> NDArray[Any]:
         return genes.copy()
@@ -132,6 +149,9 @@ class Binary(Variable):
 
     def decode(self, genes: Floats) -> NDArray[Any]:
         return genes.astype(bool)
+
+    def parse(self, text: str, read_number: Callable[[str], float]) -> float:
+        return _TRUTH[loose(text)] if loose(text) in _TRUTH else super().parse(text, read_number)
 
 
 @dataclass(frozen=True)
@@ -177,6 +197,17 @@ class Choice(Variable):
             raise ValueError(f"{value!r} is not one of {stored}")
         # True == 1 == 1.0, so an option of the same type goes first.
         return float(min(matches, key=lambda index: type(stored[index]) is not type(wanted)))
+
+    def parse(self, text: str, read_number: Callable[[str], float]) -> float:
+        if text in self.labels:
+            return self.labels.index(text)
+        alike = [index for index, label in enumerate(self.labels) if loose(label) == loose(text)]
+        if len(alike) == 1:
+            return alike[0]
+        try:
+            return self.encode(read_number(text))
+        except ValueError:
+            raise ValueError(f"{text!r} is not one of {self.labels}") from None
 
     def cells(self, genes: Floats) -> list[Any]:
         shown = [

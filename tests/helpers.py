@@ -125,3 +125,21 @@ def run_command(arguments, cwd, status=0, **environment):
     )
     assert done.returncode == status, done.stdout + done.stderr
     return done
+
+
+def wait_for_journal(folder, count):
+    """From inside the function: until the driver has recorded so many evaluations."""
+    wait_until(lambda: islands.load(folder).evaluations >= count)
+
+
+def end_time_when(monkeypatch, condition):
+    """The run's time is up as soon as the condition holds, however long that takes."""
+    from islands.runtime.session import Session
+
+    def must_stop(session):
+        if condition():
+            session.deadline = 0
+        return original(session)
+
+    original = Session.must_stop
+    monkeypatch.setattr(Session, "must_stop", must_stop)

@@ -21,7 +21,7 @@ def values(problem, genes):
 
 
 def random_genes(problem, count=50):
-    space = problem._schema.space
+    space = problem.schema.space
     return np.random.default_rng(0).uniform(space.low, space.high, (count, space.width))
 
 

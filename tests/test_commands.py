@@ -32,7 +32,7 @@ def python(code, *arguments, **options):
 
 def evaluate(command, variables=UNIT_SQUARE, design=None, **options):
     problem = islands.Problem(command, variables, TWO)
-    genes = start_genes([design or {"x0": 0.25, "x1": 0.5}], problem._schema.space)
+    genes = start_genes([design or {"x0": 0.25, "x1": 0.5}], problem.schema.space)
     batch = next(Evaluator(problem, **options).run(genes))
     return batch.failures.get(0) or batch.outputs[0].tolist()
 
@@ -281,4 +281,7 @@ def test_the_calculix_example_agrees_with_beam_theory_and_exports_elsewhere(tmp_
     before = set((tmp_path / "run").iterdir())
     run_command(command_line("export", "run", "--output", "else/where"), tmp_path)
     assert set((tmp_path / "run").iterdir()) == before
-    assert sorted(os.listdir(tmp_path / "else/where")) == ["evaluations.csv", "front.csv"]
+    assert sorted(p.name for p in (tmp_path / "else/where").iterdir()) == [
+        "evaluations.csv",
+        "front.csv",
+    ]

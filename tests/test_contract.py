@@ -1,18 +1,19 @@
 """What every algorithm must do."""
 
 import dataclasses
+import sys
 
 import numpy as np
 import pytest
 
 import islands
 from islands.algorithms import ALGORITHMS
-from islands.algorithms.base import Task
+from islands.algorithms.protocol import Task
+from islands.core.codec import pack, unpack
+from islands.core.population import Population
 from islands.evaluation.evaluator import Evaluator
-from islands.operators.compiled import dispatchers
-from islands.population import Population
-from tests.helpers import local, problem_b
-from topology.codec import pack, unpack
+from tests.helpers import ROOT, local, problem_b, run_command
+from tests.random_search import RandomSearch
 
 VARIANTS = {
     name: cls(**({"delta": 0.5, "epsilon": 0.1} if name == "s4ga" else {}), population=20)
@@ -26,8 +27,14 @@ VARIANTS = {
     "pbi": islands.MOEAD(population=20, scalarisation="pbi"),
     "weighted-sum": islands.MOEAD(population=20, scalarisation="weighted-sum", scale=False),
 }
+VARIANTS["random"] = RandomSearch(population=20)
 ONE_OBJECTIVE = ("ga", "s4ga", "niching-de")
 every_algorithm = pytest.mark.parametrize("algorithm", VARIANTS.values(), ids=VARIANTS)
+
+
+def good_enough(algorithm):
+    """A random feasible design has about 8, and the best of some thousand about 2."""
+    return 4 if algorithm.key == "random" else 2
 
 
 def problem_for(algorithm, objectives=2):
@@ -48,8 +55,8 @@ def problem_for(algorithm, objectives=2):
 class Bench:
     def __init__(self, algorithm, rounds=0):
         self.problem, self.rng = problem_for(algorithm), np.random.default_rng(3)
-        self.task = Task(self.problem._schema, tuple(range(len(self.problem.objectives))), 2000)
-        self.search = algorithm._search(self.task)
+        self.task = Task(self.problem.schema, tuple(range(len(self.problem.objectives))), 2000)
+        self.search = algorithm.new_search(self.task)
         for _ in range(rounds):
             self.search.tell(self.children(algorithm.population), self.rng)
 
@@ -60,7 +67,7 @@ class Bench:
         genes, space = self.search.ask(count, self.rng), self.task.schema.space
         assert genes.shape == (count, space.width)
         assert ((genes >= space.low) & (genes <= space.high)).all()
-        assert (genes[:, space.kinds != "real"] % 1 == 0).all()
+        assert (genes[:, space.whole] % 1 == 0).all()
         return self.evaluate(genes)
 
 
@@ -69,7 +76,7 @@ def test_bounds_are_kept_and_constraints_honoured(algorithm):
     population = Bench(algorithm, rounds=100).search.population
     feasible = population.objectives[population.violation == 0]
     assert len(feasible) >= (10 if algorithm.key == "moga" else 20)
-    assert feasible.min() < 1.5  # a random feasible design has about 8
+    assert feasible.min() < good_enough(algorithm) - 0.5
 
 
 @every_algorithm
@@ -97,7 +104,7 @@ def test_children_can_be_told_late_in_any_order_and_number(algorithm):
             bench.search.tell(Population.join(told), bench.rng)
     population = bench.search.population
     assert population.size == 20
-    assert population.objectives[population.violation == 0].min() < 2
+    assert population.objectives[population.violation == 0].min() < good_enough(algorithm)
 
 
 @every_algorithm
@@ -141,11 +148,32 @@ def test_degenerate_values_give_no_nan_warning_or_empty_island(algorithm, spread
 def test_any_number_of_objectives(name, objectives):
     result = local(problem_for(VARIANTS[name], objectives), VARIANTS[name], evaluations=1500)
     assert result.objectives.shape[1] == objectives
-    assert result.objectives.min() < 2
+    assert result.objectives.min() < good_enough(VARIANTS[name])
+
+
+@every_algorithm
+def test_failed_and_withdrawn_designs_do_no_harm(algorithm):
+    bench = Bench(algorithm)
+    for _ in range(12):
+        genes = bench.search.ask(9, bench.rng)
+        bench.search.fail(genes[:2])
+        bench.search.withdraw(genes[2:4])
+        bench.search.tell(bench.evaluate(genes[4:]), bench.rng)
+    assert (bench.search.told, bench.search.population.size) == (60, 20)
+
+
+def test_an_algorithm_without_operators_serves_workers_and_resumes(
+    shared_ray, tmp_path, monkeypatch
+):
+    monkeypatch.setitem(ALGORITHMS, "random", RandomSearch)
+    local(problem_b(), VARIANTS["random"], evaluations=30, output=tmp_path)
+    on_ray = {"runtime": "ray", "workers": islands.Workers(1), "schedule": islands.Broods(size=2)}
+    result = islands.resume(tmp_path, problem_b(), evaluations=90, **on_ray)
+    assert (result.evaluations, len(result.populations["main"])) == (90, 20)
 
 
 def test_each_runs_on_ray(shared_ray):
-    names = list(ALGORITHMS)
+    names = [*ALGORITHMS, "random"]
     own = [["f1"] if name in ONE_OBJECTIVE else None for name in names]
     topology = islands.Topology(
         [islands.Island(name, VARIANTS[name], o) for name, o in zip(names, own, strict=True)],
@@ -207,6 +235,15 @@ def test_bit_coded_children_lie_on_the_grid():
 
 def test_every_kernel_has_been_compiled_for_one_signature():
     """A read-only or strided array would silently double the compile time."""
-    local(islands.benchmark("dtlz2"), islands.tree(direction="both", interval=2), evaluations=2000)
-    assert len(dispatchers) >= 8
-    assert {name for name, each in dispatchers.items() if len(each.signatures) != 1} == set()
+    script = """
+import islands
+from islands.operators.compiled import dispatchers
+from tests.test_contract import VARIANTS, local, problem_for
+for algorithm in VARIANTS.values():
+    for objectives in (2, 3, 5):
+        local(problem_for(algorithm, objectives), algorithm, evaluations=70)
+local(islands.benchmark("dtlz2"), islands.tree(direction="both", interval=2), evaluations=2000)
+print(len(dispatchers), *(name for name, each in dispatchers.items() if len(each.signatures) != 1))
+"""
+    count, *compiled_twice = run_command([sys.executable, "-c", script], ROOT).stdout.split()
+    assert (int(count) >= 20, compiled_twice) == (True, [])

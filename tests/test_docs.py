@@ -32,10 +32,20 @@ def test_the_samples_run(page, shared_ray, tmp_path, monkeypatch):
     assert all(each is None or (len(each) and not each.failures) for each in results)
 
 
+def anchors(page):
+    titles = re.findall(r"(?m)^#+ (.*)", re.sub(r"(?ms)^```.*?^```", "", page.read_text()))
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
 def test_links_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    links = [
+        (p, *each) for p in PAGES for each in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", p.read_text())
+    ]
+    assert any(anchor for _, _, anchor in links)
+    for page, file, anchor in links:
+        target = page.parent / file if file else page
+        assert target.exists(), f"{page.name} links to {file}"
+        assert not anchor or anchor in anchors(target), f"{page.name} links to {file}#{anchor}"
 
 
 def test_every_public_name_is_in_the_docs():

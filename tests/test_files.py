@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import islands
-from islands import blueprint
 from islands.cli.runfile import read_run_file
+from islands.run import topologies
 from problems.benchmarks.knapsack import read_instance
 from problems.space import Space
 from problems.start import start_genes
@@ -55,7 +55,7 @@ def saved(tmp_path):
 
 def topology_of(path):
     options = read_run_file(path)
-    return blueprint.describe(blueprint.resolve(options["topology"], options["problem"]._schema))
+    return topologies.describe(topologies.resolve(options["topology"], options["problem"].schema))
 
 
 @pytest.mark.parametrize("save", SAVINGS.values(), ids=SAVINGS)

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import threading
 import time
+import types
 import urllib.parse
 import urllib.request
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -93,7 +94,7 @@ def test_prometheus_scrapes_a_live_run_and_every_dashboard_query_has_data(
             done.touch()
 
     def function(x0, x1):
-        time.sleep(0 if done.exists() else 0.1)
+        time.sleep(0 if done.exists() else 0.1)  # 1,500 of these outlast the wait for data
         return line(x0, x1)
 
     arguments = [f"--config.file={configuration}", f"--web.listen-address={web}"]
@@ -144,22 +145,25 @@ def test_each_alert_fires_for_its_own_fault_alone(stack):
     assert "SUCCESS" in run_command(["promtool", "test", "rules", "cases.yml"], stack[0]).stdout
 
 
-def test_a_short_run_lingers_on_loopback_for_a_last_scrape():
+def test_a_short_run_lingers_on_loopback_for_a_last_scrape(monkeypatch):
     port, name, seen = free_port(), 'a"b\\\nc', {}
 
     def scrape():
-        text = wait_until(
-            lambda: "} 1.0\n# HELP islands_evaluation_d" in (t := fetch(url) or "") and t
-        )
+        text = fetch(url)
         seen["samples"] = [s for f in text_string_to_metric_families(text) for s in f.samples]
         seen["hosts"] = {
             c.laddr.ip for c in psutil.Process().net_connections() if c.laddr.port == port
         }
 
-    url, scraper = f"http://127.0.0.1:{port}/metrics", threading.Thread(target=scrape)
-    scraper.start()
-    local(problem_b(), evaluations=40, metrics_port=port, linger=2, name=name)
-    scraper.join()
+    def sleep(seconds):
+        """The run's wait ends with the scrape, and not with the clock."""
+        scrape()
+        monkeypatch.setattr(clock, "monotonic", lambda: time.monotonic() + 3000)
+
+    url = f"http://127.0.0.1:{port}/metrics"
+    clock = types.SimpleNamespace(monotonic=time.monotonic, sleep=sleep)
+    monkeypatch.setattr("islands.runtime.launch.time", clock)
+    local(problem_b(), evaluations=40, metrics_port=port, linger=2000, name=name)
     assert seen["hosts"] == {"127.0.0.1"}
     assert (seen["samples"][0].labels["run"], seen["samples"][0].value) == (name, 40)
     assert fetch(url) is None
@@ -174,7 +178,8 @@ def test_a_port_in_use_is_refused_before_any_work(tmp_path):
     assert local(problem_b(), evaluations=5, output=tmp_path).evaluations == 5
 
 
-def test_the_last_figures_are_pushed_and_a_gateway_that_is_down_stops_no_run(capsys):
+def test_the_last_figures_are_pushed_and_a_gateway_that_is_down_stops_no_run(capsys, monkeypatch):
+    monkeypatch.setattr("monitoring.exporter.PUSH_TIMEOUT", 60)
     pushes = []
 
     class Gateway(BaseHTTPRequestHandler):

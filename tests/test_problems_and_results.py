@@ -231,12 +231,14 @@ def test_the_budget_is_exact(budget, tmp_path):
     assert len(log.read()) == result.evaluations == budget
 
 
-def test_the_first_limit_reached_ends_the_run(tmp_path):
+def test_the_first_limit_reached_ends_the_run(tmp_path, monkeypatch):
     search = islands.NSGA2(population=10)
     assert local(problem_b(), search, generations=7, evaluations=1000).evaluations == 70
     assert local(problem_b(), search, generations=7, evaluations=65).evaluations == 65
-    timed = local(CallLog(tmp_path).problem(0.05), search, seconds=0.2, evaluations=1000)
-    assert 1 <= timed.evaluations <= 4
+    log = CallLog(tmp_path)
+    monkeypatch.setattr("islands.runtime.session.monotonic", lambda: len(log.read()))
+    timed = local(log.problem(), search, seconds=4, evaluations=1000)
+    assert timed.evaluations == 4
     assert (timed.status, len(timed.populations["main"])) == ("finished", timed.evaluations)
     with pytest.raises(ValueError, match="give the run a limit"):
         local(problem_b())

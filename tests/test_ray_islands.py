@@ -10,8 +10,10 @@ import pytest
 
 import islands
 from islands import Island, Route, Topology
+from islands.storage import journal
 from tests.helpers import (
     CallLog,
+    end_time_when,
     first_time,
     line,
     live_actors,
@@ -20,6 +22,7 @@ from tests.helpers import (
     rows,
     slow_front,
     small_tree,
+    wait_for_journal,
     wait_until,
 )
 
@@ -92,7 +95,7 @@ def test_a_vectorised_functions_front_and_failures_are_whole(tmp_path):
     assert rows(result.objectives) == slow_front(line(*each) for each in designs if each[0] <= 0.7)
 
 
-def test_a_time_limit_does_not_wait_for_a_stuck_call(tmp_path):
+def test_a_time_limit_does_not_wait_for_a_stuck_call(tmp_path, monkeypatch):
     log = CallLog(tmp_path)
 
     def function(x0, x1):
@@ -100,7 +103,8 @@ def test_a_time_limit_does_not_wait_for_a_stuck_call(tmp_path):
         log.write(x0)
         return line(x0, x1)
 
-    result = islands.optimize(problem_b(function), SMALL, seconds=2)
+    end_time_when(monkeypatch, lambda: islands.load(tmp_path / "run").evaluations == 15)
+    result = islands.optimize(problem_b(function), SMALL, seconds=3000, output=tmp_path / "run")
     assert (result.status, result.evaluations) == ("finished", 15)
 
 
@@ -111,6 +115,12 @@ def test_the_users_traceback_comes_back():
     with pytest.raises(islands.RunError, match=r"(?s)in function.*ZeroDivisionError") as raised:
         islands.optimize(problem_b(function), SMALL, evaluations=1000)
     assert raised.value.result.evaluations < 500
+
+
+def journalled(folder):
+    return {
+        row for each in journal.read(folder / journal.NAME) for row in rows(each.entry.batch.genes)
+    }
 
 
 def all_actors_are_gone():
@@ -135,20 +145,25 @@ def test_dead_islands_and_a_dead_topology_actor_are_replaced(synchronous, tmp_pa
     def function(x0, x1):
         done = len(log.read())
         if done > 100 and first_time(tmp_path / "topology"):
-            for each in live_actors(driver, "ray::Topology"):
-                each.kill()
+            (victim,) = live_actors(driver, "ray::Topology")
+            victim.kill()
+            wait_until(lambda: set(live_actors(driver, "ray::Topology")) - {victim})
         if done > 200 and first_time(tmp_path / "island"):
-            time.sleep(1)
+            own = {entry[:2] for entry in log.read() if entry[2] == os.getpid()}
+            wait_until(lambda: own <= journalled(tmp_path / "run"))
             os.kill(os.getpid(), signal.SIGKILL)
-        time.sleep(0.002)
-        log.write(x0, x1)
+        log.write(x0, x1, os.getpid())
         return line(x0, x1)
 
+    wait_until(all_actors_are_gone)  # those of earlier tests
     topology = islands.divided_range(2, SMALL, interval=2, synchronous=synchronous)
-    result = islands.optimize(problem_b(function), topology, evaluations=1000)
+    result = islands.optimize(
+        problem_b(function), topology, evaluations=1000, output=tmp_path / "run"
+    )
     assert (restarts(result, "island"), restarts(result, "topology")) == (1, 1)
-    assert len(log.read()) == len(set(log.read())) == result.evaluations == 1000
-    assert rows(result.objectives) == slow_front(line(*design) for design in log.read())
+    designs = [entry[:2] for entry in log.read()]
+    assert len(designs) == len(set(designs)) == result.evaluations == 1000
+    assert rows(result.objectives) == slow_front(line(*design) for design in designs)
     wait_until(all_actors_are_gone, 20)
 
 
@@ -157,7 +172,7 @@ def test_past_the_bound_on_restarts_the_run_ends_with_the_cause_and_the_front(tm
 
     def function(x0, x1):
         if len(log.read()) == 25:
-            time.sleep(1)
+            wait_for_journal(tmp_path, 25)
             os._exit(1)
         log.write(x0)
         return line(x0, x1)

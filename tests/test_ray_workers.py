@@ -14,9 +14,12 @@ import ray
 
 import islands
 from islands import Workers
-from islands.runtime.on_ray import placement
+from islands.runtime.on_ray import placement, worker_pool
+from islands.runtime.on_ray.worker_actor import WorkerActor
+from islands.runtime.scheduling.messages import Order
 from tests.helpers import (
     CallLog,
+    end_time_when,
     first_time,
     is_gone,
     line,
@@ -108,12 +111,11 @@ def test_a_time_out_ends_the_call_and_its_children_and_spares_the_queue(runtime,
         if x0 > 0.9:
             log.write(os.getpid(), subprocess.Popen(["sleep", "3600"]).pid)
             time.sleep(3600)
-        time.sleep(0.1)
         return line(x0, x1)
 
-    start = {"x0": [0.95, *np.linspace(0, 0.8, 15)], "x1": [0] * 16}
+    start = {"x0": [0.1, 0.95, *np.linspace(0.2, 0.8, 14)], "x1": [0] * 16}
     options = {"workers": None, "runtime": "local"} if runtime == "local" else {}
-    result = run(problem_b(function), count=1, evaluations=16, start=start, timeout=1, **options)
+    result = run(problem_b(function), count=1, evaluations=16, start=start, timeout=2, **options)
     assert result.failures == result.summary["failures_by_reason"]["timeout"] == 1
     wait_until(lambda: all(map(is_gone, log.read()[0])), 10)
 
@@ -135,20 +137,6 @@ def test_quick_workers_never_wait_for_a_slow_one_even_in_the_first_population(tm
     assert workers["slow/0"]["evaluations"] == 1
     assert all(each["busy_seconds"] > 0 for each in workers.values())
     assert sum(result.summary["durations"]["quick"]["counts"]) == 300
-
-
-def test_cheap_calls_are_batched_and_dear_ones_are_not(tmp_path):
-    log = CallLog(tmp_path)
-
-    def function(x0, x1):
-        log.write(os.environ["COST"], len(x0))
-        time.sleep(float(os.environ["COST"]) * len(x0))
-        return line(x0, x1)
-
-    groups = [Workers(1, env={"COST": cost}) for cost in ("0.001", "0.25")]
-    run(problem_b(function, vectorized=True), workers=groups, evaluations=500)
-    largest = dict(sorted(log.read()))
-    assert (largest["0.25"], largest["0.001"] >= 10) == (1, True)
 
 
 def test_eight_islands_and_four_workers_on_two_cpus(tmp_path):
@@ -183,7 +171,7 @@ def test_the_synchronous_schedule_deals_equal_shares_and_waits(tmp_path):
 
 def test_every_child_of_a_time_sliced_brood_counts_and_can_reach_the_front(tmp_path):
     log = CallLog(tmp_path)
-    result = run(log.problem(0.003), schedule=islands.Broods(seconds=0.05), evaluations=503)
+    result = run(log.problem(), schedule=islands.Broods(seconds=3000), evaluations=503)
     assert len(log.read()) == result.evaluations == 503
     assert rows(result.objectives) == slow_front(line(*design) for design in log.read())
     assert result.summary["islands"]["main"]["generations"] < 503 // 12 // 1.5
@@ -208,10 +196,12 @@ def test_the_default_search_takes_a_worker_for_each_cpu_and_resumes_with_another
 def test_an_island_that_dies_while_workers_hold_its_children(tmp_path):
     log, driver = CallLog(tmp_path), os.getpid()
 
+    wait_until(lambda: not live_actors(driver, "ray::Island"))  # those of earlier tests
+
     def function(x0, x1):
         if len(log.read()) > 100 and first_time(tmp_path / "killed"):
-            for each in live_actors(driver, "ray::Island"):
-                each.kill()
+            (victim,) = live_actors(driver, "ray::Island")
+            victim.kill()
         log.write(x0, x1)
         return line(x0, x1)
 
@@ -227,20 +217,29 @@ def test_a_programs_cpu_time_is_charged_to_its_worker():
     assert next(a["cpu_seconds"] for a in actors if a["role"] == "worker") > 1.4
 
 
+class JoinableWorker(WorkerActor):
+    def join(self):
+        """Returns once the worker has been given one more order, and has turned it down."""
+        self._orders.put(Order("main", np.zeros((1, 2)), isolate=False))
+        self._thread.join()
+
+
 def test_a_worker_begins_no_call_once_the_run_is_over(tmp_path, monkeypatch):
     log, over, leftovers = CallLog(tmp_path), tmp_path / "over", []
 
     def function(x0, x1):
         log.write(over.exists())
-        while len(log.read()) == 30 and not over.exists():
-            time.sleep(0.01)
+        if len(log.read()) == 30:
+            wait_until(over.exists)
         return line(x0, x1)
 
     monkeypatch.setattr(ray, "kill", leftovers.append)  # as if Ray were slow to end the actors
-    run(problem_b(function), count=1, seconds=2)
+    monkeypatch.setattr(worker_pool, "_Worker", ray.remote(max_concurrency=3)(JoinableWorker))
+    end_time_when(monkeypatch, lambda: len(log.read()) == 30)
+    run(problem_b(function), count=1, seconds=3000)
     over.touch()
-    time.sleep(0.5)
     monkeypatch.undo()
+    ray.get(leftovers[-1].join.remote(), timeout=60)
     for actor in leftovers:
         ray.kill(actor)
-    assert set(log.read()) == {(False,)}
+    assert log.read() == [(False,)] * 30

@@ -44,7 +44,7 @@ def values(*arguments, **options):
         "mass = 0.15Q+01 / cost = \u22120.2d3",
         "mass = 0x1.8p+0 / cost = -200.",
         "\x1b[1;32mmass\x1b[0m = \x1b[1m1.5\x1b[0m / cost = 9\x1b[2K\x1b[1Gcost = -200",
-        "12:00:01 [INFO] iter 1: mass = 9 cost = 9 / 12:00:02 [INFO] iter 2: mass = 1.5 cost = -200",
+        "12:00:01 iter 1: mass = 9 cost = 9 / 12:00:02 [INFO] iter 2: mass = 1.5 cost = -200",
         "Mass (kg) ....... 1.5 / Cost [USD] : -200",
         "mass =\n\n    1.5000\n\ncost =\n\n  -200\n\n",
         "mass = 1.5 +/- 0.1 / cost = -200 (3 iterations)",

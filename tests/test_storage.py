@@ -1,7 +1,6 @@
 """Checkpoints, the journal and resuming, on the local runtime."""
 
 import csv
-import shutil
 import signal
 import subprocess
 import sys
@@ -138,7 +137,11 @@ local(problem_b(function), small_tree(), evaluations=200, output={str(folder)!r}
     whole = (folder / journal.NAME).read_bytes()
     (folder / journal.NAME).write_bytes(whole + whole[:40])
     resumed = islands.resume(folder, log.problem())
-    assert len(log.read()) == sum(len(e.batch) for e in journal.read(folder / journal.NAME)) == 200
+    assert (
+        len(log.read())
+        == sum(len(e.entry.batch) for e in journal.read(folder / journal.NAME))
+        == 200
+    )
     assert_same_run(resumed, local(problem_b(), small_tree(), evaluations=200))
 
 
@@ -211,7 +214,7 @@ def test_the_journal_exports_every_evaluation_with_its_failure(tmp_path):
         return line(x0, x1)
 
     result = local(problem_b(function), evaluations=80, output=tmp_path)
-    exports.write_evaluations(tmp_path / "all.csv", tmp_path, result._schema)
+    exports.write_evaluations(tmp_path / "all.csv", tmp_path, result.schema)
     with (tmp_path / "all.csv").open(newline="") as file:
         table = list(csv.DictReader(file))
     failed = [row for row in table if row["run.failure"]]
@@ -226,27 +229,6 @@ def test_a_checkpoint_is_plain_msgpack_even_with_objects_among_the_choices(tmp_p
     problem = islands.Problem(lambda f: (0, 0), variables, TWO)
     assert np.sin in local(problem, evaluations=9, output=tmp_path).variables["f"]
     envelope = msgpack.unpackb((tmp_path / checkpoint.CURRENT).read_bytes())
-    assert (envelope["format"], envelope["crc32"]) == (1, zlib.crc32(envelope["body"]))
+    assert (envelope["format"], envelope["crc32"]) == (2, zlib.crc32(envelope["body"]))
     assert set(islands.load(tmp_path).variables["f"]) == {"sin", "cos", "<object object>"}
     assert islands.resume(tmp_path, problem, evaluations=12).evaluations == 12
-
-
-def test_the_stored_run_of_format_1_still_opens_and_resumes(tmp_path):
-    from tests.stored_runs.make import problem
-
-    folder = shutil.copytree(ROOT / "tests" / "stored_runs" / "format-1", tmp_path / "run")
-    with (folder / "front.csv").open(newline="") as file:
-        front = [[float(row["cost"]), float(row["life"])] for row in csv.DictReader(file)]
-    stored = islands.load(folder)
-    assert (stored.status, stored.evaluations, stored.objectives.tolist()) == (
-        "interrupted",
-        250,
-        front,
-    )
-    assert sum(len(entry.batch) for entry in journal.read(folder / journal.NAME)) == 250
-    assert (stored.failures > 0, len(stored.populations)) == (True, 11)
-    resumed = islands.resume(folder, problem())
-    assert (resumed.status, resumed.evaluations) == ("finished", 500)
-    assert resumed.hypervolume([20, -20]) >= stored.hypervolume([20, -20])
-    (folder / checkpoint.CURRENT).unlink()
-    assert islands.load(folder).evaluations == 500  # the stored checkpoint, and the journal on top

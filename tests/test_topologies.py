@@ -3,13 +3,18 @@ import pytest
 
 import islands
 from islands import Island, Route, Topology
-from islands.algorithms.base import Task
-from islands.migration import emigrants, settle
-from islands.population import Population
+from islands.algorithms.protocol import Task
+from islands.core.codec import CODEC
+from islands.core.population import Population
+from islands.search.migration import emigrants, settle
 from tests.helpers import local, problem_b
 from topology.graph import Division
 from topology.messages import Message, Post, pooled
 from topology.router import MAILBOX_SIZE, Router
+
+
+def decode(packed):
+    return Message.decode(packed, CODEC)
 
 
 def edges(topology):
@@ -57,7 +62,7 @@ def test_a_leaf_that_finishes_before_its_interval_still_sends_its_best():
 
 
 def test_a_full_mailbox_drops_its_oldest_message_and_counts_it():
-    router = Router(["a", "b"], [("a", "b")], None)
+    router = Router(["a", "b"], [("a", "b")], None, CODEC)
     router.post("a", [Post("b", 2, bytes([n])) for n in range(MAILBOX_SIZE + 2)])
     assert router.collect("b") == [bytes([n]) for n in range(2, MAILBOX_SIZE + 2)]
     assert router.collect("b") == []
@@ -82,7 +87,7 @@ def designs(*values):
 
 
 def ga_holding(*values):
-    search = islands.GA(population=len(values))._search(Task(problem_b()._schema, (0,)))
+    search = islands.GA(population=len(values)).new_search(Task(problem_b().schema, (0,)))
     search.tell(designs(*values), np.random.default_rng(0))
     return search
 
@@ -92,7 +97,7 @@ def test_who_leaves():
 
     def leavers(policy):
         posts = [emigrants(search, Route("a", "b", select=policy), rng) for _ in range(20)]
-        return {v for post in posts for v in Message.decode(post.message).designs["genes"][:, 0]}
+        return {v for post in posts for v in decode(post.message).designs["genes"][:, 0]}
 
     assert (leavers("best"), leavers("random")) == ({1, 2}, {1, 2, 3, 4})
 
@@ -112,16 +117,16 @@ def test_who_is_replaced():
 
 
 def report(router, name, *values):
-    router.post(name, [Post(None, 0, Message("report", designs(*values)._asdict()).encode())])
+    router.post(name, [Post(None, 0, Message("report", designs(*values)._asdict()).encode(CODEC))])
 
 
 def received(router, name):
-    messages = map(Message.decode, router.collect(name))
+    messages = map(decode, router.collect(name))
     return [(m.designs["genes"][:, 0].tolist(), m.span) for m in messages if m.action != "compete"]
 
 
 def test_the_barrier_waits_for_every_working_island_and_deals_runs_of_neighbours():
-    router = Router("abc", [], Division(1, True))
+    router = Router("abc", [], Division(1, True), CODEC)
     report(router, "a", 5, 1, 4)
     report(router, "b", 2, 3)
     assert received(router, "a") == []
@@ -130,7 +135,7 @@ def test_the_barrier_waits_for_every_working_island_and_deals_runs_of_neighbours
 
 
 def test_without_a_barrier_strays_go_to_the_owner_of_their_range():
-    router = Router("abc", [], Division(1, False))
+    router = Router("abc", [], Division(1, False), CODEC)
     report(router, "a", 1, 2, 5)
     report(router, "b", 3, 4, 6)
     assert ([3], (0, -np.inf, 4)) in received(router, "a")

@@ -54,7 +54,7 @@ def test_the_function_may_change_the_working_folder(tmp_path):
     run_command(
         command_line("resume", "out", "--run-file", "run.toml", "--evaluations", 6), tmp_path
     )
-    assert (islands.load(tmp_path / "out").evaluations, os.listdir(tmp_path / "elsewhere")) == (
+    assert (islands.load(tmp_path / "out").evaluations, [*(tmp_path / "elsewhere").iterdir()]) == (
         6,
         [],
     )

@@ -95,7 +95,7 @@ def divided_range(
     With `synchronous`, all islands wait at each interval while their designs are dealt anew.
     """
     topology = Topology(_numbered_islands(count, algorithm))
-    topology._division = Division(interval=interval, synchronous=synchronous)
+    topology.division = Division(interval=interval, synchronous=synchronous)
     return topology
 
 

@@ -59,7 +59,7 @@ class Topology:
 
     def __init__(self, islands: Sequence[Island], routes: Sequence[Route] = ()) -> None:
         self.islands, self.routes = _listed(islands, Island), _listed(routes, Route)
-        self._division: Division | None = None
+        self.division: Division | None = None
         check_island_count(len(self.islands))
         names = Counter(island.name for island in self.islands)
         for name, uses in names.items():

@@ -1,11 +1,9 @@
 """What travels between islands."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-
-from topology.codec import pack, unpack
 
 Columns = dict[str, NDArray[np.float64]]
 
@@ -21,12 +19,20 @@ class Message(NamedTuple):
     designs: Columns
     span: tuple[int, float, float] | None = None
 
-    def encode(self) -> bytes:
-        return pack(list(self))
+    def encode(self, codec: "Codec") -> bytes:
+        return codec.pack(list(self))
 
     @classmethod
-    def decode(cls, packed: bytes) -> "Message":
-        return cls(*unpack(packed))
+    def decode(cls, packed: bytes, codec: "Codec") -> "Message":
+        return cls(*codec.unpack(packed))
+
+
+class Codec(Protocol):
+    """Turns plain data with arrays in it into bytes, and back."""
+
+    def pack(self, data: Any) -> bytes: ...
+
+    def unpack(self, packed: bytes) -> Any: ...
 
 
 class Post(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from topology.graph import Division
-from topology.messages import Message, Post
+from topology.messages import Codec, Message, Post
 from topology.ranges import BarrierDivider, Delivery, Divider, RunningDivider
 
 MAILBOX_SIZE = 16
@@ -16,8 +16,13 @@ class Router:
     """A bounded mailbox per route. A full one drops its oldest message, and counts that."""
 
     def __init__(
-        self, names: Sequence[str], routes: Iterable[tuple[str, str]], division: Division | None
+        self,
+        names: Sequence[str],
+        routes: Iterable[tuple[str, str]],
+        division: Division | None,
+        codec: Codec,
     ) -> None:
+        self._codec = codec
         self._mailboxes: dict[str, dict[str | None, deque[tuple[int, bytes]]]] = {
             name: {} for name in names
         }
@@ -32,7 +37,9 @@ class Router:
                 self._put(island, target, migrants, message)
             elif self._divider is not None and not self._mailboxes[island].get(None):
                 # An island at a barrier repeats its report; one that has its answer is too late.
-                self._deliver(self._divider.report(island, Message.decode(message).designs))
+                self._deliver(
+                    self._divider.report(island, Message.decode(message, self._codec).designs)
+                )
 
     def collect(self, island: str) -> list[bytes]:
         """Hand over all that has arrived for the island."""
@@ -81,7 +88,7 @@ class Router:
 
     def _deliver(self, deliveries: Iterable[Delivery]) -> None:
         for source, target, migrants, message in deliveries:
-            self._put(source, target, migrants, message.encode())
+            self._put(source, target, migrants, message.encode(self._codec))
 
     def _put(self, source: str | None, target: str, migrants: int, message: bytes) -> None:
         mailbox = self._mailboxes[target].setdefault(source, deque())

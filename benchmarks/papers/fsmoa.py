@@ -8,8 +8,8 @@ import islands
 from benchmarks.common import local, table
 from benchmarks.papers.study import Study, last_designs
 from islands import indicators
+from islands.core.dominance import non_dominated
 from islands.evaluation.evaluator import Evaluator
-from monitoring.indicators import non_dominated
 
 SIZES = {2: 100, 3: 105, 5: 126}
 # By shape and objectives: C, and the hypervolumes of FS-MOA, MOEA/D and SPEA2.
@@ -81,7 +81,7 @@ def on_wfg(problem: islands.Problem, search: Any, generations: int, seed: int) -
         "main"
     ]
     best, wfg = non_dominated(last.objectives), problem.function
-    unit = np.column_stack(list(last.variables.values())) / problem._schema.space.high
+    unit = np.column_stack(list(last.variables.values())) / problem.schema.space.high
     distance = wfg._reduce(wfg._transform(unit))[best, -1].mean()
     return [1000 * distance, indicators.cover_rate(last.objectives[best], 100, low=0, high=1)]
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import islands
 from benchmarks.common import in_parallel, local
 from islands import indicators
-from monitoring.indicators import non_dominated
+from islands.core.dominance import non_dominated
 
 Fronts = dict[Any, list[np.ndarray]]  # by method, one for each run
 
@@ -21,7 +21,7 @@ def last_designs(result: islands.Result) -> np.ndarray:
     parts = [
         each.objectives[(each.constraints <= 0).all(axis=1)] for each in result.populations.values()
     ]
-    return np.vstack(parts) * result._schema.signs
+    return np.vstack(parts) * result.schema.signs
 
 
 def last_front(problem: islands.Problem, search: Any, generations: int, seed: int) -> np.ndarray:

@@ -1,7 +1,6 @@
 """The methods, one to a file, and their names in run files and checkpoints."""
 
-from islands.algorithms.auto import Auto
-from islands.algorithms.base import Algorithm
+from islands.algorithms.auto.search import Auto
 from islands.algorithms.fsmoa import FSMOA
 from islands.algorithms.ga import GA
 from islands.algorithms.moead import MOEAD
@@ -9,6 +8,7 @@ from islands.algorithms.moga import MOGA
 from islands.algorithms.ncga import NCGA
 from islands.algorithms.niching_de import NichingDE
 from islands.algorithms.nsga2 import NSGA2
+from islands.algorithms.protocol import Algorithm
 from islands.algorithms.s4ga import S4GA
 from islands.algorithms.smsemoa import SMSEMOA
 from islands.algorithms.spea2 import SPEA2

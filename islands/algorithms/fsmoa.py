@@ -3,7 +3,12 @@
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from islands.algorithms.base import Algorithm, Search, Task
+from islands.algorithms.evolutionary import (
+    Evolutionary,
+    EvolutionarySearch,
+)
+from islands.algorithms.protocol import Task
+from islands.core.population import Population
 from islands.operators.decomposition import (
     SMALLEST_WEIGHT,
     fill_by_dominance,
@@ -14,14 +19,13 @@ from islands.operators.distances import by_coordinate, nearest_neighbours
 from islands.operators.mating import random_pairs
 from islands.operators.options import NonNegative
 from islands.operators.ranking import dominator_counts
-from islands.population import Population
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class FSMOA(Algorithm):
-    """Each design owns a weight vector, and loses it when it is dominated or crowded.
+class FSMOA(Evolutionary):
+    """Each design has a weight vector, which is replaced when the design is dominated or crowded.
 
     Crowded means nearer to its neighbour than `crowding` times the mean such distance.
     As published, objectives are not scaled, so give them similar ranges.
@@ -30,12 +34,12 @@ class FSMOA(Algorithm):
     key = "fsmoa"
     crowding: NonNegative = 0.5
 
-    def _search(self, task: Task) -> "FSMOASearch":
+    def new_search(self, task: Task) -> "FSMOASearch":
         return FSMOASearch(self, task)
 
 
-class FSMOASearch(Search[FSMOA]):
-    saved = (*Search.saved, "ideal", "weights")
+class FSMOASearch(EvolutionarySearch[FSMOA]):
+    saved = EvolutionarySearch.saved | {"ideal": "ideal", "weights": "weights"}
     ideal: Floats = np.array([np.inf])
     weights: Floats = np.empty((0, 0))
 

@@ -3,30 +3,35 @@
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from islands.algorithms.base import Algorithm, Search, Size, Task, require_one_objective
+from islands.algorithms.evolutionary import (
+    Evolutionary,
+    EvolutionarySearch,
+    require_one_objective,
+)
+from islands.algorithms.protocol import Size, Task
+from islands.core.population import Population
 from islands.operators.mating import tournament
 from islands.operators.streams import draw_seed
-from islands.population import Population
 from problems.arrays import Ints
 from topology.graph import CHECKED
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class GA(Algorithm):
+class GA(Evolutionary):
     """One objective: binary tournaments, and the best of parents and children survive."""
 
     key = "ga"
     population: Size = 30
 
-    def _search(self, task: Task) -> "GASearch":
+    def new_search(self, task: Task) -> "GASearch":
         require_one_objective(self, task)
         return GASearch(self, task)
 
-    def _pair_bytes(self, objectives: int) -> float:
+    def pair_bytes(self, objectives: int) -> float:
         return 0
 
 
-class GASearch(Search[GA]):
+class GASearch(EvolutionarySearch[GA]):
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
         return tournament(self.population.size, 2 * pairs, draw_seed(rng))
 

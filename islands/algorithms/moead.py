@@ -7,8 +7,13 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from islands.algorithms import tickets
-from islands.algorithms.base import Algorithm, Search, Task
+from islands.algorithms import tags
+from islands.algorithms.evolutionary import (
+    Evolutionary,
+    EvolutionarySearch,
+)
+from islands.algorithms.protocol import Task
+from islands.core.population import Population
 from islands.operators.decomposition import (
     SCALARISATIONS,
     pick_by_weights,
@@ -19,7 +24,6 @@ from islands.operators.distances import by_coordinate, nearest_neighbours
 from islands.operators.mating import random_pairs
 from islands.operators.options import NonNegative
 from islands.operators.streams import draw_seed
-from islands.population import Population
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
 
@@ -28,7 +32,7 @@ PLACES_PER_CHILD = 2
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class MOEAD(Algorithm):
+class MOEAD(Evolutionary):
     """A weighted subproblem per design; each mates and competes among its `neighbours`.
 
     `penalty` is PBI's theta. With `scale`, objectives are measured by the population's range.
@@ -40,19 +44,19 @@ class MOEAD(Algorithm):
     penalty: NonNegative = 5.0
     scale: bool = True
 
-    def _search(self, task: Task) -> "MOEADSearch":
+    def new_search(self, task: Task) -> "MOEADSearch":
         return MOEADSearch(self, task)
 
 
-class MOEADSearch(Search[MOEAD]):
+class MOEADSearch(EvolutionarySearch[MOEAD]):
     """Once the population is full, its row i holds subproblem i."""
 
-    saved = (*Search.saved, "ideal", "tickets", "turn")
+    saved = EvolutionarySearch.saved | {"ideal": "ideal", "tickets": "tags", "turn": "turn"}
 
     def __init__(self, options: MOEAD, task: Task) -> None:
         super().__init__(options, task)
         self.ideal = np.full(len(task.columns), np.inf)
-        self.tickets: tickets.Tickets = {}
+        self.tags: tags.Tags = {}
         self.turn = 0
 
     @cached_property
@@ -75,14 +79,14 @@ class MOEADSearch(Search[MOEAD]):
         self.turn += count
         mates = self.neighbours[homes.repeat(2), random_pairs(self.neighbours.shape[1], count, rng)]
         children = self.variation.breed(self.population.genes.take(mates, axis=0), rng)[::2].copy()
-        tickets.issue(self.tickets, children, homes)
+        tags.remember(self.tags, children, homes)
         return children
 
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
         if self.population.size < self.size:
             super()._absorb(designs, rng)
             return
-        homes = tickets.redeem(self.tickets, designs.genes)
+        homes = tags.recall(self.tags, designs.genes)
         pool, options = Population.join((self.population, designs)), self.options
         holders = update_subproblems(
             self._offsets(pool),

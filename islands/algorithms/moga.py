@@ -3,19 +3,23 @@
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from islands.algorithms.base import Algorithm, Search, Task
+from islands.algorithms.evolutionary import (
+    Evolutionary,
+    EvolutionarySearch,
+)
+from islands.algorithms.protocol import Task
+from islands.core.population import Population
 from islands.operators.distances import by_coordinate
 from islands.operators.mating import roulette
 from islands.operators.niches import niche_counts
 from islands.operators.options import NonNegative
 from islands.operators.ranking import dominator_counts, scaled
-from islands.population import Population
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class MOGA(Algorithm):
+class MOGA(Evolutionary):
     """A design's rank is 1 + the number that dominate it, and parents are drawn by rank.
 
     `sharing` is the niche radius on range-scaled objectives; 0 gives plain Pareto ranking.
@@ -26,11 +30,11 @@ class MOGA(Algorithm):
     sharing: NonNegative = 0.1
     elitist: bool = False
 
-    def _search(self, task: Task) -> "MOGASearch":
+    def new_search(self, task: Task) -> "MOGASearch":
         return MOGASearch(self, task)
 
 
-class MOGASearch(Search[MOGA]):
+class MOGASearch(EvolutionarySearch[MOGA]):
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
         ranks, crowds = self._standing(self.population)
         # Fitness falls linearly along the ranking. A rank shares out what its places are worth.

@@ -3,17 +3,21 @@
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from islands.algorithms.base import Algorithm, Search, Task
+from islands.algorithms.evolutionary import (
+    Evolutionary,
+    EvolutionarySearch,
+)
+from islands.algorithms.protocol import Task
+from islands.core.population import Population
 from islands.operators.mating import adjacent_pairs, neighbour_order
 from islands.operators.options import Probability
 from islands.operators.strength import strength_survivors
-from islands.population import Population
 from problems.arrays import Ints
 from topology.graph import CHECKED
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class NCGA(Algorithm):
+class NCGA(Evolutionary):
     """Neighbours on one objective mate, and SPEA2's selection decides who survives.
 
     The sorted population is shuffled within windows of `shuffle` times its size.
@@ -22,11 +26,11 @@ class NCGA(Algorithm):
     key = "ncga"
     shuffle: Probability = 0.1
 
-    def _search(self, task: Task) -> "NCGASearch":
+    def new_search(self, task: Task) -> "NCGASearch":
         return NCGASearch(self, task)
 
 
-class NCGASearch(Search[NCGA]):
+class NCGASearch(EvolutionarySearch[NCGA]):
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
         objectives = self.objectives(self.population)
         line = neighbour_order(objectives, self.generation, False, self.options.shuffle, rng)

@@ -6,27 +6,26 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from islands.algorithms import tickets
-from islands.algorithms.base import (
-    MAX_POPULATION,
-    Algorithm,
-    Search,
-    Task,
+from islands.algorithms import tags
+from islands.algorithms.evolutionary import (
+    Evolutionary,
+    EvolutionarySearch,
     require_numbers,
     require_one_objective,
 )
+from islands.algorithms.protocol import MAX_POPULATION, Task
+from islands.core.population import Population
 from islands.operators.crossover import differential
 from islands.operators.distances import by_coordinate, nearest_neighbours
 from islands.operators.mating import random_pairs
 from islands.operators.options import Probability
 from islands.operators.streams import draw_seed
-from islands.population import Population
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED, Positive
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class NichingDE(Algorithm):
+class NichingDE(Evolutionary):
     """One objective. Each design's trial starts from its nearest neighbour, so niches persist.
 
     `scale` is DE's F, and `rate` its CR. There is no mutation unless one is given.
@@ -41,26 +40,26 @@ class NichingDE(Algorithm):
         if self.crossover is not None or self.coding is not None:
             raise ValueError("NichingDE has its own crossover, set by scale and rate, on reals")
 
-    def _search(self, task: Task) -> "NichingDESearch":
+    def new_search(self, task: Task) -> "NichingDESearch":
         require_one_objective(self, task)
         require_numbers(self, task)
         return NichingDESearch(self, task)
 
-    def _pair_bytes(self, objectives: int) -> float:
+    def pair_bytes(self, objectives: int) -> float:
         return 0
 
 
-class NichingDESearch(Search[NichingDE]):
+class NichingDESearch(EvolutionarySearch[NichingDE]):
     fewest_parents = 4
-    saved = (*Search.saved, "tickets", "turn")
+    saved = EvolutionarySearch.saved | {"tickets": "tags", "turn": "turn"}
 
     def __init__(self, options: NichingDE, task: Task) -> None:
         super().__init__(options, task)
-        self.tickets: tickets.Tickets = {}
+        self.tags: tags.Tags = {}
         self.turn = 0
 
     def _breed(self, count: int, rng: np.random.Generator) -> Floats:
-        genes, layout = self.population.genes, self.variation.layout
+        genes, layout = self.population.genes, self.layout
         targets = (self.turn + np.arange(count)) % len(genes)
         self.turn += count
         bases = nearest_neighbours(by_coordinate(genes), targets, 1)[0]
@@ -71,12 +70,12 @@ class NichingDESearch(Search[NichingDE]):
         layout.round(np.clip(trials, layout.low, layout.high, out=trials))
         if self.options.mutation is not None:
             self.variation.mutate(trials, rng)
-        tickets.issue(self.tickets, trials, targets)
+        tags.remember(self.tags, trials, targets)
         return trials
 
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
         """A trial challenges its target, and a design from elsewhere the nearest one."""
-        targets = tickets.redeem(self.tickets, designs.genes)
+        targets = tags.recall(self.tags, designs.genes)
         if self.population.size < self.size:
             super()._absorb(designs, rng)
             return

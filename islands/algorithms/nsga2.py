@@ -5,19 +5,21 @@ from typing import Literal
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from islands.algorithms.base import Algorithm, Search, Task
+from islands.algorithms.evolutionary import (
+    Evolutionary,
+    EvolutionarySearch,
+)
+from islands.algorithms.protocol import Task
 from islands.operators.clones import fingerprints
-from islands.operators.crowding import crowded_order
 from islands.operators.mating import adjacent_pairs, neighbour_order, part_repeats, tournament
 from islands.operators.options import Probability
 from islands.operators.streams import draw_seed
-from islands.population import Population
 from problems.arrays import Ints
 from topology.graph import CHECKED
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class NSGA2(Algorithm):
+class NSGA2(Evolutionary):
     """Survival by Pareto rank, then crowding distance.
 
     With `mating="neighbourhood"`, a copy of the population (or tournament winners, by `selection`)
@@ -37,15 +39,15 @@ class NSGA2(Algorithm):
             if self.mating == "tournament" and getattr(self, name) != getattr(NSGA2, name):
                 raise ValueError(f"{name} has an effect only with mating='neighbourhood'")
 
-    def _search(self, task: Task) -> "NSGA2Search":
+    def new_search(self, task: Task) -> "NSGA2Search":
         return NSGA2Search(self, task)
 
-    def _pair_bytes(self, objectives: int) -> float:
-        return 0 if objectives <= 2 else super()._pair_bytes(objectives)
+    def pair_bytes(self, objectives: int) -> float:
+        return 0 if objectives <= 2 else super().pair_bytes(objectives)
 
 
-class NSGA2Search(Search[NSGA2]):
-    saved = (*Search.saved, "recent_pairs")
+class NSGA2Search(EvolutionarySearch[NSGA2]):
+    saved = EvolutionarySearch.saved | {"recent_pairs": "recent_pairs"}
     recent_pairs: Ints = np.empty(0, np.int64)
 
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
@@ -64,6 +66,3 @@ class NSGA2Search(Search[NSGA2]):
         joint = prints[mates[::2]] ^ prints[mates[1::2]]
         self.recent_pairs = np.concatenate([self.recent_pairs, joint])[-((size + 1) // 2) :]
         return mates
-
-    def _survivors(self, pool: Population, size: int, rng: np.random.Generator) -> Ints:
-        return crowded_order(self.ranked(pool))[:size]

@@ -3,24 +3,23 @@
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from islands.algorithms.base import (
-    Algorithm,
-    Search,
-    Size,
-    Task,
+from islands.algorithms.evolutionary import (
+    Evolutionary,
+    EvolutionarySearch,
     require_numbers,
     require_one_objective,
 )
+from islands.algorithms.protocol import Size, Task
+from islands.core.population import Population
 from islands.operators.mating import random_pairs
 from islands.operators.niches import beaten_counts
 from islands.operators.options import NonNegative
-from islands.population import Population
 from problems.arrays import Ints
 from topology.graph import CHECKED
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class S4GA(Algorithm):
+class S4GA(Evolutionary):
     """Finds the designs within `delta` of the best that have no better one within `epsilon`.
 
     `delta` is in the objective's units, and `epsilon` in the variables'.
@@ -31,16 +30,19 @@ class S4GA(Algorithm):
     epsilon: NonNegative
     population: Size = 30
 
-    def _search(self, task: Task) -> "S4GASearch":
+    def new_search(self, task: Task) -> "S4GASearch":
         require_one_objective(self, task)
         require_numbers(self, task)
         return S4GASearch(self, task)
 
-    def _pair_bytes(self, objectives: int) -> float:
+    def niches(self) -> tuple[float, float]:
+        return self.delta, self.epsilon
+
+    def pair_bytes(self, objectives: int) -> float:
         return 0
 
 
-class S4GASearch(Search[S4GA]):
+class S4GASearch(EvolutionarySearch[S4GA]):
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
         return random_pairs(self.population.size, pairs, rng)
 

@@ -3,11 +3,15 @@
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from islands.algorithms.base import Algorithm, Search, Task
+from islands.algorithms.evolutionary import (
+    Evolutionary,
+    EvolutionarySearch,
+)
+from islands.algorithms.protocol import Task
+from islands.core.population import Population
 from islands.operators.contribution import hypervolume_survivors
 from islands.operators.mating import tournament
 from islands.operators.streams import draw_seed
-from islands.population import Population
 from problems.arrays import Ints
 from topology.graph import CHECKED
 
@@ -15,16 +19,16 @@ REFERENCE_MARGIN = 1.0
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class SMSEMOA(Algorithm):
+class SMSEMOA(Evolutionary):
     """Survival by Pareto rank; from the last front, the least hypervolume contributor goes."""
 
     key = "smsemoa"
 
-    def _search(self, task: Task) -> "SMSEMOASearch":
+    def new_search(self, task: Task) -> "SMSEMOASearch":
         return SMSEMOASearch(self, task)
 
 
-class SMSEMOASearch(Search[SMSEMOA]):
+class SMSEMOASearch(EvolutionarySearch[SMSEMOA]):
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
         return tournament(self.population.size, 2 * pairs, draw_seed(rng))
 

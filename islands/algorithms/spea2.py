@@ -3,26 +3,30 @@
 import numpy as np
 from pydantic.dataclasses import dataclass
 
-from islands.algorithms.base import Algorithm, Search, Task
+from islands.algorithms.evolutionary import (
+    Evolutionary,
+    EvolutionarySearch,
+)
+from islands.algorithms.protocol import Task
+from islands.core.population import Population
 from islands.operators.mating import tournament
 from islands.operators.streams import draw_seed
 from islands.operators.strength import strength_survivors
-from islands.population import Population
 from problems.arrays import Ints
 from topology.graph import CHECKED
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class SPEA2(Algorithm):
+class SPEA2(Evolutionary):
     """Tournaments on strength and density, and an archive truncated by nearest neighbours."""
 
     key = "spea2"
 
-    def _search(self, task: Task) -> "SPEA2Search":
+    def new_search(self, task: Task) -> "SPEA2Search":
         return SPEA2Search(self, task)
 
 
-class SPEA2Search(Search[SPEA2]):
+class SPEA2Search(EvolutionarySearch[SPEA2]):
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
         return tournament(self.population.size, 2 * pairs, draw_seed(rng))
 

@@ -21,7 +21,7 @@ MAX_LINES_SHOWN = 200
 def check(options: dict[str, Any]) -> bool:
     """Evaluate the first start point, or else the middle of the space. Whether that worked."""
     problem: Problem = options["problem"]
-    schema = problem._schema
+    schema = problem.schema
     start = start_genes(options.get("start"), schema.space)
     genes = start[:1] if len(start) else schema.space.middle()
     print("Design")

@@ -17,9 +17,9 @@ from islands.cli.check import check as check_one_design
 from islands.cli.runfile import TOPOLOGIES, read_run_file
 from islands.cli.source import find_run_file, run_file_source
 from islands.cli.tables import explain
-from islands.errors import RunError
-from islands.result import Result
-from islands.settings import LIMITS
+from islands.core.errors import RunError
+from islands.run.result import Result
+from islands.run.settings import LIMITS
 from islands.storage import exports
 from islands.storage.checkpoint import CURRENT
 from islands.storage.folder import holds_run, read_plan
@@ -137,10 +137,10 @@ def export(
         advice = "choose another folder with --output"
         raise ValueError(f"cannot write to {target}: {error.strerror}; {advice}") from None
     print(f"Wrote {target / 'front.csv'}")
-    if result._schema.vectorized:
+    if result.schema.vectorized:
         print("A vectorised function keeps no journal, so there is no evaluations.csv.")
     else:
-        exports.write_evaluations(target / "evaluations.csv", folder, result._schema)
+        exports.write_evaluations(target / "evaluations.csv", folder, result.schema)
         print(f"Wrote {target / 'evaluations.csv'}")
 
 
@@ -209,7 +209,7 @@ def _free_folder(here: Path, name: str) -> Path:
 
 
 def _carry_out(action: Callable[[], Result], here: Path, folder: Path) -> None:
-    with _farewell(here, folder):
+    with _resume_hint(here, folder):
         result = action()
     if result.status == "infeasible":
         print(f"No design met the constraints. The nearest are in {folder / 'least_violating.csv'}")
@@ -221,7 +221,7 @@ def _carry_out(action: Callable[[], Result], here: Path, folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def _farewell(here: Path, folder: Path) -> Iterator[None]:
+def _resume_hint(here: Path, folder: Path) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, SystemExit) as stop:

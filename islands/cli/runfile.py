@@ -22,7 +22,7 @@ from islands.cli.tables import (
 )
 from islands.cli.user_code import load_problem
 from islands.operators.options import OPERATORS
-from islands.settings import Broods, Workers
+from islands.run.settings import Broods, Workers
 from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
 from problems.problem import Problem
 from problems.programs.command import Command

@@ -10,8 +10,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from islands.cli.tables import explain
+from islands.core.shadows import INTERNAL
 from islands.evaluation.shipping import LOADED_PREFIX
-from islands.shadows import INTERNAL
 from problems.problem import Problem
 
 
@@ -30,7 +30,7 @@ def load_problem(reference: str, base: Path) -> Problem:
             if callable(found) and not isinstance(found, type) and not _takes_arguments(found):
                 found = found()
     except Exception as error:
-        raise ValueError(_blame(error, path)) from None
+        raise ValueError(_explain_load_error(error, path)) from None
     if not isinstance(found, Problem):
         known = [key for key, value in names.items() if isinstance(value, Problem)]
         hint = f"; did you mean {known[0]!r}?" if known else ""
@@ -79,7 +79,7 @@ def _is_other_package(folder: Path) -> bool:
     return marker.exists() and not marker.samefile(sys.modules[folder.name].__file__ or "")
 
 
-def _blame(error: Exception, path: Path) -> str:
+def _explain_load_error(error: Exception, path: Path) -> str:
     """A refusal of ours gets the user's line. Anything else is theirs, and gets its traceback."""
     frames = traceback.extract_tb(error.__traceback__)
     first = next((i for i, frame in enumerate(frames) if frame.filename == str(path)), len(frames))

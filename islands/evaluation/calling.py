@@ -11,7 +11,7 @@ from problems.reading.returned import read_output_columns, read_outputs
 
 def call(problem: Problem, values: dict[str, Any], count: int) -> Floats:
     """The (count, outputs) array for `values`, or `Failed`."""
-    function, names = problem.function, problem._schema.outputs
+    function, names = problem.function, problem.schema.outputs
     assert callable(function)
     try:
         returned = function(**values)
@@ -26,5 +26,5 @@ def call(problem: Problem, values: dict[str, Any], count: int) -> Floats:
 
 def arguments(problem: Problem, genes: Floats) -> dict[str, Any]:
     """What one call takes: all the rows if the function is vectorised, else the only one."""
-    space = problem._schema.space
+    space = problem.schema.space
     return space.decode(genes) if problem.vectorized else next(space.designs(genes))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.evaluation.batch import Batch
+from islands.core.batch import Batch
 from islands.evaluation.calling import arguments, call
 from islands.evaluation.forks import reset_signals_in_forks
 from islands.evaluation.sandbox import Sandbox
@@ -44,7 +44,7 @@ class Evaluator:
             None  # given if results are used before the driver has them
         )
         self.last_attempt: Attempt | None = None
-        self._schema = problem._schema
+        self._schema = problem.schema
         self._command = problem.function if isinstance(problem.function, Command) else None
         self._keeps_folders, self._folders_kept = keeps_folders, 0
         self._orientation_is_known = False

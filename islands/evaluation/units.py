@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from islands.evaluation.batch import Batch
+from islands.core.batch import Batch
 from problems.failure import Failure
 
 

@@ -47,7 +47,7 @@ def first_occurrences(genes: Floats) -> Ints:
     return rows[:count]
 
 
-def strangers(genes: Floats, known: Floats) -> Ints:
+def new_rows(genes: Floats, known: Floats) -> Ints:
     """The rows of `genes` that repeat neither an earlier row nor a row of `known`."""
     rows = first_occurrences(np.concatenate([known, genes])) - len(known)
     return rows[rows >= 0]

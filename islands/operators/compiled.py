@@ -6,14 +6,14 @@ so that of the processes on a node one compiles it and the others load it from n
 
 import contextlib
 import functools
+import logging
 import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from islands.notices import log
-
+log = logging.getLogger("islands")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every kernel in use, by name. Each should see one signature; a test holds them to that.

@@ -1,25 +1,27 @@
 """Which genes are of which kind, in the form that kernels take."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from problems.arrays import Floats
+from problems.arrays import Flags, Floats
+from problems.space import Space
 
 
 class Layout:
     """Column indexes by kind, and bounds."""
 
-    def __init__(self, low: Floats, high: Floats, kinds: NDArray[np.str_]) -> None:
-        self.low, self.high = low, high
-        self.whole = kinds != "real"
+    def __init__(self, low: Floats, high: Floats, whole: Flags, ordered: Flags) -> None:
+        self.low, self.high, self.whole = low, high, whole
         self.everything = np.arange(len(low))
-        self.numeric = np.flatnonzero((kinds == "real") | (kinds == "integer"))
-        self.unordered = np.flatnonzero((kinds == "binary") | (kinds == "choice"))
-        self.integers = np.flatnonzero(kinds == "integer")
+        self.numeric, self.unordered = np.flatnonzero(ordered), np.flatnonzero(~ordered)
+        self.integers = np.flatnonzero(whole & ordered)
         # Half a step beyond each end gives the end values as much room as the others have.
         margin = 0.5 * self.whole
         self.reach = low - margin, high + margin
         self.mutation_rate = min(0.5, 1 / max(1, int(np.count_nonzero(high > low))))
+
+    @classmethod
+    def of(cls, space: Space) -> "Layout":
+        return cls(space.low, space.high, space.whole, space.ordered)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Uniformly random designs."""

@@ -21,10 +21,10 @@ class Part:
 
     key: ClassVar[str]
 
-    def _describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {"kind": self.key} | {
-            name: value._describe() if isinstance(value, Part) else value
+            name: value.describe() if isinstance(value, Part) else value
             for name, value in values.items()
         }
 
@@ -33,10 +33,10 @@ class Part:
 class Crossover(Part):
     """`rate` is the chance that a pair is crossed at all."""
 
-    _numeric_only: ClassVar[bool] = False
+    numeric_only: ClassVar[bool] = False
     rate: Probability = 1.0
 
-    def _apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
+    def apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
         raise NotImplementedError
 
 
@@ -45,10 +45,10 @@ class SBX(Crossover):
     """Simulated binary crossover. A larger `eta` keeps children nearer their parents."""
 
     key = "sbx"
-    _numeric_only = True
+    numeric_only = True
     eta: Annotated[float, Field(ge=0, le=1e6)] = 20.0
 
-    def _apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
+    def apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
         table = crossover.spread_table(self.eta)
         crossover.simulated_binary(genes, columns, *layout.reach, self.eta, table, self.rate, seed)
 
@@ -58,10 +58,10 @@ class BLX(Crossover):
     """Blend crossover, reaching `alpha` times the parents' distance beyond them."""
 
     key = "blx"
-    _numeric_only = True
+    numeric_only = True
     alpha: NonNegative = 0.3
 
-    def _apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
+    def apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
         crossover.blend(genes, columns, *layout.reach, self.alpha, self.rate, seed)
 
 
@@ -71,7 +71,7 @@ class OnePoint(Crossover):
 
     key = "one-point"
 
-    def _apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
+    def apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
         crossover.swap_segment(genes, columns, 1, self.rate, seed)
 
 
@@ -81,7 +81,7 @@ class TwoPoint(Crossover):
 
     key = "two-point"
 
-    def _apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
+    def apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
         crossover.swap_segment(genes, columns, 2, self.rate, seed)
 
 
@@ -91,7 +91,7 @@ class Uniform(Crossover):
 
     key = "uniform"
 
-    def _apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
+    def apply(self, genes: Floats, columns: Ints, layout: Layout, seed: int) -> None:
         crossover.swap_uniformly(genes, columns, self.rate, seed)
 
 
@@ -104,7 +104,7 @@ class Mutation(Part):
     def _rate(self, layout: Layout) -> float:
         return layout.mutation_rate if self.rate is None else self.rate
 
-    def _apply(self, genes: Floats, layout: Layout, seed: int) -> None:
+    def apply(self, genes: Floats, layout: Layout, seed: int) -> None:
         raise NotImplementedError
 
 
@@ -115,7 +115,7 @@ class PolynomialMutation(Mutation):
     key = "polynomial"
     eta: NonNegative = 20.0
 
-    def _apply(self, genes: Floats, layout: Layout, seed: int) -> None:
+    def apply(self, genes: Floats, layout: Layout, seed: int) -> None:
         rate = self._rate(layout)
         mutation.polynomial(
             genes, layout.numeric, *layout.reach, layout.whole, self.eta, rate, seed
@@ -128,7 +128,7 @@ class BitFlip(Mutation):
 
     key = "bit-flip"
 
-    def _apply(self, genes: Floats, layout: Layout, seed: int) -> None:
+    def apply(self, genes: Floats, layout: Layout, seed: int) -> None:
         mutation.flip(genes, layout.unordered, layout.high, self._rate(layout), seed)
 
 

@@ -29,13 +29,15 @@ class Variation:
         mutation: Mutation | None = None,
         coding: Bits | None = None,
     ) -> None:
-        self.layout = self._varied = Layout(space.low, space.high, space.kinds)
+        self.layout = self._varied = Layout.of(space)
         self._coding = coding
         if coding is not None:
-            if (space.kinds != "real").any():
+            if space.whole.any():
                 raise ValueError("coding=Bits() needs a problem whose variables are all Real")
             bits = space.width * coding.length
-            self._varied = Layout(np.zeros(bits), np.ones(bits), np.full(bits, "binary"))
+            self._varied = Layout(
+                np.zeros(bits), np.ones(bits), np.full(bits, True), np.full(bits, False)
+            )
         self._crossovers = _crossovers(crossover, self._varied)
         self._mutations = _mutations(mutation, self._varied)
 
@@ -48,18 +50,18 @@ class Variation:
 
     def cross(self, genes: Floats, rng: np.random.Generator) -> Floats:
         for operator, columns in self._crossovers:
-            operator._apply(genes, columns, self._varied, draw_seed(rng))
+            operator.apply(genes, columns, self._varied, draw_seed(rng))
         return genes
 
     def mutate(self, genes: Floats, rng: np.random.Generator) -> Floats:
         for operator in self._mutations:
-            operator._apply(genes, self._varied, draw_seed(rng))
+            operator.apply(genes, self._varied, draw_seed(rng))
         self._varied.round(genes)
         return genes
 
 
 def _crossovers(given: Crossover | None, layout: Layout) -> list[tuple[Crossover, Ints]]:
-    if given is not None and not given._numeric_only:
+    if given is not None and not given.numeric_only:
         return [(given, layout.everything)]
     if not len(layout.numeric):
         if given is not None:

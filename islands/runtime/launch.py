@@ -4,21 +4,19 @@ import contextlib
 import signal
 import time
 
-from islands.errors import Interrupted, RunError
-from islands.ledger import Ledger
-from islands.result import Result
+from islands.core.errors import Interrupted, RunError
+from islands.run.result import Result
+from islands.run.state import RunState
 from islands.runtime.local import LocalRun
 from islands.runtime.session import Session
 from islands.runtime.signals import Signals
 from islands.storage.folder import RunFolder
 from problems.problem import Problem
-from problems.programs.command import Command
 
 
-def launch(problem: Problem, ledger: Ledger, folder: RunFolder | None, resumed: bool) -> Result:
+def launch(problem: Problem, state: RunState, folder: RunFolder | None, resumed: bool) -> Result:
     with Signals() as signals, contextlib.ExitStack() as displays:
-        keep = problem.function.keep if isinstance(problem.function, Command) else None
-        session = Session(ledger, folder, signals, keep)
+        session = Session(state, folder, signals)
         session.open_displays(displays)
         # The runtime closes last: what matters is on disk before Ray takes its time to stop.
         with contextlib.ExitStack() as runtime:
@@ -41,7 +39,7 @@ def launch(problem: Problem, ledger: Ledger, folder: RunFolder | None, resumed: 
                 raise
             result = _finish(session, None)
         if signals.received is None:
-            _linger(ledger.plan.settings.linger, signals)
+            _linger(state.plan.settings.linger, signals)
             return result
     if signals.received != signal.SIGINT:
         raise SystemExit(128 + signals.received)

@@ -5,11 +5,12 @@ import threading
 from collections.abc import Iterator
 from time import perf_counter
 
-from islands.evaluation.batch import Batch
+from islands.core.batch import Batch
 from islands.evaluation.evaluator import Evaluator
-from islands.island import IslandLoop
-from islands.rehearsal import rehearse
+from islands.run.state import Entry
 from islands.runtime.session import Session
+from islands.search.island import IslandLoop
+from islands.search.warm_up import warm_up
 from problems.problem import Problem
 from topology.messages import Post
 from topology.router import Router
@@ -34,29 +35,31 @@ class LocalLink:
 
 class LocalRun:
     def __init__(self, session: Session, problem: Problem) -> None:
-        self.session, self.ledger = session, session.ledger
+        self.session, self.state = session, session.state
         plan = session.plan
         self.evaluator = Evaluator(
             problem,
             plan.settings.timeout,
             plan.settings.retries,
             keeps_folders=session.folder is not None,
-            salt=self.ledger.evaluations,
+            salt=self.state.evaluations,
         )
-        self.evaluator.units = self.ledger.units
+        self.evaluator.units = self.state.units
         self.router = plan.new_router()
-        self.router.restore(self.ledger.router)
-        self.islands = {each.name: IslandLoop(each) for each in plan.charters(self.ledger.quotas)}
+        self.router.restore(self.state.router)
+        self.islands = {
+            each.name: IslandLoop(each) for each in plan.island_specs(self.state.budget)
+        }
         for name, island in self.islands.items():
-            account = self.ledger.accounts[name]
-            island.restore(account.snapshot, account.backlog())
-        self.limits = {name: self.ledger.limit(name) for name in self.islands}
+            record = self.state.islands[name]
+            island.restore(record.snapshot, record.backlog())
+        self.limits = {name: self.state.budget.limit(name) for name in self.islands}
         self.links = {name: LocalLink(self.router, name) for name in self.islands}
-        self.paces = {name: self.ledger.pace(name) for name in self.islands}
+        self.paces = {name: self.state.budget.pace(name) for name in self.islands}
         self._turn, self._finished_calls = "", list[Batch]()
         session.turns = dict.fromkeys(self.islands, 0.0)
-        self._lock = threading.Lock()  # on the ledger, between this thread and the keeper's
-        self._keeper_error: BaseException | None = None
+        self._lock = threading.Lock()  # on the state, between this thread and the recorder's
+        self._recorder_error: BaseException | None = None
 
     def run(self) -> None:
         plan = self.session.plan
@@ -64,10 +67,10 @@ class LocalRun:
             self.evaluator.prepare()
             if plan.settings.seconds is not None:
                 for island in self.islands.values():
-                    rehearse(island.charter.algorithm, island.charter.task, plan.migrates)
+                    warm_up(island.spec.algorithm, island.spec.task, plan.migrates)
             self.session.begin()
             try:
-                with self._keeper():
+                with self._recorder():
                     self._take_turns()
             finally:
                 self._keep_states()
@@ -82,7 +85,7 @@ class LocalRun:
             if migrates:
                 islands[name].migrate(self.links[name], islands[name].told >= self.limits[name])
             session.turns[name] += perf_counter() - began
-            self._tend()
+            self._tick()
             if session.save_is_due():
                 with self._lock:
                     self._keep_states()
@@ -106,36 +109,34 @@ class LocalRun:
 
     def _step(self, name: str) -> bool:
         """Whether the island got through its children."""
-        vectorized = self.session.plan.schema.vectorized
-        for part in self.islands[name].step(self.evaluator, self.limits[name]):
+        journalled = self.session.plan.journalled
+        for part in self.islands[name].step(self.evaluator.run, self.limits[name]):
             self._finished_calls.append(part)
-            if vectorized:
+            if not journalled:
                 continue
             if part.failures or part.calls[0][1] > SLOW_CALL_SECONDS:
-                self._tend()
+                self._tick()
             if self.session.must_stop():
                 return False
         return True
 
-    def _tend(self) -> None:
+    def _tick(self) -> None:
         with self._lock:
             self._record()
-            if self._keeper_error is not None:
-                raise self._keeper_error
+            if self._recorder_error is not None:
+                raise self._recorder_error
             if self.session.refresh_is_due():
-                self.ledger.router = self.router.state()
-            self.session.tend()
+                self.state.router = self.router.state()
+            self.session.tick()
 
     def _record(self) -> None:
         if count := len(self._finished_calls):
             batch = Batch.join(self._finished_calls[:count])
             del self._finished_calls[:count]
-            if not self.session.plan.schema.vectorized:
-                self.ledger.accounts[self._turn].feed(batch)
-            self.session.record(self._turn, batch)
+            self.session.record(Entry(self._turn, batch, for_island=self.session.plan.journalled))
 
     @contextlib.contextmanager
-    def _keeper(self) -> Iterator[None]:
+    def _recorder(self) -> Iterator[None]:
         """While one call takes an hour, a thread records those before it and feeds the displays."""
         done = threading.Event()
 
@@ -144,12 +145,12 @@ class LocalRun:
                 while not done.wait(GATHER_SECONDS):
                     with self._lock:
                         self._record()
-                        self.session.tend()
+                        self.session.tick()
             except Exception as error:
-                self._keeper_error = error
+                self._recorder_error = error
 
         thread = threading.Thread(target=keep, daemon=True)
-        if not self.session.plan.schema.vectorized:
+        if self.session.plan.journalled:
             thread.start()
         try:
             yield
@@ -160,6 +161,6 @@ class LocalRun:
             self._record()
 
     def _keep_states(self) -> None:
-        self.ledger.router = self.router.state()
+        self.state.router = self.router.state()
         for name, island in self.islands.items():
-            self.ledger.accounts[name].keep(island.snapshot(), island.told)
+            self.state.islands[name].keep(island.snapshot(), island.told)

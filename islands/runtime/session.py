@@ -1,28 +1,27 @@
-"""What a driver does on either runtime: keep the ledger, the folder and the displays in step."""
+"""What a driver does on either runtime: keep the state, the folder and the displays in step."""
 
 import contextlib
 import signal
 from time import monotonic
-from typing import Any
 
-from islands.errors import RunError
-from islands.evaluation.batch import Batch
-from islands.failures import FailureWatch
-from islands.ledger import Ledger
-from islands.notices import log
-from islands.result import Result
+from islands.core.batch import Batch
+from islands.core.errors import RunError
+from islands.core.notices import log
+from islands.run.failures import RecentFailures
+from islands.run.result import Result
+from islands.run.state import Entry, RunState
+from islands.run.summary import summarise
 from islands.runtime.signals import Signals
 from islands.storage import exports
 from islands.storage.attempts import AttemptStore
 from islands.storage.folder import RunFolder
-from islands.summary import extend_history, summarise
+from monitoring.summary import Summary, Watcher
 from monitoring.usage import Meter, Usage
-from monitoring.watcher import Watcher
 
 SYNC_SECONDS = 0.25
 
 
-class Chore:
+class Throttle:
     """A recurring job that takes no more than a fiftieth of the driver's time."""
 
     def __init__(self, seconds: float) -> None:
@@ -38,23 +37,20 @@ class Chore:
 
 
 class Session:
-    def __init__(
-        self, ledger: Ledger, folder: RunFolder | None, signals: Signals, keep: str | None = None
-    ) -> None:
-        self._keep = keep
-        self.ledger, self.folder, self.signals = ledger, folder, signals
-        self.plan = ledger.plan
+    def __init__(self, state: RunState, folder: RunFolder | None, signals: Signals) -> None:
+        self.state, self.folder, self.signals = state, folder, signals
+        self.plan = state.plan
         self.began: float | None = None
         self.deadline = float("inf")
         # Islands that share the driver's process are charged its CPU time by their turns.
         self.turns: dict[str, float] = {}
         self._ended: float | None = None
-        self._seconds_before = ledger.seconds
-        self._journalled = folder is not None and not self.plan.schema.vectorized
-        self._refreshing, self._next_sync = Chore(1.0), 0.0
-        self._saving = Chore(5.0 if self._journalled else 2.0)
+        self._seconds_before = state.seconds
+        self._journalled = folder is not None and self.plan.journalled
+        self._refreshing, self._next_sync = Throttle(1.0), 0.0
+        self._saving = Throttle(5.0 if self._journalled else 2.0)
         self._meter = Meter(children=self.plan.settings.runtime == "local")
-        self._failures = FailureWatch(self.plan.schema.space, self.plan.settings.give_up_after)
+        self._failures = RecentFailures(self.plan.schema.space, self.plan.settings.give_up_after)
         self._attempts: AttemptStore | None = None
         self._evaluations_shown = 0
         self._watchers: list[Watcher] = []
@@ -80,7 +76,7 @@ class Session:
     def begin(self) -> None:
         """Start the clock."""
         self.signals.starting = False
-        if self.ledger.evaluations:
+        if self.state.evaluations:
             self.save()  # a resumed run's new limits, before the journal grows past the old ones
         self.began = monotonic()
         if self.plan.settings.seconds is not None:
@@ -92,18 +88,20 @@ class Session:
     def must_stop(self) -> bool:
         return self.signals.received is not None or monotonic() >= self.deadline
 
-    def record(self, island: str, batch: Batch, worker: tuple[str, str] | None = None) -> None:
-        self.ledger.record(island, batch, worker)
+    def record(self, entry: Entry) -> None:
+        batch = entry.batch
+        self.state.record(entry)
         if self._journalled and self.folder and not self.folder.broken:
-            self.folder.append(island, batch, worker)
+            self.folder.append(entry)
             if batch.folders:
                 self._keep_folders(self.folder, batch)
-        self._failures.add(batch)
+        if batch.calls:
+            self._failures.add(batch)
         if self._failures.is_hopeless():
             self._give_up()
 
-    def tend(self) -> None:
-        """The chores that need no island's state."""
+    def tick(self) -> None:
+        """The recurring jobs that need no island's state."""
         if self.folder is not None and monotonic() >= self._next_sync:
             self._next_sync = monotonic() + SYNC_SECONDS
             self.folder.sync()
@@ -115,7 +113,7 @@ class Session:
         if self.folder is None and not self._watchers:
             return False
         # By doublings too, so that a run of a few milliseconds still has a curve in its report.
-        doubled = self.ledger.evaluations > 2 * self._evaluations_shown
+        doubled = self.state.evaluations > 2 * self._evaluations_shown
         return doubled or monotonic() >= self._refreshing.next
 
     def save_is_due(self) -> bool:
@@ -125,7 +123,7 @@ class Session:
         if self.folder is not None:
             with self._saving:
                 self._read_clock()
-                self.folder.save(self.ledger)
+                self.folder.save(self.state)
 
     def finish(self, error: BaseException | None) -> Result:
         """Settle the status and write the folder. Once done, it only returns the result."""
@@ -133,44 +131,44 @@ class Session:
             self.signals.starting = False
             self.stop_clock()
             self._set_status(error)
-            self.ledger.reference.settle()
+            self.state.reference.settle()
             self._read_clock()
-            self._result = result = Result(self.ledger)
+            self._result = result = Result(self.state)
             if self.folder is not None or self._watchers:
                 result.summary = self._refresh()
             if self.folder is not None and not self.folder.broken:
-                self.folder.save(self.ledger)
+                self.folder.save(self.state)
                 with self.folder.writing():
                     exports.write_outputs(self.folder.path, result)
         return self._result
 
     def check_outcome(self) -> None:
         """At a limit: a run in which nothing ever worked has failed."""
-        nothing_worked = self.ledger.evaluations == self.ledger.failures.total
+        nothing_worked = self.state.evaluations == self.state.failures.total
         if self._failures.failures and nothing_worked and self.signals.received is None:
             self._give_up()
 
     def _give_up(self) -> None:
-        raise RunError(self._failures.explanation(self.ledger.failures.latest[-1]))
+        raise RunError(self._failures.explanation(self.state.failures.latest[-1]))
 
     def _keep_folders(self, folder: RunFolder, batch: Batch) -> None:
         with folder.writing():
             if self._attempts is None:
-                self._attempts = AttemptStore(folder.path, self.plan.schema, self._keep)
-            front = self.ledger.archive.front()[0].objectives if self._keep == "front" else None
-            self._attempts.add(batch, self.ledger.evaluations - len(batch) + 1, front)
+                self._attempts = AttemptStore(folder.path, self.plan.schema, self.plan.keep)
+            front = self.state.archive.front()[0].objectives if self.plan.keep == "front" else None
+            self._attempts.add(batch, self.state.evaluations - len(batch) + 1, front)
         batch.folders = {}
 
     def _set_status(self, error: BaseException | None) -> None:
-        ledger = self.ledger
+        state = self.state
         if isinstance(error, KeyboardInterrupt):
             self.signals.received = self.signals.received or signal.SIGINT
         if error is not None and not isinstance(error, KeyboardInterrupt):
-            ledger.status, ledger.error = "failed", str(error)
+            state.status, state.error = "failed", str(error)
         elif self.signals.received is not None:
-            ledger.status = "interrupted"
+            state.status = "interrupted"
         else:
-            ledger.status = "infeasible" if ledger.archive.least_violating.size else "finished"
+            state.status = "infeasible" if state.archive.least_violating.size else "finished"
 
     def _watch(self, watcher: Watcher, stack: contextlib.ExitStack) -> None:
         stack.callback(watcher.close)
@@ -178,19 +176,20 @@ class Session:
 
     def _read_clock(self) -> None:
         if self.began is not None:
-            self.ledger.seconds = self._seconds_before + (self._ended or monotonic()) - self.began
+            self.state.seconds = self._seconds_before + (self._ended or monotonic()) - self.began
         usage, total = self._meter.read(), sum(self.turns.values())
         for name, seconds in self.turns.items():
             share = usage.cpu_seconds * seconds / (total or 1)
-            self.ledger.charge(name, "island", Usage(share, 0, usage.node))
+            self.state.statistics.charge(name, "island", Usage(share, 0, usage.node))
             self.turns[name] = 0.0
-        self.ledger.charge("driver", "driver", usage._replace(cpu_seconds=0) if total else usage)
+        self.state.statistics.charge(
+            "driver", "driver", usage._replace(cpu_seconds=0) if total else usage
+        )
 
-    def _refresh(self) -> dict[str, Any]:
+    def _refresh(self) -> Summary:
         self._read_clock()
-        summary = summarise(self.ledger)
-        extend_history(self.ledger, summary)
-        self._evaluations_shown = self.ledger.evaluations
+        summary = summarise(self.state, extend_history=True)
+        self._evaluations_shown = self.state.evaluations
         for watcher in self._watchers:
             watcher.show(summary)
         return summary

@@ -1,4 +1,7 @@
-"""Ctrl-C, SIGTERM and SIGHUP ask a run to stop. They break in only where nothing can be torn."""
+"""Ctrl-C, SIGTERM and SIGHUP ask a run to stop.
+
+A signal interrupts only start-up or the user's function. Elsewhere it sets a flag.
+"""
 
 import signal
 import threading
@@ -13,7 +16,7 @@ _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 class Signals:
     def __init__(self) -> None:
         self.received: int | None = None
-        self.starting = False  # while a run starts there is nothing to tear
+        self.starting = False  # while a run starts, it has no state to damage
         self._before: dict[signal.Signals, Any] = {}
 
     def __enter__(self) -> "Signals":

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from islands.evaluation.batch import Batch
-from islands.notices import log
-from islands.storage import FORMAT
+from islands.core.batch import Batch
+from islands.core.codec import FORMAT
+from islands.core.notices import log
 from problems.arrays import Floats
 from problems.programs.folders import FIRST_FAILURES, Folder
 from problems.programs.inputs import write_file

@@ -4,9 +4,10 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from islands.notices import log
-from islands.storage import FORMAT, atomic, check_format
-from topology.codec import pack, unpack
+from islands.core.codec import FORMAT, pack, unpack
+from islands.core.notices import log
+from islands.storage import atomic
+from islands.storage.migrations import CHECKPOINT_STEPS, check_format, migrate
 
 CURRENT, PREVIOUS = "checkpoint.msgpack", "checkpoint.previous.msgpack"
 
@@ -50,4 +51,4 @@ def _read(path: Path) -> dict[str, Any]:
     body = envelope.get("body")
     if not isinstance(body, bytes) or zlib.crc32(body) != envelope.get("crc32"):
         raise Damaged(f"{path.name} is damaged: its checksum is wrong")
-    return dict(unpack(body))
+    return migrate(unpack(body), found, CHECKPOINT_STEPS)

@@ -9,10 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from islands.notices import log
-from islands.result import Designs, Result
-from islands.storage import FORMAT, atomic, journal
+from islands.core.codec import FORMAT
+from islands.core.notices import log
+from islands.run.result import Designs, Result
+from islands.storage import atomic, journal
 from monitoring.report import RunView, render_report
+from monitoring.summary import Summary
 from problems.schema import Schema
 from problems.tables import to_cell
 
@@ -24,7 +26,10 @@ def write_outputs(folder: Path, result: Result) -> None:
     from monitoring.exporter import exposition
 
     write_summary(folder, result.summary)
-    if result.status == "interrupted" and result._designs.genes.size > MAX_CELLS_IN_A_HURRY:
+    if (
+        result.status == "interrupted"
+        and len(result) * result.schema.space.width > MAX_CELLS_IN_A_HURRY
+    ):
         (folder / "front.csv").unlink(missing_ok=True)
         log.warning("The front is saved, but too large to write out now: use `islands export`.")
     else:
@@ -37,18 +42,18 @@ def write_outputs(folder: Path, result: Result) -> None:
     write_report(folder / "report.html", [result])
 
 
-def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+def write_summary(folder: Path, summary: Summary) -> None:
     atomic.write(folder / "summary.json", json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
 
 
 def write_designs(path: Path, designs: Designs) -> None:
-    columns = designs._columns()
+    columns = designs.columns()
     _write_csv(path, list(columns), _rows(columns.values()))
 
 
 def write_report(path: Path, results: Sequence[Result]) -> None:
     views = [
-        RunView(each.summary, each.objectives, each._origins, partial(_columns_of, each))
+        RunView(each.summary, each.objectives, each.origins, partial(_columns_of, each))
         for each in results
     ]
     atomic.write(path, render_report(views))
@@ -61,13 +66,15 @@ def write_evaluations(path: Path, folder: Path, schema: Schema) -> None:
 
 
 def _columns_of(result: Result, rows: Sequence[int]) -> dict[str, list[Any]]:
-    return result._take(rows)._columns()
+    return result.take(rows).columns()
 
 
 def _journal_rows(folder: Path, schema: Schema) -> Iterator[Sequence[Any]]:
-    for entry in journal.read(folder / journal.NAME):
+    for entry, time, _ in journal.read(folder / journal.NAME):
+        if not entry.batch.calls:
+            continue
         batch, worker = entry.batch, entry.worker[0] if entry.worker else ""
-        recorded = datetime.fromtimestamp(entry.time, UTC).isoformat(timespec="milliseconds")
+        recorded = datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds")
         for row, cells in enumerate(_rows(schema.space.cells(batch.genes))):
             failure = batch.failures.get(row)
             known = failure is None or failure.reason == "non_finite"

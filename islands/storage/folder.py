@@ -5,22 +5,22 @@ import errno
 import fcntl
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from islands.errors import RunError
-from islands.evaluation.batch import Batch
-from islands.ledger import Ledger
-from islands.notices import log
-from islands.plan import Plan
-from islands.storage import checkpoint, journal
+from islands.core.errors import RunError
+from islands.core.notices import log
+from islands.run.plan import Plan
+from islands.run.state import Entry, RunState
+from islands.storage import checkpoint, contents, journal
 
 OUTPUTS = ("front.csv", "least_violating.csv", "summary.json", "metrics.prom", "report.html")
 RUN_FILES = (checkpoint.CURRENT, checkpoint.PREVIOUS, journal.NAME, *OUTPUTS)
 
 
 class Stored(NamedTuple):
-    ledger: Ledger
+    state: RunState
     journal_length: int
     current_is_sound: bool
 
@@ -30,23 +30,23 @@ def holds_run(path: Path) -> bool:
 
 
 def read_plan(path: Path) -> Plan:
-    return Plan.revive(checkpoint.read(path, announce=False)[0]["plan"])
+    return contents.plan_from(checkpoint.read(path, announce=False)[0]["plan"])
 
 
 def read_run(path: Path, repair: Any = None) -> Stored:
     """The checkpoint, with the journal replayed on top of it."""
-    state, current_is_sound = checkpoint.read(path)
-    ledger = Ledger(Plan.revive(state["plan"]), repair)
-    ledger.restore(state["ledger"])
-    file, length = path / journal.NAME, state["journal_length"]
+    data, current_is_sound = checkpoint.read(path)
+    state = contents.state_from(
+        data["state"], replace(contents.plan_from(data["plan"]), repair=repair)
+    )
+    file, length = path / journal.NAME, data["journal_length"]
     if length > (file.stat().st_size if file.exists() else 0):
         log.warning(f"{file} has lost entries that the checkpoint counts. The front is whole.")
-        length = max((entry.end for entry in journal.read(file)), default=0)
-    for entry in journal.read(file, length):
-        ledger.record(entry.island, entry.batch, entry.worker)
-        ledger.accounts[entry.island].feed(entry.batch)
-        length = entry.end
-    return Stored(ledger, length, current_is_sound)
+        length = max((frame.end for frame in journal.read(file)), default=0)
+    for frame in journal.read(file, length):
+        state.record(frame.entry)
+        length = frame.end
+    return Stored(state, length, current_is_sound)
 
 
 class RunFolder:
@@ -70,15 +70,15 @@ class RunFolder:
                 raise ValueError(f"another run is writing to {path}") from None
             log.warning(f"{path} cannot be locked ({error.strerror}); start no second run in it.")
 
-    def read(self, repair: Any) -> Ledger:
-        ledger, self._journal_length, self._current_is_sound = read_run(self.path, repair)
-        return ledger
+    def read(self, repair: Any) -> RunState:
+        state, self._journal_length, self._current_is_sound = read_run(self.path, repair)
+        return state
 
-    def append(self, island: str, batch: Batch, worker: tuple[str, str] | None) -> None:
+    def append(self, entry: Entry) -> None:
         with self.writing():
             if self._journal is None:
                 self._journal = journal.Journal(self.path / journal.NAME, self._journal_length)
-            self._journal.append(island, batch, worker)
+            self._journal.append(entry)
             self._journal_length = self._journal.length
 
     def sync(self) -> None:
@@ -86,15 +86,15 @@ class RunFolder:
             with self.writing():
                 self._journal.sync()
 
-    def save(self, ledger: Ledger) -> None:
+    def save(self, state: RunState) -> None:
         self.sync()
-        state = {
-            "plan": ledger.plan.describe(),
-            "ledger": ledger.state(),
+        data = {
+            "plan": contents.plan_data(state.plan),
+            "state": contents.state_data(state),
             "journal_length": self._journal_length,
         }
         with self.writing():
-            checkpoint.write(self.path, state, self._current_is_sound)
+            checkpoint.write(self.path, data, self._current_is_sound)
         self._current_is_sound = True
 
     @contextlib.contextmanager

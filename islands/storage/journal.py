@@ -9,22 +9,21 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from islands.evaluation.batch import Batch
-from islands.notices import log
-from islands.storage import FORMAT, check_format
-from topology.codec import pack, unpack
+from islands.core.batch import Batch
+from islands.core.codec import FORMAT, pack, unpack
+from islands.core.notices import log
+from islands.run.state import Entry
+from islands.storage.migrations import JOURNAL_STEPS, check_format, migrate
 
 NAME = "journal.msgpack"
 _MARK = b"ISLJ"
 _HEADER = struct.Struct("<4sII")  # the mark, the body's length, its CRC-32
 
 
-class Entry(NamedTuple):
-    island: str
-    worker: tuple[str, str] | None
+class Frame(NamedTuple):
+    entry: Entry
     time: float
-    batch: Batch
-    end: int  # the offset just past this entry
+    end: int  # the offset just past this frame
 
 
 class Journal:
@@ -35,9 +34,16 @@ class Journal:
         self._file.truncate(sound_up_to)  # drops a torn last entry
         self.length = self._synced = sound_up_to
 
-    def append(self, island: str, batch: Batch, worker: tuple[str, str] | None) -> None:
-        entry = {"format": FORMAT, "island": island, "worker": worker and [*worker]}
-        body = pack(entry | {"time": time.time()} | batch.state())
+    def append(self, entry: Entry) -> None:
+        fields = {
+            "format": FORMAT,
+            "island": entry.island,
+            "worker": entry.worker and [*entry.worker],
+            "for_island": entry.for_island,
+            "for_front": entry.for_front,
+            "time": time.time(),
+        }
+        body = pack(fields | entry.batch.state())
         frame = memoryview(_HEADER.pack(_MARK, len(body), zlib.crc32(body)) + body)
         written = 0
         while written < len(frame):
@@ -53,7 +59,7 @@ class Journal:
         self._file.close()
 
 
-def read(path: Path, offset: int = 0) -> Iterator[Entry]:
+def read(path: Path, offset: int = 0) -> Iterator[Frame]:
     """The sound entries from `offset` on. Damage before the last of them is announced."""
     if not path.exists() or path.stat().st_size <= offset:
         return
@@ -67,7 +73,7 @@ def read(path: Path, offset: int = 0) -> Iterator[Entry]:
             if offset > expected:
                 log.warning(f"{path} is damaged from byte {expected} to {offset}; that is skipped.")
             expected = offset = offset + _HEADER.size + len(body)
-            yield _entry(unpack(body), offset, path)
+            yield _frame(unpack(body), offset, path)
 
 
 def _body(data: mmap.mmap, offset: int) -> bytes | None:
@@ -79,7 +85,8 @@ def _body(data: mmap.mmap, offset: int) -> bytes | None:
     return body if length and len(body) == length and zlib.crc32(body) == checksum else None
 
 
-def _entry(fields: dict[str, Any], end: int, path: Path) -> Entry:
-    check_format(fields["format"], path)
-    worker = fields["worker"] and tuple(fields["worker"])
-    return Entry(fields["island"], worker, fields["time"], Batch.restore(fields), end)
+def _frame(fields: dict[str, Any], end: int, path: Path) -> Frame:
+    fields = migrate(fields, check_format(fields["format"], path), JOURNAL_STEPS)
+    worker, batch = fields["worker"] and tuple(fields["worker"]), Batch.restore(fields)
+    entry = Entry(fields["island"], batch, worker, fields["for_island"], fields["for_front"])
+    return Frame(entry, fields["time"], end)

@@ -39,7 +39,7 @@ def knapsack(
         raise ValueError("give either file, or items, objectives and seed")
     count, size = instance.profits.shape
     problem = numbered(instance, {"x": Binary(size=size)}, count, "max")
-    problem._repair = instance.repaired_genes
+    problem.repair_genes = instance.repaired_genes
     return problem
 
 

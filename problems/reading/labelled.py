@@ -80,7 +80,7 @@ class LabelledValues:
             rf"(?<![\w./])(?P<name>{self._any_name})(?P<quote>[\"']?)"
             rf"(?:{_SPACE}*+[(\[](?P<unit>[^\n)\]]{{1,20}})[)\]])?"
             rf"(?:(?P<dots>[ \t.]*+){_SPACE}*+(?P<sign>:=|=>|->|=+|:)"
-            rf"|(?:\.\.|{_SPACE})[ \t.]*(?<=[ \t])(?=[-+]?[.\d*]|nan\b|inf\b))",
+            rf"|(?:\.\.|{_SPACE})[ \t.]*(?<=[ \t])(?=[-+\u2212]?(?:[.,\d*#?∞]|nan|inf)))",
             re.I,
         )
         latest: dict[str, deque[re.Match[str]]] = {}

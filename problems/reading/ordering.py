@@ -4,7 +4,7 @@ import functools
 import re
 from collections.abc import Sequence
 
-from problems.tables import loose
+from problems.text import loose
 
 _UNIT = re.compile(r" ?[(\[][^)\]]{0,40}+[)\]]$")
 

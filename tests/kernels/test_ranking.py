@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from islands.core.dominance import non_dominated
 from islands.operators import crowding
-from islands.operators.clones import fingerprints, first_occurrences, strangers
+from islands.operators.clones import fingerprints, first_occurrences, new_rows
 from islands.operators.ranking import dominator_counts, pareto_ranks, penalised, sort_orders
 from islands.operators.thinning import evenly_spread
-from monitoring.indicators import non_dominated
 from tests.helpers import dominates
 from tests.kernels.strategies import fronts, objective_sets, seeds
 
@@ -91,7 +91,7 @@ def test_clones(genes):
     assert first_occurrences(genes).tolist() == firsts
     assert len(set(fingerprints(genes).tolist())) == len(firsts)
     half = len(genes) // 2
-    assert strangers(genes[half:], genes[:half]).tolist() == [i - half for i in firsts if i >= half]
+    assert new_rows(genes[half:], genes[:half]).tolist() == [i - half for i in firsts if i >= half]
 
 
 def test_all_short_bit_strings_have_their_own_fingerprint():

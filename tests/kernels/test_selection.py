@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from islands.evaluation.brood import best_two
 from islands.operators import contribution, decomposition, niches
 from islands.operators.distances import by_coordinate, nearest_neighbours
 from islands.operators.gains import epsilon_gains
 from islands.operators.ranking import scaled
 from islands.operators.strength import strength_survivors
+from islands.runtime.broods import best_two
 from tests.helpers import dominates
 from tests.kernels.strategies import fronts, objective_sets, seeds
 

@@ -2,7 +2,7 @@
 
 import secrets
 import threading
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import ray
 
@@ -10,6 +10,9 @@ from islands.evaluation.evaluator import Evaluator
 from islands.evaluation.shipping import unpack_problem
 from islands.runtime.on_ray.offline import Changes, change_environment
 from monitoring.usage import Meter, Usage, host_name
+
+if TYPE_CHECKING:
+    from islands.runtime.session import Session
 
 
 class Actor:
@@ -33,6 +36,11 @@ class EvaluatorSpec(NamedTuple):
     timeout: float | None
     retries: int
     keeps_folders: bool
+
+    @classmethod
+    def of(cls, session: "Session") -> "EvaluatorSpec":
+        settings = session.plan.settings
+        return cls(settings.timeout, settings.retries, session.folder is not None)
 
     def build(self, problem: bytes) -> Evaluator:
         return Evaluator(unpack_problem(problem), *self, salt=secrets.randbits(63))

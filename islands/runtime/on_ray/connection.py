@@ -14,7 +14,7 @@ import ray
 from ray._private import ray_constants, services, utils
 from ray._raylet import AuthenticationTokenLoader
 
-from islands.errors import RunError
+from islands.core.errors import RunError
 from islands.runtime.on_ray.offline import Changes, change_environment, offline_settings
 
 _USERS_OWN = ("HOME", "PYTHONUSERBASE", "no_proxy")

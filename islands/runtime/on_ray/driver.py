@@ -7,22 +7,23 @@ from time import monotonic
 
 import ray
 
-from islands.errors import RunError
+from islands.core.errors import RunError
+from islands.core.notices import log
 from islands.evaluation.shipping import pack_problem
-from islands.notices import log
-from islands.plan import Plan
+from islands.run.plan import Plan
 from islands.runtime.on_ray import placement
-from islands.runtime.on_ray.archipelago import Archipelago
 from islands.runtime.on_ray.connection import connect
-from islands.runtime.on_ray.crew import Crew
-from islands.runtime.on_ray.dispatch import Dispatcher
-from islands.runtime.on_ray.schedules import BroodDispatcher, SynchronousDispatcher
+from islands.runtime.on_ray.island_group import IslandGroup
+from islands.runtime.on_ray.supervisor import Supervisor
+from islands.runtime.on_ray.worker_pool import WorkerPool
+from islands.runtime.scheduling.messages import AskIsland
+from islands.runtime.scheduling.variants import new_scheduler
 from islands.runtime.session import Session
 from problems.problem import Problem
 
 POLL_SECONDS = 0.04
 LAST_REPORT_SECONDS = 0.3
-STRAGGLER_SECONDS = 5.0  # how long the start waits for a worker that Ray has not placed
+LATE_WORKER_SECONDS = 5.0  # how long the start waits for a worker that Ray has not placed
 # How long the run waits for room for an actor it cannot do without: at the start, and later.
 START_PATIENCE_SECONDS, RUN_PATIENCE_SECONDS = 45.0, 600.0
 
@@ -40,9 +41,9 @@ def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) 
     finally:
         session.signals.install()
     placement.require(_demands(plan), patient=not connection.embedded)
-    crew = Crew(session.ledger, connection.environment)
-    stack.callback(crew.dismiss)
-    Driver(session, crew, ray.put(packed)).run()
+    supervisor = Supervisor(session.state, connection.environment)
+    stack.callback(supervisor.kill_all)
+    Driver(session, supervisor, ray.put(packed)).run()
 
 
 def _demands(plan: Plan) -> dict[str, placement.Demand]:
@@ -52,86 +53,102 @@ def _demands(plan: Plan) -> dict[str, placement.Demand]:
 
 
 class Driver:
-    def __init__(self, session: Session, crew: Crew, problem: object) -> None:
-        self._session, self._crew = session, crew
-        settings = session.plan.settings
-        self._islands = Archipelago(session, crew, None if settings.workers else problem)
-        self._dispatcher: Dispatcher | None = None
-        if settings.workers:
-            kinds = {"async": Dispatcher, "sync": SynchronousDispatcher}
-            kind = kinds.get(settings.schedule, BroodDispatcher)
-            self._dispatcher = kind(session, crew, self._islands, problem)
-        self._next_roll_call = 0.0
+    def __init__(self, session: Session, supervisor: Supervisor, problem: object) -> None:
+        self._session, self._supervisor = session, supervisor
+        has_workers = bool(session.plan.settings.workers)
+        self._scheduler = scheduler = (
+            new_scheduler(session.state, session.record) if has_workers else None
+        )
+        self._islands = IslandGroup(session, supervisor, scheduler, problem)
+        self._pool = WorkerPool(session, supervisor, scheduler, problem) if scheduler else None
+        self._next_placement_check = 0.0
 
     def run(self) -> None:
         session, islands = self._session, self._islands
-        self._assemble()
+        self._wait_for_actors()
         session.begin()
         islands.begin()
-        while len(islands.finished) < len(islands.members) and not session.must_stop():
-            if self._dispatcher is not None:
-                self._dispatcher.advance()
-                self._dispatcher.pool.tend()
-            islands.tend()
-            session.tend()
+        while len(islands.finished) < len(islands.slots) and not session.must_stop():
+            if self._pool is not None:
+                self._carry_out_decisions()
+                self._pool.tick()
+            islands.tick()
+            session.tick()
             if session.save_is_due():
                 session.save()
-            self._roll_call(RUN_PATIENCE_SECONDS)
-            self._crew.poll(POLL_SECONDS)
+            self._check_placement(RUN_PATIENCE_SECONDS)
+            self._supervisor.poll(POLL_SECONDS)
         session.stop_clock()
-        self._wind_up()
+        self._collect_last_reports()
 
-    def _assemble(self) -> None:
+    def _wait_for_actors(self) -> None:
         """Islands start together, since on a cheap problem a second's head start is the run."""
-        crew = self._crew
+        supervisor = self._supervisor
         while not self._session.signals.received:
-            absent = [member for member in crew.members if not member.ready]
+            absent = [slot for slot in supervisor.slots if not slot.ready]
             unplaced_workers = all(m.role == "worker" and m.node is None for m in absent)
             if not absent:
                 return
-            serving = self._dispatcher is not None and self._dispatcher.pool.serving
-            if serving and unplaced_workers and monotonic() > crew.last_arrival + STRAGGLER_SECONDS:
+            serving = self._scheduler is not None and self._scheduler.serving
+            if (
+                serving
+                and unplaced_workers
+                and monotonic() > supervisor.last_arrival + LATE_WORKER_SECONDS
+            ):
                 log.warning(
                     f"{len(absent)} workers have no room yet, and will join when they have."
                 )
                 return
-            self._roll_call(START_PATIENCE_SECONDS)
-            crew.poll(POLL_SECONDS)
+            self._check_placement(START_PATIENCE_SECONDS)
+            supervisor.poll(POLL_SECONDS)
         raise KeyboardInterrupt
 
-    def _roll_call(self, patience: float) -> None:
+    def _check_placement(self, patience: float) -> None:
         """Ray leaves an actor that does not fit pending for ever, without a word."""
         now = monotonic()
-        if now < self._next_roll_call:
+        if now < self._next_placement_check:
             return
-        self._next_roll_call = now + 1
-        members = self._crew.members
-        staffed = any(member.role == "worker" and member.node for member in members)
-        for member in members:
-            needed = member.node is None and not (member.role == "worker" and staffed)
-            if needed and now > max(member.spawned, self._crew.last_arrival) + patience:
+        self._next_placement_check = now + 1
+        slots = self._supervisor.slots
+        staffed = any(slot.role == "worker" and slot.node for slot in slots)
+        for slot in slots:
+            needed = slot.node is None and not (slot.role == "worker" and staffed)
+            if needed and now > max(slot.spawned, self._supervisor.last_arrival) + patience:
                 raise RunError(
                     f"Ray has found no room in {patience:g} s; other actors may hold it: "
-                    f"{placement.shortfall(str(member), member.demand)}"
+                    f"{placement.shortfall(str(slot), slot.demand)}"
                 )
 
-    def _wind_up(self) -> None:
+    def _collect_last_reports(self) -> None:
         """Gather last reports, but wait for no evaluation."""
-        islands, dispatcher = self._islands, self._dispatcher
-        self._crew.replacing = False
-        if dispatcher is None:
-            for member in islands.working():
-                self._crew.call(member, "stop")
+        islands, scheduler = self._islands, self._scheduler
+        self._supervisor.replacing = False
+        if scheduler is None or self._pool is None:
+            for slot in islands.working():
+                self._supervisor.call(slot, "stop")
             self._wait(lambda: bool(islands.working()))
         else:
-            dispatcher.wind_up()
-            self._wait(dispatcher.awaits_workers)
-            self._wait(dispatcher.awaits_last_states)
+            self._pool.count_service_time()
+            scheduler.stop()
+            self._wait(scheduler.has_work_under_way)
+            self._wait(lambda: bool(islands.working()), scheduler.ask_last_states)
         self._wait(islands.awaits_router)
         islands.ask_router()
         self._wait(islands.awaits_router)
 
-    def _wait(self, unfinished: Callable[[], bool]) -> None:
+    def _wait(
+        self, unfinished: Callable[[], bool], step: Callable[[], None] = lambda: None
+    ) -> None:
         deadline = monotonic() + LAST_REPORT_SECONDS
         while unfinished() and monotonic() < deadline:
-            self._crew.poll(POLL_SECONDS)
+            step()
+            self._carry_out_decisions()
+            self._supervisor.poll(POLL_SECONDS)
+
+    def _carry_out_decisions(self) -> None:
+        if self._scheduler is not None and self._pool is not None:
+            for decision in self._scheduler.decide(monotonic()):
+                if isinstance(decision, AskIsland):
+                    self._islands.carry_out(decision)
+                else:
+                    self._pool.carry_out(decision)

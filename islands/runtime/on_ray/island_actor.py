@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from islands.evaluation.batch import Batch
+from islands.core.batch import Batch
+from islands.core.codec import pack
+from islands.core.dominance import non_dominated
 from islands.evaluation.units import OutputUnits
-from islands.island import Charter, IslandLoop
-from islands.rehearsal import rehearse
+from islands.run.settings import Settings
 from islands.runtime.on_ray.actor import Actor, EvaluatorSpec
-from islands.runtime.on_ray.digest import Digest
+from islands.runtime.on_ray.best_designs import BestDesigns
 from islands.runtime.on_ray.outbox import Outbox
 from islands.runtime.on_ray.topology_actor import RayLink
-from islands.settings import Settings
-from monitoring.indicators import non_dominated
+from islands.search.island import IslandLoop, IslandSpec
+from islands.search.warm_up import warm_up
 from monitoring.usage import Usage
-from topology.codec import pack
 
 REPORT_SECONDS = 1.0
 # An island that dies this often may be dying of the function, which then gets a process of its own.
@@ -29,18 +29,19 @@ LOSSES_BEFORE_ISOLATION = 2
 
 
 @dataclass(frozen=True)
-class Posting:
-    """Where an island takes up its work."""
+class IslandStart:
+    """All that an island's actor needs to begin, or to go on after a crash."""
 
-    charter: Charter
+    spec: IslandSpec
     settings: Settings
     evaluator: EvaluatorSpec
+    journalled: bool
     snapshot: bytes | None
     backlog: bytes | None
     losses: int  # how often its actor has died
 
 
-class News(NamedTuple):
+class IslandReport(NamedTuple):
     """An encoded batch, and the island's state with the number of designs told by then."""
 
     batch: bytes | None
@@ -49,12 +50,12 @@ class News(NamedTuple):
     usage: Usage
 
 
-class Supply(NamedTuple):
+class AskReply(NamedTuple):
     """Packed genes: children, or with `paired` two parents for each brood. None at a barrier."""
 
     genes: bytes | None
     paired: bool
-    news: News
+    report: IslandReport
 
 
 class _Entry(NamedTuple):
@@ -65,25 +66,25 @@ class _Entry(NamedTuple):
 
 
 class IslandActor(Actor):
-    def start(self, posting: Posting, problem: bytes | None) -> None:
-        charter, self._settings = posting.charter, posting.settings
-        self._loop = IslandLoop(charter)
-        backlog = None if posting.backlog is None else Batch.decode(posting.backlog)
-        self._loop.restore(posting.snapshot, backlog)
-        self._link = RayLink(charter.name, charter.listens)
+    def start(self, start: IslandStart, problem: bytes | None) -> None:
+        spec, self._settings = start.spec, start.settings
+        self._loop = IslandLoop(spec)
+        backlog = None if start.backlog is None else Batch.decode(start.backlog)
+        self._loop.restore(start.snapshot, backlog)
+        self._link = RayLink(spec.name, spec.listens)
         self._outbox: Outbox[_Entry] = Outbox()
-        self._stopping = False
-        self._units = OutputUnits(charter.task.schema.outputs)
+        self._stopping, self._journalled = False, start.journalled
+        self._units = OutputUnits(spec.task.schema.outputs)
         self._next_snapshot = 0.0
         broods = not isinstance(self._settings.schedule, str)
-        rehearse(charter.algorithm, charter.task, bool(charter.routes or charter.listens), broods)
+        warm_up(spec.algorithm, spec.task, bool(spec.routes or spec.listens), broods)
         if problem is not None:
-            self._evaluator = posting.evaluator.build(problem)
+            self._evaluator = start.evaluator.build(problem)
             self._evaluator.units = self._units
-            self._evaluator.isolate = posting.losses >= LOSSES_BEFORE_ISOLATION
+            self._evaluator.isolate = start.losses >= LOSSES_BEFORE_ISOLATION
             self._evaluator.prepare()
             non_dominated(np.eye(2))  # loads moocore before the start
-        elif posting.snapshot or backlog or posting.losses:
+        elif start.snapshot or backlog or start.losses:
             # Children bred since the snapshot may still be out with the workers.
             self._loop.catch_up(salt=secrets.randbits(63))
 
@@ -94,7 +95,7 @@ class IslandActor(Actor):
         self._stopping = True
         self._outbox.hurry()
 
-    def serve(self, told: bytes | None, count: int, pairs: bool, last: bool) -> Supply:
+    def serve(self, told: bytes | None, count: int, pairs: bool, last: bool) -> AskReply:
         """Take results from the workers, and give `count` children or pairs of parents."""
         loop = self._loop
         if told is not None:
@@ -102,20 +103,25 @@ class IslandActor(Actor):
         loop.migrate(self._link, last)
         if last:
             self._link.flush()
-        genes, paired = None, pairs and loop.can_give_parents()
+        genes = parents = None
         if count and not loop.waiting:
-            genes = pack(loop.search.parents(count, loop.rng) if paired else loop.ask(count))
+            parents = loop.parents(count) if pairs else None
+            genes = pack(loop.ask_soon(count) if parents is None else parents)
         snapshot = self._snapshot() if last or monotonic() >= self._next_snapshot else None
-        return Supply(genes, paired, News(None, snapshot, last, self.meter.read()))
+        return AskReply(
+            genes, parents is not None, IslandReport(None, snapshot, last, self.meter.read())
+        )
 
-    def run(self, limit: int, seconds: float, least_seconds: float, units: dict[str, str]) -> News:
+    def run(
+        self, limit: int, seconds: float, least_seconds: float, units: dict[str, str]
+    ) -> IslandReport:
         """Start the island's own loop, which ends at `limit` designs or after `seconds`."""
         self._units.first |= units
         arguments = limit, monotonic() + seconds, least_seconds
         threading.Thread(target=self._run, args=arguments, daemon=True).start()
         return self.report(units)
 
-    def report(self, units: dict[str, str]) -> News:
+    def report(self, units: dict[str, str]) -> IslandReport:
         """`units` are those that the whole run goes by."""
         self._units.first |= units
         entries = self._outbox.take()
@@ -123,7 +129,7 @@ class IslandActor(Actor):
             if entry.error is not None:
                 raise RuntimeError(entry.error)
         batches = [entry.batch for entry in entries if entry.batch is not None]
-        return News(
+        return IslandReport(
             Batch.join(batches).encode() if batches else None,
             next((entry.snapshot for entry in reversed(entries) if entry.snapshot), None),
             any(entry.finished for entry in entries),
@@ -138,29 +144,29 @@ class IslandActor(Actor):
 
     def _search(self, limit: int, deadline: float, least_seconds: float) -> None:
         loop, began, first = self._loop, monotonic(), self._loop.told
-        digest = Digest(loop.charter, self._settings.archive)
+        best = BestDesigns(loop.spec, self._settings.archive)
         while loop.told < limit and not self._stopping and (now := monotonic()) < deadline:
-            # A cheap island could spend its budget before one migrant arrives. So it keeps to
-            # the clock, and still waits for no other island.
+            # A cheap island could spend its budget before one migrant arrives. So it slows
+            # itself to take `least_seconds`. It waits for no other island.
             early = began + least_seconds * (loop.told - first) / (limit - first) - now
             if loop.waiting or early > 0:
                 time.sleep(0.002 if loop.waiting else min(early, 0.01))
             else:
-                self._step(limit, deadline, digest)
+                self._step(limit, deadline, best)
                 # If the next step takes as long as this one, what is done must not wait for it.
-                barren = not loop.search.population.size
-                if barren or 2 * monotonic() - now >= self._next_snapshot:
-                    self._outbox.put(_Entry(digest.take(), self._snapshot()), urgent=True)
-                if barren:  # nothing has worked yet: let the driver stop the run in time
+                empty = not loop.search.population.size
+                if empty or 2 * monotonic() - now >= self._next_snapshot:
+                    self._outbox.put(_Entry(best.take(), self._snapshot()), urgent=True)
+                if empty:  # nothing has worked yet: let the driver stop the run in time
                     time.sleep(0.1)
             loop.migrate(self._link, loop.told >= limit)
         self._link.flush()
-        self._outbox.put(_Entry(digest.take(), self._snapshot(), finished=True), urgent=True)
+        self._outbox.put(_Entry(best.take(), self._snapshot(), finished=True), urgent=True)
 
-    def _step(self, limit: int, deadline: float, digest: Digest) -> None:
-        for part in self._loop.step(self._evaluator, limit):
-            if self._evaluator.problem.vectorized:
-                digest.add(part)
+    def _step(self, limit: int, deadline: float, best: BestDesigns) -> None:
+        for part in self._loop.step(self._evaluator.run, limit):
+            if not self._journalled:
+                best.add(part)
                 continue
             self._outbox.put_result(_Entry(part), part.calls[0][1])
             if self._stopping or monotonic() >= deadline:

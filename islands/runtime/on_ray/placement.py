@@ -9,8 +9,8 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from islands.plan import Plan
-from islands.settings import Workers
+from islands.run.plan import Plan
+from islands.run.settings import Workers
 from topology.graph import Island
 
 Demand = dict[str, float]

@@ -5,9 +5,9 @@ from concurrent.futures import Future
 from time import monotonic
 from typing import Any
 
+from islands.core.codec import pack
 from islands.runtime.on_ray.actor import Actor
 from monitoring.usage import Usage
-from topology.codec import pack
 from topology.messages import Post
 from topology.router import MAILBOX_SIZE, Router
 

@@ -9,32 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.algorithms.base import Algorithm, Task
-from islands.evaluation.batch import Batch
-from islands.evaluation.brood import best_two, raise_brood
-from islands.rehearsal import rehearse
+from islands.algorithms.protocol import Algorithm, Task
+from islands.core.batch import Batch
+from islands.core.codec import unpack
+from islands.runtime.broods import best_two, evaluate_brood
 from islands.runtime.on_ray.actor import Actor, EvaluatorSpec
 from islands.runtime.on_ray.outbox import Outbox
-from islands.settings import Broods, Settings
+from islands.runtime.scheduling.messages import Order
+from islands.search.warm_up import warm_up
 from monitoring.usage import Usage
 from problems.arrays import Floats
-from topology.codec import unpack
 
 Breeding = dict[str, tuple[Algorithm, Task]]  # by island
 
 
-class Order(NamedTuple):
-    """Packed genes to evaluate; or with `brood`, a pair to breed at most that many from."""
-
-    island: str
-    genes: bytes
-    isolate: bool
-    brood: int = 0
-    seed: int = 0
-
-
 class Progress(NamedTuple):
-    """What has happened since the last report. `chosen` are the two that a brood sends home."""
+    """What has happened since the last report. `chosen` are the two that a brood sends back."""
 
     batch: bytes | None
     done: bool
@@ -51,14 +41,15 @@ class _End(NamedTuple):
 
 class WorkerActor(Actor):
     def start(
-        self, problem: bytes, spec: EvaluatorSpec, settings: Settings, breeding: Breeding
+        self, problem: bytes, spec: EvaluatorSpec, breeding: Breeding, slice_seconds: float | None
     ) -> None:
         self._evaluator = spec.build(problem)
         self._evaluator.prepare()
-        self._searches = {name: each._search(task) for name, (each, task) in breeding.items()}
+        self._searches = {name: each.new_search(task) for name, (each, task) in breeding.items()}
         for algorithm, task in breeding.values():
-            rehearse(algorithm, task, migrates=False, broods=True)
-        self._slice = settings.schedule.seconds if isinstance(settings.schedule, Broods) else None
+            warm_up(algorithm, task, migrates=False, broods=True)
+        self._slice, self._rng = slice_seconds, np.random.default_rng()
+        self._variations = {n: each.new_variation(task) for n, (each, task) in breeding.items()}
         self._orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
         self._outbox: Outbox[Batch | _End] = Outbox()
         self._unreported: list[Batch | _End] = []
@@ -66,12 +57,13 @@ class WorkerActor(Actor):
         self._clock: tuple[float, float | None] = (0.0, None)
         self._busy_reported = 0.0
         self._stopped = False
-        threading.Thread(target=self._keep_working, daemon=True).start()
+        self._thread = threading.Thread(target=self._keep_working, daemon=True)
+        self._thread.start()
 
-    def work(self, orders: list[Order]) -> Progress:
-        """Queue any new orders. Returns when there is news of the oldest one."""
-        for order in orders:
-            self._orders.put(order)
+    def work(self, orders: bytes) -> Progress:
+        """Queue any new orders. Returns when there is report of the oldest one."""
+        for fields in unpack(orders):
+            self._orders.put(Order(*fields))
         items = self._unreported or self._outbox.take()
         ends = [place for place, item in enumerate(items) if isinstance(item, _End)]
         cut = ends[0] + 1 if ends else len(items)
@@ -107,7 +99,7 @@ class WorkerActor(Actor):
         return fresh
 
     def _carry_out(self, order: Order) -> _End:
-        genes, parts, count = unpack(order.genes), [], 0
+        genes, parts, count = order.genes, [], 0
         self._evaluator.isolate = order.isolate
         for part in self._brood(order, genes) if order.brood else self._evaluator.run(genes):
             parts.append(part)
@@ -121,11 +113,12 @@ class WorkerActor(Actor):
         return _End(self._chosen(order, Batch.join(parts)) if order.brood else None)
 
     def _brood(self, order: Order, pair: Floats) -> Iterator[Batch]:
-        variation, rng = self._searches[order.island].variation, np.random.default_rng(order.seed)
-        return raise_brood(pair, variation, self._evaluator, order.brood, self._slice, rng)
+        variation = self._variations[order.island]
+        assert variation is not None
+        return evaluate_brood(pair, variation, self._evaluator, order.brood, self._slice, self._rng)
 
     def _chosen(self, order: Order, brood: Batch) -> bytes:
         search = self._searches[order.island]
-        children = brood.designs(search.task.schema)
-        rows = best_two(search.ranked(children), np.random.default_rng(order.seed))
-        return Batch.of(children.take(rows), search.task.schema, []).encode()
+        worked = np.delete(np.arange(len(brood)), list(brood.failures))
+        rows = best_two(search.ranked(brood.designs(search.task.schema)), self._rng)
+        return brood.select(worked[rows].tolist()).encode()

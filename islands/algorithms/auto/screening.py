@@ -1,0 +1,76 @@
+"""A cheap model of what makes a design good, which picks the most promising of several children."""
+
+from typing import Any
+
+import numpy as np
+
+from islands.core.population import Population, without_nan
+from islands.operators.gains import epsilon_gains
+from islands.operators.layout import Layout
+from problems.arrays import Floats, Ints
+
+MAX_TERMS = 300  # beyond, fitting would cost more than the search itself
+DESIGNS_PER_TERM, RIDGE = 4, 0.1
+
+
+class Screen:
+    """Ridge regression of recent designs' standing on each gene and its square.
+
+    Standing is the rank of a design's distance from the current front. So one model serves any
+    number of objectives, and no outlier can bend it.
+    """
+
+    def __init__(self, layout: Layout, columns: Ints, interval: int, empty: Population) -> None:
+        self._layout, self._columns = layout, columns
+        self._widths = np.where(layout.high > layout.low, layout.high - layout.low, 1)
+        self._curved = bool((layout.high - layout.low > layout.whole).any())  # a bit is its square
+        terms = len(layout.low) * (1 + self._curved)
+        self._usable = terms <= MAX_TERMS
+        self._window = max(100, DESIGNS_PER_TERM * terms)
+        self._interval = interval * max(1, (terms / 60) ** 2)
+        self._recent, self._unseen = [empty], 0
+        self.model: Floats | None = None  # rows: each gene's centre, scale, slope and curvature
+
+    def observe(self, designs: Population, front: Population) -> None:
+        if self._usable:
+            self._recent.append(designs)
+            self._unseen += designs.size
+            if self._unseen >= self._interval:
+                recent = Population.join(self._recent)
+                self._recent, self._unseen = [recent.between(-self._window, recent.size)], 0
+                self._fit(self._recent[0], front.objectives.take(self._columns, axis=1))
+
+    def scores(self, genes: Floats) -> Floats:
+        assert self.model is not None
+        centre, scale, slope, curvature = self.model
+        z = (genes - centre) * scale
+        return np.asarray(z @ slope + (z * z) @ curvature)
+
+    def state(self) -> dict[str, Any]:
+        recent = Population.join(self._recent)._asdict()
+        return {"recent": recent, "unseen": self._unseen, "model": self.model}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._recent = [Population(**state["recent"])]
+        self._unseen, self.model = state["unseen"], state["model"]
+
+    def _fit(self, recent: Population, front: Floats) -> None:
+        points = without_nan(np.vstack([front, recent.objectives.take(self._columns, axis=1)]))
+        # The front's range, unless it has shrunk to nothing beside the other values.
+        width = np.maximum(
+            np.ptp(points[: len(front)], axis=0), 1e-100 * np.abs(points).max(axis=0)
+        )
+        gains = epsilon_gains(points / np.where(width > 0, width, 1), len(front))
+        places = np.empty(recent.size)
+        places[np.lexsort((gains, -recent.violation))] = np.arange(recent.size) / recent.size
+        standing = np.log(places + 0.01)  # above all, learn what makes a child bad
+        unit = (recent.genes - self._layout.low) / self._widths
+        middle, spread = unit.mean(axis=0), unit.std(axis=0) + 1e-12
+        z = (unit - middle) / spread
+        terms = np.hstack([z, z * z - 1]) if self._curved else z
+        gram = terms.T @ terms
+        gram[np.diag_indices_from(gram)] += RIDGE * (gram.diagonal() + 1)
+        weights = np.linalg.solve(gram, terms.T @ (standing - standing.mean()))
+        slope, curvature = np.split(weights, 2) if self._curved else (weights, 0 * weights)
+        centre = self._layout.low + middle * self._widths
+        self.model = np.array([centre, 1 / spread / self._widths, slope, curvature])

@@ -1,0 +1,210 @@
+"""The default search. docs/default-search.md measures what each part brings."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from islands.algorithms import tags
+from islands.algorithms.auto import bandit
+from islands.algorithms.auto.moves import Moves
+from islands.algorithms.auto.screening import Screen
+from islands.algorithms.evolutionary import (
+    Evolutionary,
+    EvolutionarySearch,
+)
+from islands.algorithms.protocol import Size, Task
+from islands.core.population import Population
+from islands.operators.clones import new_rows
+from islands.operators.contribution import hypervolume_survivors
+from islands.operators.crowding import crowded_order
+from islands.operators.distances import by_coordinate, nearest_neighbours
+from islands.operators.gains import epsilon_gains
+from islands.operators.mating import pick_mates
+from islands.operators.ranking import penalised, scaled
+from islands.operators.streams import draw_seed
+from problems.arrays import Floats, Ints
+from topology.graph import CHECKED
+
+ASSUMED_BUDGET = 10_000  # under a time limit alone
+SMALLEST, FIRST_SIZE_PER_ROOT_OF_BUDGET = 16, 0.3
+FIRST_SAMPLE_SHARE, LARGEST_FIRST_SAMPLE = 0.02, 300
+SMALLEST_STEP = 14  # with fewer children at a time, numpy's calls cost more than the search gains
+NEIGHBOURS, CANDIDATES = 8, 8
+LEAST_MOVE_CHANCE, LEAST_SCREENING_CHANCE = 0.07, 0.1
+FROM_THE_ENDS, FROM_THE_ENDS_IF_UNORDERED = 0.1, 0.3
+BLEND = 0.003
+REFERENCE_MARGIN = 1.0
+FROM_RELAXED, RELAXED_SPAN = 0.6, 0.8
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class Auto(Evolutionary):
+    """The default: hypervolume selection, with moves chosen by their recent success.
+
+    With `grow`, the population starts small and reaches `population` only late in a large budget.
+    That is the default unless a population is given.
+    """
+
+    key = "auto"
+    avoids_repeats = True
+    warm_up_rounds = 16
+    population: Size | None = None  # type: ignore[assignment]
+    grow: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.coding is not None:
+            raise ValueError("Auto varies real values themselves, so it takes no coding")
+        if self.grow is None:
+            object.__setattr__(self, "grow", self.population is None)
+        object.__setattr__(self, "population", self.population or 100)
+
+    def new_search(self, task: Task) -> "AutoSearch":
+        return AutoSearch(self, task)
+
+    def most_under_way(self) -> int:
+        return SMALLEST if self.grow else super().most_under_way()
+
+
+class AutoSearch(EvolutionarySearch[Auto]):
+    saved = EvolutionarySearch.saved | {
+        "size": "size",
+        "tickets": "tags",
+        "move_record": "move_record",
+        "screen_record": "screen_record",
+        "usual_gain": "usual_gain",
+        "slack": "slack",
+    }
+
+    def __init__(self, options: Auto, task: Task) -> None:
+        super().__init__(options, task)
+        self._budget, self._largest = task.evaluations or ASSUMED_BUDGET, self.size
+        self.size = self._planned_size()
+        self._moves = Moves(self.variation)
+        interval = min(max(self._budget // 160, 20), 100)
+        self._screen = Screen(self.layout, np.array(task.columns), interval, self.population)
+        self.tags: tags.Tags = {}
+        self.move_record, self.screen_record = map(bandit.new_record, (len(self._moves), 2))
+        self.usual_gain = 0.0
+        # A second population may break the constraints by a shrinking slack, to get past them.
+        self.relaxed = self.population
+        self.slack: float | None = None
+
+    @property
+    def step(self) -> int:
+        return max(self._unsampled(), min(self.size, max(SMALLEST_STEP, self.size // 2)))
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"scouts": self.relaxed._asdict(), "screen": self._screen.state()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self.relaxed = Population(**state["scouts"])
+        self._screen.restore(state["screen"])
+
+    def _unsampled(self) -> int:
+        """A wide first look, since a small population soon loses what it has not seen."""
+        wide = min(int(FIRST_SAMPLE_SHARE * (self.task.evaluations or 0)), LARGEST_FIRST_SAMPLE)
+        return max(SMALLEST, wide) - self.sampled if self.options.grow else super()._unsampled()
+
+    def _planned_size(self) -> int:
+        """A small population converges fast, and the archive keeps the front dense meanwhile."""
+        if not self.options.grow:
+            return self._largest
+        root = math.sqrt(self._budget)
+        first, last = max(SMALLEST, FIRST_SIZE_PER_ROOT_OF_BUDGET * root), max(SMALLEST, root)
+        return min(self._largest, int(first + (last - first) * (self.told / self._budget) ** 3))
+
+    def _breed(self, count: int, rng: np.random.Generator) -> Floats:
+        if self.population.size < 4:
+            return super()._breed(count, rng)
+        pool = self.population
+        if self.relaxed.size:
+            pool = Population.join((pool, self.relaxed))
+        targets, draws = self._targets(count, rng), rng.random((2, count))
+        moves = bandit.choose(self.move_record, draws[0], LEAST_MOVE_CHANCE)
+        screened = bandit.choose(self.screen_record, draws[1], LEAST_SCREENING_CHANCE, greed=2)
+        screened *= self._screen.model is not None
+        points = by_coordinate(scaled(self.objectives(pool)))
+        neighbours = nearest_neighbours(points, targets, min(NEIGHBOURS, pool.size - 1))[0]
+        centres = pool.genes.take(neighbours, axis=0).sum(axis=1) / neighbours.shape[1]
+        # A screened child is the best of several candidates from one design and one move.
+        child = np.arange(count).repeat(1 + screened * (CANDIDATES - 1))
+        near = self._moves.near[moves[child]]
+        parents = pick_mates(targets[child], neighbours[child], near, pool.size, draw_seed(rng))
+        children = self._moves.make(moves[child], pool.genes, parents, centres[child], rng)
+        if len(child) > count:
+            scores = self._screen.scores(children)
+            scores[(children == pool.genes.take(parents[:, 0], axis=0)).all(axis=1)] = -np.inf
+            children = children[np.lexsort((-scores, child))[child.searchsorted(np.arange(count))]]
+        # A tag is the move, with whether it was screened in its lowest bit.
+        tags.remember(self.tags, children, 2 * moves + screened)
+        return children
+
+    def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
+        return rng.integers(self.population.size, size=2 * pairs)
+
+    def _targets(self, count: int, rng: np.random.Generator) -> Ints:
+        """The designs to vary: any, but more often the best on an objective, or a relaxed one."""
+        size, (kind, which) = self.population.size, rng.random((2, count))
+        targets, ends = _scaled_to(which, size), self.ranked(self.population).argmin(axis=0)
+        share = FROM_THE_ENDS if len(self.layout.numeric) else FROM_THE_ENDS_IF_UNORDERED
+        share *= min(1, 4 * self.told / self._budget)  # early ends are mostly luck
+        targets = np.where(kind < share, ends[_scaled_to(which, len(ends))], targets)
+        if not self.relaxed.size:
+            return targets
+        relaxed = size + _scaled_to(which, self.relaxed.size)
+        return np.where(kind > 1 - FROM_RELAXED, relaxed, targets)
+
+    def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
+        self.size, residents = self._planned_size(), self.population.size
+        labels = tags.recall(self.tags, designs.genes)
+        fresh = new_rows(designs.genes, self.population.genes)
+        if len(fresh) < designs.size and residents + len(fresh) >= self.size:
+            designs, labels = designs.take(fresh), labels[fresh]
+        pool = Population.join((self.population, designs))
+        ranked = penalised(self._blended(pool), pool.violation)
+        rows = hypervolume_survivors(ranked, self.size, REFERENCE_MARGIN)
+        self.population = pool.take(rows)
+        if residents and (bred := labels >= 0).any():
+            survived = np.bincount(rows, minlength=pool.size)[residents:]
+            gains = np.where(survived, np.maximum(epsilon_gains(ranked, residents), 0), 0.0)
+            self._credit(labels[bred], gains[bred])
+        if self.task.schema.constraints and designs.size:
+            self._update_relaxed(designs)
+        lost = self.relaxed.size and self.population.violation.all()
+        self._screen.observe(designs, self.relaxed if lost else self.population)
+
+    def _blended(self, designs: Population) -> Floats:
+        """Each scaled objective plus 0.3% of their sum.
+
+        Then no design survives by a tiny lead on one while it is far behind on the rest.
+        """
+        points = scaled(self.objectives(designs))
+        return np.ascontiguousarray(points + BLEND * points.sum(axis=1, keepdims=True))
+
+    def _credit(self, labels: Ints, gains: Floats) -> None:
+        """Gains shrink by orders of magnitude in a run, so each counts against the usual one."""
+        mean = float(gains.sum()) / len(gains)
+        weight = min(1, len(gains) / 80) if self.usual_gain else 1
+        self.usual_gain += weight * (mean - self.usual_gain)
+        gains = gains / (self.usual_gain + 1e-300)
+        self.move_record = bandit.credited(self.move_record, labels >> 1, gains)
+        self.screen_record = bandit.credited(self.screen_record, labels & 1, gains)
+
+    def _update_relaxed(self, designs: Population) -> None:
+        left = 1 - self.told / (RELAXED_SPAN * self._budget)
+        if left <= 0:
+            self.relaxed = self.relaxed.between(0, 0)
+            return
+        if self.slack is None or self.told <= self.size:
+            self.slack = float(np.quantile(self.population.violation, 0.8))
+        pool = self._without_clones(Population.join((self.relaxed, designs)))
+        violation = np.maximum(pool.violation - self.slack * left**3, 0)
+        order = crowded_order(penalised(self._blended(pool), violation))
+        self.relaxed = pool.take(order[: self.size])
+
+
+def _scaled_to(draws: Floats, count: int) -> Ints:
+    return (draws * count).astype(np.int64)

@@ -1,0 +1,171 @@
+"""What the rest of Islands knows of an algorithm: its options, and a search to ask and tell."""
+
+from copy import copy
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from islands.core.population import Population, without_nan
+from islands.operators.clones import first_occurrences, new_rows
+from islands.operators.crowding import crowded_order
+from islands.operators.layout import Layout
+from islands.operators.options import Part
+from islands.operators.ranking import penalised
+from islands.operators.variation import Variation
+from problems.arrays import Floats, Ints
+from problems.schema import Schema
+from topology.graph import CHECKED
+
+MAX_POPULATION = 1_000_000
+Size = Annotated[int, Field(ge=2, le=MAX_POPULATION)]
+# Parents, children, their pool and the survivors all exist at once.
+COPIES_OF_A_POPULATION = 6
+
+
+class Task(NamedTuple):
+    """What one island searches: the objectives it selects on, and its budget if there is one."""
+
+    schema: Schema
+    columns: tuple[int, ...]
+    evaluations: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class Algorithm(Part):
+    """An algorithm's options, and what it needs. One instance can serve many islands and runs.
+
+    `population` is how many designs make a generation, and how many an island keeps on show.
+    """
+
+    avoids_repeats: ClassVar[bool] = False  # even for a vectorised function, where others do not
+    warm_up_rounds: ClassVar[int] = 4  # of made-up results, to reach every kernel
+    population: Size = 100
+
+    def new_search(self, task: Task) -> "Search[Any]":
+        """A ValueError if the algorithm cannot handle the task."""
+        raise NotImplementedError
+
+    def new_variation(self, task: Task) -> Variation | None:
+        """The operators with which a worker can breed for this algorithm, if it has any."""
+        return None
+
+    def niches(self) -> tuple[float, float] | None:
+        """If the result is several distinct designs: how far from the best, and from each other."""
+        return None
+
+    def most_under_way(self) -> int:
+        """How many designs may be out at once before the search suffers from late results."""
+        return self.population
+
+    def memory(self, task: Task) -> float:
+        """An estimate in bytes."""
+        row = 8 * (task.schema.space.width + len(task.schema.outputs))
+        pairs = (2 * self.population) ** 2 * self.pair_bytes(len(task.columns))
+        return COPIES_OF_A_POPULATION * self.population * row + pairs
+
+    def pair_bytes(self, objectives: int) -> float:
+        """The memory that selection needs for each pair of designs in its pool."""
+        return 0.25
+
+
+Options = TypeVar("Options", bound=Algorithm)
+
+
+class Search(Generic[Options]):
+    """Can be asked for any number of designs, and told any number in any order.
+
+    A design is under way from `ask` or `expect` until `tell`, `fail` or `withdraw`. Only `ask` has
+    to be written. `population` is what the island shows and draws emigrants from; by default it is
+    the best designs so far, and the search need not look at it.
+    """
+
+    # Stored keys, with the attributes of plain data that they hold. A key never changes.
+    saved: ClassVar[dict[str, str]] = {"told": "told"}
+
+    def __init__(self, options: Options, task: Task) -> None:
+        self.options, self.task = options, task
+        self.size = options.population
+        self.layout = Layout.of(task.schema.space)
+        self.population = Population.empty(task.schema)
+        self.told = 0
+        everything = task.columns == tuple(range(len(task.schema.objectives)))
+        self._columns = None if everything else np.array(task.columns)
+
+    @property
+    def step(self) -> int:
+        """How many designs to evaluate before telling, when nothing else decides it."""
+        return self.size
+
+    def most_at_once(self) -> int:
+        """How many designs it can propose before workers would notice the wait."""
+        return MAX_POPULATION
+
+    def ask(self, count: int, rng: np.random.Generator) -> Floats:
+        raise NotImplementedError
+
+    def expect(self, genes: Floats) -> None:
+        """These designs are under way too, though the search did not propose them."""
+
+    def tell(self, designs: Population, rng: np.random.Generator) -> None:
+        self.told += designs.size
+        if designs.size:
+            self._absorb(designs, rng)
+
+    def fail(self, genes: Floats) -> None:
+        """These designs were evaluated, and gave no values."""
+
+    def withdraw(self, genes: Floats | None = None) -> None:
+        """These designs, or all that are under way, will not be evaluated."""
+
+    def receive(self, migrants: Population, rng: np.random.Generator) -> None:
+        """Let in those migrants that are not here already."""
+        rows = new_rows(migrants.genes, self.population.genes)
+        if len(rows):
+            self._absorb(migrants.take(rows), rng)
+
+    def replace(self, designs: Population, rng: np.random.Generator) -> None:
+        """Go on from these designs alone."""
+        self.population = Population.empty(self.task.schema)
+        self._absorb(designs, rng)
+
+    def parents(self, pairs: int, rng: np.random.Generator) -> Floats | None:
+        """Pairs for a worker to breed from, or None if there are none to give."""
+        return None
+
+    def state(self) -> dict[str, Any]:
+        """Plain data, which later steps leave as it is."""
+        values = {key: copy(getattr(self, name)) for key, name in self.saved.items()}
+        return values | {"population": self.population._asdict()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.population = Population(**state["population"])
+        for key, name in self.saved.items():
+            setattr(self, name, copy(state[key]))
+
+    def objectives(self, designs: Population) -> Floats:
+        """The columns that this search selects on."""
+        columns = self._columns
+        chosen = designs.objectives if columns is None else designs.objectives.take(columns, axis=1)
+        return without_nan(chosen) if self.task.schema.constraints else chosen
+
+    def ranked(self, designs: Population) -> Floats:
+        return penalised(self.objectives(designs), designs.violation)
+
+    def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
+        pool = self._without_clones(Population.join((self.population, designs)))
+        self.population = pool.take(self._survivors(pool, min(self.size, pool.size), rng))
+
+    def _without_clones(self, pool: Population) -> Population:
+        """Clones stay only where the population would shrink without them."""
+        rows = first_occurrences(pool.genes)
+        if len(rows) == pool.size:
+            return pool
+        if len(rows) < self.size:
+            clones = np.setdiff1d(np.arange(pool.size), rows)
+            rows = np.concatenate([rows, clones[: self.size - len(rows)]])
+        return pool.take(rows)
+
+    def _survivors(self, pool: Population, size: int, rng: np.random.Generator) -> Ints:
+        return crowded_order(self.ranked(pool))[:size]

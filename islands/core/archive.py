@@ -1,0 +1,172 @@
+"""The best of everything evaluated."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from islands.core.dominance import non_dominated
+from islands.core.population import Population
+from islands.operators.niches import beaten_counts
+from islands.operators.thinning import evenly_spread
+from problems.arrays import Floats, Ints
+from problems.schema import Schema
+
+LEAST_VIOLATING = 20
+SHORTEST_ROUND, LONG_ROUND_GENES = 4096, 2_000_000
+
+
+class Archive:
+    """The feasible designs that no other dominates, each with the island that found it.
+
+    New designs wait in a list and are filtered in rounds, which costs O(log n) a design. A round
+    is a fixed number of designs, and thinning happens only at its end: so what the archive holds
+    does not depend on how the designs were batched, or on when somebody looked.
+    """
+
+    def __init__(
+        self, schema: Schema, limit: int, repair: Callable[[Floats], Floats] | None = None
+    ) -> None:
+        self.limit, self._repair = limit, repair
+        self._kept = self.least_violating = Population.empty(schema)
+        self._origins: Ints = np.empty(0, np.int64)
+        self._waiting: list[tuple[Population, int]] = []
+        self._left_in_round = self._round = _round_length(schema, limit)
+        self._constrained = bool(schema.constraints)
+
+    def add(self, designs: Population, origin: int) -> None:
+        if self._constrained:
+            designs = self._feasible(designs)
+        while designs.size >= self._left_in_round:
+            self._waiting.append((designs.between(0, self._left_in_round), origin))
+            designs = designs.between(self._left_in_round, designs.size)
+            self._filter()
+            self._kept, self._origins = self._thinned()
+            self._left_in_round = self._round
+        if designs.size:
+            self._waiting.append((designs, origin))
+            self._left_in_round -= designs.size
+
+    def front(self) -> tuple[Population, Ints]:
+        self._filter()
+        return self._thinned()
+
+    def state(self) -> dict[str, Any]:
+        self._filter()
+        return {
+            "designs": self._kept._asdict(),
+            "origins": self._origins,
+            "least_violating": self.least_violating._asdict(),
+            "left_in_round": self._left_in_round,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._kept, self._origins = Population(**state["designs"]), state["origins"]
+        self.least_violating = Population(**state["least_violating"])
+        self._left_in_round = state["left_in_round"]
+
+    def _feasible(self, designs: Population) -> Population:
+        rows = np.flatnonzero(designs.violation == 0)
+        if len(rows) or self._kept.size or self._waiting:
+            self.least_violating = self.least_violating.between(0, 0)
+        else:
+            pool = Population.join([self.least_violating, designs])
+            order = pool.violation.argsort(kind="stable")
+            self.least_violating = pool.take(order[_firsts(pool.genes[order])][:LEAST_VIOLATING])
+        return designs.take(rows)
+
+    def _filter(self) -> None:
+        if not self._waiting:
+            return
+        parts = [self._kept, *(designs for designs, _ in self._waiting)]
+        sizes = [part.size for part in parts]
+        origins = np.repeat([origin for _, origin in self._waiting], sizes[1:])
+        self._waiting = []
+        rows = self._candidates(np.concatenate([part.objectives for part in parts]))
+        kept = _gather(parts, rows)
+        if self._repair is not None:
+            fresh = rows >= sizes[0]
+            kept.genes[fresh] = self._repair(kept.genes[fresh])
+        self._kept, self._origins = kept, np.concatenate([self._origins, origins])[rows]
+        self._drop_repeats()
+
+    def _drop_repeats(self) -> None:
+        """Only designs that tie on an objective can be the same, so only those are compared."""
+        values = self._kept.objectives[:, 0]
+        order = values.argsort()
+        ties = np.flatnonzero(np.diff(values[order]) == 0)
+        suspects = np.union1d(order[ties], order[ties + 1])
+        rows = np.hstack([self._kept.genes[suspects], self._kept.objectives[suspects]])
+        repeats = np.delete(suspects, _firsts(rows))
+        if len(repeats):
+            distinct = np.delete(np.arange(len(values)), repeats)
+            self._kept, self._origins = self._kept.take(distinct), self._origins[distinct]
+
+    def _thinned(self) -> tuple[Population, Ints]:
+        if self._kept.size <= self.limit:
+            return self._kept, self._origins
+        rows = np.sort(self._best_few())
+        return self._kept.take(rows), self._origins[rows]
+
+    def _candidates(self, objectives: Floats) -> Ints:
+        return np.flatnonzero(non_dominated(objectives))
+
+    def _best_few(self) -> Ints:
+        return evenly_spread(self._kept.objectives, self.limit)
+
+
+class NicheArchive(Archive):
+    """For S4-GA: the designs that nothing beats.
+
+    A beaten design can still beat another, so all those within `delta` of the best are kept.
+    """
+
+    def __init__(self, schema: Schema, limit: int, delta: float, epsilon: float) -> None:
+        super().__init__(schema, limit)
+        self._delta, self._epsilon = delta, epsilon
+
+    def front(self) -> tuple[Population, Ints]:
+        self._filter()
+        order, beaten = self._standing()
+        rows = order[beaten == 0][: self.limit]
+        return self._kept.take(rows), self._origins[rows]
+
+    def _candidates(self, objectives: Floats) -> Ints:
+        return np.flatnonzero(objectives[:, 0] <= objectives.min() + self._delta)
+
+    def _best_few(self) -> Ints:
+        """The unbeaten, and then the oldest, which lie scattered over the slopes."""
+        order, beaten = self._standing()
+        return order[np.lexsort((order, beaten))][: self.limit]
+
+    def _standing(self) -> tuple[Ints, Ints]:
+        order = self._kept.objectives[:, 0].argsort(kind="stable")
+        genes, values = self._kept.genes[order], self._kept.objectives[order, 0]
+        return order, beaten_counts(genes, values, self._delta, self._epsilon, 1)
+
+
+def _round_length(schema: Schema, limit: int) -> int:
+    """Long rounds save time. With more objectives or wide designs, they would leave long pauses."""
+    long = min(4 * limit, LONG_ROUND_GENES // schema.space.width)
+    return max(SHORTEST_ROUND, limit, long if len(schema.objectives) == 2 else 0)
+
+
+def _gather(parts: list[Population], rows: Ints) -> Population:
+    """Ascending `rows` of the parts laid end to end. Each is copied once, and the rest never."""
+    starts = np.cumsum([0, *(part.size for part in parts)])
+    cuts = np.searchsorted(rows, starts).tolist()
+    gathered = Population(*(np.empty((len(rows), *column.shape[1:])) for column in parts[0]))
+    for part, start, a, b in zip(parts, starts.tolist(), cuts, cuts[1:], strict=False):
+        if a < b:
+            chosen = rows[a:b] - start
+            for column, into in zip(part, gathered, strict=True):
+                column.take(chosen, 0, into[a:b], "clip")  # any other mode copies twice
+    return gathered
+
+
+def _firsts(rows: Floats) -> list[int]:
+    """Where each distinct row first stands. No kernel, so that a driver need not load numba."""
+    firsts: dict[bytes, int] = {}
+    for place, row in enumerate(rows):
+        firsts.setdefault(row.tobytes(), place)
+    return list(firsts.values())

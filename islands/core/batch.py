@@ -1,0 +1,111 @@
+"""Finished evaluations, failures too."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from islands.core.codec import pack, unpack
+from islands.core.population import Population
+from problems.arrays import Floats
+from problems.failure import Failure
+from problems.programs.folders import Folder
+from problems.schema import Schema
+
+
+@dataclass(slots=True)
+class Batch:
+    """Designs with their outputs in the user's signs, and the rows that failed.
+
+    `calls` has the number of designs and the seconds of each call behind the batch. They can
+    stand for more evaluations than there are rows, once dominated rows have been left out.
+    """
+
+    genes: Floats
+    outputs: Floats
+    calls: list[tuple[int, float]]
+    failures: dict[int, Failure]
+    # Of a program, by row: the unit printed after each output, and the folders to keep.
+    units: dict[int, list[str]] = field(default_factory=dict)
+    folders: dict[int, Folder] = field(default_factory=dict)
+    _designs: Population | None = field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.genes)
+
+    @property
+    def evaluations(self) -> int:
+        return sum(map(itemgetter(0), self.calls))
+
+    def fail(self, row: int, failure: Failure) -> None:
+        self.failures[row], self.outputs[row], self._designs = failure, np.nan, None
+
+    def designs(self, schema: Schema) -> Population:
+        """The rows that did not fail."""
+        if self._designs is None:
+            genes, outputs, width = self.genes, self.outputs, len(schema.signs)
+            if self.failures:
+                genes, outputs = (np.delete(each, [*self.failures], 0) for each in (genes, outputs))
+            if schema.constraints:
+                outputs, constraints = outputs[:, :width].copy(), outputs[:, width:].copy()
+                violation = np.fmax(constraints, 0).sum(axis=1)
+            else:
+                constraints, violation = np.empty((len(genes), 0)), np.zeros(len(genes))
+            objectives = outputs * schema.signs if schema.maximises else outputs
+            self._designs = Population(genes, objectives, constraints, violation)
+        return self._designs
+
+    @classmethod
+    def of(cls, designs: Population, schema: Schema, calls: list[tuple[int, float]]) -> "Batch":
+        outputs = np.hstack([designs.objectives * schema.signs, designs.constraints])
+        return cls(designs.genes, outputs, calls, {})
+
+    def select(self, rows: Sequence[int]) -> "Batch":
+        """Some rows, which stand for no calls."""
+        failures = {new: self.failures[old] for new, old in enumerate(rows) if old in self.failures}
+        chosen = np.array(rows, np.int64)
+        units = {new: self.units[old] for new, old in enumerate(rows) if old in self.units}
+        return Batch(self.genes[chosen], self.outputs[chosen], [], failures, units)
+
+    @classmethod
+    def join(cls, parts: Sequence["Batch"]) -> "Batch":
+        if len(parts) == 1:
+            return parts[0]
+        genes, outputs = [part.genes for part in parts], [part.outputs for part in parts]
+        joined, offset = cls(np.concatenate(genes), np.concatenate(outputs), [], {}), 0
+        for part in parts:
+            joined.calls += part.calls
+            if part.failures or part.units or part.folders:
+                joined.failures |= {offset + row: each for row, each in part.failures.items()}
+                joined.units |= {offset + row: each for row, each in part.units.items()}
+                joined.folders |= {offset + row: each for row, each in part.folders.items()}
+            offset += len(part.genes)
+        return joined
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "genes": self.genes,
+            "outputs": self.outputs,
+            "calls": [list(call) for call in self.calls],
+            "failures": {row: list(failure) for row, failure in self.failures.items()},
+            "units": self.units,
+        }
+
+    @classmethod
+    def restore(cls, state: dict[str, Any]) -> "Batch":
+        calls = [(size, seconds) for size, seconds in state["calls"]]
+        failures = {row: Failure(*failure) for row, failure in state["failures"].items()}
+        return cls(state["genes"], state["outputs"], calls, failures, state["units"])
+
+    def encode(self) -> bytes:
+        """For another process, with the folders, which no checkpoint or journal holds."""
+        return pack([self.state(), {row: list(each) for row, each in self.folders.items()}])
+
+    @classmethod
+    def decode(cls, packed: bytes) -> "Batch":
+        state, folders = unpack(packed)
+        batch = cls.restore(state)
+        batch.folders = {row: Folder(*each) for row, each in folders.items()}
+        return batch

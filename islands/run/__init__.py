@@ -1,0 +1,1 @@
+"""A run's rules and state. Nothing here reads or writes a file."""

@@ -1,0 +1,35 @@
+"""What the driver knows of one island."""
+
+from dataclasses import dataclass, field
+
+from islands.core.batch import Batch
+from islands.core.population import Population
+from islands.search.island import population_in
+from problems.schema import Schema
+
+
+@dataclass
+class IslandRecord:
+    """The island's last snapshot, and the results `since`, are enough to start it again."""
+
+    evaluations: int = 0
+    failures: int = 0
+    told: int = 0  # with those that are still on their way to it
+    snapshot: bytes | None = None
+    since: list[Batch] = field(default_factory=list)
+
+    def keep(self, snapshot: bytes, told: int) -> None:
+        """Take a snapshot that was made when the island had been told so many designs."""
+        self.snapshot, self.told = snapshot, max(self.told, told)
+        backlog, ahead = self.backlog(), self.told - told
+        if backlog is not None and len(backlog) > ahead:
+            rows = range(len(backlog) - ahead, len(backlog))
+            self.since = [backlog.select(rows)] if ahead else []
+
+    def backlog(self) -> Batch | None:
+        return Batch.join(self.since) if self.since else None
+
+    def population(self, schema: Schema) -> Population:
+        last = Population.empty(schema) if self.snapshot is None else population_in(self.snapshot)
+        backlog = self.backlog()
+        return backlog.designs(schema) if backlog and not last.size else last

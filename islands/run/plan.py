@@ -1,0 +1,135 @@
+"""A run, checked from end to end before any work starts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import psutil
+
+from islands.algorithms.protocol import Task
+from islands.core.archive import Archive, NicheArchive
+from islands.core.codec import CODEC
+from islands.run.budget import Budget
+from islands.run.settings import Broods, Settings
+from islands.search.island import IslandSpec
+from problems.arrays import Floats
+from problems.schema import Schema
+from topology.graph import Island, Topology
+from topology.router import Router
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything about a run but the user's function. `source` is what the command line was given.
+
+    `keep` and `repair` come from the problem each time, and are not stored.
+    """
+
+    schema: Schema
+    topology: Topology
+    settings: Settings
+    start: Floats
+    noisy: bool
+    source: dict[str, str] | None = None
+    keep: str | None = None
+    repair: Callable[[Floats], Floats] | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [island.name for island in self.topology.islands]
+
+    @property
+    def migrates(self) -> bool:
+        return bool(self.topology.routes or self.topology.division)
+
+    @property
+    def journalled(self) -> bool:
+        """Whether the driver hears of every design. A vectorised function makes too many."""
+        return not self.schema.vectorized
+
+    @property
+    def broods(self) -> Broods | None:
+        schedule = self.settings.schedule
+        return schedule if isinstance(schedule, Broods) else None
+
+    def check(self) -> None:
+        settings, schema = self.settings, self.schema
+        if settings.reference is not None and len(settings.reference) != len(schema.objectives):
+            raise ValueError(f"reference needs a value for each of {list(schema.objectives)}")
+        if settings.schedule != "async" and not settings.workers:
+            raise ValueError("a schedule needs workers to schedule")
+        if len(self.start) > (settings.evaluations or len(self.start)):
+            raise ValueError(
+                f"{len(self.start)} start points do not fit in {settings.evaluations} evaluations"
+            )
+        self._check_memory()
+        for island in self.topology.islands:
+            try:
+                island.algorithm.new_search(Task(schema, self._columns(island)))
+            except ValueError as error:
+                raise ValueError(f"island {island.name!r}: {error}") from None
+
+    def start_points_left_out(self, budget: Budget) -> int:
+        given = self._start_by_island(budget).items()
+        return sum(max(0, len(genes) - budget.generation_limit(name)) for name, genes in given)
+
+    def island_specs(self, budget: Budget) -> list[IslandSpec]:
+        topology = self.topology
+        schema = Schema.restore(self.schema.describe())  # a Choice may hold the user's objects
+        seeds = np.random.SeedSequence(self.settings.seed).spawn(len(topology.islands))
+        targets = {route.target for route in topology.routes}
+        starts = self._start_by_island(budget)
+        return [
+            IslandSpec(
+                name=island.name,
+                algorithm=island.algorithm,
+                task=Task(schema, self._columns(island), budget.total(island.name)),
+                seed=seed,
+                routes=[route for route in topology.routes if route.source == island.name],
+                division=topology.division,
+                listens=island.name in targets or topology.division is not None,
+                start=starts[island.name],
+                avoid_repeats=self._avoids_repeats(island),
+            )
+            for island, seed in zip(topology.islands, seeds, strict=True)
+        ]
+
+    def new_router(self) -> Router:
+        routes = [(route.source, route.target) for route in self.topology.routes]
+        return Router(self.names, routes, self.topology.division, CODEC)
+
+    def new_archive(self) -> Archive:
+        niches = next(filter(None, (e.algorithm.niches() for e in self.topology.islands)), None)
+        if niches and len(self.schema.objectives) == 1:
+            return NicheArchive(self.schema, self.settings.archive, *niches)
+        return Archive(self.schema, self.settings.archive, self.repair)
+
+    def _avoids_repeats(self, island: Island) -> bool:
+        """Looking a design up costs about as much as a vectorised function's evaluation."""
+        return not self.noisy and (island.algorithm.avoids_repeats or not self.schema.vectorized)
+
+    def _columns(self, island: Island) -> tuple[int, ...]:
+        names: list[str | int] = list(self.schema.objectives)
+        return tuple(map(names.index, island.objectives or names))
+
+    def _check_memory(self) -> None:
+        islands = self.topology.islands
+        needs = [each.algorithm.memory(Task(self.schema, self._columns(each))) for each in islands]
+        needed = (sum if self.settings.runtime == "local" else max)(needs)
+        if needed > (present := psutil.virtual_memory().total):
+            largest = islands[needs.index(max(needs))]
+            raise ValueError(
+                f"island {largest.name!r}: a population of {largest.algorithm.population:,} with "
+                f"{self.schema.space.width:,} variables needs about {needed / 2**30:,.0f} GB, and "
+                f"this machine has {present / 2**30:,.0f} GB; use a smaller one"
+            )
+
+    def _start_by_island(self, budget: Budget) -> dict[str, Floats]:
+        """Start points go round the islands with the most objectives, while those have budget."""
+        quotas, islands = budget.quotas, self.topology.islands
+        rows: dict[str, list[int]] = {island.name: [] for island in islands}
+        for row in range(len(self.start)):
+            free = (e for e in islands if not quotas or len(rows[e.name]) < quotas[e.name])
+            chosen = min(free, key=lambda e: (-len(e.objectives or ()), len(rows[e.name])))
+            rows[chosen.name].append(row)
+        return {name: self.start[each] for name, each in rows.items()}

@@ -1,0 +1,78 @@
+"""The point from which a run's hypervolume is measured."""
+
+import numpy as np
+
+from islands.core.notices import log
+from problems.arrays import Flags, Floats
+from problems.schema import Schema
+
+FIRST_DESIGNS, MOST_FIRST_DESIGNS = 20, 2000
+MARGIN = 0.1
+# A value is taken for a penalty if it lies this many times beyond all the others. One that comes
+# back unchanged is more suspect.
+PENALTY_GAP, REPEATED_PENALTY_GAP = 1e9, 1e4
+
+
+class ReferencePoint:
+    """The user's point; or else one beyond the first feasible designs, that moves outwards only."""
+
+    def __init__(self, schema: Schema, given: list[float] | None) -> None:
+        self._schema, self._given = schema, given is not None
+        self.point = given  # in the user's signs
+        self.first_values: Floats = np.empty((0, len(schema.objectives)))
+        self._advised = False
+
+    def observe(self, objectives: Floats) -> None:
+        """Feasible designs' minimised objectives, for as long as there is no point."""
+        values = self.first_values = np.vstack([self.first_values, objectives])
+        if len(values) >= FIRST_DESIGNS:
+            ordinary = ~np.any([penalties(column) for column in values.T], axis=0)
+            ordinary &= (np.abs(values) < PENALTY_GAP).all(axis=1) | np.ptp(values, axis=0).all()
+            if ordinary.sum() >= FIRST_DESIGNS // 2 or len(values) >= MOST_FIRST_DESIGNS:
+                self.settle()
+
+    def settle(self) -> None:
+        """A tenth of their range beyond the worst of the values so far."""
+        if self.point is None and len(self.first_values):
+            columns = [self._ordinary(i, each) for i, each in enumerate(self.first_values.T)]
+            worst = np.array([each.max() for each in columns])
+            width = worst - [each.min() for each in columns]
+            margin = MARGIN * np.where(width > 0, width, np.maximum(np.abs(worst), 1))
+            self.point = ((worst + margin) * self._schema.signs).tolist()
+            self.first_values = self.first_values[:0]
+
+    def cover(self, front: Floats) -> None:
+        """Move the point past any design of the front that it would cut off."""
+        if self.point is None or self._given or not len(front):
+            return
+        point = self._schema.signs * self.point
+        for index in np.flatnonzero(front.max(axis=0) >= point).tolist():
+            column = self._ordinary(index, np.append(front[:, index], point[index]))
+            least, worst = column.min(), column[:-1].max(initial=-np.inf)
+            if worst >= point[index]:
+                # In steps, so that it moves a few times in a run and not at every look.
+                reach = max(point[index] - least, MARGIN * (worst - least), 1e-300)
+                steps = np.floor(np.log2(max((1 + MARGIN) * (worst - least) / reach, 1))) + 1
+                point[index] = max(least + reach * 2**steps, np.nextafter(worst, np.inf))
+        self.point = (point * self._schema.signs).tolist()
+
+    def _ordinary(self, index: int, column: Floats) -> Floats:
+        flagged = penalties(column)
+        if flagged.any() and not self._advised:
+            self._advised, name = True, list(self._schema.objectives)[index]
+            value = column[flagged][0] * self._schema.signs[index]
+            log.warning(
+                f"{name} is {value:g} for some designs, which looks like a penalty. Return NaN for "
+                "a design that cannot be evaluated: huge values mislead the search."
+            )
+        return column[~flagged]
+
+
+def penalties(values: Floats) -> Flags:
+    """Which minimised values lie beyond a gap that dwarfs all the values below it."""
+    distinct, counts = np.unique(values, return_counts=True)
+    below = np.maximum(np.maximum.accumulate(np.abs(distinct[:-1])), 1)
+    gaps = np.where(counts[1:] > 1, REPEATED_PENALTY_GAP, PENALTY_GAP)
+    far = np.flatnonzero(distinct[1:] / gaps > below)
+    far = far[far > 0] if len(far) and distinct[far[0] + 1] < PENALTY_GAP else far
+    return values > distinct[far[0]] if len(far) else np.zeros(len(values), bool)

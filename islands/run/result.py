@@ -1,0 +1,120 @@
+"""What a run gives back."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from islands.core.population import Population, without_nan
+from islands.operators.ranking import scaled
+from islands.run.state import RunState
+from islands.run.summary import summarise
+from monitoring.indicators import hypervolume
+from monitoring.summary import Summary
+from problems.arrays import Floats
+from problems.schema import Schema
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class Designs:
+    """Designs in the user's own types and signs, row for row."""
+
+    def __init__(self, schema: Schema, designs: Population) -> None:
+        self.schema, self._designs = schema, designs
+        self.variables: dict[str, NDArray[Any]] = schema.space.decode(designs.genes)
+        self.objectives: Floats = designs.objectives * schema.signs
+        self.constraints: Floats = designs.constraints
+
+    def __len__(self) -> int:
+        return self._designs.size
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} designs on {', '.join(self.schema.objectives)}>"
+
+    def hypervolume(self, reference: Sequence[float] | Mapping[str, float]) -> float:
+        """The exact volume dominated up to `reference`, which is in the user's signs."""
+        if isinstance(reference, Mapping):
+            reference = [reference[name] for name in self.schema.objectives]
+        return hypervolume(self.objectives, reference, maximise=self.schema.signs < 0)
+
+    def knee(self) -> "Designs":
+        """The one design that bulges farthest towards the ideal, on range-scaled objectives.
+
+        If none bulges, as on a straight or concave front, it is the most balanced one.
+        """
+        if not len(self):
+            return self.take([])
+        points = scaled(without_nan(self._designs.objectives))
+        sums, ends = points.sum(axis=1), points.argmin(axis=0)
+        bulges = sums.min() < sums[ends].min() - 1e-9
+        return self.take([int((sums if bulges else points.max(axis=1)).argmin())])
+
+    def spread(self, count: int) -> "Designs":
+        """Up to `count` designs: the best on each objective, then each farthest from the chosen."""
+        if not hasattr(count, "__index__") or count < 1:
+            raise ValueError(f"count must be a whole number of at least 1, not {count!r}")
+        if len(self) <= count:
+            return self.take(range(len(self)))
+        points = scaled(without_nan(self._designs.objectives))
+        chosen = list(dict.fromkeys(points.argmin(axis=0).tolist()))[:count]
+        gaps = np.full(len(self), np.inf)
+        for place in range(count):
+            if place == len(chosen):
+                chosen.append(int(gaps.argmax()))
+            gaps = np.minimum(gaps, ((points - points[chosen[place]]) ** 2).sum(axis=1))
+            gaps[chosen[place]] = -1
+        return self.take(sorted(chosen))
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The columns of front.csv."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_pandas needs pandas: pip install pandas") from None
+        return pandas.DataFrame(self.columns(labels=False))
+
+    def columns(self, labels: bool = True) -> dict[str, list[Any]]:
+        """Internal, as are `take`, `schema` and `origins`: the table, by column."""
+        outputs = np.hstack([self.objectives, self.constraints]).T.tolist()
+        space = self.schema.space
+        columns = (space.cells if labels else space.values)(self._designs.genes) + outputs
+        return dict(zip(self.schema.labels(), columns, strict=True))
+
+    def take(self, rows: Sequence[int]) -> "Designs":
+        return Designs(self.schema, self._designs.take(np.array(rows, np.int64)))
+
+
+class Result(Designs):
+    """The front, best on the first objective first, and how the run went.
+
+    `status` is "finished", "infeasible" (finished, but no design met the constraints: see
+    `least_violating`), "interrupted", "failed", or "running" (still, or until it was killed).
+    """
+
+    def __init__(self, state: RunState) -> None:
+        schema, (front, origins) = state.plan.schema, state.archive.front()
+        order = np.lexsort(front.objectives.T[::-1])
+        super().__init__(schema, front.take(order))
+        self._state, self.origins = state, origins[order]
+        self.status = state.status
+        self.evaluations = state.evaluations
+        self.failures = state.failures.total
+        self.least_violating = Designs(schema, state.archive.least_violating)
+        self.populations = {
+            name: Designs(schema, each.population(schema)) for name, each in state.islands.items()
+        }
+
+    @cached_property
+    def summary(self) -> Summary:
+        """What summary.json holds: figures per island, route and worker, and recent failures."""
+        return summarise(self._state)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.status}: {len(self)} designs from {self.evaluations:,} evaluations, "
+            f"{self.failures:,} failed>"
+        )

@@ -1,0 +1,71 @@
+"""The driver's record of a run. Every result enters it through `RunState.record`."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from islands.core.batch import Batch
+from islands.evaluation.units import OutputUnits
+from islands.run.budget import Budget
+from islands.run.failures import FailureLog
+from islands.run.island_record import IslandRecord
+from islands.run.plan import Plan
+from islands.run.reference import ReferencePoint
+from islands.run.statistics import Statistics
+from monitoring.summary import Status
+
+
+class Entry(NamedTuple):
+    """Results, and what they are to the run.
+
+    A batch with calls counts as evaluations. `for_island` is False for those that the island will
+    not be told: most of a brood, and what an island has evaluated and snapshots for itself.
+    `for_front` is False for the two children that a brood sends to the island, once more.
+    """
+
+    island: str
+    batch: Batch
+    worker: tuple[str, str] | None = None  # its name, and its group's
+    for_island: bool = True
+    for_front: bool = True
+
+
+class RunState:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.status: Status = "running"
+        self.error: str | None = None
+        self.seconds, self.evaluations = 0.0, 0
+        self.islands = {name: IslandRecord() for name in plan.names}
+        self.budget = Budget(plan.topology, plan.settings, self.islands)
+        self.archive = plan.new_archive()
+        self.reference = ReferencePoint(plan.schema, plan.settings.reference)
+        self.failures = FailureLog(plan.schema.space)
+        self.units = OutputUnits(plan.schema.outputs)
+        self.statistics = Statistics()
+        self.router: dict[str, Any] = plan.new_router().state()
+        self._origins = {name: index for index, name in enumerate(plan.names)}
+
+    def record(self, entry: Entry) -> None:
+        island, batch = self.islands[entry.island], entry.batch
+        self.units.enforce(batch)
+        if entry.for_island:
+            island.told += len(batch)
+            island.since.append(batch)
+        if entry.for_front:
+            designs = batch.designs(self.plan.schema)
+            self.archive.add(designs, self._origins[entry.island])
+            if self.reference.point is None:
+                self.reference.observe(designs.objectives[designs.violation == 0])
+        if count := batch.evaluations:
+            island.evaluations += count
+            self.evaluations += count
+            self.statistics.add(batch, entry.worker)
+            if batch.failures:
+                island.failures += len(batch.failures)
+                self.failures.add(entry.island, batch)
+
+    def reopen(self, **changes: Any) -> None:
+        """Go on under a changed plan."""
+        self.plan = replace(self.plan, **changes)
+        self.budget.change_limits(self.plan.settings)
+        self.status, self.error = "running", None

@@ -1,0 +1,102 @@
+"""A run's state as a summary."""
+
+import copy
+import sys
+
+import numpy as np
+
+from islands.core.codec import FORMAT
+from islands.core.population import Population
+from islands.operators.thinning import evenly_spread
+from islands.run.budget import UNLIMITED
+from islands.run.state import RunState
+from monitoring.indicators import estimated_hypervolume, hypervolume
+from monitoring.summary import HistoryPoint, IslandFigures, Summary
+
+# The most designs whose exact hypervolume takes well under a second, by number of objectives.
+_EXACT_UP_TO = {1: UNLIMITED, 2: UNLIMITED, 3: UNLIMITED, 4: 2000, 5: 500}
+_ESTIMATED_FROM = 1000
+
+
+def summarise(state: RunState, extend_history: bool = False) -> Summary:
+    plan, schema, statistics = state.plan, state.plan.schema, state.statistics
+    front, origins = state.archive.front()
+    state.reference.cover(front.objectives)
+    found = np.bincount(origins, minlength=len(plan.names)).tolist()
+    best = [] if not front.size else [column.min() for column in front.objectives.T] * schema.signs
+    now = HistoryPoint(
+        evaluations=state.evaluations,
+        seconds=state.seconds,
+        hypervolume=min(_hypervolume(front, state), sys.float_info.max),  # JSON has no infinity
+        front_size=front.size,
+    )
+    if extend_history:
+        statistics.extend_history(now, last=state.status != "running")
+    islands = {
+        island.name: IslandFigures(
+            algorithm=island.algorithm.key,
+            population=island.algorithm.population,
+            objectives=[str(name) for name in island.objectives or ()],
+            evaluations=state.islands[island.name].evaluations,
+            generations=_told(state, island.name) // island.algorithm.population,
+            failures=state.islands[island.name].failures,
+            front_designs=on_front,
+        )
+        for island, on_front in zip(plan.topology.islands, found, strict=True)
+    }
+    return Summary(
+        format=FORMAT,
+        name=plan.settings.name or "",
+        status=state.status,
+        error=state.error,
+        seed=plan.settings.seed,
+        evaluations=state.evaluations,
+        failures=state.failures.total,
+        seconds=state.seconds,
+        progress=_progress(state),
+        front_size=front.size,
+        hypervolume=now["hypervolume"],
+        reference=state.reference.point,
+        objectives=schema.objectives,
+        best={name: float(value) for name, value in zip(schema.objectives, best, strict=False)},
+        islands=islands,
+        routes=state.router["counts"],
+        workers={name: worker.copy() for name, worker in statistics.workers.items()},
+        actors=[actor.copy() for actor in statistics.actors.values()],
+        durations=copy.deepcopy(statistics.durations),
+        failures_by_reason=dict(state.failures.counts),
+        latest_failures=list(state.failures.latest),
+        history=list(statistics.history),
+    )
+
+
+def _told(state: RunState, island: str) -> int:
+    """Of a brood, only two children count towards a generation."""
+    record = state.islands[island]
+    return record.told if state.plan.broods else record.evaluations
+
+
+def _progress(state: RunState) -> float:
+    """The way to the nearest limit."""
+    if state.status in ("finished", "infeasible"):
+        return 1.0
+    settings, names = state.plan.settings, state.plan.names
+    shares = [
+        state.evaluations / (settings.evaluations or np.inf),
+        state.seconds / (settings.seconds or np.inf),
+    ]
+    if settings.generations:
+        told = sum(_told(state, name) for name in names)
+        shares.append(told / sum(map(state.budget.generation_limit, names)))
+    return float(min(1.0, max(shares)))
+
+
+def _hypervolume(front: Population, state: RunState) -> float:
+    if state.reference.point is None:
+        return 0.0
+    points, reference = front.objectives, state.plan.schema.signs * state.reference.point
+    if len(points) <= _EXACT_UP_TO.get(len(reference), 20):
+        return hypervolume(points, reference)
+    if len(points) > _ESTIMATED_FROM:
+        points = points[evenly_spread(points, _ESTIMATED_FROM)]
+    return estimated_hypervolume(points, reference)

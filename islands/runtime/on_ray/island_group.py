@@ -1,0 +1,167 @@
+"""The driver's side of the islands and the topology actor."""
+
+from functools import partial
+from time import monotonic
+from typing import Any
+
+import ray
+
+from islands.core.batch import Batch
+from islands.core.codec import unpack
+from islands.run.state import Entry
+from islands.runtime.on_ray import placement
+from islands.runtime.on_ray.actor import EvaluatorSpec
+from islands.runtime.on_ray.island_actor import AskReply, IslandActor, IslandReport, IslandStart
+from islands.runtime.on_ray.supervisor import ActorSlot, Supervisor
+from islands.runtime.on_ray.topology_actor import TopologyActor
+from islands.runtime.scheduling.messages import AskIsland
+from islands.runtime.scheduling.scheduler import Scheduler
+from islands.runtime.session import Session
+from monitoring.usage import Usage
+from topology.router import Router
+
+# Islands that migrate spread their budget over at least this long; see `IslandActor._search`.
+LEAST_RUN_SECONDS = 1.5
+ROUTER_REPORT_SECONDS = 1.0
+
+_Island = ray.remote(max_concurrency=3)(IslandActor)
+_Topology = ray.remote(TopologyActor)
+
+
+class IslandGroup:
+    """With a scheduler, islands supply its workers. Without, they evaluate on their own loops."""
+
+    def __init__(
+        self, session: Session, supervisor: Supervisor, scheduler: Scheduler | None, problem: Any
+    ) -> None:
+        self._session, self._supervisor, self._scheduler = session, supervisor, scheduler
+        self._problem = None if scheduler else problem
+        self._state, plan = session.state, session.plan
+        self.island_specs = {each.name: each for each in plan.island_specs(self._state.budget)}
+        self.finished: set[str] = set()
+        self._router_asked, self._next_router_report = False, 0.0
+        self.topology: ActorSlot | None = None
+        if plan.migrates:
+            self.topology = supervisor.spawn(
+                ActorSlot("topology", "topology", _Topology, {}, self._router, self._relink)
+            )
+        self.slots = {
+            island.name: supervisor.spawn(
+                ActorSlot(
+                    island.name,
+                    "island",
+                    _Island,
+                    placement.island_demand(island),
+                    start_arguments=partial(self._start_arguments, island.name),
+                    on_ready=partial(self._island_ready, island.name),
+                    on_lost=partial(self._island_lost, island.name),
+                )
+            )
+            for island in plan.topology.islands
+        }
+
+    def begin(self) -> None:
+        if self._problem is not None:
+            for name in self.slots:
+                self._launch(name, LEAST_RUN_SECONDS * self._session.plan.migrates)
+
+    def carry_out(self, ask: AskIsland) -> None:
+        def replied(reply: AskReply) -> None:
+            assert self._scheduler is not None
+            genes = None if reply.genes is None else unpack(reply.genes)
+            self._scheduler.island_replied(ask.island, genes, reply.paired, monotonic())
+            self._take_report(ask.island, reply.report)
+
+        results = None if ask.results is None else ask.results.encode()
+        arguments = results, ask.designs, ask.pairs, ask.last
+        self._supervisor.call(self.slots[ask.island], "serve", *arguments, then=replied)
+
+    def _take_report(self, name: str, report: IslandReport) -> None:
+        self._supervisor.charge(self.slots[name], report.usage)
+        if report.batch is not None:
+            batch, journalled = Batch.decode(report.batch), self._session.plan.journalled
+            self._session.record(Entry(name, batch, for_island=journalled))
+        if report.snapshot is not None:
+            self._state.islands[name].keep(*report.snapshot)
+        if report.finished:
+            self.finished.add(name)
+            if self._scheduler is not None:
+                self._scheduler.island_finished(name)
+            if self.topology is not None and self.topology.ready:
+                self._supervisor.call(self.topology, "retire", name)
+
+    def tick(self) -> None:
+        if monotonic() >= self._next_router_report:
+            self.ask_router()
+
+    def ask_router(self) -> None:
+        if self.topology is not None and self.topology.ready and not self._router_asked:
+            self._router_asked = True
+            self._supervisor.call(self.topology, "report", then=self._router_reported)
+
+    def awaits_router(self) -> bool:
+        return self.topology is not None and self.topology.ready and self._router_asked
+
+    def working(self) -> list[ActorSlot]:
+        return [m for name, m in self.slots.items() if m.ready and name not in self.finished]
+
+    def _router_reported(self, answer: tuple[bytes, Usage]) -> None:
+        assert self.topology is not None
+        self._state.router = unpack(answer[0])
+        self._supervisor.charge(self.topology, answer[1])
+        self._router_asked, self._next_router_report = False, monotonic() + ROUTER_REPORT_SECONDS
+
+    def _router(self) -> tuple[Router]:
+        router = self._session.plan.new_router()
+        router.restore(self._state.router)
+        return (router,)
+
+    def _relink(self) -> None:
+        assert self.topology is not None
+        self._router_asked = False
+        for name in self.finished:
+            self._supervisor.call(self.topology, "retire", name)
+        for slot in self.working():
+            self._supervisor.call(slot, "relink", self.topology.handle)
+
+    def _start_arguments(self, name: str) -> tuple[IslandStart, Any]:
+        record = self._state.islands[name]
+        backlog = record.backlog()
+        settings = self._session.plan.settings
+        if self._scheduler is not None:
+            self._scheduler.island_started(name)
+        start = IslandStart(
+            self.island_specs[name],
+            settings,
+            EvaluatorSpec.of(self._session),
+            self._session.plan.journalled,
+            record.snapshot,
+            backlog.encode() if backlog else None,
+            self.slots[name].losses,
+        )
+        return start, self._problem
+
+    def _island_lost(self, name: str) -> None:
+        if self._scheduler is not None:
+            self._scheduler.island_lost(name)
+
+    def _island_ready(self, name: str) -> None:
+        if self._scheduler is not None:
+            self._scheduler.island_ready(name)
+        if self.topology is not None and self.topology.ready:
+            self._supervisor.call(self.slots[name], "relink", self.topology.handle)
+        if self._problem is not None and self._session.began is not None:
+            self._launch(name, 0)
+
+    def _launch(self, name: str, least_seconds: float) -> None:
+        def reported(report: IslandReport) -> None:
+            self._take_report(name, report)
+            if not report.finished:
+                self._supervisor.call(slot, "report", self._state.units.first, then=reported)
+
+        slot, limit = self.slots[name], self._state.budget.limit(name)
+        pace = least_seconds * self._state.budget.span(name)
+        seconds = self._session.deadline - monotonic()
+        self._supervisor.call(
+            slot, "run", limit, seconds, pace, self._state.units.first, then=reported
+        )

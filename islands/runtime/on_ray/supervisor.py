@@ -1,0 +1,139 @@
+"""The run's actors: starting them, calling them without waiting, and replacing the dead."""
+
+import queue
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Any
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from islands.core.errors import RunError
+from islands.core.notices import log
+from islands.run.state import RunState
+from islands.runtime.on_ray import placement
+from islands.runtime.on_ray.offline import Changes
+from monitoring.usage import Usage
+
+
+@dataclass(eq=False)
+class ActorSlot:
+    """One island, worker or topology actor, through all the processes that play it.
+
+    `start_arguments` gives the arguments of the actor's `start`, as things stand when it is called.
+    """
+
+    name: str
+    role: str
+    actor_class: Any
+    demand: placement.Demand
+    start_arguments: Callable[[], tuple[Any, ...]]
+    on_ready: Callable[[], None]
+    on_lost: Callable[[], None] = lambda: None
+    environment: Changes = field(default_factory=dict)
+    handle: Any = None
+    node: str | None = None  # None until Ray has placed the actor
+    ready: bool = False
+    losses: int = 0
+    spawned: float = 0.0
+
+    def __str__(self) -> str:
+        return "the topology actor" if self.role == "topology" else f"{self.role} {self.name!r}"
+
+
+class Supervisor:
+    def __init__(self, state: RunState, environment: Changes) -> None:
+        self.state, self._environment = state, environment
+        self.slots: list[ActorSlot] = []
+        self.last_arrival = monotonic()
+        self.replacing = True
+        self._load: Counter[str] = Counter()
+        self._answers: queue.SimpleQueue[tuple[ActorSlot, Any, str, Any, Future[Any]]]
+        self._answers = queue.SimpleQueue()
+
+    def spawn(self, slot: ActorSlot) -> ActorSlot:
+        self.slots.append(slot)
+        self._spawn(slot)
+        return slot
+
+    def call(
+        self,
+        slot: ActorSlot,
+        method: str,
+        *arguments: Any,
+        then: Callable[[Any], None] | None = None,
+    ) -> None:
+        """`then` gets the answer, in `poll`. If the actor dies first, it is never called."""
+        handle = slot.handle
+        future = getattr(handle, method).remote(*arguments).future()
+        future.add_done_callback(lambda done: self._answers.put((slot, handle, method, then, done)))
+
+    def poll(self, seconds: float) -> None:
+        """Deal with the next answer, if one comes in time."""
+        try:
+            slot, handle, method, then, future = self._answers.get(timeout=seconds)
+        except queue.Empty:
+            return
+        if handle is not slot.handle:
+            return
+        error = future.exception()
+        if isinstance(error, RayTaskError):
+            if method == "start" and isinstance(error.cause, ValueError):
+                raise ValueError(f"{slot}: {error.cause}") from None
+            raise RunError(f"{slot} failed: {error}") from None
+        if isinstance(error, RayError):
+            self._replace(slot, error)
+        elif then is not None:
+            then(future.result())
+
+    def charge(self, slot: ActorSlot, usage: Usage) -> None:
+        self.state.statistics.charge(slot.name, slot.role, usage)
+
+    def kill_all(self) -> None:
+        for slot in self.slots:
+            if slot.handle is not None and ray.is_initialized():
+                _kill(slot.handle)
+            slot.handle = None
+
+    def _spawn(self, slot: ActorSlot) -> None:
+        options = placement.options(slot.demand, self._load, avoid=slot.node)
+        slot.node, slot.ready, slot.spawned = None, False, monotonic()
+        environment = {**self._environment, **slot.environment}
+        slot.handle = slot.actor_class.options(**options).remote(environment)
+
+        def placed(answer: tuple[str, Usage]) -> None:
+            slot.node, self.last_arrival = answer[0], monotonic()
+            self.charge(slot, answer[1])
+            self.call(slot, "start", *slot.start_arguments(), then=started)
+
+        def started(_: None) -> None:
+            slot.ready, self.last_arrival = True, monotonic()
+            slot.on_ready()
+
+        self.call(slot, "hello", then=placed)
+
+    def _replace(self, slot: ActorSlot, error: BaseException) -> None:
+        _kill(slot.handle)  # one that is only out of reach must not come back
+        slot.handle, slot.ready = None, False
+        slot.losses += 1
+        slot.on_lost()
+        if not self.replacing:
+            return
+        if slot.losses > self.state.plan.settings.restarts:
+            raise RunError(
+                f"{slot} has died {slot.losses} times, and restarts="
+                f"{self.state.plan.settings.restarts}. The last time: {error}"
+            )
+        log.warning(f"Replacing {slot}, which has died.")
+        self.state.statistics.actor(slot.name, slot.role)["restarts"] += 1
+        self._spawn(slot)
+
+
+def _kill(handle: Any) -> None:
+    # `ray.kill` acts later. If the handle is dropped first, Ray asks the actor to exit instead,
+    # and gives it 30 s. An open call keeps the actor in scope until the kill has landed.
+    handle.await_kill.remote().future()
+    ray.kill(handle)

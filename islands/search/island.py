@@ -1,0 +1,190 @@
+"""One island's ask, tell and migration. Both runtimes drive this same code."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from islands.algorithms.protocol import Algorithm, Task
+from islands.core.batch import Batch
+from islands.core.codec import CODEC, pack, unpack
+from islands.core.population import Population
+from islands.operators.clones import fingerprints
+from islands.operators.streams import draw_seed
+from islands.search import migration
+from islands.search.seen import SeenDesigns
+from problems.arrays import Floats
+from topology.graph import Division, Route
+from topology.messages import Message, Post, pooled
+
+
+@dataclass(frozen=True)
+class IslandSpec:
+    """All that an island is given when it starts. It holds none of the user's code."""
+
+    name: str
+    algorithm: Algorithm
+    task: Task
+    seed: np.random.SeedSequence
+    routes: list[Route]
+    division: Division | None
+    listens: bool
+    start: Floats
+    avoid_repeats: bool
+
+
+class IslandLoop:
+    def __init__(self, spec: IslandSpec) -> None:
+        self.spec = spec
+        self.search = spec.algorithm.new_search(spec.task)
+        self.rng = np.random.default_rng(spec.seed)
+        self.told = 0  # failures too
+        self.waiting = False  # at a barrier
+        self._migrated = 0  # the generation of the last look at the routes
+        self._start, self._start_asked = spec.start, 0
+        self._seen = SeenDesigns() if spec.avoid_repeats else None
+        self._pending: Floats | None = None
+        self._journalled: Batch | None = None
+
+    @property
+    def generation(self) -> int:
+        return self.told // self.spec.algorithm.population
+
+    def step(self, evaluate: Callable[[Floats], Iterator[Batch]], limit: int) -> Iterator[Batch]:
+        """One round of children, yielding each finished call. `limit` bounds `told`.
+
+        If the caller stops midway, a state saved then goes on with these same children.
+        """
+        if self._pending is None:
+            self._pending = self.ask(min(self.search.step, limit - self.told))
+        children, parts = self._pending[: limit - self.told], []
+        if self._journalled is not None:
+            parts = self._recall(children, self._journalled)
+            if not parts:
+                return
+            children = children[len(parts[0]) :]
+        for part in evaluate(children):
+            parts.append(part)
+            yield part
+        if len(self._pending) > limit - self.told:
+            self.search.withdraw(self._pending[limit - self.told :])
+        self._pending = None
+        self.tell(Batch.join(parts))
+
+    def ask(self, count: int) -> Floats:
+        """Start points first, and then the search's children."""
+        if self._start_asked == len(self._start):
+            return self._children(count)
+        given = self._start[self._start_asked :][:count]
+        self._start_asked += len(given)
+        self.search.expect(given)
+        self._remember(given)
+        return (
+            np.vstack([given, self._children(count - len(given))]) if len(given) < count else given
+        )
+
+    def ask_soon(self, most: int) -> Floats:
+        """Up to `most` designs. A search that takes time gives fewer, so that work can begin."""
+        return self.ask(min(most, self.search.most_at_once()))
+
+    def parents(self, pairs: int) -> Floats | None:
+        """Pairs for workers to breed from, once the start points are out."""
+        ready = self._start_asked == len(self._start)
+        return self.search.parents(pairs, self.rng) if ready else None
+
+    def tell(self, batch: Batch) -> None:
+        self.told += len(batch)
+        if len(self._start):
+            done = np.isin(fingerprints(self._start), fingerprints(batch.genes))
+            self._start_asked -= int(done[: self._start_asked].sum())
+            self._start = self._start[~done]
+        if batch.failures:
+            self.search.fail(batch.genes[list(batch.failures)])
+        self.search.tell(batch.designs(self.spec.task.schema), self.rng)
+
+    def migrate(self, link: migration.Link, last: bool = False) -> None:
+        """Take in what has arrived, and post on the routes that are due: at the `last`, on all."""
+        for message in pooled([Message.decode(each, CODEC) for each in link.collect()]):
+            if message.action == "adopt":
+                # After a restart, an answer can come to a report that is long out of date.
+                message = message if self.waiting else message._replace(action="compete")
+                self.waiting = False
+            self._remember(message.designs["genes"])
+            migration.settle(self.search, message, self.rng)
+        link.send(self._posts(link, last))
+
+    def snapshot(self) -> bytes:
+        state = {
+            "search": self.search.state(),
+            "random": dict(self.rng.bit_generator.state),
+            "told": self.told,
+            "waiting": self.waiting,
+            "migrated": self._migrated,
+            "start": self._start,
+            "seen": None if self._seen is None else self._seen.state(),
+            "pending": self._pending,
+        }
+        return pack(state)
+
+    def restore(self, snapshot: bytes | None, since: Batch | None) -> None:
+        """Go back to a snapshot. What was evaluated `since` is not paid for again."""
+        self._journalled = since
+        if snapshot is not None:
+            state = unpack(snapshot)
+            self.search.restore(state["search"])
+            self.rng.bit_generator.state = state["random"]
+            self.told, self.waiting = state["told"], state["waiting"]
+            self._migrated, self._start = state["migrated"], state["start"]
+            self._pending = state["pending"]
+            if self._seen is not None:
+                self._seen = SeenDesigns(state["seen"])
+
+    def catch_up(self, salt: int = 0) -> None:
+        """Take in the journal at once, and leave the random stream that has already been used."""
+        self._pending, self._start_asked = None, 0
+        self.search.withdraw()
+        if self._journalled is not None:
+            self._remember(self._journalled.genes)
+            self.tell(self._journalled)
+            self._journalled = None
+        self.rng = np.random.default_rng([draw_seed(self.rng), self.told, salt])
+
+    def _recall(self, children: Floats, journalled: Batch) -> list[Batch]:
+        """The journal's values for the first children, as long as the run repeats itself."""
+        count = min(len(children), len(journalled))
+        if not np.array_equal(children[:count], journalled.genes[:count]):
+            self.catch_up()
+            return []
+        self._journalled = journalled.select(range(count, len(journalled))) or None
+        return [journalled.select(range(count))]
+
+    def _children(self, count: int) -> Floats:
+        search, rng = self.search, self.rng
+        if self._seen is None:
+            return search.ask(count, rng)
+        return self._seen.draw(count, search, rng)
+
+    def _remember(self, genes: Floats) -> None:
+        if self._seen is not None:
+            self._seen.add(genes)
+
+    def _posts(self, link: migration.Link, last: bool) -> list[Post]:
+        before, now = self._migrated, self.generation
+        self._migrated = now
+        posts = [
+            migration.emigrants(self.search, route, self.rng)
+            for route in self.spec.routes
+            if self.search.population.size
+            and (last or now // route.interval > before // route.interval)
+        ]
+        if division := self.spec.division:
+            due = now // division.interval > before // division.interval
+            self.waiting |= due and division.synchronous
+            # Repeating the report lets a barrier outlive the topology actor.
+            if due or (self.waiting and link.idle()):
+                posts.append(migration.range_report(self.search))
+        return posts
+
+
+def population_in(snapshot: bytes) -> Population:
+    return Population(**unpack(snapshot)["search"]["population"])

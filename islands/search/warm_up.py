@@ -1,0 +1,31 @@
+"""Loads an island's kernels before the clock starts, by searching made-up values."""
+
+import dataclasses
+
+import numpy as np
+
+from islands.algorithms.protocol import Algorithm, Task
+from islands.core.population import Population
+from islands.operators.clones import fingerprints
+from islands.operators.ranking import pareto_ranks
+
+_SIZE = 8
+
+
+def warm_up(algorithm: Algorithm, task: Task, migrates: bool, broods: bool = False) -> None:
+    search = dataclasses.replace(algorithm, population=_SIZE).new_search(task)
+    rng, schema = np.random.default_rng(0), task.schema
+    # Dominated values take one path through selection, and an overfull front takes the other.
+    for round_number in range(algorithm.warm_up_rounds):
+        genes = search.ask(_SIZE, rng)
+        objectives = 1 + rng.random((_SIZE, len(schema.objectives)))
+        if round_number % 4 >= 2:
+            objectives /= objectives[:, task.columns].sum(axis=1, keepdims=True)
+        constraints = np.zeros((_SIZE, len(schema.constraints)))
+        search.tell(Population(genes, objectives, constraints, np.zeros(_SIZE)), rng)
+    if migrates or broods:
+        pareto_ranks(search.ranked(search.population))
+    if broods:
+        search.parents(1, rng)
+    if not schema.vectorized:
+        fingerprints(genes)

@@ -1,0 +1,93 @@
+"""A run's figures as plain data. summary.json, the metrics and the report all come from it."""
+
+from typing import Any, Literal, Protocol, TypedDict
+
+Status = Literal["running", "finished", "infeasible", "interrupted", "failed"]
+
+
+class IslandFigures(TypedDict):
+    algorithm: str
+    population: int
+    objectives: list[str]
+    evaluations: int
+    generations: int
+    failures: int
+    front_designs: int
+
+
+class RouteFigures(TypedDict):
+    source: str
+    target: str
+    sent: int
+    delivered: int
+    dropped: int
+
+
+class WorkerFigures(TypedDict):
+    group: str
+    evaluations: int
+    busy_seconds: float
+    seconds: float  # in service
+
+
+class ActorFigures(TypedDict):
+    name: str
+    role: str
+    node: str
+    cpu_seconds: float
+    memory_bytes: int
+    restarts: int
+
+
+class Durations(TypedDict):
+    counts: list[int]  # by `usage.DURATION_BUCKETS`, and then the longer ones
+    seconds: float
+
+
+class FailureRecord(TypedDict):
+    island: str
+    reason: str
+    message: str
+    detail: str
+    design: dict[str, Any]
+
+
+class HistoryPoint(TypedDict):
+    evaluations: int
+    seconds: float
+    hypervolume: float
+    front_size: int
+
+
+class Summary(TypedDict):
+    format: int
+    name: str
+    status: Status
+    error: str | None
+    seed: int | None
+    evaluations: int
+    failures: int
+    seconds: float
+    progress: float
+    front_size: int
+    hypervolume: float
+    reference: list[float] | None
+    objectives: dict[str, str]
+    best: dict[str, float]
+    islands: dict[str, IslandFigures]
+    routes: list[RouteFigures]
+    workers: dict[str, WorkerFigures]
+    actors: list[ActorFigures]
+    durations: dict[str, Durations]
+    failures_by_reason: dict[str, int]
+    latest_failures: list[FailureRecord]
+    history: list[HistoryPoint]
+
+
+class Watcher(Protocol):
+    """Anything that shows a run while it goes on."""
+
+    def show(self, summary: Summary) -> None:
+        """Take the latest figures, without waiting for anything."""
+
+    def close(self) -> None: ...

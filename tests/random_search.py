@@ -1,0 +1,18 @@
+"""The least that an algorithm has to be."""
+
+from pydantic.dataclasses import dataclass
+
+from islands.algorithms.protocol import Algorithm, Search
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomSearch(Algorithm):
+    key = "random"
+
+    def new_search(self, task):
+        return Sampler(self, task)
+
+
+class Sampler(Search):
+    def ask(self, count, rng):
+        return self.layout.sample(count, rng)

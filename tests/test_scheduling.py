@@ -1,0 +1,72 @@
+"""The scheduler, without Ray and on a simulated clock."""
+
+import numpy as np
+import pytest
+
+import islands
+from islands.run.state import RunState
+from islands.storage import journal
+from tests.helpers import problem_b
+from tests.simulated import Simulation
+
+SMALL = islands.NSGA2(population=12)
+
+
+def simulate(costs, search=SMALL, **options):
+    return Simulation(problem_b(vectorized=True), search, costs, **options)
+
+
+def test_quick_workers_never_wait_for_a_slow_one():
+    run = simulate([0.02] * 3 + [1], evaluations=10_000).run(until=20)
+    assert run.state.evaluations / 20 == pytest.approx(151, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_budget_is_exact_whatever_dies(seed):
+    rng, ring = np.random.default_rng(seed), islands.ring(3, SMALL)
+    run = simulate(10 ** rng.uniform(-2, 1, 7), ring, evaluations=1001)
+    for worker in range(7):
+        run.at(rng.uniform(0, 3), lambda worker=worker: run.kill(worker, back_after=2))
+    run.run()
+    assert [island.evaluations for island in run.state.islands.values()] == [334, 334, 333]
+    recorded = [row for entry in run.entries for row in entry.batch.genes.tolist()]
+    assert len(run.evaluated) > len(recorded) == 1001
+    assert set(map(tuple, run.evaluated)) == set(map(tuple, recorded))
+    assert sum(loop.told for loop in run.loops.values()) == 1001
+
+
+def test_ten_thousand_workers_stay_busy():
+    costs = np.random.default_rng(0).uniform(9, 11, 10_000)
+    run = simulate(costs, islands.NSGA2(population=200), evaluations=10**6).run(until=12)
+    assert (run.state.evaluations, (run.busy >= 2 * costs - 1e-9).all()) == (10_000, True)
+
+
+def test_cheap_calls_are_batched_and_dear_ones_are_not():
+    run = simulate([0.001, 5], evaluations=10_000).run()
+    sizes = [[len(e.batch) for e in run.entries if e.worker[0] == name] for name in "01"]
+    assert (max(sizes[0]), max(sizes[1])) == (10, 1)
+
+
+def test_islands_advance_by_their_shares():
+    shares = [islands.Island(name, SMALL, share=share) for name, share in (("a", 3), ("b", 1))]
+    run = simulate([3, 3], islands.Topology(shares), evaluations=400).run(until=300)
+    assert run.state.islands["a"].evaluations == pytest.approx(0.75 * run.state.evaluations, abs=3)
+
+
+def test_the_synchronous_schedule_waits_for_the_slowest():
+    run = simulate([0.1, 1], generations=4, schedule="sync").run()
+    assert run.now == pytest.approx(4 * 6, rel=0.01)
+
+
+def test_replaying_the_journal_counts_broods_as_the_live_run_did(tmp_path):
+    run = simulate([0.1], generations=5, schedule=islands.Broods(size=6)).run()
+    writer, replayed = journal.Journal(tmp_path / "journal", 0), RunState(run.state.plan)
+    for entry in run.entries:
+        writer.append(entry)
+    writer.close()
+    for frame in journal.read(tmp_path / "journal"):
+        replayed.record(frame.entry)
+    live, again = run.state.islands["main"], replayed.islands["main"]
+    assert (again.told, again.evaluations) == (live.told, live.evaluations)
+    assert live.evaluations > 2 * live.told >= 120
+    assert again.backlog().genes.tolist() == live.backlog().genes.tolist()
