@@ -16,6 +16,7 @@ from islands.algorithms import (
     SPEA2,
     Auto,
     NichingDE,
+    Surrogate,
 )
 from islands.api import load, optimize, resume
 from islands.core.errors import RunError
@@ -43,6 +44,6 @@ __all__ = [
     "BLX", "FSMOA", "GA", "MOEAD", "MOGA", "NCGA", "NSGA2", "S4GA", "SBX", "SMSEMOA", "SPEA2",
     "Auto", "Binary", "BitFlip", "Bits", "Broods", "Choice", "Command", "Designs", "Integer",
     "Island", "NichingDE", "OnePoint", "PolynomialMutation", "Problem", "Real", "Result", "Route",
-    "RunError", "Topology", "TwoPoint", "Uniform", "Workers", "benchmark", "divided_range",
-    "indicators", "load", "optimize", "resume", "ring", "tree", "wrap",
+    "RunError", "Surrogate", "Topology", "TwoPoint", "Uniform", "Workers", "benchmark",
+    "divided_range", "indicators", "load", "optimize", "resume", "ring", "tree", "wrap",
 ]  # fmt: skip

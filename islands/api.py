@@ -11,7 +11,7 @@ from typing import Any, Literal
 from islands.algorithms import Algorithm
 from islands.core.notices import log
 from islands.run import topologies
-from islands.run.defaults import default_search
+from islands.run.defaults import default_search, describe_choice
 from islands.run.plan import Plan
 from islands.run.result import Result
 from islands.run.settings import LIMITS, Broods, Settings, Workers
@@ -139,9 +139,9 @@ def start_run(
     settings = Settings(**_with_worker_list(keywords))
     seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
     name = settings.name or (output and Path(output).absolute().name) or "islands"
-    settings, chosen = replace(settings, seed=seed, name=name), None
+    settings, by_default = replace(settings, seed=seed, name=name), topology is None
     if topology is None:
-        topology, settings, chosen = default_search(schema, settings)
+        topology, settings = default_search(schema, settings)
     resolved, genes = topologies.resolve(topology, schema), start_genes(start, schema.space)
     plan = Plan(schema, resolved, settings, genes, source=source, **_from_problem(problem))
     plan.check()
@@ -154,8 +154,9 @@ def start_run(
                 raise ValueError(
                     f"{output} already holds a run; resume it, or choose another folder"
                 )
-        if chosen:
-            log.info(chosen)
+        if by_default:
+            default_workers = bool(settings.workers) and keywords.get("workers") is None
+            log.info(describe_choice(plan, state.budget, default_workers))
         if left_out := plan.start_points_left_out(state.budget):
             log.warning(
                 f"generations={settings.generations} leaves no room for {left_out} of the "
@@ -200,8 +201,13 @@ def resume_run(
 
 
 def _from_problem(problem: Problem) -> dict[str, Any]:
-    keep = problem.function.keep if isinstance(problem.function, Command) else None
-    return {"noisy": problem.noisy, "keep": keep, "repair": problem.repair_genes}
+    command = problem.function if isinstance(problem.function, Command) else None
+    return {
+        "noisy": problem.noisy,
+        "dear": command is not None,
+        "keep": command and command.keep,
+        "repair": problem.repair_genes,
+    }
 
 
 def _resumed_settings(stored: Settings, keywords: dict[str, Any]) -> Settings:

@@ -49,7 +49,7 @@ def test_cheap_calls_are_batched_and_dear_ones_are_not():
 
 def test_islands_advance_by_their_shares():
     shares = [islands.Island(name, SMALL, share=share) for name, share in (("a", 3), ("b", 1))]
-    run = simulate([3, 3], islands.Topology(shares), evaluations=400).run(until=300)
+    run = simulate([3, 4.1], islands.Topology(shares), evaluations=400).run(until=300)
     assert run.state.islands["a"].evaluations == pytest.approx(0.75 * run.state.evaluations, abs=3)
 
 

@@ -12,8 +12,22 @@ from islands.algorithms.protocol import Algorithm
 from islands.algorithms.s4ga import S4GA
 from islands.algorithms.smsemoa import SMSEMOA
 from islands.algorithms.spea2 import SPEA2
+from islands.algorithms.surrogate.search import Surrogate
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     cls.key: cls
-    for cls in (Auto, NCGA, NSGA2, SPEA2, MOGA, MOEAD, SMSEMOA, FSMOA, GA, S4GA, NichingDE)
+    for cls in (
+        Auto,
+        Surrogate,
+        NCGA,
+        NSGA2,
+        SPEA2,
+        MOGA,
+        MOEAD,
+        SMSEMOA,
+        FSMOA,
+        GA,
+        S4GA,
+        NichingDE,
+    )
 }

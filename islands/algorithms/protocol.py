@@ -24,12 +24,24 @@ Size = Annotated[int, Field(ge=2, le=MAX_POPULATION)]
 COPIES_OF_A_POPULATION = 6
 
 
+class Thinking(NamedTuple):
+    """The `seconds` that a search may spend on models, whatever an evaluation costs.
+
+    If the cost is `measured`, the search hears of it and may read the clock. Else it must repeat.
+    """
+
+    seconds: float = 0.0
+    measured: bool = False
+
+
 class Task(NamedTuple):
     """What one island searches: the objectives it selects on, and its budget if there is one."""
 
     schema: Schema
     columns: tuple[int, ...]
     evaluations: int | None = None
+    noisy: bool = False
+    thinking: Thinking = Thinking()
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
@@ -112,6 +124,9 @@ class Search(Generic[Options]):
         self.told += designs.size
         if designs.size:
             self._absorb(designs, rng)
+
+    def note_time(self, evaluations: int, seconds: float) -> None:
+        """What some evaluations took together. It comes before their results, if it is measured."""
 
     def fail(self, genes: Floats) -> None:
         """These designs were evaluated, and gave no values."""

@@ -30,6 +30,16 @@ class Layout:
         genes = np.clip(np.where(self.whole, np.rint(genes), genes), self.low, self.high)
         return np.asarray(genes + 0.0)
 
+    def every_design(self, most: int) -> Floats:
+        """All the designs of a finite space; none if it has more than `most`."""
+        widths = self.high - self.low
+        if (widths[~self.whole] > 0).any() or np.log(widths + 1).sum() > np.log(most):
+            return np.empty((0, len(widths)))
+        counts = (widths + 1).astype(np.int64)
+        return np.asarray(
+            self.low + np.arange(counts.prod())[:, None] // (counts.cumprod() // counts) % counts
+        )
+
     def round(self, genes: Floats) -> None:
         """Make the integers whole again after an operator on numbers."""
         columns = self.integers

@@ -1,14 +1,16 @@
 """A run, checked from end to end before any work starts."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import psutil
 
-from islands.algorithms.protocol import Task
+from islands.algorithms.protocol import Task, Thinking
 from islands.core.archive import Archive, NicheArchive
 from islands.core.codec import CODEC
+from islands.core.noisy_archive import NoisyArchive
 from islands.run.budget import Budget
 from islands.run.settings import Broods, Settings
 from islands.search.island import IslandSpec
@@ -17,12 +19,15 @@ from problems.schema import Schema
 from topology.graph import Island, Topology
 from topology.router import Router
 
+# Under a small budget, models may take this long even if the function takes no time at all.
+THINKING_SECONDS, LARGE_BUDGET = 12.0, 5000
+
 
 @dataclass(frozen=True)
 class Plan:
     """Everything about a run but the user's function. `source` is what the command line was given.
 
-    `keep` and `repair` come from the problem each time, and are not stored.
+    `dear`, `keep` and `repair` come from the problem each time, and are not stored.
     """
 
     schema: Schema
@@ -31,6 +36,7 @@ class Plan:
     start: Floats
     noisy: bool
     source: dict[str, str] | None = None
+    dear: bool = False  # taken to be, where its cost must not be measured
     keep: str | None = None
     repair: Callable[[Floats], Floats] | None = None
 
@@ -83,7 +89,7 @@ class Plan:
             IslandSpec(
                 name=island.name,
                 algorithm=island.algorithm,
-                task=Task(schema, self._columns(island), budget.total(island.name)),
+                task=self.task(island, budget)._replace(schema=schema),
                 seed=seed,
                 routes=[route for route in topology.routes if route.source == island.name],
                 division=topology.division,
@@ -94,6 +100,10 @@ class Plan:
             for island, seed in zip(topology.islands, seeds, strict=True)
         ]
 
+    def task(self, island: Island, budget: Budget) -> Task:
+        total, thinking = budget.total(island.name), self._thinking(budget)
+        return Task(self.schema, self._columns(island), total, self.noisy, thinking)
+
     def new_router(self) -> Router:
         routes = [(route.source, route.target) for route in self.topology.routes]
         return Router(self.names, routes, self.topology.division, CODEC)
@@ -102,7 +112,22 @@ class Plan:
         niches = next(filter(None, (e.algorithm.niches() for e in self.topology.islands)), None)
         if niches and len(self.schema.objectives) == 1:
             return NicheArchive(self.schema, self.settings.archive, *niches)
+        if self.noisy:
+            return NoisyArchive(self.schema, self.settings.archive)
         return Archive(self.schema, self.settings.archive, self.repair)
+
+    def _thinking(self, budget: Budget) -> Thinking:
+        settings, totals = self.settings, [budget.total(name) for name in self.names]
+        limited = None not in totals
+        measured = settings.runtime == "ray" or not limited
+        if self.dear and not measured:
+            return Thinking(math.inf)
+        if not limited:
+            return Thinking(0.0, measured)
+        if sum(filter(None, totals)) >= LARGE_BUDGET:
+            return Thinking(0.0, measured and not self.schema.vectorized)
+        seconds = min(THINKING_SECONDS, (settings.seconds or math.inf) / 3)
+        return Thinking(seconds / len(totals), measured)
 
     def _avoids_repeats(self, island: Island) -> bool:
         """Looking a design up costs about as much as a vectorised function's evaluation."""

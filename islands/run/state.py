@@ -66,6 +66,8 @@ class RunState:
 
     def reopen(self, **changes: Any) -> None:
         """Go on under a changed plan."""
-        self.plan = replace(self.plan, **changes)
+        self.plan, found = replace(self.plan, **changes), self.archive.state()
+        self.archive = self.plan.new_archive()
+        self.archive.restore(found)
         self.budget.change_limits(self.plan.settings)
         self.status, self.error = "running", None

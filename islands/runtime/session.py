@@ -168,6 +168,7 @@ class Session:
         elif self.signals.received is not None:
             state.status = "interrupted"
         else:
+            state.archive.front()  # a noisy function's archive is brought up to date by this
             state.status = "infeasible" if state.archive.least_violating.size else "finished"
 
     def _watch(self, watcher: Watcher, stack: contextlib.ExitStack) -> None:

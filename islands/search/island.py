@@ -12,6 +12,7 @@ from islands.core.population import Population
 from islands.operators.clones import fingerprints
 from islands.operators.streams import draw_seed
 from islands.search import migration
+from islands.search.repeats import Repeats
 from islands.search.seen import SeenDesigns
 from problems.arrays import Floats
 from topology.graph import Division, Route
@@ -43,6 +44,7 @@ class IslandLoop:
         self._migrated = 0  # the generation of the last look at the routes
         self._start, self._start_asked = spec.start, 0
         self._seen = SeenDesigns() if spec.avoid_repeats else None
+        self._repeats = Repeats(self.search) if spec.task.noisy else None
         self._pending: Floats | None = None
         self._journalled: Batch | None = None
 
@@ -98,9 +100,12 @@ class IslandLoop:
             done = np.isin(fingerprints(self._start), fingerprints(batch.genes))
             self._start_asked -= int(done[: self._start_asked].sum())
             self._start = self._start[~done]
+        if self.spec.task.thinking.measured and batch.calls:
+            self.search.note_time(batch.evaluations, sum(seconds for _, seconds in batch.calls))
         if batch.failures:
             self.search.fail(batch.genes[list(batch.failures)])
-        self.search.tell(batch.designs(self.spec.task.schema), self.rng)
+        designs = batch.designs(self.spec.task.schema)
+        self.search.tell(self._repeats.average(designs) if self._repeats else designs, self.rng)
 
     def migrate(self, link: migration.Link, last: bool = False) -> None:
         """Take in what has arrived, and post on the routes that are due: at the `last`, on all."""
@@ -122,6 +127,7 @@ class IslandLoop:
             "migrated": self._migrated,
             "start": self._start,
             "seen": None if self._seen is None else self._seen.state(),
+            "repeats": None if self._repeats is None else self._repeats.state(),
             "pending": self._pending,
         }
         return pack(state)
@@ -136,6 +142,8 @@ class IslandLoop:
             self.told, self.waiting = state["told"], state["waiting"]
             self._migrated, self._start = state["migrated"], state["start"]
             self._pending = state["pending"]
+            if self._repeats is not None and state.get("repeats"):
+                self._repeats.restore(state["repeats"])
             if self._seen is not None:
                 self._seen = SeenDesigns(state["seen"])
 
@@ -160,6 +168,13 @@ class IslandLoop:
 
     def _children(self, count: int) -> Floats:
         search, rng = self.search, self.rng
+        if self._repeats is not None and len(again := self._repeats.choose(count)):
+            search.expect(again)
+            return (
+                np.vstack([again, search.ask(count - len(again), rng)])
+                if len(again) < count
+                else again
+            )
         if self._seen is None:
             return search.ask(count, rng)
         return self._seen.draw(count, search, rng)

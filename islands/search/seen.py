@@ -7,6 +7,7 @@ import numpy as np
 
 from islands.algorithms.protocol import Search
 from islands.operators.clones import fingerprints
+from islands.operators.layout import Layout
 from problems.arrays import Floats, Ints
 
 REMEMBERED = 20_000
@@ -48,7 +49,16 @@ class SeenDesigns:
             count -= len(rows)
             if not count:
                 return found[0] if len(found) == 1 else np.concatenate(found)
-        return np.concatenate([*found, search.ask(count, rng)])
+        untried = self._untried(search.layout, count, rng)
+        search.expect(untried)
+        old = [search.layout.sample(count - len(untried), rng)] * (len(untried) < count)
+        return np.concatenate([*found, untried, *old])
+
+    def _untried(self, layout: Layout, count: int, rng: np.random.Generator) -> Floats:
+        """In a space that is small enough to list, some designs that have not been seen."""
+        every = layout.every_design(REMEMBERED)
+        rows = rng.permutation(np.flatnonzero(~np.isin(fingerprints(every), self.state())))[:count]
+        return every[rows][self.add(every[rows])]
 
     def state(self) -> Ints:
         return np.array(self._order, np.int64)

@@ -15,6 +15,7 @@ from islands.algorithms.evolutionary import (
     EvolutionarySearch,
 )
 from islands.algorithms.protocol import Size, Task
+from islands.algorithms.surrogate.search import feature_count
 from islands.core.population import Population
 from islands.operators.clones import new_rows
 from islands.operators.contribution import hypervolume_survivors
@@ -34,6 +35,7 @@ SMALLEST_STEP = 14  # with fewer children at a time, numpy's calls cost more tha
 NEIGHBOURS, CANDIDATES = 8, 8
 LEAST_MOVE_CHANCE, LEAST_SCREENING_CHANCE = 0.07, 0.1
 FROM_THE_ENDS, FROM_THE_ENDS_IF_UNORDERED = 0.1, 0.3
+MOST_MODELLED_FEATURES = 200
 BLEND = 0.003
 REFERENCE_MARGIN = 1.0
 FROM_RELAXED, RELAXED_SPAN = 0.6, 0.8
@@ -41,10 +43,10 @@ FROM_RELAXED, RELAXED_SPAN = 0.6, 0.8
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
 class Auto(Evolutionary):
-    """The default: hypervolume selection, with moves chosen by their recent success.
+    """The default: a model while evaluations are few or dear, and then evolution that adapts itself.
 
     With `grow`, the population starts small and reaches `population` only late in a large budget.
-    That is the default unless a population is given.
+    That is the default unless a population is given. Without it, there is no model either.
     """
 
     key = "auto"
@@ -61,7 +63,14 @@ class Auto(Evolutionary):
         object.__setattr__(self, "population", self.population or 100)
 
     def new_search(self, task: Task) -> "AutoSearch":
-        return AutoSearch(self, task)
+        from islands.algorithms.auto.model_led import ModelLedSearch  # it builds on this module
+
+        return (ModelLedSearch if self.may_use_model(task) else AutoSearch)(self, task)
+
+    def may_use_model(self, task: Task) -> bool:
+        operators = self.crossover or self.mutation  # whoever gives them wants evolution
+        suits = self.grow and not operators and feature_count(task) <= MOST_MODELLED_FEATURES
+        return bool(suits and any(task.thinking))
 
     def most_under_way(self) -> int:
         return SMALLEST if self.grow else super().most_under_way()
@@ -105,6 +114,8 @@ class AutoSearch(EvolutionarySearch[Auto]):
 
     def _unsampled(self) -> int:
         """A wide first look, since a small population soon loses what it has not seen."""
+        if self.told > self.sampled:
+            return 0  # it has bred already, and a larger budget must not send it back
         wide = min(int(FIRST_SAMPLE_SHARE * (self.task.evaluations or 0)), LARGEST_FIRST_SAMPLE)
         return max(SMALLEST, wide) - self.sampled if self.options.grow else super()._unsampled()
 
@@ -158,7 +169,7 @@ class AutoSearch(EvolutionarySearch[Auto]):
         return np.where(kind > 1 - FROM_RELAXED, relaxed, targets)
 
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
-        self.size, residents = self._planned_size(), self.population.size
+        self.size, residents = max(self.size, self._planned_size()), self.population.size
         labels = tags.recall(self.tags, designs.genes)
         fresh = new_rows(designs.genes, self.population.genes)
         if len(fresh) < designs.size and residents + len(fresh) >= self.size:
@@ -195,7 +206,7 @@ class AutoSearch(EvolutionarySearch[Auto]):
 
     def _update_relaxed(self, designs: Population) -> None:
         left = 1 - self.told / (RELAXED_SPAN * self._budget)
-        if left <= 0:
+        if left <= 0 or (self.slack is not None and not self.relaxed.size):  # also once extended
             self.relaxed = self.relaxed.between(0, 0)
             return
         if self.slack is None or self.told <= self.size:

@@ -14,7 +14,8 @@ class BestDesigns:
         self._parts: list[Batch] = []
         self._calls: list[tuple[int, float]] = []
         self._archive: Archive | None = None
-        self._filters = spec.algorithm.niches() is None  # niches need more than the best
+        # Niches and means need more than the best.
+        self._filters = spec.algorithm.niches() is None and not spec.task.noisy
 
     def add(self, batch: Batch) -> None:
         if self._archive is None:  # the first designs go whole: they fix the reference point

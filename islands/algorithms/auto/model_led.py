@@ -1,0 +1,93 @@
+"""The default search while a model can pay: the model leads, and evolution takes over from its results."""
+
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from islands.algorithms.auto.search import SMALLEST, Auto, AutoSearch
+from islands.algorithms.protocol import Task
+from islands.algorithms.surrogate.search import Modelling
+from islands.core.population import Population
+from problems.arrays import Floats
+
+# An evaluation of this length or more lets the search think for a share of the time that it took.
+DEAR_SECONDS, THINKING_SHARE, MOST_SAVED_SECONDS = 0.25, 0.5, 10.0
+TRIAL = 16  # evaluations from which a cost is judged
+MODEL_ALONE, EVOLUTION_SHARE = 100, 0.2
+
+
+class ModelLedSearch(Modelling, AutoSearch):
+    """Both hear every result. The model proposes for as long as the search has time to think."""
+
+    def __init__(self, options: Auto, task: Task) -> None:
+        super().__init__(options, task)
+        self._spent = self._earned = 0.0
+        self._cost: float | None = None  # seconds an evaluation, as lately measured
+
+    @property
+    def step(self) -> int:
+        return 1 if self._leads() else super().step
+
+    def most_at_once(self) -> int:
+        return self._most_proposals() if self._leads() else super().most_at_once()
+
+    def ask(self, count: int, rng: np.random.Generator) -> Floats:
+        parts = []
+        while len(parts) < count and self._leads():
+            shared = self.told >= MODEL_ALONE and self.population.size >= 4
+            if shared and rng.random() < EVOLUTION_SHARE:
+                parts.append(self._evolved(1, rng))
+            else:
+                parts.append(self._modelled(rng))
+        if len(parts) < count:
+            parts.append(self._evolved(count - len(parts), rng))
+        return np.vstack(parts)
+
+    def parents(self, pairs: int, rng: np.random.Generator) -> Floats | None:
+        self.learning = False  # the schedule has workers do the proposing
+        return super().parents(pairs, rng)
+
+    def note_time(self, evaluations: int, seconds: float) -> None:
+        cost, weight = seconds / evaluations, min(1.0, evaluations / TRIAL)
+        self._cost = cost if self._cost is None else self._cost + weight * (cost - self._cost)
+        if self._cost >= DEAR_SECONDS:
+            if not self.learning:
+                self.learning = True
+                self.history.add(self.population, repeated=False)
+            earned = THINKING_SHARE * seconds / max(1, len(self.history.under_way))
+            self._earned += earned * (self._credit_left() < MOST_SAVED_SECONDS)
+
+    def tell(self, designs: Population, rng: np.random.Generator) -> None:
+        super().tell(designs, rng)
+        dear = (self._cost or 0) >= DEAR_SECONDS
+        if self.learning and self.told >= TRIAL and not dear and self._credit_left() <= 0:
+            self.learning = False
+            self.history.clear()
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"thinking": [self._spent, self._earned, self._cost]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._spent, self._earned, self._cost = state.get("thinking", [0.0, 0.0, None])
+
+    def _credit_left(self) -> float:
+        return self.task.thinking.seconds + self._earned - self._spent
+
+    def _leads(self) -> bool:
+        return self.learning and self._credit_left() > 0
+
+    def _modelled(self, rng: np.random.Generator) -> Floats:
+        proposer, began = self.proposer, perf_counter()
+        design = proposer.propose(rng)
+        measured = self.task.thinking.measured
+        self._spent += perf_counter() - began if measured else proposer.estimated_seconds()
+        self.sampled += self.sampled < SMALLEST  # its first designs stand for the random sample
+        return design
+
+    def _evolved(self, count: int, rng: np.random.Generator) -> Floats:
+        genes = AutoSearch.ask(self, count, rng)
+        if self.learning:
+            self.history.begin(genes)
+        return genes

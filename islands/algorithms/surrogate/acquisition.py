@@ -1,0 +1,125 @@
+"""What a candidate is worth: its expected gain in hypervolume, times its chance of being usable."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+
+from islands.algorithms.surrogate.output_model import OutputModel
+from islands.core.dominance import non_dominated
+from islands.operators.improvement import free_boxes, gains_along_rays, gains_in_boxes
+from problems.arrays import Floats
+
+MOST_EXACT_OBJECTIVES, RAYS, DRAWS = 3, 256, 12
+GRID_LINES, BEYOND_THE_BEST = 24, 1.0
+MARGINS, WIDE_CHANCE, TRADE_OFF = (0.1, 0.3), 0.2, 0.01
+FAILURE_AVERSION = 3.0
+BELOW_A_FLOOR = 1e-3
+NARROW_CHANCE = 0.0
+
+
+def bounds(front: Floats, others: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """The best values, and a reference point for one suggestion.
+
+    The point is mostly just beyond the front. While the front is small, and now and then, it takes in
+    the other results too, so that the search does not settle on a part of the true front.
+    """
+    best = front.min(axis=0)
+    usual = np.quantile(others, 0.75, axis=0, method="lower")
+    scale = np.maximum(np.median(front, axis=0), usual) - best
+    scale = np.where(scale > 0, scale, np.ptp(others, axis=0))
+    scale = np.where(scale > 0, scale, np.maximum(np.abs(best), 1))
+    # A design that leads by very little on one objective, and is far behind on another, is no end.
+    scaled = np.minimum((front - best) / scale, 1e12)
+    core = front[non_dominated(scaled + TRADE_OFF * scaled.sum(axis=1, keepdims=True))]
+    reach = core.max(axis=0) - best
+    if len(core) <= front.shape[1] or rng.random() < WIDE_CHANCE:
+        reach = np.maximum(reach, scale)
+    elif rng.random() < NARROW_CHANCE:
+        reach = np.quantile(core, rng.uniform(0.6, 0.95), axis=0) - best
+    reach = np.where(reach > 1e-9 * scale, reach, scale)
+    return best, best + np.maximum(reach * (1 + rng.uniform(*MARGINS)), 1e-12 * np.abs(best))
+
+
+class ExpectedGain:
+    """As a share of the box between the best values and the reference point."""
+
+    def __init__(
+        self,
+        models: Sequence[OutputModel],
+        front: Floats,
+        best: Floats,
+        reference: Floats,
+        rng: np.random.Generator,
+    ) -> None:
+        self._models, self._reference, self._width = models, reference, reference - best
+        inside = (front[(front < reference).all(axis=1)] - best) / self._width
+        # Nothing is expected from below a floor, which many designs have reached and none has passed.
+        floors = (np.array([model.floor for model in models]) - best) / self._width
+        self._lowest = np.clip(floors - BELOW_A_FLOOR, -BEYOND_THE_BEST, -BELOW_A_FLOOR)
+        self._exact = len(models) <= MOST_EXACT_OBJECTIVES
+        if self._exact:
+            self._lay_grid(inside[inside[:, 0].argsort()], best)
+            return
+        rays = np.abs(rng.standard_normal((len(models), RAYS))) + 1e-9
+        self._rays = np.linalg.norm(rays, axis=0) / rays
+        self._reached = ((1 - inside)[:, :, None] * self._rays).min(axis=1).max(axis=0, initial=0)
+        quantiles = ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
+        self._draws = np.column_stack([rng.permutation(quantiles) for _ in models])
+
+    def __call__(self, genes: Floats) -> Floats:
+        means, deviations = map(
+            np.column_stack, zip(*(m.predict(genes) for m in self._models), strict=True)
+        )
+        if self._exact:
+            return gains_in_boxes(means, deviations, self._grid, self._warped, self._boxes)
+        depths = means[:, None] + deviations[:, None] * self._draws
+        for axis, model in enumerate(self._models):
+            depths[:, :, axis] = self._reference[axis] - model.warp.undo(depths[:, :, axis])
+        depths = np.minimum(depths / self._width, 1 - self._lowest)
+        return gains_along_rays(depths, self._rays, self._reached)
+
+    def _lay_grid(self, inside: Floats, best: Floats) -> None:
+        # Close together near the best values, where a warp bends most.
+        steps = np.linspace(-1, 1, GRID_LINES + 1) ** 3
+        even = steps[:, None] * np.where(steps[:, None] < 0, -self._lowest, 1)
+        lines = np.vstack([even, np.maximum(inside, self._lowest)])
+        self._grid = np.sort(lines.T.copy(), axis=1)
+        values = best[:, None] + self._grid * self._width[:, None]
+        self._warped = np.array(
+            [m.warp.apply(v) for m, v in zip(self._models, values, strict=True)]
+        )
+        places = np.column_stack(
+            [g.searchsorted(p) for g, p in zip(self._grid, inside.T, strict=True)]
+        )
+        self._boxes = free_boxes(places, np.full(len(best), len(lines) - 1))
+
+
+class Acquisition:
+    """In logarithms. Without a `gain`, as while nothing is feasible, it is the chance alone."""
+
+    def __init__(
+        self,
+        gain: ExpectedGain | None,
+        constraints: Sequence[OutputModel],
+        failure: OutputModel | None,
+    ) -> None:
+        self._gain, self._constraints, self._failure = gain, constraints, failure
+
+    def __call__(self, genes: Floats, least: float = -np.inf) -> Floats:
+        """A candidate that falls under `least` is given up, and gets minus infinity."""
+        worth = np.zeros(len(genes)) if self._gain is None else np.log(self._gain(genes) + 1e-300)
+        for model in (*self._constraints, *filter(None, [self._failure])):
+            rows = np.flatnonzero(worth > least)
+            if len(rows):
+                worth[rows] += self._log_chance(model, genes[rows])
+        return np.where(worth > least, worth, -np.inf)
+
+    def _log_chance(self, model: OutputModel, genes: Floats) -> Floats:
+        """That the output is at most 0."""
+        means, deviations = model.predict(genes)
+        weight, posterior = 1.0, model.posterior
+        if model is self._failure:
+            weight = FAILURE_AVERSION
+            deviations = np.sqrt(deviations**2 + posterior.noise * posterior.variance)
+        return np.asarray(weight * log_ndtr((model.warp.apply(np.zeros(1)) - means) / deviations))

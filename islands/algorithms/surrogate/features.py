@@ -1,0 +1,54 @@
+"""Designs as points whose distances mean something to a model."""
+
+import numpy as np
+
+from islands.operators.layout import Layout
+from problems.arrays import Floats, Ints
+
+LEAST_RATIO_FOR_LOGARITHMS = 2.0
+
+
+class Features:
+    """An ordered gene spans [-0.5, 0.5], and any two options of a choice are 1 apart.
+
+    `owners` gives each feature's length scale, of which there is one for each gene that can vary.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        varies = layout.high > layout.low
+        plain = varies & (np.isin(layout.everything, layout.numeric) | (layout.high == 1))
+        self._plain, self._choices = np.flatnonzero(plain), np.flatnonzero(varies & ~plain)
+        self._low, self._high = layout.low[self._plain], layout.high[self._plain]
+        self._options = layout.high[self._choices].astype(np.int64) + 1
+        sizes = np.concatenate([np.ones(len(self._plain), np.int64), self._options])
+        self.genes = np.concatenate([self._plain, self._choices])
+        self.owners: Ints = np.arange(len(sizes)).repeat(sizes)
+        self._starts = (sizes.cumsum() - sizes)[len(self._plain) :]
+        positive = (self._low > 0) & (self._high / LEAST_RATIO_FOR_LOGARITHMS >= self._low)
+        self._positive = np.flatnonzero(positive)
+
+    @property
+    def has_logarithms(self) -> bool:
+        return len(self._positive) > 0
+
+    def of(self, genes: Floats, logarithms: bool = False) -> Floats:
+        """With `logarithms`, positive ranges are on a log scale, on which power laws are planes."""
+        points = np.zeros((len(genes), len(self.owners)))
+        plain = genes[:, self._plain]
+        points[:, : len(self._plain)] = (plain - self._low) / (self._high - self._low) - 0.5
+        if logarithms:
+            low, high = np.log(self._low[self._positive]), np.log(self._high[self._positive])
+            points[:, self._positive] = (np.log(plain[:, self._positive]) - low) / (
+                high - low
+            ) - 0.5
+        if len(self._choices):
+            columns = self._starts + genes[:, self._choices].astype(np.int64)
+            np.put_along_axis(points, columns, np.sqrt(0.5), axis=1)
+        return points
+
+
+def squared_distances(a: Floats, b: Floats) -> Floats:
+    distances: Floats = a @ (-2 * b.T)
+    distances += np.einsum("ij,ij->i", a, a)[:, None]
+    distances += np.einsum("ij,ij->i", b, b)
+    return np.maximum(distances, 0, out=distances)
