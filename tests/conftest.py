@@ -45,3 +45,15 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public data set is not beside this checkout")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _short_thinking(request, monkeypatch):
+    """Most tests use the default search in passing. Its model leads there for some 15 designs."""
+    if "full_thinking" not in request.fixturenames:
+        monkeypatch.setattr("islands.run.plan.THINKING_SECONDS", 0.1)
+
+
+@pytest.fixture
+def full_thinking():
+    """The default search as users get it."""

@@ -14,8 +14,9 @@ MOST_EXACT_OBJECTIVES, RAYS, DRAWS = 3, 256, 12
 GRID_LINES, BEYOND_THE_BEST = 24, 1.0
 MARGINS, WIDE_CHANCE, TRADE_OFF = (0.1, 0.3), 0.2, 0.01
 FAILURE_AVERSION = 3.0
+BOLDNESS = (1.0,)
 BELOW_A_FLOOR = 1e-3
-NARROW_CHANCE = 0.0
+NARROW_CHANCE, WIDE = 0.3, 3.0
 
 
 def bounds(front: Floats, others: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -33,9 +34,13 @@ def bounds(front: Floats, others: Floats, rng: np.random.Generator) -> tuple[Flo
     scaled = np.minimum((front - best) / scale, 1e12)
     core = front[non_dominated(scaled + TRADE_OFF * scaled.sum(axis=1, keepdims=True))]
     reach = core.max(axis=0) - best
-    if len(core) <= front.shape[1] or rng.random() < WIDE_CHANCE:
+    draw = rng.random()
+    if draw < WIDE_CHANCE:
+        far = np.quantile(others, 0.95, axis=0, method="lower") - best
+        reach = np.maximum(WIDE * reach, np.minimum(far, 10 * scale))
+    elif len(core) <= front.shape[1]:
         reach = np.maximum(reach, scale)
-    elif rng.random() < NARROW_CHANCE:
+    elif draw > 1 - NARROW_CHANCE:
         reach = np.quantile(core, rng.uniform(0.6, 0.95), axis=0) - best
     reach = np.where(reach > 1e-9 * scale, reach, scale)
     return best, best + np.maximum(reach * (1 + rng.uniform(*MARGINS)), 1e-12 * np.abs(best))
@@ -57,6 +62,7 @@ class ExpectedGain:
         # Nothing is expected from below a floor, which many designs have reached and none has passed.
         floors = (np.array([model.floor for model in models]) - best) / self._width
         self._lowest = np.clip(floors - BELOW_A_FLOOR, -BEYOND_THE_BEST, -BELOW_A_FLOOR)
+        self._boldness = rng.choice(BOLDNESS)
         self._exact = len(models) <= MOST_EXACT_OBJECTIVES
         if self._exact:
             self._lay_grid(inside[inside[:, 0].argsort()], best)
@@ -71,6 +77,7 @@ class ExpectedGain:
         means, deviations = map(
             np.column_stack, zip(*(m.predict(genes) for m in self._models), strict=True)
         )
+        deviations *= self._boldness
         if self._exact:
             return gains_in_boxes(means, deviations, self._grid, self._warped, self._boxes)
         depths = means[:, None] + deviations[:, None] * self._draws

@@ -20,6 +20,7 @@ from problems.arrays import Flags, Floats, Ints
 FEWEST_RESULTS, FIRST_SAMPLE = 4, (8, 20)
 MOST_ASSUMED, MOST_CONSTRAINTS, MOST_FRONT = 80, 12, 200
 REFIT_GROWTH, REFIT_EVERY, MOST_REFITS = 1.08, 10, 3
+PER, LOCAL, RADIUS = 1, 0.35, (0.05, 0.3)
 FAILURE = -1  # the number of the output that says whether a design failed
 
 
@@ -70,7 +71,7 @@ class Proposer:
         history, genes = self._history, len(self._features.genes)
         known = len(region.distinct_rows(self._features.of(history.genes))) if genes else 0
         waiting = len(region.distinct_rows(self._features.of(history.under_way))) if genes else 0
-        return known >= FEWEST_RESULTS and known + waiting >= np.clip(genes + 1, *FIRST_SAMPLE)
+        return known >= FEWEST_RESULTS and known + waiting >= np.clip(PER * genes + 1, *FIRST_SAMPLE)
 
     def _far_from_all(self, rng: np.random.Generator) -> Floats:
         """The middle first. Then, of some random designs, the one farthest from all that are known."""
@@ -97,6 +98,8 @@ class Proposer:
         points = features.of(history.genes) * weights
         area = region.around(points[rows], points[self._centre(leaders, rng)], rng)
         modelled = rows[area.rows]
+        if rng.random() < LOCAL:
+            area = area._replace(radius=min(area.radius, (np.exp(rng.uniform(*np.log(RADIUS)))) ** 2 * (weights**2).sum()))
         waiting = self._nearest(history.under_way, area.centre, weights, MOST_ASSUMED)
         failed = self._nearest(history.failed, area.centre, weights, MOST_ASSUMED)
         self._refits_left = MOST_REFITS
@@ -114,8 +117,9 @@ class Proposer:
 
         near = leaders[region.nearest(points[leaders], area.centre, 40)]
         near = near[np.isin(near, modelled)]
+        near = near[squared_distances(points[near], area.centre[None])[:, 0] <= area.radius]
         few = modelled[history.violation[modelled].argsort(kind="stable")[:4]]
-        parents = history.genes[np.append(rng.permutation(near), few[: max(0, 4 - len(near))])]
+        parents = history.genes[np.append(rng.permutation(near), few[: max(0, 4 - len(near)) * (len(near) == 0 or area.radius == np.inf)])]
         genes, _ = candidates.CandidateSearch(self._layout, worth, allowed, rng).run(
             parents, self._carried
         )
