@@ -35,7 +35,9 @@ def run(name: str, sampler: str, evaluations: int, seed: int) -> tuple[list[Any]
         batches.append(next(evaluator.run(np.array([_genes(trial, schema.space)], float))))
         design = batches[-1].designs(schema)
         unknown = [1.0] * len(schema.constraints)
-        trial.set_user_attr("constraints", design.constraints[0].tolist() if design.size else unknown)
+        trial.set_user_attr(
+            "constraints", design.constraints[0].tolist() if design.size else unknown
+        )
         if design.size:
             study.tell(trial, design.objectives[0].tolist())
         else:

@@ -35,7 +35,9 @@ def released(name: str) -> dict[int, list[float]]:
 
 
 def rival(name: str, sampler: str, seed: int) -> tuple[float, float]:
-    front, seconds = kept(f"{sampler}-{name}-{seed}", lambda: optuna_runs.run(name, sampler, 100, seed))
+    front, seconds = kept(
+        f"{sampler}-{name}-{seed}", lambda: optuna_runs.run(name, sampler, 100, seed)
+    )
     return scorer(name)(front), seconds
 
 
@@ -56,10 +58,15 @@ def quality(quick: bool) -> None:
         figures.append([tpe[place], *map(np.mean, scores)])
         cells = [f"{figure:.3f}" for figure in figures[-1]]
         for column, (n, old) in enumerate(shown):
-            if not old and mannwhitneyu(scores[column], before[place][n], alternative="less")[1] < 0.025:
+            if (
+                not old
+                and mannwhitneyu(scores[column], before[place][n], alternative="less")[1] < 0.025
+            ):
                 cells[column + 1] += " (behind)"
         small.append(problem.schema.space.width <= 10)
-        shape = f"{problem.schema.space.width}, {len(problem.objectives)}, {len(problem.constraints)}"
+        shape = (
+            f"{problem.schema.space.width}, {len(problem.objectives)}, {len(problem.constraints)}"
+        )
         rows.append([name + "*" * (name in HELD_OUT), shape, *cells])
     parts = {"all": names, "up to 10 variables": np.compress(small, names), "starred": HELD_OUT}
     for title, part in parts.items():
@@ -76,7 +83,10 @@ def gp_sampler(quick: bool) -> None:
     theirs = in_parallel(rival, [(name, "GPSampler", 0) for name in names])
     mine = in_parallel(ours, [(name, 100, 0) for name in names])
     figures = np.column_stack([mine, theirs])[:, [0, 2, 1, 3]]
-    rows = [[name, *row] for name, row in zip([*names, "Mean"], [*figures, figures.mean(0)], strict=True)]
+    rows = [
+        [name, *row]
+        for name, row in zip([*names, "Mean"], [*figures, figures.mean(0)], strict=True)
+    ]
     table("At 100 evaluations", ["Problem", "Default", "GPSampler", "Our CPU seconds", "Its"], rows)
 
 
@@ -86,8 +96,17 @@ def cost(quick: bool) -> None:
         names = ("four-bar-truss", "speed-reducer", "heat-sink", "car-side", "bowls-50", "bowls-6")
         for name in names[: 1 if quick else None]:
             with _suggestion_times() as times:
-                small_suite.run(name, 500 if quick else 2000 if name == "bowls-50" else 500, 0, islands.Surrogate())
-            yield [name, len(times), *(1000 * f(times[:n]) for f, n in ((np.mean, 100), (np.mean, None), (max, None)))]
+                small_suite.run(
+                    name,
+                    500 if quick else 2000 if name == "bowls-50" else 500,
+                    0,
+                    islands.Surrogate(),
+                )
+            yield [
+                name,
+                len(times),
+                *(1000 * f(times[:n]) for f, n in ((np.mean, 100), (np.mean, None), (max, None))),
+            ]
 
     header = ["Problem", "Evaluations", "Mean of the first 100", "Mean of all", "Longest"]
     table("Milliseconds a suggestion, for Surrogate", header, rows())
@@ -124,12 +143,21 @@ def on_ray(quick: bool) -> None:
         starts, ends = np.loadtxt(log).T
         busy = (np.minimum(ends, starts.max()) - starts).sum() / np.ptp(starts) / workers
         alone = np.mean([ours(name, evaluations, seed)[0] for seed in range(3)])
-        return [name, workers, evaluations, scorer(name)(true_front(name, result)), alone, f"{busy:.1%}"]
+        return [
+            name,
+            workers,
+            evaluations,
+            scorer(name)(true_front(name, result)),
+            alone,
+            f"{busy:.1%}",
+        ]
 
     names = ("four-bar-truss", "disc-brake", "vehicle-crash")[: 1 if quick else None]
     with embedded_ray(), tempfile.TemporaryDirectory() as folder:
         rows = (run(name, *size, folder) for size in ((16, 100), (64, 300)) for name in names)
-        table("On Ray", ["Problem", "Workers", "Evaluations", "Share", "One at a time", "Busy"], rows)
+        table(
+            "On Ray", ["Problem", "Workers", "Evaluations", "Share", "One at a time", "Busy"], rows
+        )
 
 
 PARTS = {"quality": quality, "gp-sampler": gp_sampler, "cost": cost, "ray": on_ray}

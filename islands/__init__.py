@@ -32,18 +32,20 @@ from islands.operators.options import (
 )
 from islands.run.result import Designs, Result
 from islands.run.settings import Broods, Workers
+from islands.study import Study
 from problems.benchmarks import benchmark
 from problems.foreign import wrap
 from problems.problem import Problem
 from problems.programs.command import Command
-from problems.variables import Binary, Choice, Integer, Real
+from problems.variables import Binary, Choice, Fractions, Integer, Permutation, Real
 from topology.builders import divided_range, ring, tree
 from topology.graph import Island, Route, Topology
 
 __all__ = [
     "BLX", "FSMOA", "GA", "MOEAD", "MOGA", "NCGA", "NSGA2", "S4GA", "SBX", "SMSEMOA", "SPEA2",
-    "Auto", "Binary", "BitFlip", "Bits", "Broods", "Choice", "Command", "Designs", "Integer",
-    "Island", "NichingDE", "OnePoint", "PolynomialMutation", "Problem", "Real", "Result", "Route",
-    "RunError", "Surrogate", "Topology", "TwoPoint", "Uniform", "Workers", "benchmark",
-    "divided_range", "indicators", "load", "optimize", "resume", "ring", "tree", "wrap",
+    "Auto", "Binary", "BitFlip", "Bits", "Broods", "Choice", "Command", "Designs", "Fractions",
+    "Integer", "Island", "NichingDE", "OnePoint", "Permutation", "PolynomialMutation", "Problem",
+    "Real", "Result", "Route", "RunError", "Study", "Surrogate", "Topology", "TwoPoint", "Uniform",
+    "Workers", "benchmark", "divided_range", "indicators", "load", "optimize", "resume", "ring",
+    "tree", "wrap",
 ]  # fmt: skip

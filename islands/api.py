@@ -3,10 +3,12 @@
 import contextlib
 import os
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
+
+import numpy as np
 
 from islands.algorithms import Algorithm
 from islands.core.notices import log
@@ -15,11 +17,14 @@ from islands.run.defaults import default_search, describe_choice
 from islands.run.plan import Plan
 from islands.run.result import Result
 from islands.run.settings import LIMITS, Broods, Settings, Workers
-from islands.run.state import RunState
+from islands.run.state import Entry, RunState
 from islands.runtime.launch import launch
-from islands.storage.folder import RunFolder, holds_run, read_run
+from islands.storage.folder import RunFolder, holds_run, load_result
+from islands.storage.known import read_known
 from problems.problem import Problem
 from problems.programs.command import Command
+from problems.rules import Rules
+from problems.schema import Schema
 from problems.start import Start, start_genes
 from topology.builders import Tree
 from topology.graph import Topology
@@ -38,6 +43,9 @@ def optimize(
     generations: int | None = None,
     seed: int | None = None,
     start: Start | None = None,
+    known: Any = None,
+    callback: Callable[[Result], object] | None = None,
+    patience: int | None = None,
     runtime: Literal["ray", "local"] = "ray",
     address: str | None = None,
     workers: Sequence[Workers] | Workers | None = None,
@@ -66,6 +74,10 @@ def optimize(
         generations: Each island's evaluations, in multiples of its population.
         seed: Repeats a local run exactly. By default one is drawn, and kept in the summary.
         start: Designs to evaluate first: a list of dicts, a dict of columns, or a CSV file.
+        known: Designs that have been evaluated, with their outputs: any of those forms, a
+            DataFrame, a Result or a run folder. They teach the search, and cost no budget.
+        callback: Gets the Result so far as evaluations come in. Returning True stops the run.
+        patience: Stop after this many evaluations without a real gain in the front.
         runtime: "ray", or "local" for this process alone.
         address: A Ray cluster. By default Ray's own rule finds one, or Ray starts embedded.
         workers: Groups that evaluate for all islands. Without, islands evaluate for themselves.
@@ -100,6 +112,8 @@ def resume(
     evaluations: int | None = None,
     seconds: float | None = None,
     generations: int | None = None,
+    callback: Callable[[Result], object] | None = None,
+    patience: int | None = None,
     runtime: Literal["ray", "local"] | None = None,
     address: str | None = None,
     workers: Sequence[Workers] | Workers | None = None,
@@ -124,45 +138,68 @@ def resume(
 
 def load(folder: Folder) -> Result:
     """A stored run's result, with all that its journal holds. No user code is run."""
-    return Result(read_run(Path(folder)).state)
+    return load_result(Path(folder))
 
 
 def start_run(
     problem: Problem,
     topology: Search | None = None,
-    start: Start | None = None,
     output: Folder | None = None,
-    source: dict[str, str] | None = None,
+    callback: Callable[[Result], object] | None = None,
     **keywords: Any,
 ) -> Result:
-    schema = _checked(problem).schema
+    _check_callback(callback)
+    path = None if output is None else Path(output).absolute()
+    state = new_state(_checked(problem), topology, path, **keywords)
+    with contextlib.ExitStack() as stack:
+        folder = None if path is None else stack.enter_context(contextlib.closing(RunFolder(path)))
+        if path is not None and holds_run(path):
+            raise ValueError(f"{output} already holds a run; resume it, or choose another folder")
+        if topology is None:
+            default_workers = bool(state.plan.settings.workers) and keywords.get("workers") is None
+            log.info(describe_choice(state.plan, state.budget, default_workers))
+        return launch(problem, state, folder, False, callback)
+
+
+def new_state(
+    problem: Problem,
+    topology: Search | None,
+    folder: Path | None,
+    start: Start | None = None,
+    known: Any = None,
+    source: dict[str, str] | None = None,
+    study: bool = False,
+    **keywords: Any,
+) -> RunState:
+    """A run that has been checked from end to end, and has made no evaluation."""
+    schema, rules = problem.schema, problem.checked_rules
     settings = Settings(**_with_worker_list(keywords))
     seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
-    name = settings.name or (output and Path(output).absolute().name) or "islands"
-    settings, by_default = replace(settings, seed=seed, name=name), topology is None
+    settings = replace(
+        settings, seed=seed, name=settings.name or (folder and folder.name) or "islands"
+    )
     if topology is None:
         topology, settings = default_search(schema, settings)
-    resolved, genes = topologies.resolve(topology, schema), start_genes(start, schema.space)
-    plan = Plan(schema, resolved, settings, genes, source=source, **_from_problem(problem))
+    resolved, genes = topologies.resolve(topology, schema), start_genes(start, schema.space, rules)
+    earlier = None if known is None else read_known(known, schema, rules)
+    if earlier and not problem.noisy:
+        evaluated = {row.tobytes() for row in earlier.genes}
+        genes = genes[np.array([row.tobytes() not in evaluated for row in genes], bool)]
+    facts = _from_problem(problem)
+    facts["dear"] |= study
+    plan = Plan(
+        schema, resolved, settings, genes, source=source, known=earlier, study=study, **facts
+    )
     plan.check()
     state = RunState(plan)
-    with contextlib.ExitStack() as stack:
-        folder = None
-        if output is not None:
-            folder = stack.enter_context(contextlib.closing(RunFolder(Path(output).absolute())))
-            if holds_run(folder.path):
-                raise ValueError(
-                    f"{output} already holds a run; resume it, or choose another folder"
-                )
-        if by_default:
-            default_workers = bool(settings.workers) and keywords.get("workers") is None
-            log.info(describe_choice(plan, state.budget, default_workers))
-        if left_out := plan.start_points_left_out(state.budget):
-            log.warning(
-                f"generations={settings.generations} leaves no room for {left_out} of the "
-                f"{len(genes)} start points. They are evaluated if the run is extended."
-            )
-        return launch(problem, state, folder, resumed=False)
+    if earlier:
+        state.record(Entry(plan.names[0], earlier, for_island=False))
+    if left_out := plan.start_points_left_out(state.budget):
+        log.warning(
+            f"generations={settings.generations} leaves no room for {left_out} of the "
+            f"{len(genes)} start points. They are evaluated if the run is extended."
+        )
+    return state
 
 
 def resume_run(
@@ -170,44 +207,63 @@ def resume_run(
     problem: Problem,
     topology: Search | None = None,
     source: dict[str, str] | None = None,
+    callback: Callable[[Result], object] | None = None,
     **keywords: Any,
 ) -> Result:
     schema = _checked(problem).schema
+    _check_callback(callback)
     if not holds_run(Path(folder)):
         raise ValueError(f"{folder} holds no run to resume")
     with contextlib.closing(RunFolder(Path(folder).absolute())) as held:
-        state = held.read(problem.repair_genes)
+        state = held.read()
         stored = state.plan
-        changed = topologies.difference(stored.schema.describe(), schema.describe(), "problem")
-        if not topologies.difference(stored.schema.describe(), schema.describe(earlier=True), ""):
-            changed = None
-        if topology is not None and not changed:
+        if stored.study:
+            raise ValueError(f"{folder} holds a study: go on with islands.Study, or `islands ask`")
+        check_same_problem(folder, stored.schema, schema)
+        if topology is not None:
             was, now = map(
                 topologies.describe, (stored.topology, topologies.resolve(topology, schema))
             )
-            changed = topologies.difference(was, now, "topology")
-        if changed:
-            raise ValueError(f"cannot resume {folder}: {changed}")
+            if changed := topologies.difference(was, now, "topology"):
+                raise ValueError(f"cannot resume {folder}: {changed}")
         settings = _resumed_settings(stored.settings, _with_worker_list(keywords))
-        if (settings.evaluations or state.evaluations) < state.evaluations:
-            raise ValueError(
-                f"{folder} has already made {state.evaluations:,} evaluations; "
-                f"evaluations is a new total, so {settings.evaluations:,} is too few"
-            )
+        check_total(folder, settings, state.evaluations)
         source = source or stored.source
         state.reopen(schema=schema, settings=settings, source=source, **_from_problem(problem))
         state.plan.check()
-        return launch(problem, state, held, resumed=True)
+        return launch(problem, state, held, True, callback)
+
+
+def check_same_problem(folder: Folder, stored: Schema, given: Schema) -> None:
+    changed = topologies.difference(stored.describe(), given.describe(), "problem")
+    if changed and topologies.difference(stored.describe(), given.describe(earlier=True), ""):
+        raise ValueError(f"cannot resume {folder}: {changed}")
+
+
+def check_total(folder: Folder, settings: Settings, made: int) -> None:
+    if (settings.evaluations or made) < made:
+        raise ValueError(
+            f"{folder} has already made {made:,} evaluations; "
+            f"evaluations is a new total, so {settings.evaluations:,} is too few"
+        )
+
+
+def rule_names(rules: Rules | None) -> dict[str, Any]:
+    return {
+        "rule_texts": rules.texts if rules else [],
+        "rule_functions": rules.function_names if rules else [],
+    }
 
 
 def _from_problem(problem: Problem) -> dict[str, Any]:
     command = problem.function if isinstance(problem.function, Command) else None
-    return {
-        "noisy": problem.noisy,
-        "dear": command is not None,
-        "keep": command and command.keep,
-        "repair": problem.repair_genes,
-    }
+    facts = {"noisy": problem.noisy, "dear": command is not None, "keep": command and command.keep}
+    return facts | rule_names(problem.checked_rules)
+
+
+def _check_callback(callback: object) -> None:
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be a function of the Result so far, not {callback!r}")
 
 
 def _resumed_settings(stored: Settings, keywords: dict[str, Any]) -> Settings:

@@ -2,7 +2,9 @@
 
 from typing import Any, Literal, Protocol, TypedDict
 
-Status = Literal["running", "finished", "infeasible", "interrupted", "failed"]
+Status = Literal[
+    "running", "finished", "converged", "stopped", "infeasible", "interrupted", "failed"
+]
 
 
 class IslandFigures(TypedDict):

@@ -7,7 +7,7 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.problem import Problem
-from problems.variables import Binary, Choice, Integer, Real, Variable
+from problems.variables import Binary, Choice, Integer, Permutation, Real, Variable
 
 EQUALITY_TOLERANCE = 1e-4  # pymoo's own
 # These declare plain integers, and rely on their user to choose operators for permutations.
@@ -78,7 +78,7 @@ def _from_pymoo(problem: Any) -> Problem:
     if mixed:
         variables = {name: _pymoo_variable(name, each) for name, each in mixed.items()}
     elif classes & _PERMUTATION_PROBLEMS:
-        raise ValueError(f"{type(problem).__name__} is a problem of permutations, which wrap lacks")
+        variables = {"x": Permutation(problem.n_var)}
     elif number_type == "b" or "ZDT5" in classes:  # ZDT5 declares its bits as floats
         variables = {"x": Binary(size=problem.n_var)}
     elif problem.xl is None or problem.xu is None:

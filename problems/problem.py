@@ -4,8 +4,8 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from problems.arrays import Floats
 from problems.programs.command import Command
+from problems.rules import Repair, Rule, Rules
 from problems.schema import Schema
 from problems.variables import Variable
 
@@ -17,6 +17,11 @@ class Problem:
     or a dict of them by name. A constraint is met when it is at most 0. With `vectorized`, the
     arguments gain a leading axis and the function returns an (n, outputs) array, a tuple of
     columns or a dict. With `noisy`, a design may be evaluated more than once.
+
+    `extras` are further outputs, after the constraints, that are kept but not optimised. A design
+    that breaks one of the `rules` is never evaluated: each is text such as "inner < outer", or a
+    function of the variables that it names. `repair` takes one design as a dict, before the rules
+    do, and returns the one to evaluate and store.
     """
 
     def __init__(
@@ -27,8 +32,12 @@ class Problem:
         constraints: Sequence[str] = (),
         vectorized: bool = False,
         noisy: bool = False,
+        *,
+        extras: Sequence[str] = (),
+        rules: Sequence[Rule] = (),
+        repair: Repair | None = None,
     ) -> None:
-        self.schema = Schema(variables, objectives, constraints, vectorized)
+        self.schema = Schema(variables, objectives, constraints, vectorized, extras)
         if not isinstance(noisy, bool):
             raise ValueError(f"noisy must be True or False, not {noisy!r}")
         if isinstance(function, Command):
@@ -41,8 +50,9 @@ class Problem:
         self.constraints = self.schema.constraints
         self.vectorized = vectorized
         self.noisy = noisy
-        # For a function that scores a repaired design: genes to the genes it really scored.
-        self.repair_genes: Callable[[Floats], Floats] | None = None
+        self.extras, self.rules, self.repair = self.schema.extras, rules, repair
+        has_rules = repair is not None or not isinstance(rules, list | tuple) or len(rules) > 0
+        self.checked_rules = Rules(self.schema.space, rules, repair) if has_rules else None
 
     def __repr__(self) -> str:
         return (

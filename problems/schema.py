@@ -21,6 +21,7 @@ class Schema:
         objectives: Mapping[str, str],
         constraints: Sequence[str],
         vectorized: bool,
+        extras: Sequence[str] = (),
     ) -> None:
         self.space = Space(variables)
         if not isinstance(objectives, Mapping) or not 1 <= len(objectives) <= MAX_OBJECTIVES:
@@ -30,14 +31,16 @@ class Schema:
         for name, direction in objectives.items():
             if direction not in ("min", "max"):
                 raise ValueError(f"objective {name!r} must be 'min' or 'max', not {direction!r}")
-        if not isinstance(constraints, list | tuple):
-            raise ValueError(f"constraints must be a list of names, not {constraints!r}")
+        for what, names in (("constraints", constraints), ("extras", extras)):
+            if not isinstance(names, list | tuple):
+                raise ValueError(f"{what} must be a list of names, not {names!r}")
         if not isinstance(vectorized, bool):
             raise ValueError(f"vectorized must be True or False, not {vectorized!r}")
         self.objectives = dict(objectives)
         self.constraints = list(constraints)
         self.vectorized = vectorized
-        self.outputs = [*self.objectives, *self.constraints]
+        self.extras = list(extras)
+        self.outputs = [*self.objectives, *self.constraints, *self.extras]
         self.signs = np.array([1.0 if way == "min" else -1.0 for way in objectives.values()])
         self.maximises = "max" in objectives.values()
         self._check_names()
@@ -45,12 +48,12 @@ class Schema:
     def _check_names(self) -> None:
         for name in self.outputs:
             if not isinstance(name, str) or not name:
-                raise ValueError(f"an objective's or constraint's name must be text, not {name!r}")
+                raise ValueError(f"an output's name must be text, not {name!r}")
         name, uses = Counter(self.labels()).most_common(1)[0]
         if uses > 1:
             raise ValueError(
-                f"the name {name!r} is used {uses} times; each variable, objective and "
-                "constraint needs its own, since each is a column of the result"
+                f"the name {name!r} is used {uses} times; each variable and "
+                "output needs its own, since each is a column of the result"
             )
 
     def labels(self) -> list[str]:
@@ -66,6 +69,7 @@ class Schema:
             "objectives": self.objectives,
             "constraints": self.constraints,
             "vectorized": self.vectorized,
+            "extras": self.extras,
         }
 
     @classmethod

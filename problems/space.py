@@ -15,32 +15,96 @@ MAX_GENES = 100_000
 class Space:
     """Converts between genes, an (n, width) float64 matrix, and the user's named values."""
 
-    def __init__(self, variables: Mapping[str, Variable]) -> None:
+    def __init__(self, variables: Mapping[str, Variable], most_genes: int = MAX_GENES) -> None:
         if not isinstance(variables, Mapping) or not variables:
             raise ValueError("variables must be a dict of one or more, like {'x': Real(0, 1)}")
         self.variables = dict(variables)
-        self.places: dict[str, int | slice] = {}
+        self.spans: dict[str, slice] = {}
         self.width = 0
         for name, variable in self.variables.items():
             _check(name, variable)
-            start, size = self.width, variable.size
-            self.places[name] = start if size is None else slice(start, start + size)
-            self.width += int(size or 1)
-        if self.width > MAX_GENES:
-            raise ValueError(f"{self.width:,} variables are over the limit of {MAX_GENES:,}")
-        sizes = [variable.size or 1 for variable in self.variables.values()]
-        self.low = np.repeat([each.bounds[0] for each in self.variables.values()], sizes)
-        self.high = np.repeat([each.bounds[1] for each in self.variables.values()], sizes)
-        self.whole = np.repeat([each.whole_genes for each in self.variables.values()], sizes)
-        self.ordered = np.repeat([each.ordered_genes for each in self.variables.values()], sizes)
+            self.spans[name] = slice(self.width, self.width + int(variable.size or 1))
+            self.width = self.spans[name].stop
+        if self.width > most_genes:
+            raise ValueError(f"{self.width:,} variables are over the limit of {most_genes:,}")
+        spans = list(zip(self.variables.values(), self.spans.values(), strict=True))
+        self.places: dict[str, int | slice] = {
+            name: span if self.variables[name].size else span.start
+            for name, span in self.spans.items()
+        }
+        self.low, self.high = np.empty(self.width), np.empty(self.width)
+        self.whole, self.ordered = np.empty(self.width, bool), np.empty(self.width, bool)
+        for variable, span in spans:
+            self.low[span], self.high[span] = variable.bounds
+            self.whole[span], self.ordered[span] = variable.whole_genes, variable.ordered_genes
+        self.permutations = [span for variable, span in spans if variable.permuted_genes]
+        self._snapped = [(variable, span) for variable, span in spans if variable.needs_snapping]
+
+    def labels(self, name: str) -> list[str]:
+        """A variable's columns in a table: `x`, or `x[0]`, `x[1]`, ... for an array."""
+        size = self.variables[name].size
+        return [name] if size is None else [f"{name}[{index}]" for index in range(size)]
 
     def columns(self) -> list[tuple[str, Variable]]:
-        """Each gene's label (`x`, or `x[0]` in an array) and its variable."""
+        """Each gene's label and its variable."""
         return [
-            (name if variable.size is None else f"{name}[{index}]", variable)
-            for name, variable in self.variables.items()
-            for index in range(variable.size or 1)
+            (label, each) for name, each in self.variables.items() for label in self.labels(name)
         ]
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Uniformly random designs."""
+        # Half a step beyond each end gives the end values as much room as the others have.
+        low, high, draws = (
+            self.low - self.whole / 2,
+            self.high + self.whole / 2,
+            rng.random((count, self.width)),
+        )
+        genes = low + draws * (high - low)
+        genes = np.clip(np.where(self.whole, np.rint(genes), genes), self.low, self.high) + 0.0
+        for variable, span in self._snapped:
+            genes[:, span] = variable.sample(draws[:, span])
+        return np.asarray(genes)
+
+    def snap(self, genes: Floats) -> None:
+        """Make genes that are within their bounds, and whole where they must be, stand for a
+        design.
+        """
+        for variable, span in self._snapped:
+            genes[:, span] = variable.snap(genes[:, span])
+
+    def towards(self, genes: Floats, targets: Floats, rng: np.random.Generator) -> Floats:
+        """Each design moved a random part of the way to its target, and mostly a small part."""
+        shares = 10 ** rng.uniform(-4, 0, (len(genes), 1))
+        between = genes + shares * (targets - genes)
+        swapped = np.where(rng.random(genes.shape) < np.sqrt(shares), targets, genes)
+        moved = np.where(self.ordered, np.where(self.whole, np.rint(between), between), swapped)
+        moved = np.clip(moved, self.low, self.high) + 0.0
+        self.snap(moved)
+        return np.asarray(moved)
+
+    def every_design(self, most: int) -> Floats:
+        """All the designs of a finite space; none if it has more than `most`."""
+        designs = np.empty((1, 0))
+        for variable in self.variables.values():
+            values = variable.every_value(most // len(designs) + 1)
+            if values is None:
+                return np.empty((0, self.width))
+            designs = np.hstack(
+                [designs.repeat(len(values), 0), np.tile(values, (len(designs), 1))]
+            )
+        return designs
+
+    def encode(self, name: str, value: Any) -> list[float]:
+        """The genes for one variable's value."""
+        variable = self.variables[name]
+        try:
+            if variable.size is not None and np.shape(value)[:1] != (variable.size,):
+                raise ValueError(f"{variable.size} values are needed")
+            return variable.combine(
+                [*map(variable.encode, [value] if variable.size is None else value)]
+            )
+        except ValueError as error:
+            raise ValueError(f"variable {name!r}: {error}") from None
 
     def decode(self, genes: Floats) -> dict[str, NDArray[Any]]:
         """An array per variable, with a leading axis. They are copies, free to be changed."""
@@ -62,8 +126,7 @@ class Space:
 
     def middle(self) -> Floats:
         """The design in the middle of every range, with the first of each choice."""
-        middle = self.low + (self.high - self.low) / 2
-        return np.array([np.where(self.whole, np.floor(middle) * self.ordered + 0.0, middle)])
+        return np.concatenate([each.middle() for each in self.variables.values()])[None]
 
     def cells(self, genes: Floats) -> list[list[Any]]:
         """Like `values`, but a choice that is no number is given by its label."""
@@ -88,7 +151,8 @@ def _check(name: str, variable: Variable) -> None:
         raise ValueError(f"a variable's name must be text, not {name!r}")
     if not isinstance(variable, Variable):
         raise ValueError(
-            f"variable {name!r} must be a Real, Integer, Binary or Choice, not {variable!r}"
+            f"variable {name!r} must be a Real, Integer, Binary, Choice, Fractions or "
+            f"Permutation, not {variable!r}"
         )
     try:
         variable.check()

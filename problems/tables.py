@@ -5,6 +5,7 @@ import io
 import os
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,27 +33,39 @@ def from_cell(cell: str) -> str:
 class Table:
     """The wanted columns of each row, by line number."""
 
-    rows: dict[int, list[str]]
+    rows: dict[int, dict[str, str]]
     delimiter: str
 
 
-def read_table(path: str | os.PathLike[str], wanted: list[str]) -> Table:
+def read_table(
+    path: str | os.PathLike[str], wanted: Sequence[str], optional: Sequence[str] = ()
+) -> Table:
     """Find the header that names every wanted column, under any title, and the rows below it."""
     text = read_text(path, MAX_TABLE_MB)
-    delimiter, header_line, header = _find_header(text, wanted)
-    places = [_place(header, name, path) for name in wanted]
-    rows: dict[int, list[str]] = {}
+    delimiter, header_line, header = _find_header(text, [*wanted, *optional])
+    present = [name for name in optional if loose(name) in map(loose, header)]
+    places = {name: _place(header, name, path) for name in (*wanted, *present)}
+    if len(set(places.values())) < len(places):
+        raise ValueError(f"{path} needs a column for each of {list(places)}, in that letter case")
+    rows: dict[int, dict[str, str]] = {}
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if reader.line_num <= header_line or not "".join(cells).strip():
                 continue
-            if len(cells) <= max(places) or "".join(cells[len(header) :]).strip():
+            if cells == header:
+                continue  # of two files joined into one
+            # With cells missing, nobody knows which they are; but a line of one cell is a note.
+            short = len(cells) <= max(places.values()) and len(cells) > 1
+            if short or "".join(cells[len(header) :]).strip():
                 raise ValueError(
                     f"{path}, line {reader.line_num}: {len(cells)} cells under a header of "
                     f"{len(header)}; decimal commas need quotes, or semicolons between the cells"
                 )
-            rows[reader.line_num] = [from_cell(cells[place]) for place in places]
+            rows[reader.line_num] = {
+                name: from_cell(cells[place]) if len(cells) > 1 or len(header) == 1 else ""
+                for name, place in places.items()
+            }
     except csv.Error as error:
         raise ValueError(f"{path}, line {reader.line_num}: {error}") from None
     if not rows:

@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import os
+import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
@@ -25,7 +26,7 @@ def read_text(path: str | os.PathLike[str], megabytes: int) -> str:
     if len(content) > megabytes * 2**20:
         raise ValueError(f"{path} is over the limit of {megabytes} MB")
     wide = wide_encoding(content)
-    for encoding in [wide] if wide else ["utf-8", "cp1252", "cp932"]:
+    for encoding in [wide] if wide else ["utf-8", *_code_pages(content)]:
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError:
@@ -48,6 +49,20 @@ def wide_encoding(content: bytes) -> str | None:
     if max(even, odd) > max(4 * min(even, odd), len(start) // 8):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _code_pages(content: bytes) -> list[str]:
+    """Most Shift JIS is valid Windows-1252 too, and its second bytes can then read as backslashes."""
+    text = content[:100_000].decode("cp932", "replace").rstrip("\ufffd")
+    runs = re.findall(r"([A-Za-z]?)([^\0-\x7f]+)([A-Za-z]?)", text)
+    letters = "".join(run for _, run, _ in runs)
+    japanese = re.fullmatch(r"[\u0391-\u03c9\u2010-\u9fff\uff01-\uff5e\xb0\xb1\xd7]+", letters)
+    # An accented letter or a curly quote swallows the letter after it, and gives one lone kanji.
+    lone = all(
+        len(run) == 1 and (before or after or run.encode("cp932", "replace")[0] > 0x9F)
+        for before, run, after in runs
+    )
+    return ["cp932", "cp1252"] if japanese and not lone else ["cp1252", "cp932"]
 
 
 def loose(text: str) -> str:

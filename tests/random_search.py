@@ -15,4 +15,4 @@ class RandomSearch(Algorithm):
 
 class Sampler(Search):
     def ask(self, count, rng):
-        return self.layout.sample(count, rng)
+        return self.sample(count, rng)

@@ -6,6 +6,7 @@ from islands.algorithms.auto import bandit
 from islands.algorithms.auto.screening import Screen
 from islands.core.population import Population
 from islands.operators.layout import Layout
+from problems.space import Space
 from tests.helpers import TWO, local
 
 
@@ -64,7 +65,7 @@ def test_the_screen_learns_which_unseen_designs_are_better():
     genes = np.random.default_rng(0).random((400, 5))
     costs = ((genes - 0.3) ** 2).sum(axis=1, keepdims=True)
     designs = Population(genes, costs, np.empty((400, 0)), np.zeros(400))
-    layout = Layout(np.zeros(5), np.ones(5), np.full(5, False), np.full(5, True))
+    layout = Layout(Space({"x": islands.Real(0, 1, 5)}))
     screen = Screen(layout, np.array([0]), 50, designs.between(0, 0))
     screen.observe(designs.between(0, 200), designs.between(0, 10))
     assert np.corrcoef(screen.scores(genes[200:]), costs[200:, 0])[0, 1] < -0.9

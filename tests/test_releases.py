@@ -91,7 +91,9 @@ def test_a_stored_run_opens_whole_and_resumes(stored, tmp_path):
     ending = stored.name.partition("-")[0]
     made = EVALUATIONS if ending == "finished" else ENDED_AT
     assert (loaded.status, loaded.evaluations) == (ending.replace("killed", "running"), made)
-    assert loaded.failures == sum(len(frame.entry.batch.failures) for frame in journal.read(stored / journal.NAME))
+    assert loaded.failures == sum(
+        len(frame.entry.batch.failures) for frame in journal.read(stored / journal.NAME)
+    )
     assert all(len(designs) for designs in loaded.populations.values())
     resumed = islands.resume(folder, problem(lambda: calls.append(1)), evaluations=520)
     assert (resumed.status, resumed.evaluations, len(calls)) == ("finished", 520, 520 - made)

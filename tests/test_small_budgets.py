@@ -115,7 +115,11 @@ def test_extending_a_run_never_sets_it_back(tmp_path):
     problem, calls = logged(bowls, {"x": Real(0, 1, 10)})
     local(problem, evaluations=200, output=tmp_path)
     stops = iter([True] * 300)
-    stopping = Problem(lambda x: problem.function(x=x) if next(stops, False) else interrupt(), problem.variables, TWO)
+    stopping = Problem(
+        lambda x: problem.function(x=x) if next(stops, False) else interrupt(),
+        problem.variables,
+        TWO,
+    )
     with pytest.raises(KeyboardInterrupt):
         islands.resume(tmp_path, stopping, evaluations=15_000)
     assert np.median(np.std(calls[200:], axis=1)) < 0.1  # 0.27 for random designs
@@ -154,14 +158,18 @@ def test_repeats_are_averaged_and_a_lucky_draw_does_not_hold_the_front(search, t
     for result in (islands.resume(tmp_path, problem, evaluations=160), islands.load(tmp_path)):
         assert set(result.variables["b"]) == {0}
         for designs in (result, result.populations["main"]):
-            means = [np.mean(draws[key], axis=0) for key in zip(*designs.variables.values(), strict=True)]
+            means = [
+                np.mean(draws[key], axis=0) for key in zip(*designs.variables.values(), strict=True)
+            ]
             assert designs.objectives == pytest.approx(np.array(means))
 
 
 @pytest.mark.parametrize("search", [None, islands.Surrogate()])
 def test_an_interrupted_run_resumes_to_the_unbroken_result(search, tmp_path):
     calls = iter([True] * 27)
-    stopping = Problem(lambda x: bowls(x) if next(calls, False) else interrupt(), BOWLS.variables, TWO)
+    stopping = Problem(
+        lambda x: bowls(x) if next(calls, False) else interrupt(), BOWLS.variables, TWO
+    )
     with pytest.raises(KeyboardInterrupt):
         local(stopping, search, evaluations=45, output=tmp_path)
     whole = local(BOWLS, search, evaluations=45)
@@ -187,7 +195,11 @@ def test_locally_the_budget_and_the_kind_of_function_decide(suggestions, capsys)
     assert (len(suggestions), "evolves a population" in capsys.readouterr().err) == (0, True)
     command = islands.Command(["echo", "{x0}", "{x1}"])
     calls = len(local(problem_b(command), evaluations=20).populations["main"])
-    assert (len(suggestions) >= 20, calls, "taken to be slow" in capsys.readouterr().err) == (True, 16, True)
+    assert (len(suggestions) >= 20, calls, "taken to be slow" in capsys.readouterr().err) == (
+        True,
+        16,
+        True,
+    )
 
 
 def test_models_and_history_stay_bounded(monkeypatch):

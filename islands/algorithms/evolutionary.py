@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import InstanceOf
 from pydantic.dataclasses import dataclass
 
+from islands.algorithms import tags
 from islands.algorithms.protocol import COPIES_OF_A_POPULATION, Algorithm, Search, Task
 from islands.operators.mating import adjacent_pairs, neighbour_order
 from islands.operators.options import Bits, Crossover, Mutation
@@ -41,6 +42,7 @@ class EvolutionarySearch(Search[Options]):
         super().__init__(options, task)
         self.variation = options.new_variation(task)
         self.sampled = 0
+        self.tags: tags.Tags = {}
 
     @property
     def generation(self) -> int:
@@ -53,10 +55,14 @@ class EvolutionarySearch(Search[Options]):
         if random <= 0:
             return self._breed(count, rng)
         self.sampled += random
-        samples = self.layout.sample(random, rng)
+        samples = self.sample(random, rng)
         return (
             samples if random == count else np.vstack([samples, self._breed(count - random, rng)])
         )
+
+    def amend(self, proposed: Floats, repaired: Floats) -> None:
+        if self.tags:
+            tags.remember(self.tags, repaired, tags.recall(self.tags, proposed))
 
     def expect(self, genes: Floats) -> None:
         self.sampled += len(genes)

@@ -56,7 +56,6 @@ class MOEADSearch(EvolutionarySearch[MOEAD]):
     def __init__(self, options: MOEAD, task: Task) -> None:
         super().__init__(options, task)
         self.ideal = np.full(len(task.columns), np.inf)
-        self.tags: tags.Tags = {}
         self.turn = 0
 
     @cached_property

@@ -55,7 +55,6 @@ class NichingDESearch(EvolutionarySearch[NichingDE]):
 
     def __init__(self, options: NichingDE, task: Task) -> None:
         super().__init__(options, task)
-        self.tags: tags.Tags = {}
         self.turn = 0
 
     def _breed(self, count: int, rng: np.random.Generator) -> Floats:

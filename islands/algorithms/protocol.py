@@ -15,6 +15,7 @@ from islands.operators.options import Part
 from islands.operators.ranking import penalised
 from islands.operators.variation import Variation
 from problems.arrays import Floats, Ints
+from problems.rules import Rules
 from problems.schema import Schema
 from topology.graph import CHECKED
 
@@ -42,6 +43,7 @@ class Task(NamedTuple):
     evaluations: int | None = None
     noisy: bool = False
     thinking: Thinking = Thinking()
+    rules: Rules | None = None
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
@@ -99,7 +101,7 @@ class Search(Generic[Options]):
     def __init__(self, options: Options, task: Task) -> None:
         self.options, self.task = options, task
         self.size = options.population
-        self.layout = Layout.of(task.schema.space)
+        self.layout = Layout(task.schema.space)
         self.population = Population.empty(task.schema)
         self.told = 0
         everything = task.columns == tuple(range(len(task.schema.objectives)))
@@ -116,6 +118,13 @@ class Search(Generic[Options]):
 
     def ask(self, count: int, rng: np.random.Generator) -> Floats:
         raise NotImplementedError
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Random designs within the rules. The island holds all proposals to those in any case."""
+        return (self.task.rules or self.layout).sample(count, rng)
+
+    def amend(self, proposed: Floats, repaired: Floats) -> None:
+        """These designs are under way in another form."""
 
     def expect(self, genes: Floats) -> None:
         """These designs are under way too, though the search did not propose them."""

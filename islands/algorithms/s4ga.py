@@ -33,6 +33,12 @@ class S4GA(Evolutionary):
     def new_search(self, task: Task) -> "S4GASearch":
         require_one_objective(self, task)
         require_numbers(self, task)
+        for name, variable in task.schema.space.variables.items():
+            if not variable.genes_are_values:
+                raise ValueError(
+                    f"S4GA measures epsilon in the variables' own units, so {name!r} cannot be a "
+                    "Choice or have a log scale or a step"
+                )
         return S4GASearch(self, task)
 
     def niches(self) -> tuple[float, float]:

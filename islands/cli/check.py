@@ -21,9 +21,12 @@ MAX_LINES_SHOWN = 200
 def check(options: dict[str, Any]) -> bool:
     """Evaluate the first start point, or else the middle of the space. Whether that worked."""
     problem: Problem = options["problem"]
-    schema = problem.schema
-    start = start_genes(options.get("start"), schema.space)
-    genes = start[:1] if len(start) else schema.space.middle()
+    schema, rules = problem.schema, problem.checked_rules
+    start, genes = start_genes(options.get("start"), schema.space, rules), schema.space.middle()
+    if rules is not None:
+        genes, passed = rules.apply(genes)
+        genes = genes if passed[0] else rules.examples[:1]
+    genes = start[:1] if len(start) else genes
     print("Design")
     for name, value in schema.space.plain(genes)[0].items():
         print(f"  {name} = {value}")

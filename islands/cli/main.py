@@ -13,6 +13,7 @@ import typer
 
 from islands import api
 from islands.algorithms import ALGORITHMS
+from islands.cli import trials
 from islands.cli.check import check as check_one_design
 from islands.cli.runfile import TOPOLOGIES, read_run_file
 from islands.cli.source import find_run_file, run_file_source
@@ -20,9 +21,10 @@ from islands.cli.tables import explain
 from islands.core.errors import RunError
 from islands.run.result import Result
 from islands.run.settings import LIMITS
-from islands.storage import exports
+from islands.storage import exports, journal
 from islands.storage.checkpoint import CURRENT
 from islands.storage.folder import holds_run, read_plan
+from islands.study import Study
 from monitoring.stack_files import stack_files
 from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
 from problems.text import look_up
@@ -93,6 +95,8 @@ def resume(
     flags = {key: value for key, value in locals().items() if key not in ("folder", "run_file")}
     here, plan = Path.cwd(), read_plan(folder)
     source = plan.source
+    if plan.study:
+        raise ValueError(f"{folder} holds a study: go on with `islands ask` and `islands tell`")
     if run_file is None and source is None:
         raise ValueError(f"{folder} was started from Python: use islands.resume(), or --run-file")
     if run_file is None and source and "run_file" in source:
@@ -108,6 +112,34 @@ def resume(
         flags["runtime"] = "local"
     options = _with_flags(options, flags) | {"source": source}
     _carry_out(lambda: api.resume_run(here / folder, **options), here, folder)
+
+
+@app.command()
+def ask(
+    folder: Folder,
+    run_file: Annotated[
+        Path | None, typer.Option(help="The run file that starts the study.")
+    ] = None,
+    count: Annotated[int, typer.Option(min=1, help="How many new trials.")] = 1,
+    evaluations: Evaluations = None,
+    pending: Annotated[
+        bool, typer.Option("--pending", help="List the trials under way instead.")
+    ] = False,
+) -> None:
+    """Write trials to evaluate elsewhere, as CSV on standard output."""
+    study = trials.open_study(folder, run_file, evaluations)
+    trials.write_trials(study.pending() if pending else study.ask(count), study.schema)
+
+
+@app.command()
+def tell(folder: Folder, results: Annotated[Path, typer.Argument(metavar="RESULTS.csv")]) -> None:
+    """Record the results of trials, from a CSV file with their ids."""
+    study = Study(folder)
+    print(trials.tell_file(study, results))
+    result = study.result()
+    print(
+        f"{result.evaluations:,} evaluations, {len(result):,} on the front: {folder / 'front.csv'}"
+    )
 
 
 @app.command()
@@ -137,8 +169,8 @@ def export(
         advice = "choose another folder with --output"
         raise ValueError(f"cannot write to {target}: {error.strerror}; {advice}") from None
     print(f"Wrote {target / 'front.csv'}")
-    if result.schema.vectorized:
-        print("A vectorised function keeps no journal, so there is no evaluations.csv.")
+    if result.schema.vectorized and sum(map(len, journal.evaluated(folder))) < result.evaluations:
+        print("A long run of a vectorised function has no journal, so there is no evaluations.csv.")
     else:
         exports.write_evaluations(target / "evaluations.csv", folder, result.schema)
         print(f"Wrote {target / 'evaluations.csv'}")
@@ -211,6 +243,11 @@ def _free_folder(here: Path, name: str) -> Path:
 def _carry_out(action: Callable[[], Result], here: Path, folder: Path) -> None:
     with _resume_hint(here, folder):
         result = action()
+    if result.status in ("converged", "stopped"):
+        cause = (
+            "The front has settled" if result.status == "converged" else "The callback stopped it"
+        )
+        print(f"{cause}. To go on: islands resume {shlex.quote(str(folder))}")
     if result.status == "infeasible":
         print(f"No design met the constraints. The nearest are in {folder / 'least_violating.csv'}")
     else:

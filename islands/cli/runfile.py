@@ -1,6 +1,7 @@
 """A TOML run file, as the arguments of `optimize`."""
 
 import inspect
+import re
 import tomllib
 from collections.abc import Callable
 from functools import partial
@@ -20,7 +21,7 @@ from islands.cli.tables import (
     read_values,
     split_kind,
 )
-from islands.cli.user_code import load_problem
+from islands.cli.user_code import load_function, load_problem
 from islands.operators.options import OPERATORS
 from islands.run.settings import Broods, Workers
 from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
@@ -47,13 +48,17 @@ TOPOLOGIES: dict[str, Callable[..., Any]] = {
     "custom": Topology,
 }
 _COMMAND_KEYS = ("files", "templates", "input", "output", "markers", "read", "keep")
-_PROBLEM_KEYS = {
-    "python": [],
-    "command": [*_COMMAND_KEYS, "variables", "objectives", "constraints", "noisy"],
-}
+_STATEMENT_KEYS = ("variables", "objectives", "constraints", "extras", "rules", "repair", "noisy")
+_PROBLEM_KEYS = {"python": [], "command": [*_COMMAND_KEYS, *_STATEMENT_KEYS]}
+# TOML's strings and comments; or else a space of another kind, as word processors and web pages
+# have.
+_ODD_SPACE = re.compile(
+    r'("""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|\'{3}[\s\S]*?\'{3}|\'[^\'\n]*\'|#.*)|[^\S \t\n]|\u200b'
+)
 
 
-def read_run_file(path: Path) -> dict[str, Any]:
+def read_run_file(path: Path, needs_function: bool = True) -> dict[str, Any]:
+    """A study's problem needs no function."""
     text, base = read_text(path, MAX_RUN_FILE_MB), path.absolute().parent
     readers: dict[str, Callable[[Any], Any]] = {
         "topology": _topology,
@@ -61,7 +66,9 @@ def read_run_file(path: Path) -> dict[str, Any]:
         "schedule": _schedule,
         "output": partial(_path, base),
         "start": lambda start: _path(base, start) if isinstance(start, str) else start,
-        "problem": partial(_problem, base),
+        "known": lambda known: _path(base, known) if isinstance(known, str) else known,
+        "callback": partial(_function, base),
+        "problem": partial(_problem, base, needs_function),
     }
     try:
         options = keyed(_parse(text), inspect.signature(optimize).parameters)
@@ -74,10 +81,12 @@ def read_run_file(path: Path) -> dict[str, Any]:
 
 def _parse(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(_ODD_SPACE.sub(lambda found: found[1] or " ", text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         curly = any(mark in text for mark in "\u201c\u201d\u2018\u2019")
         hint = "; TOML needs straight quotes" if curly else ""
+        if "\\" in text and re.search(r"escape|hex value", str(error), re.I):
+            hint = "; write a path with /, or in 'single quotes'. If it is no path, save as UTF-8"
         raise ValueError(f"not valid TOML: {error}{hint}") from None
 
 
@@ -89,12 +98,20 @@ def _texts(table: Any) -> dict[str, str]:
     return {name: str(value) for name, value in as_table(table).items()}
 
 
-def _problem(base: Path, table: Any) -> Problem:
+def _function(base: Path, value: Any) -> Callable[..., Any]:
+    return load_function(as_text(value).replace("\\", "/"), base)
+
+
+def _problem(base: Path, needs_function: bool, table: Any) -> Problem:
     sources = [*_PROBLEM_KEYS, "benchmark"]
     given = [fold(key) for key in as_table(table) if fold(key) in sources]
+    if not given and not needs_function:
+        return _stated_problem(base, lambda **variables: None, keyed(table, _STATEMENT_KEYS))
     if len(given) != 1:
         keyed(table, [*sources, *_PROBLEM_KEYS["command"], "file"])  # perhaps a misspelling
-        raise ValueError("give exactly one of python, benchmark and command")
+        raise ValueError(
+            "give exactly one of python, benchmark and command; only `islands ask` needs none"
+        )
     if given == ["benchmark"]:
         name, rest = split_kind(table, "benchmark", BENCHMARKS, "benchmark")
         options = keyed(rest, benchmark_options(name))
@@ -111,8 +128,23 @@ def _command_problem(base: Path, options: dict[str, Any]) -> Problem:
 
     options = read_values(options, {"files": paths, "templates": paths})
     given = {key: options.pop(key) for key in _COMMAND_KEYS if key in options}
-    options["function"] = Command(options.pop("command"), **given)
-    return build(Problem, options, variables=_variables, objectives=_directions)  # type: ignore[no-any-return]
+    return _stated_problem(base, Command(options.pop("command"), **given), options)
+
+
+def _stated_problem(base: Path, function: Any, options: dict[str, Any]) -> Problem:
+    def rules(given: Any) -> list[Any]:
+        texts = map(as_text, as_list(given))
+        return [_function(base, e) if re.search(r"\.py:\w+$", e) else e for e in texts]
+
+    readers: dict[str, Any] = {"rules": rules, "repair": partial(_function, base)}
+    problem: Problem = build(
+        Problem,
+        options | {"function": function},
+        variables=_variables,
+        objectives=_directions,
+        **readers,
+    )
+    return problem
 
 
 def _variables(table: Any) -> dict[str, Any]:

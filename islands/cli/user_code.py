@@ -4,8 +4,9 @@ import contextlib
 import importlib.util
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -15,27 +16,42 @@ from islands.evaluation.shipping import LOADED_PREFIX
 from problems.problem import Problem
 
 
+def load_function(reference: str, base: Path) -> Callable[..., Any]:
+    """`reference` is "FILE.py:NAME"."""
+    file, _, name = reference.rpartition(":")
+    with _loading(base / file) as names:
+        found = names.get(name)
+    if not callable(found):
+        raise ValueError(f"{base / file} has no function named {name!r}")
+    return found
+
+
 def load_problem(reference: str, base: Path) -> Problem:
     """`reference` is "FILE.py:NAME". NAME is a Problem, or a function that returns one."""
     file, colon, name = reference.rpartition(":")
     if not colon:
         file, name = reference, "problem"
     path = base / file
-    if path.suffix != ".py" or not path.is_file():
-        raise ValueError(f"python should be like 'beam.py:problem', and {path} is no Python file")
-    try:
-        with _users_imports(path.parent):
-            names = _execute(path)
-            found = names.get(name)
-            if callable(found) and not isinstance(found, type) and not _takes_arguments(found):
-                found = found()
-    except Exception as error:
-        raise ValueError(_explain_load_error(error, path)) from None
+    with _loading(path) as names:
+        found = names.get(name)
+        if callable(found) and not isinstance(found, type) and not _takes_arguments(found):
+            found = found()
     if not isinstance(found, Problem):
         known = [key for key, value in names.items() if isinstance(value, Problem)]
         hint = f"; did you mean {known[0]!r}?" if known else ""
         raise ValueError(f"{path} has no islands.Problem named {name!r}{hint}")
     return found
+
+
+@contextlib.contextmanager
+def _loading(path: Path) -> Iterator[dict[str, object]]:
+    if path.suffix != ".py" or not path.is_file():
+        raise ValueError(f"expected a name like 'beam.py:problem', and {path} is no Python file")
+    try:
+        with _users_imports(path.parent):
+            yield _execute(path)
+    except Exception as error:
+        raise ValueError(_explain_load_error(error, path)) from None
 
 
 def _takes_arguments(function: object) -> bool:

@@ -1,6 +1,5 @@
 """The best of everything evaluated."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,10 +23,8 @@ class Archive:
     does not depend on how the designs were batched, or on when somebody looked.
     """
 
-    def __init__(
-        self, schema: Schema, limit: int, repair: Callable[[Floats], Floats] | None = None
-    ) -> None:
-        self.limit, self._repair = limit, repair
+    def __init__(self, schema: Schema, limit: int) -> None:
+        self.limit = limit
         self._kept = self.least_violating = Population.empty(schema)
         self._origins: Ints = np.empty(0, np.int64)
         self._waiting: list[tuple[Population, int]] = []
@@ -84,9 +81,6 @@ class Archive:
         self._waiting = []
         rows = self._candidates(np.concatenate([part.objectives for part in parts]))
         kept = _gather(parts, rows)
-        if self._repair is not None:
-            fresh = rows >= sizes[0]
-            kept.genes[fresh] = self._repair(kept.genes[fresh])
         self._kept, self._origins = kept, np.concatenate([self._origins, origins])[rows]
         self._drop_repeats()
 

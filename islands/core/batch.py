@@ -48,14 +48,20 @@ class Batch:
             genes, outputs, width = self.genes, self.outputs, len(schema.signs)
             if self.failures:
                 genes, outputs = (np.delete(each, [*self.failures], 0) for each in (genes, outputs))
-            if schema.constraints:
+            if len(schema.outputs) > width:
                 outputs, constraints = outputs[:, :width].copy(), outputs[:, width:].copy()
-                violation = np.fmax(constraints, 0).sum(axis=1)
+                violation = np.fmax(constraints[:, : len(schema.constraints)], 0).sum(axis=1)
             else:
                 constraints, violation = np.empty((len(genes), 0)), np.zeros(len(genes))
             objectives = outputs * schema.signs if schema.maximises else outputs
             self._designs = Population(genes, objectives, constraints, violation)
         return self._designs
+
+    def with_failures(self, schema: Schema) -> Population:
+        """Every row. Those that failed have NaN for all outputs."""
+        outputs = self.outputs.copy()
+        outputs[list(self.failures)] = np.nan
+        return Batch(self.genes, outputs, [], {}).designs(schema)
 
     @classmethod
     def of(cls, designs: Population, schema: Schema, calls: list[tuple[int, float]]) -> "Batch":

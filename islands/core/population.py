@@ -13,6 +13,7 @@ class Population(NamedTuple):
     """Row i of each array is design i. Objectives are all minimised.
 
     Every value is finite, except that an infeasible design may have NaN for some outputs.
+    `constraints` has the extras too, after them, so that they go wherever a design goes.
     `violation` is the sum of the constraints' excess over 0. The arrays are never changed.
     """
 
@@ -27,7 +28,11 @@ class Population(NamedTuple):
 
     @classmethod
     def empty(cls, schema: Schema) -> "Population":
-        widths = schema.space.width, len(schema.objectives), len(schema.constraints)
+        widths = (
+            schema.space.width,
+            len(schema.objectives),
+            len(schema.constraints) + len(schema.extras),
+        )
         genes, objectives, constraints = (np.empty((0, width)) for width in widths)
         return cls(genes, objectives, constraints, np.empty(0))
 

@@ -1,6 +1,7 @@
 """Sends a problem, with the user's own code, to a process that may have none of it."""
 
 import atexit
+import copy
 import functools
 import io
 import pickle
@@ -46,6 +47,15 @@ def pack_problem(problem: Problem) -> bytes:
             "and connections inside the function, or use runtime='local' without a timeout"
         ) from None
     return pickle.dumps((_sources(problem), pickled))
+
+
+def pack_rules(problem: Problem) -> bytes | None:
+    """For an island that leaves the evaluating to workers, and may lack what the function needs."""
+    if problem.checked_rules is None:
+        return None
+    rules_alone: Any = copy.copy(problem)
+    rules_alone.function = None
+    return pack_problem(rules_alone)
 
 
 def unpack_problem(packed: bytes, salt: Sequence[int] | None = None) -> Problem:
@@ -163,7 +173,9 @@ def _is_users_file(file: object) -> bool:
 
 def _sources(problem: Problem) -> dict[str, bytes]:
     """The modules and packages in the folder that the function was imported from."""
-    function = getattr(problem.function, "func", problem.function)
+    rules = problem.checked_rules.functions if problem.checked_rules else []
+    function: Any = next(filter(callable, [problem.function, *rules]), problem.function)
+    function = getattr(function, "func", function)
     code = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
     if code is None or not _is_users_file(code.co_filename):
         return {}

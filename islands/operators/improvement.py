@@ -1,4 +1,7 @@
-"""The hypervolume that an uncertain point is expected to add to a front. Objectives are minimised."""
+"""The hypervolume that an uncertain point is expected to add to a front.
+
+Objectives are minimised.
+"""
 
 import math
 
@@ -85,8 +88,8 @@ def gains_in_boxes(
 def gains_along_rays(depths: Floats, rays: Floats, reached: Floats) -> Floats:
     """An estimate for many objectives, from draws of how far each lies inside the reference point.
 
-    `depths` is (candidates, draws, objectives). `rays` has a row for each objective, with the inverse
-    of each ray's direction, and `reached` says how far the front gets along each.
+    `depths` is (candidates, draws, objectives). `rays` has a row for each objective, with the
+    inverse of each ray's direction, and `reached` says how far the front gets along each.
     """
     count, draws, width = depths.shape
     gains, reach = np.zeros(count), np.empty(len(reached))
@@ -102,4 +105,5 @@ def gains_along_rays(depths: Floats, rays: Floats, reached: Floats) -> Floats:
             for ray in range(len(reach)):
                 if reach[ray] > reached[ray]:
                     gains[row] += reach[ray] ** width - reached[ray] ** width
-    return gains / (draws * len(reached))
+    gains /= draws * len(reached)
+    return gains

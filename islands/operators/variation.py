@@ -14,9 +14,11 @@ from islands.operators.options import (
     TwoPoint,
     Uniform,
 )
+from islands.operators.orders import order_crossover, reorder
 from islands.operators.streams import draw_seed
 from problems.arrays import Floats, Ints
 from problems.space import Space
+from problems.variables import Binary
 
 
 class Variation:
@@ -29,15 +31,21 @@ class Variation:
         mutation: Mutation | None = None,
         coding: Bits | None = None,
     ) -> None:
-        self.layout = self._varied = Layout.of(space)
+        self.layout = self._varied = Layout(space)
         self._coding = coding
         if coding is not None:
-            if space.whole.any():
-                raise ValueError("coding=Bits() needs a problem whose variables are all Real")
+            for name, variable in space.variables.items():
+                if variable.whole_genes or variable.needs_snapping:
+                    raise ValueError(
+                        "coding=Bits() needs variables that are all Real without a step, unlike "
+                        f"{name!r}"
+                    )
             bits = space.width * coding.length
-            self._varied = Layout(
-                np.zeros(bits), np.ones(bits), np.full(bits, True), np.full(bits, False)
-            )
+            self._varied = Layout(Space({"bits": Binary(bits)}, most_genes=bits))
+        self._order_rates = (
+            (crossover.rate if crossover else 1.0),
+            _reorder_rate(mutation, self.layout),
+        )
         self._crossovers = _crossovers(crossover, self._varied)
         self._mutations = _mutations(mutation, self._varied)
 
@@ -51,25 +59,42 @@ class Variation:
     def cross(self, genes: Floats, rng: np.random.Generator) -> Floats:
         for operator, columns in self._crossovers:
             operator.apply(genes, columns, self._varied, draw_seed(rng))
+        for span in self.layout.permutations:
+            order_crossover(genes, span.start, span.stop, self._order_rates[0], draw_seed(rng))
         return genes
 
     def mutate(self, genes: Floats, rng: np.random.Generator) -> Floats:
         for operator in self._mutations:
             operator.apply(genes, self._varied, draw_seed(rng))
+        for span in self.layout.permutations:
+            reorder(genes, span.start, span.stop, self._order_rates[1], draw_seed(rng))
         self._varied.round(genes)
         return genes
 
 
+def _reorder_rate(given: Mutation | None, layout: Layout) -> float:
+    """A permutation counts as one gene. Alone, it is changed in every child."""
+    if given is not None and given.rate is not None:
+        return given.rate
+    return max(layout.mutation_rate, 0.25) if len(layout.independent) else 1.0
+
+
 def _crossovers(given: Crossover | None, layout: Layout) -> list[tuple[Crossover, Ints]]:
+    if not len(layout.independent):
+        if given is not None:
+            raise ValueError(
+                f"{type(given).__name__} cannot cross a Permutation, which has its own crossover"
+            )
+        return []
     if given is not None and not given.numeric_only:
-        return [(given, layout.everything)]
+        return [(given, layout.independent)]
     if not len(layout.numeric):
         if given is not None:
             raise ValueError(
                 f"{type(given).__name__} needs Real or Integer variables that are not coded in "
                 "bits; use OnePoint, TwoPoint or Uniform"
             )
-        return [(TwoPoint(), layout.everything)]
+        return [(TwoPoint(), layout.independent)]
     numeric = given or SBX()
     chosen = [(numeric, layout.numeric), (Uniform(rate=numeric.rate), layout.unordered)]
     return [(operator, columns) for operator, columns in chosen if len(columns)]

@@ -21,10 +21,13 @@ class IslandRecord:
     def keep(self, snapshot: bytes, told: int) -> None:
         """Take a snapshot that was made when the island had been told so many designs."""
         self.snapshot, self.told = snapshot, max(self.told, told)
-        backlog, ahead = self.backlog(), self.told - told
+        ahead = self.told - told
+        if not ahead:
+            self.since = []
+        backlog = self.backlog()
         if backlog is not None and len(backlog) > ahead:
             rows = range(len(backlog) - ahead, len(backlog))
-            self.since = [backlog.select(rows)] if ahead else []
+            self.since = [backlog.select(rows)]
 
     def backlog(self) -> Batch | None:
         return Batch.join(self.since) if self.since else None

@@ -1,16 +1,17 @@
 """A run, checked from end to end before any work starts."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import psutil
 
 from islands.algorithms.protocol import Task, Thinking
 from islands.core.archive import Archive, NicheArchive
+from islands.core.batch import Batch
 from islands.core.codec import CODEC
 from islands.core.noisy_archive import NoisyArchive
+from islands.core.population import Population
 from islands.run.budget import Budget
 from islands.run.settings import Broods, Settings
 from islands.search.island import IslandSpec
@@ -21,13 +22,14 @@ from topology.router import Router
 
 # Under a small budget, models may take this long even if the function takes no time at all.
 THINKING_SECONDS, LARGE_BUDGET = 12.0, 5000
+MOST_HELD, MOST_HELD_CELLS = 100_000, 2_000_000
 
 
 @dataclass(frozen=True)
 class Plan:
     """Everything about a run but the user's function. `source` is what the command line was given.
 
-    `dear`, `keep` and `repair` come from the problem each time, and are not stored.
+    `dear` and `keep` come from the problem each time, and are not stored.
     """
 
     schema: Schema
@@ -38,7 +40,12 @@ class Plan:
     source: dict[str, str] | None = None
     dear: bool = False  # taken to be, where its cost must not be measured
     keep: str | None = None
-    repair: Callable[[Floats], Floats] | None = None
+    known: Batch | None = None
+    study: bool = False
+    # A study can be opened without its problem. It has the texts, and knows which functions it
+    # lacks.
+    rule_texts: list[str] = field(default_factory=list)
+    rule_functions: list[str] = field(default_factory=list)
 
     @property
     def names(self) -> list[str]:
@@ -50,8 +57,19 @@ class Plan:
 
     @property
     def journalled(self) -> bool:
-        """Whether the driver hears of every design. A vectorised function makes too many."""
-        return not self.schema.vectorized
+        """Whether the driver hears of every design. A vectorised function can make too many."""
+        generations = (self.settings.generations or math.inf) * sum(
+            e.algorithm.population for e in self.topology.islands
+        )
+        most = min(self.settings.evaluations or math.inf, generations)
+        return not self.schema.vectorized or most <= self.most_held
+
+    @property
+    def most_held(self) -> int:
+        """How many evaluations are few enough to hold in memory."""
+        return min(
+            MOST_HELD, MOST_HELD_CELLS // (self.schema.space.width + len(self.schema.outputs))
+        )
 
     @property
     def broods(self) -> Broods | None:
@@ -95,6 +113,7 @@ class Plan:
                 division=topology.division,
                 listens=island.name in targets or topology.division is not None,
                 start=starts[island.name],
+                known=self.known.designs(schema) if self.known else Population.empty(schema),
                 avoid_repeats=self._avoids_repeats(island),
             )
             for island, seed in zip(topology.islands, seeds, strict=True)
@@ -114,7 +133,7 @@ class Plan:
             return NicheArchive(self.schema, self.settings.archive, *niches)
         if self.noisy:
             return NoisyArchive(self.schema, self.settings.archive)
-        return Archive(self.schema, self.settings.archive, self.repair)
+        return Archive(self.schema, self.settings.archive)
 
     def _thinking(self, budget: Budget) -> Thinking:
         settings, totals = self.settings, [budget.total(name) for name in self.names]

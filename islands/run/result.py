@@ -1,14 +1,16 @@
 """What a run gives back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from islands.core.batch import Batch
 from islands.core.population import Population, without_nan
 from islands.operators.ranking import scaled
+from islands.run.limits import within
 from islands.run.state import RunState
 from islands.run.summary import summarise
 from monitoring.indicators import hypervolume
@@ -27,7 +29,9 @@ class Designs:
         self.schema, self._designs = schema, designs
         self.variables: dict[str, NDArray[Any]] = schema.space.decode(designs.genes)
         self.objectives: Floats = designs.objectives * schema.signs
-        self.constraints: Floats = designs.constraints
+        self.constraints: Floats = designs.constraints[:, : len(schema.constraints)]
+        others = designs.constraints.T[len(schema.constraints) :]
+        self.extras: dict[str, Floats] = dict(zip(schema.extras, others, strict=True))
 
     def __len__(self) -> int:
         return self._designs.size
@@ -69,6 +73,17 @@ class Designs:
             gaps[chosen[place]] = -1
         return self.take(sorted(chosen))
 
+    def where(self, **limits: Any) -> "Designs":
+        """The designs within limits on any variables and outputs, as in `where(cost=(None, 20))`.
+
+        A pair includes both ends, and None leaves one open. A list names the values to keep, and
+        any other value must be equal. A limit on an array holds for all its elements.
+        """
+        kept = np.ones(len(self), bool)
+        for name, limit in limits.items():
+            kept &= within(self.schema, self._designs, name, limit)
+        return self.take(np.flatnonzero(kept).tolist())
+
     def to_pandas(self) -> "pandas.DataFrame":
         """The columns of front.csv."""
         try:
@@ -79,7 +94,7 @@ class Designs:
 
     def columns(self, labels: bool = True) -> dict[str, list[Any]]:
         """Internal, as are `take`, `schema` and `origins`: the table, by column."""
-        outputs = np.hstack([self.objectives, self.constraints]).T.tolist()
+        outputs = np.hstack([self.objectives, self._designs.constraints]).T.tolist()
         space = self.schema.space
         columns = (space.cells if labels else space.values)(self._designs.genes) + outputs
         return dict(zip(self.schema.labels(), columns, strict=True))
@@ -91,11 +106,13 @@ class Designs:
 class Result(Designs):
     """The front, best on the first objective first, and how the run went.
 
-    `status` is "finished", "infeasible" (finished, but no design met the constraints: see
-    `least_violating`), "interrupted", "failed", or "running" (still, or until it was killed).
+    `status` is "finished", "converged" (by `patience`), "stopped" (by `callback`), "infeasible" (no
+    design met the constraints: see `least_violating`), "interrupted", "failed", or "running"
+    (still, or until it was killed).
     """
 
-    def __init__(self, state: RunState) -> None:
+    def __init__(self, state: RunState, batches: Callable[[], list[Batch]] = list) -> None:
+        self._batches = batches
         schema, (front, origins) = state.plan.schema, state.archive.front()
         order = np.lexsort(front.objectives.T[::-1])
         super().__init__(schema, front.take(order))
@@ -107,6 +124,29 @@ class Result(Designs):
         self.populations = {
             name: Designs(schema, each.population(schema)) for name, each in state.islands.items()
         }
+
+    @cached_property
+    def history(self) -> Designs:
+        """Every evaluation, in order. One that failed has NaN for all its outputs."""
+        batches = self._batches()
+        if sum(map(len, batches)) < self.evaluations:
+            plan = self._state.plan
+            raise ValueError(
+                f"the history of this run's {self.evaluations:,} evaluations was not kept. Over "
+                f"{plan.most_held:,}, that needs output=, and a function that is not vectorised"
+            )
+        empty = Population.empty(self.schema)
+        designs = Population.join([empty, *(each.with_failures(self.schema) for each in batches)])
+        return Designs(self.schema, designs.between(0, self.evaluations))
+
+    def everything(self) -> list[Designs]:
+        """Internal: all that a later run can learn from this one."""
+        known = self._state.plan.known
+        earlier = [Designs(self.schema, known.designs(self.schema))] if known else []
+        try:
+            return [*earlier, self.history]
+        except ValueError:
+            return [self, self.least_violating, *self.populations.values()]
 
     @cached_property
     def summary(self) -> Summary:

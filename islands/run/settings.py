@@ -54,6 +54,7 @@ class Settings:
     evaluations: Limit | None = None
     seconds: Positive | None = None
     generations: Limit | None = None
+    patience: Limit | None = None
     seed: Bound | None = None
     runtime: Literal["ray", "local"] = "ray"
     address: Name | None = None

@@ -12,6 +12,7 @@ from islands.run.plan import Plan
 from islands.run.reference import ReferencePoint
 from islands.run.statistics import Statistics
 from monitoring.summary import Status
+from problems.arrays import Floats
 
 
 class Entry(NamedTuple):
@@ -20,6 +21,7 @@ class Entry(NamedTuple):
     A batch with calls counts as evaluations. `for_island` is False for those that the island will
     not be told: most of a brood, and what an island has evaluated and snapshots for itself.
     `for_front` is False for the two children that a brood sends to the island, once more.
+    A study's `trials` are opened by an entry without calls, and closed by one with them.
     """
 
     island: str
@@ -27,6 +29,7 @@ class Entry(NamedTuple):
     worker: tuple[str, str] | None = None  # its name, and its group's
     for_island: bool = True
     for_front: bool = True
+    trials: list[int] | None = None
 
 
 class RunState:
@@ -43,6 +46,8 @@ class RunState:
         self.units = OutputUnits(plan.schema.outputs)
         self.statistics = Statistics()
         self.router: dict[str, Any] = plan.new_router().state()
+        self.trials: dict[int, Floats] = {}  # of a study, those under way
+        self.last_trial = 0
         self._origins = {name: index for index, name in enumerate(plan.names)}
 
     def record(self, entry: Entry) -> None:
@@ -56,6 +61,11 @@ class RunState:
             self.archive.add(designs, self._origins[entry.island])
             if self.reference.point is None:
                 self.reference.observe(designs.objectives[designs.violation == 0])
+        for trial, genes in zip(entry.trials, batch.genes, strict=True) if entry.trials else ():
+            if batch.calls:
+                self.trials.pop(trial, None)
+            else:
+                self.trials[trial], self.last_trial = genes, max(trial, self.last_trial)
         if count := batch.evaluations:
             island.evaluations += count
             self.evaluations += count
@@ -63,6 +73,14 @@ class RunState:
             if batch.failures:
                 island.failures += len(batch.failures)
                 self.failures.add(entry.island, batch)
+
+    def finish(self, early: Status | None = None) -> None:
+        """At a limit, or for an `early` reason."""
+        nothing_feasible = not self.archive.front()[0].size and self.archive.least_violating.size
+        self.status = (
+            "infeasible" if nothing_feasible and early != "stopped" else early or "finished"
+        )
+        self.reference.settle()
 
     def reopen(self, **changes: Any) -> None:
         """Go on under a changed plan."""

@@ -12,6 +12,7 @@ from islands.run.budget import UNLIMITED
 from islands.run.state import RunState
 from monitoring.indicators import estimated_hypervolume, hypervolume
 from monitoring.summary import HistoryPoint, IslandFigures, Summary
+from problems.arrays import Floats
 
 # The most designs whose exact hypervolume takes well under a second, by number of objectives.
 _EXACT_UP_TO = {1: UNLIMITED, 2: UNLIMITED, 3: UNLIMITED, 4: 2000, 5: 500}
@@ -78,7 +79,7 @@ def _told(state: RunState, island: str) -> int:
 
 def _progress(state: RunState) -> float:
     """The way to the nearest limit."""
-    if state.status in ("finished", "infeasible"):
+    if state.status in ("finished", "converged", "infeasible"):
         return 1.0
     settings, names = state.plan.settings, state.plan.names
     shares = [
@@ -94,7 +95,11 @@ def _progress(state: RunState) -> float:
 def _hypervolume(front: Population, state: RunState) -> float:
     if state.reference.point is None:
         return 0.0
-    points, reference = front.objectives, state.plan.schema.signs * state.reference.point
+    return volume(front.objectives, state.plan.schema.signs * state.reference.point)
+
+
+def volume(points: Floats, reference: Floats) -> float:
+    """The hypervolume: exact where that is quick, and else an estimate."""
     if len(points) <= _EXACT_UP_TO.get(len(reference), 20):
         return hypervolume(points, reference)
     if len(points) > _ESTIMATED_FROM:

@@ -9,8 +9,10 @@ from islands.core.batch import Batch
 from islands.evaluation.evaluator import Evaluator
 from islands.operators.ranking import pareto_ranks
 from islands.operators.variation import Variation
-from islands.search.seen import BREEDING_TRIES, RANDOM_TRIES, SeenDesigns
+from islands.search.seen import SeenDesigns
 from problems.arrays import Floats, Ints
+
+TRIES = 20  # for a child that is new
 
 
 def evaluate_brood(
@@ -23,13 +25,18 @@ def evaluate_brood(
 ) -> Iterator[Batch]:
     """Evaluate children until there are `most`, or the slice of `seconds` is over."""
     deadline = time.monotonic() + (seconds or float("inf"))
-    seen = SeenDesigns()
+    seen, rules = SeenDesigns(), evaluator.problem.checked_rules
     seen.add(pair)
     for _ in range(most):
-        for _ in range(BREEDING_TRIES + RANDOM_TRIES):
-            child = variation.breed(pair.copy(), rng)[:1]
-            if seen.add(child):
-                break
+        child = pair[:1]  # if the rules turn down every child
+        for _ in range(TRIES if rules is None else 50 * TRIES):
+            bred, passed = variation.breed(pair.copy(), rng)[:1], np.ones(1, bool)
+            if rules is not None:
+                bred, passed = rules.apply(bred)
+            if passed[0]:
+                child = bred
+                if seen.add(child):
+                    break
         yield from evaluator.run(child)
         if time.monotonic() >= deadline:
             return

@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import time
+from collections.abc import Callable
 
 from islands.core.errors import Interrupted, RunError
 from islands.run.result import Result
@@ -14,9 +15,15 @@ from islands.storage.folder import RunFolder
 from problems.problem import Problem
 
 
-def launch(problem: Problem, state: RunState, folder: RunFolder | None, resumed: bool) -> Result:
+def launch(
+    problem: Problem,
+    state: RunState,
+    folder: RunFolder | None,
+    resumed: bool,
+    callback: Callable[[Result], object] | None,
+) -> Result:
     with Signals() as signals, contextlib.ExitStack() as displays:
-        session = Session(state, folder, signals)
+        session = Session(state, folder, signals, callback)
         session.open_displays(displays)
         # The runtime closes last: what matters is on disk before Ray takes its time to stop.
         with contextlib.ExitStack() as runtime:

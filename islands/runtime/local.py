@@ -48,7 +48,8 @@ class LocalRun:
         self.router = plan.new_router()
         self.router.restore(self.state.router)
         self.islands = {
-            each.name: IslandLoop(each) for each in plan.island_specs(self.state.budget)
+            each.name: IslandLoop(each, problem.checked_rules)
+            for each in plan.island_specs(self.state.budget)
         }
         for name, island in self.islands.items():
             record = self.state.islands[name]
@@ -58,6 +59,7 @@ class LocalRun:
         self.paces = {name: self.state.budget.pace(name) for name in self.islands}
         self._turn, self._finished_calls = "", list[Batch]()
         session.turns = dict.fromkeys(self.islands, 0.0)
+        self._journalled = plan.journalled
         self._lock = threading.Lock()  # on the state, between this thread and the recorder's
         self._recorder_error: BaseException | None = None
 
@@ -109,12 +111,12 @@ class LocalRun:
 
     def _step(self, name: str) -> bool:
         """Whether the island got through its children."""
-        journalled = self.session.plan.journalled
+        vectorized = self.session.plan.schema.vectorized
         for part in self.islands[name].step(self.evaluator.run, self.limits[name]):
             self._finished_calls.append(part)
-            if not journalled:
+            if vectorized:
                 continue
-            if part.failures or part.calls[0][1] > SLOW_CALL_SECONDS:
+            if self.session.may_stop_early or part.failures or part.calls[0][1] > SLOW_CALL_SECONDS:
                 self._tick()
             if self.session.must_stop():
                 return False
@@ -128,12 +130,14 @@ class LocalRun:
             if self.session.refresh_is_due():
                 self.state.router = self.router.state()
             self.session.tick()
+            if self.session.may_stop_early:
+                self.session.consider_stopping(self._keep_states)
 
     def _record(self) -> None:
         if count := len(self._finished_calls):
             batch = Batch.join(self._finished_calls[:count])
             del self._finished_calls[:count]
-            self.session.record(Entry(self._turn, batch, for_island=self.session.plan.journalled))
+            self.session.record(Entry(self._turn, batch, for_island=self._journalled))
 
     @contextlib.contextmanager
     def _recorder(self) -> Iterator[None]:
@@ -150,7 +154,7 @@ class LocalRun:
                 self._recorder_error = error
 
         thread = threading.Thread(target=keep, daemon=True)
-        if self.session.plan.journalled:
+        if not self.session.plan.schema.vectorized:
             thread.start()
         try:
             yield

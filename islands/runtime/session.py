@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+from collections.abc import Callable
 from time import monotonic
 
 from islands.core.batch import Batch
@@ -10,12 +11,13 @@ from islands.core.notices import log
 from islands.run.failures import RecentFailures
 from islands.run.result import Result
 from islands.run.state import Entry, RunState
+from islands.run.stopping import Callback, Patience
 from islands.run.summary import summarise
 from islands.runtime.signals import Signals
 from islands.storage import exports
 from islands.storage.attempts import AttemptStore
 from islands.storage.folder import RunFolder
-from monitoring.summary import Summary, Watcher
+from monitoring.summary import Status, Summary, Watcher
 from monitoring.usage import Meter, Usage
 
 SYNC_SECONDS = 0.25
@@ -37,7 +39,13 @@ class Throttle:
 
 
 class Session:
-    def __init__(self, state: RunState, folder: RunFolder | None, signals: Signals) -> None:
+    def __init__(
+        self,
+        state: RunState,
+        folder: RunFolder | None,
+        signals: Signals,
+        callback: Callable[[Result], object] | None = None,
+    ) -> None:
         self.state, self.folder, self.signals = state, folder, signals
         self.plan = state.plan
         self.began: float | None = None
@@ -55,6 +63,13 @@ class Session:
         self._evaluations_shown = 0
         self._watchers: list[Watcher] = []
         self._result: Result | None = None
+        self._held: list[Batch] | None = [] if not state.evaluations else None
+        self._most_held = self.plan.most_held if self.plan.journalled else 0
+        patience = self.plan.settings.patience
+        self._callback = None if callback is None else Callback(callback, state)
+        self._patience = None if patience is None else Patience(patience, state)
+        self.may_stop_early = bool(self._callback or self._patience)
+        self._stopped: Status | None = None
 
     def open_displays(self, stack: contextlib.ExitStack) -> None:
         settings = self.plan.settings
@@ -86,7 +101,19 @@ class Session:
         self._ended = self._ended or monotonic()
 
     def must_stop(self) -> bool:
-        return self.signals.received is not None or monotonic() >= self.deadline
+        stopped = self.signals.received is not None or self._stopped is not None
+        return stopped or monotonic() >= self.deadline
+
+    def consider_stopping(self, keep_states: Callable[[], None] = lambda: None) -> None:
+        """`keep_states` brings the populations up to date for the callback."""
+        if self._callback and self._callback.is_due(self._seconds()):
+            keep_states()
+            self._read_clock()
+            result = self._result_so_far()
+            result.summary = summarise(self.state)  # now, since the run goes on
+            self._stopped = self._stopped or self._callback.verdict(result)
+        if self._patience:
+            self._stopped = self._stopped or self._patience.verdict()
 
     def record(self, entry: Entry) -> None:
         batch = entry.batch
@@ -96,6 +123,10 @@ class Session:
             if batch.folders:
                 self._keep_folders(self.folder, batch)
         if batch.calls:
+            if self.state.evaluations > self._most_held:
+                self._held = None
+            elif self._held is not None:
+                self._held.append(batch)
             self._failures.add(batch)
         if self._failures.is_hopeless():
             self._give_up()
@@ -133,7 +164,7 @@ class Session:
             self._set_status(error)
             self.state.reference.settle()
             self._read_clock()
-            self._result = result = Result(self.state)
+            self._result = result = self._result_so_far()
             if self.folder is not None or self._watchers:
                 result.summary = self._refresh()
             if self.folder is not None and not self.folder.broken:
@@ -168,16 +199,24 @@ class Session:
         elif self.signals.received is not None:
             state.status = "interrupted"
         else:
-            state.archive.front()  # a noisy function's archive is brought up to date by this
-            state.status = "infeasible" if state.archive.least_violating.size else "finished"
+            state.finish(self._stopped)
+
+    def _result_so_far(self) -> Result:
+        if self._held is None and self.folder is not None:
+            return Result(self.state, self.folder.history)
+        return Result(self.state, (self._held or []).copy)
+
+    def _seconds(self) -> float:
+        return self._seconds_before + (
+            0 if self.began is None else (self._ended or monotonic()) - self.began
+        )
 
     def _watch(self, watcher: Watcher, stack: contextlib.ExitStack) -> None:
         stack.callback(watcher.close)
         self._watchers.append(watcher)
 
     def _read_clock(self) -> None:
-        if self.began is not None:
-            self.state.seconds = self._seconds_before + (self._ended or monotonic()) - self.began
+        self.state.seconds = self._seconds()
         usage, total = self._meter.read(), sum(self.turns.values())
         for name, seconds in self.turns.items():
             share = usage.cpu_seconds * seconds / (total or 1)

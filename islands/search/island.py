@@ -12,11 +12,15 @@ from islands.core.population import Population
 from islands.operators.clones import fingerprints
 from islands.operators.streams import draw_seed
 from islands.search import migration
+from islands.search.proposals import usable_designs
 from islands.search.repeats import Repeats
 from islands.search.seen import SeenDesigns
 from problems.arrays import Floats
+from problems.rules import Rules
 from topology.graph import Division, Route
 from topology.messages import Message, Post, pooled
+
+KNOWN_AT_ONCE = 1000  # selection can cost the square of this
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,13 @@ class IslandSpec:
     listens: bool
     start: Floats
     avoid_repeats: bool
+    known: Population
 
 
 class IslandLoop:
-    def __init__(self, spec: IslandSpec) -> None:
+    def __init__(self, spec: IslandSpec, rules: Rules | None = None) -> None:
         self.spec = spec
-        self.search = spec.algorithm.new_search(spec.task)
+        self.search = spec.algorithm.new_search(spec.task._replace(rules=rules))
         self.rng = np.random.default_rng(spec.seed)
         self.told = 0  # failures too
         self.waiting = False  # at a barrier
@@ -135,7 +140,9 @@ class IslandLoop:
     def restore(self, snapshot: bytes | None, since: Batch | None) -> None:
         """Go back to a snapshot. What was evaluated `since` is not paid for again."""
         self._journalled = since
-        if snapshot is not None:
+        if snapshot is None:
+            self._learn_known(self.spec.known)
+        else:
             state = unpack(snapshot)
             self.search.restore(state["search"])
             self.rng.bit_generator.state = state["random"]
@@ -146,8 +153,9 @@ class IslandLoop:
                 self._repeats.restore(state["repeats"])
             if self._seen is not None:
                 self._seen = SeenDesigns(state["seen"])
+        self._follow_changed_rules()
 
-    def catch_up(self, salt: int = 0) -> None:
+    def catch_up(self, salt: int = 0, under_way: Floats | None = None) -> None:
         """Take in the journal at once, and leave the random stream that has already been used."""
         self._pending, self._start_asked = None, 0
         self.search.withdraw()
@@ -155,6 +163,10 @@ class IslandLoop:
             self._remember(self._journalled.genes)
             self.tell(self._journalled)
             self._journalled = None
+        if under_way is not None:
+            self._remember(under_way)
+            self._start = self._start[~np.isin(fingerprints(self._start), fingerprints(under_way))]
+            self.search.expect(under_way)
         self.rng = np.random.default_rng([draw_seed(self.rng), self.told, salt])
 
     def _recall(self, children: Floats, journalled: Batch) -> list[Batch]:
@@ -167,17 +179,30 @@ class IslandLoop:
         return [journalled.select(range(count))]
 
     def _children(self, count: int) -> Floats:
-        search, rng = self.search, self.rng
-        if self._repeats is not None and len(again := self._repeats.choose(count)):
-            search.expect(again)
-            return (
-                np.vstack([again, search.ask(count - len(again), rng)])
-                if len(again) < count
-                else again
-            )
-        if self._seen is None:
-            return search.ask(count, rng)
-        return self._seen.draw(count, search, rng)
+        if self._repeats is None or not len(again := self._repeats.choose(count)):
+            return usable_designs(count, self.search, self._seen, self.rng)
+        self.search.expect(again)
+        if len(again) == count:
+            return again
+        return np.vstack([again, usable_designs(count - len(again), self.search, None, self.rng)])
+
+    def _learn_known(self, known: Population) -> None:
+        """They come as migrants do, and they stand for a random start."""
+        if not known.size:
+            return
+        self._remember(known.genes)
+        self.search.expect(known.genes)
+        self.search.withdraw()
+        for first in range(0, known.size, KNOWN_AT_ONCE):
+            part = known.between(first, first + KNOWN_AT_ONCE)
+            self.search.receive(self._repeats.average(part) if self._repeats else part, self.rng)
+
+    def _follow_changed_rules(self) -> None:
+        """A resume may bring rules that designs from before break."""
+        if rules := self.search.task.rules:
+            self._start = self._start[rules.first_broken(self._start) < 0]
+            if self._pending is not None and (rules.first_broken(self._pending) >= 0).any():
+                self.catch_up()
 
     def _remember(self, genes: Floats) -> None:
         if self._seen is not None:

@@ -38,7 +38,9 @@ class AttemptStore:
             path = self._path / f"{first_number + row:06}{'-failed' * failed}"
             objectives = batch.outputs[row, : len(self._schema.signs)] * self._schema.signs
             if front is not None:
-                feasible = (batch.outputs[row, len(objectives) :] <= 0).all()
+                feasible = (
+                    batch.outputs[row, len(objectives) :][: len(self._schema.constraints)] <= 0
+                ).all()
                 if failed or not feasible or not _holds(front, objectives):
                     continue
                 self._drop_dominated(front)

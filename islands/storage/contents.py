@@ -27,6 +27,10 @@ def plan_data(plan: Plan) -> Data:
         "start": plan.start,
         "noisy": plan.noisy,
         "source": plan.source,
+        "known": plan.known.state() if plan.known else None,
+        "study": plan.study,
+        "rule_texts": plan.rule_texts,
+        "rule_functions": plan.rule_functions,
     }
 
 
@@ -43,6 +47,11 @@ def plan_from(data: Data) -> Plan:
         data["start"],
         data["noisy"],
         data["source"],
+        dear=data["study"],
+        known=data["known"] and Batch.restore(data["known"]),
+        study=data["study"],
+        rule_texts=data["rule_texts"],
+        rule_functions=data["rule_functions"],
     )
 
 
@@ -74,6 +83,8 @@ def state_data(state: RunState) -> Data:
         "actors": state.statistics.actors,
         "history": state.statistics.history,
         "router": state.router,
+        "trials": state.trials,
+        "last_trial": state.last_trial,
     }
 
 
@@ -98,6 +109,7 @@ def state_from(data: Data, plan: Plan) -> RunState:
     state.statistics = Statistics(
         data["workers"], data["durations"], data["actors"], data["history"]
     )
+    state.trials, state.last_trial = data["trials"], data["last_trial"]
     return state
 
 

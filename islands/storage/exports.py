@@ -22,7 +22,7 @@ MAX_CELLS_IN_A_HURRY = 500_000  # about half a second, of the three that `ray jo
 _JOURNAL_COLUMNS = ("island", "worker", "recorded", "seconds", "failure", "message", "detail")
 
 
-def write_outputs(folder: Path, result: Result) -> None:
+def write_outputs(folder: Path, result: Result, report: bool = True) -> None:
     from monitoring.exporter import exposition
 
     write_summary(folder, result.summary)
@@ -39,7 +39,8 @@ def write_outputs(folder: Path, result: Result) -> None:
     else:
         (folder / "least_violating.csv").unlink(missing_ok=True)
     atomic.write(folder / "metrics.prom", f"# format {FORMAT}\n{exposition(result.summary)}")
-    write_report(folder / "report.html", [result])
+    if report:
+        write_report(folder / "report.html", [result])
 
 
 def write_summary(folder: Path, summary: Summary) -> None:
@@ -75,11 +76,12 @@ def _journal_rows(folder: Path, schema: Schema) -> Iterator[Sequence[Any]]:
             continue
         batch, worker = entry.batch, entry.worker[0] if entry.worker else ""
         recorded = datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds")
+        seconds = [total / size for size, total in batch.calls for _ in range(size)]
         for row, cells in enumerate(_rows(schema.space.cells(batch.genes))):
             failure = batch.failures.get(row)
             known = failure is None or failure.reason == "non_finite"
             outputs = batch.outputs[row].tolist() if known else [""] * len(schema.outputs)
-            notes = (entry.island, worker, recorded, batch.calls[row][1], *(failure or [""] * 3))
+            notes = (entry.island, worker, recorded, seconds[row], *(failure or [""] * 3))
             yield [*cells, *outputs, *map(to_cell, notes)]
 
 

@@ -4,14 +4,16 @@ import contextlib
 import errno
 import fcntl
 import os
+import time
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from islands.core.errors import RunError
 from islands.core.notices import log
 from islands.run.plan import Plan
+from islands.run.result import Result
 from islands.run.state import Entry, RunState
 from islands.storage import checkpoint, contents, journal
 
@@ -33,12 +35,10 @@ def read_plan(path: Path) -> Plan:
     return contents.plan_from(checkpoint.read(path, announce=False)[0]["plan"])
 
 
-def read_run(path: Path, repair: Any = None) -> Stored:
+def read_run(path: Path) -> Stored:
     """The checkpoint, with the journal replayed on top of it."""
     data, current_is_sound = checkpoint.read(path)
-    state = contents.state_from(
-        data["state"], replace(contents.plan_from(data["plan"]), repair=repair)
-    )
+    state = contents.state_from(data["state"], contents.plan_from(data["plan"]))
     file, length = path / journal.NAME, data["journal_length"]
     if length > (file.stat().st_size if file.exists() else 0):
         log.warning(f"{file} has lost entries that the checkpoint counts. The front is whole.")
@@ -49,11 +49,16 @@ def read_run(path: Path, repair: Any = None) -> Stored:
     return Stored(state, length, current_is_sound)
 
 
+def load_result(path: Path) -> Result:
+    return Result(read_run(path).state, partial(journal.evaluated, path.absolute()))
+
+
 class RunFolder:
     """Locked from construction until `close`. The system frees the lock if the driver dies."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, wait: float = 0) -> None:
+        """Waits up to `wait` seconds for another process to let go of it."""
+        self.path, self.history = path, partial(journal.evaluated, path)
         self.broken = False  # a write has failed, so nothing more is written
         self._journal: journal.Journal | None = None
         self._journal_length, self._current_is_sound = 0, True
@@ -62,16 +67,26 @@ class RunFolder:
             self._lock = os.open(path / "lock", os.O_CREAT | os.O_RDWR, 0o644)
         except OSError as error:
             raise ValueError(f"cannot write the run folder {path}: {error.strerror}") from None
+        deadline = time.monotonic() + wait
+        while not self._take_lock():
+            if time.monotonic() >= deadline:
+                os.close(self._lock)
+                raise ValueError(f"another run is writing to {path}")
+            time.sleep(0.02)
+
+    def _take_lock(self) -> bool:
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
             if error.errno in (errno.EWOULDBLOCK, errno.EACCES):
-                os.close(self._lock)
-                raise ValueError(f"another run is writing to {path}") from None
-            log.warning(f"{path} cannot be locked ({error.strerror}); start no second run in it.")
+                return False
+            log.warning(
+                f"{self.path} cannot be locked ({error.strerror}); start no second run in it."
+            )
+        return True
 
-    def read(self, repair: Any) -> RunState:
-        state, self._journal_length, self._current_is_sound = read_run(self.path, repair)
+    def read(self) -> RunState:
+        state, self._journal_length, self._current_is_sound = read_run(self.path)
         return state
 
     def append(self, entry: Entry) -> None:

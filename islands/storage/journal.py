@@ -41,6 +41,7 @@ class Journal:
             "worker": entry.worker and [*entry.worker],
             "for_island": entry.for_island,
             "for_front": entry.for_front,
+            "trials": entry.trials,
             "time": time.time(),
         }
         body = pack(fields | entry.batch.state())
@@ -76,6 +77,10 @@ def read(path: Path, offset: int = 0) -> Iterator[Frame]:
             yield _frame(unpack(body), offset, path)
 
 
+def evaluated(folder: Path) -> list[Batch]:
+    return [frame.entry.batch for frame in read(folder / NAME) if frame.entry.batch.calls]
+
+
 def _body(data: mmap.mmap, offset: int) -> bytes | None:
     start = offset + _HEADER.size
     if start > len(data):
@@ -88,5 +93,7 @@ def _body(data: mmap.mmap, offset: int) -> bytes | None:
 def _frame(fields: dict[str, Any], end: int, path: Path) -> Frame:
     fields = migrate(fields, check_format(fields["format"], path), JOURNAL_STEPS)
     worker, batch = fields["worker"] and tuple(fields["worker"]), Batch.restore(fields)
-    entry = Entry(fields["island"], batch, worker, fields["for_island"], fields["for_front"])
+    entry = Entry(
+        fields["island"], batch, worker, fields["for_island"], fields["for_front"], fields["trials"]
+    )
     return Frame(entry, fields["time"], end)

@@ -34,12 +34,15 @@ def _checkpoint_from_1(old: Data) -> Data:
         island["told"] = island.pop("fed")
         island["since"] = [batch | {"units": {}} for batch in island["since"]]
     state["quotas"] = state["quotas"] and dict(zip(state["islands"], state["quotas"], strict=True))
-    return {"plan": plan, "state": state | {"units": {}}, "journal_length": old["journal_length"]}
+    plan["problem"]["extras"] = []
+    plan |= {"known": None, "study": False, "rule_texts": [], "rule_functions": []}
+    state |= {"units": {}, "trials": {}, "last_trial": 0}
+    return {"plan": plan, "state": state, "journal_length": old["journal_length"]}
 
 
 def _entry_from_1(old: Data) -> Data:
     """Format 1 did not say which children of a brood went to the island, so all of them do."""
-    return old | {"units": {}, "for_island": True, "for_front": True}
+    return old | {"units": {}, "for_island": True, "for_front": True, "trials": None}
 
 
 CHECKPOINT_STEPS: Steps = {1: _checkpoint_from_1}

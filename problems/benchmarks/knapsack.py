@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Flags, Floats
-from problems.benchmarks.common import numbered, objective_count, whole
+from problems.benchmarks.common import objective_count, whole
 from problems.problem import Problem
 from problems.text import read_text
 from problems.variables import Binary
@@ -38,9 +38,17 @@ def knapsack(
     else:
         raise ValueError("give either file, or items, objectives and seed")
     count, size = instance.profits.shape
-    problem = numbered(instance, {"x": Binary(size=size)}, count, "max")
-    problem.repair_genes = instance.repaired_genes
-    return problem
+    profits = {f"f{index + 1}": "max" for index in range(count)}
+    variables = {"x": Binary(size=size)}
+    return Problem(instance, variables, profits, vectorized=True, repair=GreedyRepair(instance))
+
+
+class GreedyRepair:
+    def __init__(self, instance: "Knapsack") -> None:
+        self.repair_genes = instance.repaired_genes
+
+    def __call__(self, design: dict[str, Any]) -> dict[str, Any]:
+        return {"x": self.repair_genes(np.array([design["x"]], float))[0] != 0}
 
 
 class Knapsack:

@@ -36,7 +36,9 @@ def covariance(a, b, parameters):
 
 
 def slow_fit(data, parameters):
-    full = covariance(data.points, data.points, parameters) + np.diag(np.exp(parameters[-1]) / data.repeats)
+    full = covariance(data.points, data.points, parameters) + np.diag(
+        np.exp(parameters[-1]) / data.repeats
+    )
     inverse = np.linalg.inv(full)
     mean = inverse.sum(axis=0) @ data.values / inverse.sum()
     return full, mean, (data.values - mean) @ inverse @ (data.values - mean) / len(full)
@@ -52,7 +54,9 @@ def test_the_loss_and_its_gradient(seed):
         return prior.penalty(parameters)[0] - density - 7 * (1 + np.log(2 * np.pi))
 
     value, gradient = gaussian_process.loss(parameters, data, prior)
-    slopes = [(slow(parameters + step) - slow(parameters - step)) / 2e-5 for step in 1e-5 * np.eye(5)]
+    slopes = [
+        (slow(parameters + step) - slow(parameters - step)) / 2e-5 for step in 1e-5 * np.eye(5)
+    ]
     assert value == pytest.approx(slow(parameters), abs=1e-6)
     assert gradient == pytest.approx(slopes, abs=1e-3)
 
@@ -62,7 +66,9 @@ def test_predictions_with_designs_under_way(seed):
     rng, data, parameters = case(seed)
     assumed, new = rng.random((3, 4)) - 0.5, rng.random((6, 4)) - 0.5
     full, mean, variance = slow_fit(data, parameters)
-    slow_means = mean + covariance(new, data.points, parameters) @ np.linalg.solve(full, data.values - mean)
+    slow_means = mean + covariance(new, data.points, parameters) @ np.linalg.solve(
+        full, data.values - mean
+    )
     both = np.vstack([data.points, assumed])
     noise = np.diag(np.exp(parameters[-1]) / np.append(data.repeats, [1, 1, 1]))
     cross = covariance(new, both, parameters)
@@ -83,8 +89,14 @@ def test_every_warp_increases_and_can_be_undone(seed):
 
 
 def test_options_are_equally_far_apart_and_ranges_span_one():
-    space = Space({"k": islands.Choice("a b c".split()), "x": islands.Real(1e-12, 1e9), "n": islands.Integer(3, 3)})
-    points = Features(Layout.of(space)).of(np.array([[0, 1e-12, 3], [1, 1e-12, 3], [2, 1e9, 3]]))
+    space = Space(
+        {
+            "k": islands.Choice(["a", "b", "c"]),
+            "x": islands.Real(1e-12, 1e9),
+            "n": islands.Integer(3, 3),
+        }
+    )
+    points = Features(Layout(space)).of(np.array([[0, 1e-12, 3], [1, 1e-12, 3], [2, 1e9, 3]]))
     assert squared_distances(points, points)[0] == pytest.approx([0, 1, 2])
 
 
@@ -105,13 +117,19 @@ def test_expected_gains_against_drawing_and_measuring(width):
     front = front[front[:, 0].argsort()]
     mean, deviation = np.full((1, width), 0.8 / width), np.full((1, width), 0.1)
     draws = rng.normal(mean, deviation, (3000, width))
-    slow = np.mean([hypervolume([*front, each], corner) for each in draws]) - hypervolume(front, corner)
+    slow = np.mean([hypervolume([*front, each], corner) for each in draws]) - hypervolume(
+        front, corner
+    )
     grid = np.sort(np.vstack([front, -corner, corner]).T.copy(), axis=1)
-    places = np.column_stack([lines.searchsorted(each) for lines, each in zip(grid, front.T, strict=True)])
+    places = np.column_stack(
+        [lines.searchsorted(each) for lines, each in zip(grid, front.T, strict=True)]
+    )
     boxes = free_boxes(places, np.full(width, 7))
     assert gains_in_boxes(mean, deviation, grid, grid, boxes)[0] == pytest.approx(slow, rel=0.05)
     directions = np.abs(rng.standard_normal((width, 4000)))
     rays = np.linalg.norm(directions, axis=0) / directions
     reached = ((1 - front)[:, :, None] * rays).min(axis=1).max(axis=0)
     orthant = {2: np.pi / 4, 3: np.pi / 6}[width]
-    assert orthant * gains_along_rays(1 - draws[None], rays, reached)[0] == pytest.approx(slow, rel=0.08)
+    assert orthant * gains_along_rays(1 - draws[None], rays, reached)[0] == pytest.approx(
+        slow, rel=0.08
+    )

@@ -1,4 +1,4 @@
-"""The default search while a model can pay: the model leads, and evolution takes over from its results."""
+"""The default search where a model can pay: it leads, and evolution takes over from its results."""
 
 from time import perf_counter
 from typing import Any
@@ -14,7 +14,7 @@ from problems.arrays import Floats
 # An evaluation of this length or more lets the search think for a share of the time that it took.
 DEAR_SECONDS, THINKING_SHARE, MOST_SAVED_SECONDS = 0.25, 0.5, 10.0
 TRIAL = 16  # evaluations from which a cost is judged
-MODEL_ALONE, EVOLUTION_SHARE = 100, 0.2
+MODEL_ALONE, EVOLUTION_SHARE = 100, 0.3
 
 
 class ModelLedSearch(Modelling, AutoSearch):
@@ -33,7 +33,7 @@ class ModelLedSearch(Modelling, AutoSearch):
         return self._most_proposals() if self._leads() else super().most_at_once()
 
     def ask(self, count: int, rng: np.random.Generator) -> Floats:
-        parts = []
+        parts: list[Floats] = []
         while len(parts) < count and self._leads():
             shared = self.told >= MODEL_ALONE and self.population.size >= 4
             if shared and rng.random() < EVOLUTION_SHARE:

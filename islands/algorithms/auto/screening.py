@@ -25,7 +25,7 @@ class Screen:
         self._widths = np.where(layout.high > layout.low, layout.high - layout.low, 1)
         self._curved = bool((layout.high - layout.low > layout.whole).any())  # a bit is its square
         terms = len(layout.low) * (1 + self._curved)
-        self._usable = terms <= MAX_TERMS
+        self._usable = terms <= MAX_TERMS and not layout.permutations
         self._window = max(100, DESIGNS_PER_TERM * terms)
         self._interval = interval * max(1, (terms / 60) ** 2)
         self._recent, self._unseen = [empty], 0

@@ -43,7 +43,7 @@ FROM_RELAXED, RELAXED_SPAN = 0.6, 0.8
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
 class Auto(Evolutionary):
-    """The default: a model while evaluations are few or dear, and then evolution that adapts itself.
+    """The default: a model while evaluations are few or dear, and then adaptive evolution.
 
     With `grow`, the population starts small and reaches `population` only late in a large budget.
     That is the default unless a population is given. Without it, there is no model either.
@@ -93,7 +93,6 @@ class AutoSearch(EvolutionarySearch[Auto]):
         self._moves = Moves(self.variation)
         interval = min(max(self._budget // 160, 20), 100)
         self._screen = Screen(self.layout, np.array(task.columns), interval, self.population)
-        self.tags: tags.Tags = {}
         self.move_record, self.screen_record = map(bandit.new_record, (len(self._moves), 2))
         self.usual_gain = 0.0
         # A second population may break the constraints by a shrinking slack, to get past them.

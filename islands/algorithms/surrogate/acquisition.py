@@ -12,18 +12,17 @@ from problems.arrays import Floats
 
 MOST_EXACT_OBJECTIVES, RAYS, DRAWS = 3, 256, 12
 GRID_LINES, BEYOND_THE_BEST = 24, 1.0
-MARGINS, WIDE_CHANCE, TRADE_OFF = (0.1, 0.3), 0.2, 0.01
+MARGINS, TRADE_OFF = (0.1, 0.3), 0.01
 FAILURE_AVERSION = 3.0
-BOLDNESS = (1.0,)
 BELOW_A_FLOOR = 1e-3
-NARROW_CHANCE, WIDE = 0.3, 3.0
+NARROW_CHANCE, WIDE_CHANCE, WIDE = 0.45, 0.2, 3.0
 
 
 def bounds(front: Floats, others: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """The best values, and a reference point for one suggestion.
 
-    The point is mostly just beyond the front. While the front is small, and now and then, it takes in
-    the other results too, so that the search does not settle on a part of the true front.
+    The point lies just beyond the front; or far beyond, so that the search does not settle on a
+    part of the true front; or short of its ends, so that the middle converges.
     """
     best = front.min(axis=0)
     usual = np.quantile(others, 0.75, axis=0, method="lower")
@@ -59,10 +58,10 @@ class ExpectedGain:
     ) -> None:
         self._models, self._reference, self._width = models, reference, reference - best
         inside = (front[(front < reference).all(axis=1)] - best) / self._width
-        # Nothing is expected from below a floor, which many designs have reached and none has passed.
+        # Nothing is expected from below a floor, which many designs have reached and none has
+        # passed.
         floors = (np.array([model.floor for model in models]) - best) / self._width
         self._lowest = np.clip(floors - BELOW_A_FLOOR, -BEYOND_THE_BEST, -BELOW_A_FLOOR)
-        self._boldness = rng.choice(BOLDNESS)
         self._exact = len(models) <= MOST_EXACT_OBJECTIVES
         if self._exact:
             self._lay_grid(inside[inside[:, 0].argsort()], best)
@@ -77,7 +76,6 @@ class ExpectedGain:
         means, deviations = map(
             np.column_stack, zip(*(m.predict(genes) for m in self._models), strict=True)
         )
-        deviations *= self._boldness
         if self._exact:
             return gains_in_boxes(means, deviations, self._grid, self._warped, self._boxes)
         depths = means[:, None] + deviations[:, None] * self._draws

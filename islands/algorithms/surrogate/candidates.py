@@ -5,20 +5,24 @@ from collections.abc import Callable
 import numpy as np
 
 from islands.operators.layout import Layout
-from problems.arrays import Flags, Floats
+from islands.operators.orders import reorder
+from islands.operators.streams import draw_seed
+from problems.arrays import Floats
 
 FIRST, LATER, ROUNDS, LEADERS, CARRIED = 300, 60, 7, 10, 30
 RANDOM_SHARE = 0.15
 
 
 class CandidateSearch:
-    """`allowed` says which candidates may be proposed at all."""
+    """`allowed` gives those of some candidates that may be proposed, in the form that they would
+    be.
+    """
 
     def __init__(
         self,
         layout: Layout,
         worth: Callable[[Floats, float], Floats],
-        allowed: Callable[[Floats], Flags],
+        allowed: Callable[[Floats], Floats],
         rng: np.random.Generator,
     ) -> None:
         self._layout, self._worth, self._allowed, self._rng = layout, worth, allowed, rng
@@ -43,7 +47,7 @@ class CandidateSearch:
         return genes, worth
 
     def _judged(self, genes: Floats, least: float) -> tuple[Floats, Floats]:
-        genes = genes[self._allowed(genes)]
+        genes = self._allowed(genes)
         worth = self._worth(genes, least) if len(genes) else np.empty(0)
         order = np.argsort(-worth, kind="stable")[: np.count_nonzero(worth > -np.inf)]
         return genes[order], worth[order]
@@ -73,6 +77,12 @@ class CandidateSearch:
             other_options = np.where(kind > 0.9, mate, layout.sample(count, rng))
             changed = chosen & (kind >= 0.3) & (rng.random(own.shape) < np.maximum(rates, 0.7))
             children[:, columns] = np.where(changed, other_options, own)[:, columns]
+        for span in layout.permutations:
+            reordered = np.flatnonzero(chosen[:, span].any(axis=1))
+            children[:, span], moved = own[:, span], own[reordered]
+            for rate in (1.0, 0.4):
+                reorder(moved, span.start, span.stop, rate, draw_seed(rng))
+            children[reordered, span] = moved[:, span]
         children = np.clip(children, layout.low, layout.high) + 0.0
         layout.round(children)
         return np.asarray(children)

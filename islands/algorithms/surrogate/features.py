@@ -11,19 +11,23 @@ LEAST_RATIO_FOR_LOGARITHMS = 2.0
 class Features:
     """An ordered gene spans [-0.5, 0.5], and any two options of a choice are 1 apart.
 
-    `owners` gives each feature's length scale, of which there is one for each gene that can vary.
+    `owners` gives each feature's length scale, of which there is one for each gene that can vary,
+    and two for each permutation.
     """
 
     def __init__(self, layout: Layout) -> None:
-        varies = layout.high > layout.low
+        varies = (layout.high > layout.low) & np.isin(layout.everything, layout.independent)
         plain = varies & (np.isin(layout.everything, layout.numeric) | (layout.high == 1))
         self._plain, self._choices = np.flatnonzero(plain), np.flatnonzero(varies & ~plain)
         self._low, self._high = layout.low[self._plain], layout.high[self._plain]
         self._options = layout.high[self._choices].astype(np.int64) + 1
         sizes = np.concatenate([np.ones(len(self._plain), np.int64), self._options])
-        self.genes = np.concatenate([self._plain, self._choices])
-        self.owners: Ints = np.arange(len(sizes)).repeat(sizes)
         self._starts = (sizes.cumsum() - sizes)[len(self._plain) :]
+        self._orders, self._own_width = layout.permutations, int(sizes.sum())
+        for items in (span.stop - span.start for span in self._orders):
+            sizes = np.append(sizes, [items, items * (items - 1) // 2])
+        self.lengths = len(sizes)
+        self.owners: Ints = np.arange(len(sizes)).repeat(sizes)
         positive = (self._low > 0) & (self._high / LEAST_RATIO_FOR_LOGARITHMS >= self._low)
         self._positive = np.flatnonzero(positive)
 
@@ -33,7 +37,7 @@ class Features:
 
     def of(self, genes: Floats, logarithms: bool = False) -> Floats:
         """With `logarithms`, positive ranges are on a log scale, on which power laws are planes."""
-        points = np.zeros((len(genes), len(self.owners)))
+        points = np.zeros((len(genes), self._own_width))
         plain = genes[:, self._plain]
         points[:, : len(self._plain)] = (plain - self._low) / (self._high - self._low) - 0.5
         if logarithms:
@@ -44,7 +48,22 @@ class Features:
         if len(self._choices):
             columns = self._starts + genes[:, self._choices].astype(np.int64)
             np.put_along_axis(points, columns, np.sqrt(0.5), axis=1)
-        return points
+        return (
+            np.hstack([points, *(_order_features(genes[:, e]) for e in self._orders)])
+            if self._orders
+            else points
+        )
+
+
+def _order_features(orders: Floats) -> Floats:
+    """Where each item stands, as schedules care; and which items are neighbours, as tours do."""
+    items, size = orders.astype(np.int64), orders.shape[1]
+    places = (items.argsort(axis=1) / (size - 1) - 0.5) * size**-0.25
+    following = np.roll(items, -1, axis=1)
+    first, second = np.minimum(items, following), np.maximum(items, following)
+    neighbours = np.zeros((len(items), size * (size - 1) // 2))
+    np.put_along_axis(neighbours, second * (second - 1) // 2 + first, (4 * size) ** -0.25, axis=1)
+    return np.hstack([places, neighbours])
 
 
 def squared_distances(a: Floats, b: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A Gaussian process: a Matern 5/2 kernel with a length scale for each gene, over a quadratic trend.
+"""A Gaussian process: a Matern 5/2 kernel over a quadratic trend.
 
 Its parameters are the logarithms of the length scales, of the trend's variance and of the noise's,
 both as shares of the kernel's. That variance and the constant mean have closed forms.
@@ -36,7 +36,7 @@ class Prior(NamedTuple):
 
     def centre(self) -> Floats:
         lengths = np.full(self.lengths, LENGTH_CENTRE * np.sqrt(self.lengths))
-        return np.log(np.append(lengths, [TREND_CENTRE, 1e-2 if self.noisy else 1e-7]))
+        return np.asarray(np.log(np.append(lengths, [TREND_CENTRE, 1e-2 if self.noisy else 1e-7])))
 
     def penalty(self, parameters: Floats) -> tuple[float, Floats]:
         offsets = parameters - self.centre()
@@ -60,12 +60,15 @@ def matern(squared: Floats) -> Floats:
 def trend_terms(points: Floats, parameters: Floats) -> Floats:
     """Each feature and its square. Their products are the trend's covariance."""
     scale: float = np.sqrt(np.exp(parameters[TREND]) * 12 / points.shape[1])
-    return np.hstack([points, 2 * points**2]) * scale
+    return np.hstack([scale * points, 2 * scale * points**2])
 
 
 def loss(parameters: Floats, data: Data, prior: Prior) -> tuple[float, Floats]:
     """The negative log posterior, up to a constant, and its gradient. Cost: O(n^3 + n^2 d)."""
-    scaled, terms = data.points * _scales(parameters, data.owners), trend_terms(data.points, parameters)
+    scaled, terms = (
+        data.points * _scales(parameters, data.owners),
+        trend_terms(data.points, parameters),
+    )
     squared = squared_distances(scaled, scaled)
     distances = np.sqrt(squared)
     decay, trend = np.exp(-distances), terms @ terms.T

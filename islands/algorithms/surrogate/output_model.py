@@ -49,8 +49,11 @@ class OutputModel:
 def refit(
     last: Fit | None, sample: Sample, features: Features, noisy: bool, results: int, warped: bool
 ) -> Fit:
-    """Go on from the last fit. Now and then start afresh, or on the other scale, and keep the better."""
-    prior, number = Prior(len(features.genes), noisy), last.number + 1 if last else 0
+    """Go on from the last fit.
+
+    Now and then start afresh, or on the other scale, and keep the better.
+    """
+    prior, number = Prior(features.lengths, noisy), last.number + 1 if last else 0
     choices = warps.candidates(sample.values)[: warps.COUNT if warped else 1]
     logarithms = last.logarithms if last else False
     starts = [(last.parameters, logarithms, STEPS)] if last else []

@@ -8,6 +8,7 @@ from islands.algorithms.surrogate.features import squared_distances
 from problems.arrays import Floats, Ints
 
 MOST_POINTS, NEAR_SHARE = 150, 0.8
+LOCAL_CHANCE, LOCAL_RADII = 0.35, (0.05, 0.3)
 SAME_PLACE = 1e-6  # in features
 
 
@@ -37,5 +38,13 @@ def around(points: Floats, centre: Floats, rng: np.random.Generator) -> Region:
     return Region(np.append(order[:near], far), centre, float(distances[order[near]]))
 
 
+def perhaps_narrowed(region: Region, weights: Floats, rng: np.random.Generator) -> Region:
+    """Some suggestions stay near one design of the front, where the models are surest."""
+    if rng.random() >= LOCAL_CHANCE:
+        return region
+    radius = np.exp(2 * rng.uniform(*np.log(LOCAL_RADII))) * (weights**2).sum()
+    return region._replace(radius=min(region.radius, float(radius)))
+
+
 def nearest(points: Floats, centre: Floats, count: int) -> Ints:
-    return squared_distances(centre[None], points)[0].argsort(kind="stable")[:count]
+    return np.argsort(squared_distances(centre[None], points)[0], kind="stable")[:count]

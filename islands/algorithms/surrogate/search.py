@@ -35,14 +35,17 @@ class Surrogate(Algorithm):
         if (features := feature_count(task)) > MOST_FEATURES:
             raise ValueError(
                 f"Surrogate takes up to {MOST_FEATURES:,} variables, counting each option of a "
-                f"Choice, and there are {features:,}; use Auto"
+                f"Choice and each pair in a Permutation, and there are {features:,}; use Auto"
             )
         return SurrogateSearch(self, task)
 
 
 def feature_count(task: Task) -> int:
     space = task.schema.space
-    return int(np.where(space.ordered | (space.high == 1), 1, space.high + 1).sum())
+    counts = np.where(space.ordered | (space.high == 1), 1, space.high + 1)
+    for span in space.permutations:
+        counts[span] = (span.stop - span.start + 1) / 2  # a place for each item, and each pair
+    return int(counts.sum())
 
 
 class Modelling(Search[Any]):
@@ -72,6 +75,12 @@ class Modelling(Search[Any]):
         if self.learning and designs.size:
             self.history.end(designs.genes)
             self.history.add(designs)
+
+    def amend(self, proposed: Floats, repaired: Floats) -> None:
+        super().amend(proposed, repaired)
+        if self.learning:
+            self.history.end(proposed)
+            self.history.begin(repaired)
 
     def fail(self, genes: Floats) -> None:
         if self.learning:

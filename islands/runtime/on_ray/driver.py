@@ -9,7 +9,7 @@ import ray
 
 from islands.core.errors import RunError
 from islands.core.notices import log
-from islands.evaluation.shipping import pack_problem
+from islands.evaluation.shipping import pack_problem, pack_rules
 from islands.run.plan import Plan
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.connection import connect
@@ -31,6 +31,7 @@ START_PATIENCE_SECONDS, RUN_PATIENCE_SECONDS = 45.0, 600.0
 def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) -> None:
     """Ray and the actors stay up until `stack` closes."""
     plan, packed = session.plan, pack_problem(problem)
+    rules = pack_rules(problem) if plan.settings.workers else None
     try:
         connection = stack.enter_context(
             connect(plan.settings.address, placement.reserved_cpus(plan))
@@ -43,7 +44,7 @@ def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) 
     placement.require(_demands(plan), patient=not connection.embedded)
     supervisor = Supervisor(session.state, connection.environment)
     stack.callback(supervisor.kill_all)
-    Driver(session, supervisor, ray.put(packed)).run()
+    Driver(session, supervisor, ray.put(packed), rules and ray.put(rules)).run()
 
 
 def _demands(plan: Plan) -> dict[str, placement.Demand]:
@@ -53,13 +54,15 @@ def _demands(plan: Plan) -> dict[str, placement.Demand]:
 
 
 class Driver:
-    def __init__(self, session: Session, supervisor: Supervisor, problem: object) -> None:
+    def __init__(
+        self, session: Session, supervisor: Supervisor, problem: object, rules: object
+    ) -> None:
         self._session, self._supervisor = session, supervisor
         has_workers = bool(session.plan.settings.workers)
         self._scheduler = scheduler = (
             new_scheduler(session.state, session.record) if has_workers else None
         )
-        self._islands = IslandGroup(session, supervisor, scheduler, problem)
+        self._islands = IslandGroup(session, supervisor, scheduler, rules if scheduler else problem)
         self._pool = WorkerPool(session, supervisor, scheduler, problem) if scheduler else None
         self._next_placement_check = 0.0
 
@@ -78,6 +81,7 @@ class Driver:
                 session.save()
             self._check_placement(RUN_PATIENCE_SECONDS)
             self._supervisor.poll(POLL_SECONDS)
+            session.consider_stopping()
         session.stop_clock()
         self._collect_last_reports()
 

@@ -68,7 +68,8 @@ class _Entry(NamedTuple):
 class IslandActor(Actor):
     def start(self, start: IslandStart, problem: bytes | None) -> None:
         spec, self._settings = start.spec, start.settings
-        self._loop = IslandLoop(spec)
+        evaluator = None if problem is None else start.evaluator.build(problem)
+        self._loop = IslandLoop(spec, evaluator.problem.checked_rules if evaluator else None)
         backlog = None if start.backlog is None else Batch.decode(start.backlog)
         self._loop.restore(start.snapshot, backlog)
         self._link = RayLink(spec.name, spec.listens)
@@ -78,8 +79,8 @@ class IslandActor(Actor):
         self._next_snapshot = 0.0
         broods = not isinstance(self._settings.schedule, str)
         warm_up(spec.algorithm, spec.task, bool(spec.routes or spec.listens), broods)
-        if problem is not None:
-            self._evaluator = start.evaluator.build(problem)
+        if evaluator is not None and not self._settings.workers:
+            self._evaluator = evaluator
             self._evaluator.units = self._units
             self._evaluator.isolate = start.losses >= LOSSES_BEFORE_ISOLATION
             self._evaluator.prepare()

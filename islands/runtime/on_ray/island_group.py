@@ -35,7 +35,7 @@ class IslandGroup:
         self, session: Session, supervisor: Supervisor, scheduler: Scheduler | None, problem: Any
     ) -> None:
         self._session, self._supervisor, self._scheduler = session, supervisor, scheduler
-        self._problem = None if scheduler else problem
+        self._problem = problem  # with a scheduler, only its rules, if it has any
         self._state, plan = session.state, session.plan
         self.island_specs = {each.name: each for each in plan.island_specs(self._state.budget)}
         self.finished: set[str] = set()
@@ -61,7 +61,7 @@ class IslandGroup:
         }
 
     def begin(self) -> None:
-        if self._problem is not None:
+        if self._scheduler is None:
             for name in self.slots:
                 self._launch(name, LEAST_RUN_SECONDS * self._session.plan.migrates)
 
@@ -150,7 +150,7 @@ class IslandGroup:
             self._scheduler.island_ready(name)
         if self.topology is not None and self.topology.ready:
             self._supervisor.call(self.slots[name], "relink", self.topology.handle)
-        if self._problem is not None and self._session.began is not None:
+        if self._scheduler is None and self._session.began is not None:
             self._launch(name, 0)
 
     def _launch(self, name: str, least_seconds: float) -> None:

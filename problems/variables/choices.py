@@ -1,139 +1,20 @@
-"""The four kinds of variable, and how each maps to genes, which are always float64.
+"""Variables that take one of a few options, and how options are labelled and stored."""
 
-A variable does not know its name, so `Space` calls `check` and puts the name on the error.
-"""
-
-import math
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral
 from numbers import Real as Number
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from problems.arrays import Floats
 from problems.text import loose
+from problems.variables.base import OutOfRange, Variable
 
-# Genes are float64, and the operators reach half a step past an integer's bounds.
-LARGEST_INTEGER = 2**51
 _TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
-
-
-def _is_finite(value: Any) -> bool:
-    return isinstance(value, Number) and math.isfinite(value)
-
-
-class Variable:
-    """What every kind of variable offers."""
-
-    kind: ClassVar[str]  # its name in run files and run folders
-    whole_genes: ClassVar[bool] = True
-    size: int | None
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        """The least and the greatest gene."""
-        raise NotImplementedError
-
-    @property
-    def ordered_genes(self) -> bool:
-        """Whether a gene between two others stands for a value between theirs."""
-        return False
-
-    def check(self) -> None:
-        size: Any = self.size
-        if size is not None and (not isinstance(size, Integral) or int(size) < 1):
-            raise ValueError(f"size must be a whole number of at least 1, not {size!r}")
-
-    def decode(self, genes: Floats) -> NDArray[Any]:
-        """A new array of the user's values."""
-        raise NotImplementedError
-
-    def encode(self, value: Any) -> float:
-        """The gene for one of the user's values."""
-        low, high = self.bounds
-        if isinstance(value, np.bool_):
-            value = bool(value)
-        if not _is_finite(value):
-            raise ValueError(f"{value!r} is not a finite number")
-        if not low <= value <= high:
-            raise ValueError(f"{value} is outside the bounds [{low:g}, {high:g}]")
-        if self.whole_genes and value != int(value):
-            raise ValueError(f"{value} is not a whole number")
-        return float(value)
-
-    def parse(self, text: str, read_number: Callable[[str], float]) -> float:
-        """The gene for a table's cell."""
-        return self.encode(read_number(text))
-
-    def cells(self, genes: Floats) -> list[Any]:
-        """One column of genes as the numbers or text that stand in a table."""
-        return list(self.decode(genes).tolist())
-
-    def describe(self) -> dict[str, Any]:
-        """The kind and the constructor's arguments, as plain data."""
-        return {"kind": self.kind, "size": None if self.size is None else int(self.size)}
-
-    def earlier_description(self) -> dict[str, Any]:
-        """How a run of format 1 described this variable, which is as good for a resume."""
-        return self.describe()
-
-
-@dataclass(frozen=True)
-class _Bounded(Variable):
-    low: float
-    high: float
-    size: int | None = None
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return float(self.low), float(self.high)
-
-    @property
-    def ordered_genes(self) -> bool:
-        return True
-
-    def check(self) -> None:
-        super().check()
-        if not (_is_finite(self.low) and _is_finite(self.high)):
-            raise ValueError(f"bounds must be finite numbers, not [{self.low!r}, {self.high!r}]")
-        if self.low > self.high:
-            raise ValueError(f"bounds [{self.low}, {self.high}] have low above high")
-        if not math.isfinite(float(self.high) - float(self.low)):
-            raise ValueError(f"bounds [{self.low}, {self.high}] are too far apart for a float")
-
-    def describe(self) -> dict[str, Any]:
-        return super().describe() | {"low": float(self.low), "high": float(self.high)}
-
-
-class Real(_Bounded):
-    """A float from `low` to `high`. `size` makes it an array."""
-
-    kind = "real"
-    whole_genes = False
-
-    def decode(self, genes: Floats) -> NDArray[Any]:
-        return genes.copy()
-
-
-class Integer(_Bounded):
-    """An int from `low` to `high`, both included. `size` makes it an array."""
-
-    kind = "integer"
-
-    def check(self) -> None:
-        super().check()
-        if any(end != int(end) or abs(end) > LARGEST_INTEGER for end in (self.low, self.high)):
-            raise ValueError(
-                f"bounds [{self.low}, {self.high}] must be whole numbers within 2**51 of zero"
-            )
-
-    def decode(self, genes: Floats) -> NDArray[Any]:
-        return genes.astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -150,17 +31,25 @@ class Binary(Variable):
     def decode(self, genes: Floats) -> NDArray[Any]:
         return genes.astype(bool)
 
+    def encode(self, value: Any) -> float:
+        return self._within(value, 0, 1, whole=True)
+
     def parse(self, text: str, read_number: Callable[[str], float]) -> float:
         return _TRUTH[loose(text)] if loose(text) in _TRUTH else super().parse(text, read_number)
 
 
 @dataclass(frozen=True)
 class Choice(Variable):
-    """One of `options`, which have no order. `size` makes it an array."""
+    """One of `options`. `size` makes it an array.
+
+    With `ordered`, neighbours in the list are taken to be alike.
+    """
 
     kind = "choice"
+    has_labels = True
     options: Sequence[Any]
     size: int | None = None
+    ordered: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         options: Any = self.options
@@ -174,8 +63,18 @@ class Choice(Variable):
     def bounds(self) -> tuple[float, float]:
         return 0.0, len(self.options) - 1.0
 
+    @property
+    def ordered_genes(self) -> bool:
+        return self.ordered
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(isinstance(option, Number) for option in self.options)
+
     def check(self) -> None:
         super().check()
+        if not isinstance(self.ordered, bool):
+            raise ValueError(f"ordered must be True or False, not {self.ordered!r}")
         if not isinstance(self.options, list) or not self.options:
             raise ValueError(f"options must be a list of one or more, not {self.options!r}")
 
@@ -194,7 +93,7 @@ class Choice(Variable):
         if not matches and isinstance(value, str) and value in self.labels:
             matches = [self.labels.index(value)]
         if not matches:
-            raise ValueError(f"{value!r} is not one of {stored}")
+            raise OutOfRange(f"{value!r} is not one of {stored}")
         # True == 1 == 1.0, so an option of the same type goes first.
         return float(min(matches, key=lambda index: type(stored[index]) is not type(wanted)))
 
@@ -207,7 +106,7 @@ class Choice(Variable):
         try:
             return self.encode(read_number(text))
         except ValueError:
-            raise ValueError(f"{text!r} is not one of {self.labels}") from None
+            raise OutOfRange(f"{text!r} is not one of {self.labels}") from None
 
     def cells(self, genes: Floats) -> list[Any]:
         shown = [
@@ -217,12 +116,16 @@ class Choice(Variable):
         return [shown[index] for index in genes.astype(np.int64).tolist()]
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {"options": self._stored}
+        return (
+            super().describe()
+            | {"options": self._stored}
+            | ({"ordered": True} if self.ordered else {})
+        )
 
     def earlier_description(self) -> dict[str, Any]:
         times = np.datetime64 | np.timedelta64
         options = [storable(o.item() if isinstance(o, times) else o) for o in self.options]
-        return super().describe() | {"options": options}
+        return self.describe() | {"options": options}
 
     @cached_property
     def labels(self) -> list[str]:
@@ -291,6 +194,3 @@ def storable(option: Any) -> Any:
     if isinstance(option, list):
         return [storable(item) for item in option]
     return getattr(option, "__name__", None) or re.sub(r" at 0x[0-9a-f]+", "", repr(option))
-
-
-KINDS: dict[str, type[Variable]] = {cls.kind: cls for cls in (Real, Integer, Binary, Choice)}

@@ -1,0 +1,60 @@
+"""A search's designs, made fit to evaluate: repaired, within the rules, and new."""
+
+from typing import Any
+
+import numpy as np
+
+from islands.algorithms.protocol import Search
+from islands.search.seen import REMEMBERED, SeenDesigns
+from problems.arrays import Floats
+
+BREEDING_TRIES, RANDOM_TRIES = 12, 8
+SPARE_PROPOSALS = 64  # once a rule has turned one down, since a tight rule turns down most
+
+
+def usable_designs(
+    count: int, search: Search[Any], seen: SeenDesigns | None, rng: np.random.Generator
+) -> Floats:
+    """Only a space that is all but used up yields a design that has been seen."""
+    rules, found, size = search.task.rules, [], count
+    if rules is None and seen is None:
+        return search.ask(count, rng)
+    for _ in range(BREEDING_TRIES):
+        genes = asked = search.ask(size, rng)
+        rows = np.arange(size)
+        if rules is not None:
+            genes, passed = rules.apply(asked)
+            rows = rows[passed]
+        some_broke_a_rule = len(rows) < size
+        rows = rows[:count] if seen is None else rows[seen.add(genes[rows], count)]
+        if len(rows) < size:
+            search.withdraw(np.delete(asked, rows, axis=0))
+        if genes is not asked:
+            search.amend(asked[rows], genes[rows])
+        found.append(genes if len(rows) == size else genes[rows])
+        count -= len(rows)
+        if not count:
+            return found[0] if len(found) == 1 else np.concatenate(found)
+        size = max(count, some_broke_a_rule * min(SPARE_PROPOSALS, search.most_at_once()))
+    others = _random_designs(count, search, seen, rng)
+    search.expect(others)
+    return np.concatenate([*found, others])
+
+
+def _random_designs(
+    count: int, search: Search[Any], seen: SeenDesigns | None, rng: np.random.Generator
+) -> Floats:
+    if seen is None:
+        return search.sample(count, rng)
+    found = search.population.genes[:0]
+    for _ in range(RANDOM_TRIES):
+        genes = search.sample(count - len(found), rng)
+        found = np.vstack([found, genes[seen.add(genes)]])
+        if len(found) == count:
+            return found
+    listed = rng.permutation(search.task.schema.space.every_design(REMEMBERED))
+    if search.task.rules is not None:
+        listed, passed = search.task.rules.apply(listed)
+        listed = listed[passed]
+    found = np.vstack([found, listed[seen.add(listed, count - len(found))]])
+    return np.vstack([found, genes[: count - len(found)]])

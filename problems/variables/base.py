@@ -1,0 +1,136 @@
+"""What every kind of variable offers. Its genes are always float64.
+
+A variable does not know its name, so `Space` calls `check` and puts the name on the error.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from numbers import Integral
+from numbers import Real as Number
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from problems.arrays import Floats
+
+
+class OutOfRange(ValueError):
+    """A value of the right type that the variable cannot take."""
+
+
+def is_finite(value: Any) -> bool:
+    return isinstance(value, Number) and math.isfinite(value)
+
+
+class Variable:
+    kind: ClassVar[str]  # its name in run files and run folders
+    has_labels: ClassVar[bool] = False  # its cells in a table are text
+    permuted_genes: ClassVar[bool] = False  # its genes can only change places
+    size: int | None
+
+    # What the search needs to know of its genes.
+
+    @property
+    def bounds(self) -> tuple[Any, Any]:
+        """The least and the greatest gene: numbers, or one for each element."""
+        raise NotImplementedError
+
+    @property
+    def whole_genes(self) -> bool:
+        return True
+
+    @property
+    def ordered_genes(self) -> bool:
+        """Whether a gene between two others stands for a value between theirs."""
+        return False
+
+    @property
+    def genes_are_values(self) -> bool:
+        return False
+
+    @property
+    def is_numeric(self) -> bool:
+        return True
+
+    @property
+    def needs_snapping(self) -> bool:
+        """Whether some genes within the bounds stand for no value."""
+        return False
+
+    def snap(self, genes: Floats) -> Floats:
+        """The nearest genes that do. Those that are right already stay as they are, to the bit."""
+        return genes
+
+    def sample(self, uniform: Floats) -> Floats:
+        """Evenly spread genes from uniform draws, for a variable that needs snapping."""
+        low, high = self.bounds
+        return self.snap(low + uniform * (high - low))
+
+    def middle(self) -> Floats:
+        low, high = self.bounds
+        middle: Floats = np.full((1, self.size or 1), low + (high - low) / 2)
+        if self.whole_genes:
+            middle = np.floor(middle) * self.ordered_genes + 0.0
+        return self.snap(middle).ravel()
+
+    def levels(self, most: int) -> Floats | None:
+        """The genes that one element can take; None if they are more than `most`."""
+        low, high = self.bounds
+        countable = low == high or (self.whole_genes and high - low < most)
+        return low + np.arange(high - low + 1) if countable else None
+
+    def every_value(self, most: int) -> Floats | None:
+        """A row of genes for each value of the whole variable; None if they are more than `most`."""
+        levels, size = self.levels(most), self.size or 1
+        if levels is None or size * math.log(len(levels)) > math.log(most):
+            return None
+        return np.array(list(itertools.product(levels, repeat=size)))
+
+    # Between genes and the user's values.
+
+    def check(self) -> None:
+        size: Any = self.size
+        if size is not None and (not isinstance(size, Integral) or int(size) < 1):
+            raise ValueError(f"size must be a whole number of at least 1, not {size!r}")
+
+    def decode(self, genes: Floats) -> NDArray[Any]:
+        """A new array of the user's values."""
+        raise NotImplementedError
+
+    def encode(self, value: Any) -> float:
+        """The gene for one element."""
+        raise NotImplementedError
+
+    def combine(self, genes: list[float]) -> list[float]:
+        """The elements' genes, once they are checked as a whole."""
+        return genes
+
+    def parse(self, text: str, read_number: Callable[[str], float]) -> float:
+        """The gene for a table's cell."""
+        return self.encode(read_number(text))
+
+    def cells(self, genes: Floats) -> list[Any]:
+        """One column of genes as the numbers or text that stand in a table."""
+        return list(self.decode(genes).tolist())
+
+    def describe(self) -> dict[str, Any]:
+        """The kind and the constructor's arguments, as plain data."""
+        return {"kind": self.kind, "size": None if self.size is None else int(self.size)}
+
+    def earlier_description(self) -> dict[str, Any]:
+        """How a run of format 1 described this variable, which is as good for a resume."""
+        return self.describe()
+
+    @staticmethod
+    def _within(value: Any, low: float, high: float, whole: bool = False) -> float:
+        if isinstance(value, np.bool_):
+            value = bool(value)
+        if not is_finite(value):
+            raise ValueError(f"{value!r} is not a finite number")
+        if not low <= value <= high:
+            raise OutOfRange(f"{value} is outside the bounds [{low:g}, {high:g}]")
+        if whole and value != int(value):
+            raise OutOfRange(f"{value} is not a whole number")
+        return float(value) + 0.0
