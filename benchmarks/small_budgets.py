@@ -1,4 +1,4 @@
-"""The default search at small budgets: against the release, against Optuna, its cost, and on Ray."""
+"""The default search at small budgets: against the release and Optuna, its cost, and on Ray."""
 
 import contextlib
 import tempfile

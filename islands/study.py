@@ -172,7 +172,7 @@ class Study:
             self._save(folder, state)
 
     def _open(self, rules: Sequence[Rule], repair: Repair | None, evaluations: int | None) -> None:
-        """Rules that are given replace the stored ones, but a function is never dropped in silence."""
+        """Given rules replace the stored ones, but a function is never dropped in silence."""
         with self._held() as (folder, state):
             plan, changes = state.plan, dict[str, Any]()
             if not plan.study:

@@ -1,4 +1,4 @@
-"""Rows of values from a CSV file, a list of dicts, a dict of columns or a DataFrame, read one way."""
+"""Rows of values from a CSV file, a list of dicts, a dict of columns or a DataFrame."""
 
 import math
 import os

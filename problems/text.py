@@ -52,7 +52,7 @@ def wide_encoding(content: bytes) -> str | None:
 
 
 def _code_pages(content: bytes) -> list[str]:
-    """Most Shift JIS is valid Windows-1252 too, and its second bytes can then read as backslashes."""
+    """Most Shift JIS is valid Windows-1252 too, and then holds stray backslashes."""
     text = content[:100_000].decode("cp932", "replace").rstrip("\ufffd")
     runs = re.findall(r"([A-Za-z]?)([^\0-\x7f]+)([A-Za-z]?)", text)
     letters = "".join(run for _, run, _ in runs)

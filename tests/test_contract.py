@@ -32,6 +32,11 @@ ONE_OBJECTIVE = ("ga", "s4ga", "niching-de")
 every_algorithm = pytest.mark.parametrize("algorithm", VARIANTS.values(), ids=VARIANTS)
 
 
+def rounds(algorithm, usual):
+    """A model takes longer for each design, and needs far fewer."""
+    return usual // 15 if algorithm.key == "surrogate" else usual
+
+
 def good_enough(algorithm):
     """A random feasible design has about 8, and the best of some thousand about 2."""
     return 4 if algorithm.key == "random" else 2
@@ -73,7 +78,7 @@ class Bench:
 
 @every_algorithm
 def test_bounds_are_kept_and_constraints_honoured(algorithm):
-    population = Bench(algorithm, rounds=100).search.population
+    population = Bench(algorithm, rounds=rounds(algorithm, 100)).search.population
     feasible = population.objectives[population.violation == 0]
     assert len(feasible) >= (10 if algorithm.key == "moga" else 20)
     assert feasible.min() < good_enough(algorithm) - 0.5
@@ -88,14 +93,15 @@ def test_a_size_is_kept_or_refused_with_the_minimum(algorithm, size):
             dataclasses.replace(algorithm, population=size)
     else:
         sized = dataclasses.replace(algorithm, population=size)
-        result = local(problem_for(algorithm), sized, evaluations=203)
-        assert (len(result.populations["main"]), result.evaluations) == (size, 203)
+        budget = max(27, rounds(algorithm, 203))
+        result = local(problem_for(algorithm), sized, evaluations=budget)
+        assert (len(result.populations["main"]), result.evaluations) == (size, budget)
 
 
 @every_algorithm
 def test_children_can_be_told_late_in_any_order_and_number(algorithm):
     bench, waiting = Bench(algorithm), []
-    for _ in range(500):
+    for _ in range(rounds(algorithm, 500)):
         children = bench.children(int(bench.rng.integers(1, 8)))
         waiting += [children.between(row, row + 1) for row in range(children.size)]
         bench.rng.shuffle(order := np.arange(len(waiting)))
@@ -146,7 +152,11 @@ def test_degenerate_values_give_no_nan_warning_or_empty_island(algorithm, spread
 @pytest.mark.parametrize("name", [name for name in VARIANTS if name not in ONE_OBJECTIVE])
 @pytest.mark.parametrize("objectives", [1, 3, 5])
 def test_any_number_of_objectives(name, objectives):
-    result = local(problem_for(VARIANTS[name], objectives), VARIANTS[name], evaluations=1500)
+    result = local(
+        problem_for(VARIANTS[name], objectives),
+        VARIANTS[name],
+        evaluations=rounds(VARIANTS[name], 1500),
+    )
     assert result.objectives.shape[1] == objectives
     assert result.objectives.min() < good_enough(VARIANTS[name])
 
@@ -175,18 +185,21 @@ def test_an_algorithm_without_operators_serves_workers_and_resumes(
 def test_each_runs_on_ray(shared_ray):
     names = [*ALGORITHMS, "random"]
     own = [["f1"] if name in ONE_OBJECTIVE else None for name in names]
+    small = {"surrogate": islands.Surrogate(population=2)}
     topology = islands.Topology(
-        [islands.Island(name, VARIANTS[name], o) for name, o in zip(names, own, strict=True)],
+        [
+            islands.Island(name, small.get(name, VARIANTS[name]), o)
+            for name, o in zip(names, own, strict=True)
+        ],
         [
             islands.Route(a, b, interval=3)
             for a, b in zip(names, names[1:] + names[:1], strict=True)
         ],
     )
     result = islands.optimize(problem_b(vectorized=True), topology, generations=40)
-    assert {name: len(designs) for name, designs in result.populations.items()} == dict.fromkeys(
-        names, 20
-    )
-    assert all(island["evaluations"] == 800 for island in result.summary["islands"].values())
+    for name, island in result.summary["islands"].items():
+        size = 2 if name in small else 20
+        assert (len(result.populations[name]), island["evaluations"]) == (size, 40 * size)
     assert all(route["delivered"] for route in result.summary["routes"])
     assert result.hypervolume([1, 1]) > 0.49
 

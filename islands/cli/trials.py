@@ -118,7 +118,7 @@ def _outputs(record: Record, schema: Schema) -> list[float] | None:
 
 
 def _check_design(record: Record, genes: Any, schema: Schema) -> None:
-    """A result must not be stored under another design, as it would be if one column were sorted."""
+    """A result must not be stored under another design, as when one column was sorted."""
     cells = [column[0] for column in schema.space.cells(genes[None])]
     for (label, variable), gene, cell in zip(schema.space.columns(), genes, cells, strict=True):
         text = record.values.get(label, "")

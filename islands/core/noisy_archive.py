@@ -15,7 +15,7 @@ REMEMBERED = 20_000  # beside the front
 
 
 class NoisyArchive(Archive):
-    """A design that is dominated now may return when another's mean worsens, so it is remembered."""
+    """A dominated design is remembered, since it may return when another's mean worsens."""
 
     def __init__(self, schema: Schema, limit: int) -> None:
         super().__init__(schema, limit)

@@ -82,7 +82,7 @@ class Variable:
         return low + np.arange(high - low + 1) if countable else None
 
     def every_value(self, most: int) -> Floats | None:
-        """A row of genes for each value of the whole variable; None if they are more than `most`."""
+        """A row of genes for each value of the whole variable; None if over `most`."""
         levels, size = self.levels(most), self.size or 1
         if levels is None or size * math.log(len(levels)) > math.log(most):
             return None

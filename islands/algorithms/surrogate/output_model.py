@@ -1,4 +1,4 @@
-"""The model of one output: a warp of its values, a scale for the variables, and a Gaussian process."""
+"""The model of one output: a warp, a scale for the variables, and a Gaussian process."""
 
 from typing import NamedTuple
 

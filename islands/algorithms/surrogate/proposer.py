@@ -67,7 +67,7 @@ class Proposer:
         return known >= FEWEST_RESULTS and known + waiting >= np.clip(genes + 1, *FIRST_SAMPLE)
 
     def _far_from_all(self, rng: np.random.Generator) -> Floats:
-        """The middle first. Then, of some random designs, the one farthest from all that are known."""
+        """The middle first. Then, of some random designs, the farthest from all so far."""
         history = self._history
         known = np.vstack([history.genes, history.failed, history.under_way])
         if not len(known):

@@ -13,7 +13,7 @@ SAME_PLACE = 1e-6  # in features
 
 
 class Region(NamedTuple):
-    """`rows` are modelled. Candidates must lie within `radius` of `centre`, as a squared distance."""
+    """`rows` are modelled. Candidates lie within `radius` of `centre`, a squared distance."""
 
     rows: Ints
     centre: Floats

@@ -1,0 +1,161 @@
+"""Ask and tell, from Python and with CSV files."""
+
+import csv
+import io
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import islands
+from islands.cli.trials import tell_file, write_trials
+from islands.storage import checkpoint
+from tests.helpers import ROOT, TWO, UNIT_SQUARE, command_line, line, problem_b, run_command
+from tests.test_files import SAVINGS
+
+
+def new_study(folder, **options):
+    return islands.Study(folder, UNIT_SQUARE, TWO, **{"evaluations": 24, "seed": 1} | options)
+
+
+def test_trials_are_told_in_any_order_after_it_was_closed(tmp_path):
+    new_study(tmp_path, rules=["x0 < 0.9"]).ask(3)
+    for _ in range(3):
+        study = islands.Study(tmp_path)
+        study.ask(7)
+        for trial in reversed(study.pending()):
+            study.tell(trial.id, None if trial.id == 2 else line(**trial.variables))
+    assert (study.ask(), study.pending()) == ([], [])
+    for result in (study.result(), islands.load(tmp_path)):
+        assert (result.status, result.evaluations, result.failures) == ("finished", 24, 1)
+        assert (result.hypervolume([1, 1]) > 0.44, result.history.variables["x0"].max() < 0.9) == (
+            True,
+            True,
+        )
+    assert (tmp_path / "report.html").exists()
+    assert [trial.id for trial in islands.Study(tmp_path, evaluations=26).ask(5)] == [25, 26]
+
+
+def test_mistakes_get_a_clear_answer_and_lose_nothing(tmp_path):
+    study = new_study(tmp_path / "study", rules=[lambda x0: x0 < 0.9])
+    first, second = study.ask(2)
+    study.tell(first, {"f2": 2, "f1": 1})
+    islands.optimize(problem_b(), evaluations=3, runtime="local", output=tmp_path / "run")
+    for action, said in [
+        (lambda: study.tell(first, (0, 0)), "trial 1 has been told already"),
+        (lambda: study.tell(9, (0, 0)), r"unknown trial 9; those under way are \[2\]"),
+        (lambda: study.tell(second, (1, 2, 3)), "trial 2 stays under way: it was told 3 values"),
+        (lambda: islands.Study(tmp_path / "study").ask(), "give them to Study again"),
+        (lambda: islands.Study(tmp_path / "study", UNIT_SQUARE, {"f": "min"}), "objectives was"),
+        (lambda: islands.Study(tmp_path / "none"), "holds no study"),
+        (lambda: islands.Study(tmp_path / "run"), "not a study"),
+        (lambda: islands.resume(tmp_path / "study", problem_b()), "holds a study"),
+    ]:
+        with pytest.raises(ValueError, match=said):
+            action()
+    assert (study.result().objectives.tolist(), [each.id for each in study.pending()]) == (
+        [[1, 2]],
+        [2],
+    )
+
+
+def test_the_journal_alone_brings_back_trials_and_results(tmp_path):
+    study = new_study(tmp_path)
+    empty = (tmp_path / checkpoint.CURRENT).read_bytes()
+    trials = study.ask(3)
+    study.tell(trials[1], (1, 1))
+    (tmp_path / checkpoint.CURRENT).write_bytes(empty)
+    assert [each.variables for each in study.pending()] == [
+        trials[0].variables,
+        trials[2].variables,
+    ]
+    later = study.ask(2)
+    assert (
+        [each.id for each in later],
+        len({each.variables["x0"] for each in trials + later}),
+    ) == ([4, 5], 5)
+
+
+def test_two_processes_at_once_and_no_ray(tmp_path):
+    script = f"""
+import sys, islands
+from tests.helpers import *
+study = islands.Study({str(tmp_path)!r}, UNIT_SQUARE, TWO, evaluations=16)
+for _ in range(8):
+    (trial,) = study.ask()
+    study.tell(trial, line(**trial.variables))
+assert "ray" not in sys.modules
+"""
+    both = [subprocess.Popen([sys.executable, "-c", script], cwd=ROOT) for _ in range(2)]
+    assert [each.wait() for each in both] == [0, 0]
+    assert len(islands.load(tmp_path).history.to_pandas().drop_duplicates()) == 16
+
+
+@pytest.fixture
+def sheet(tmp_path, capsys):
+    study = new_study(tmp_path / "study")
+    write_trials(study.ask(3), study.schema)
+    header, *lines = capsys.readouterr().out.splitlines()
+
+    def tell(outputs, save=str.encode):
+        filled = [f"{row.rstrip(',')},{each}" for row, each in zip(lines, outputs, strict=True)]
+        (tmp_path / "results.csv").write_bytes(save("\n".join([header, *filled])))
+        return tell_file(study, tmp_path / "results.csv")
+
+    return study, tell
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        *SAVINGS.values(),
+        lambda text: ("Round 1\n" + text.replace(",", ";").replace(".", ",")).encode(),
+    ],
+)
+def test_a_sheet_is_told_as_it_fills_up(save, sheet):
+    study, tell = sheet
+    assert "still under way: [2, 3]" in tell(["1.5,2", ",", ","], save)
+    assert "Recorded 2 results; told already" in tell(["1.5,2", "failed,", "2,0.25"], save)
+    assert (study.result().objectives.tolist(), study.result().failures) == (
+        [[1.5, 2], [2, 0.25]],
+        1,
+    )
+
+
+@pytest.mark.parametrize(
+    ("outputs", "change", "said"),
+    [
+        (["1,3", "1,1", ","], None, r"line 2.*trial 1 has been told already, as \[1.0, 2.0\]"),
+        (["1,2", ",", ","], None, "no new result; told already"),
+        ([",", "1,1", "1,"], None, "line 4.*f2 has no value"),
+        ([",", "1,1", "1,1"], ("\n3,", "\n7,"), "line 4.*unknown trial '7'"),
+        ([",", "1,1", "1,1"], ("\n1,", "\n3,"), "line 2.*this trial was asked with"),
+    ],
+)
+def test_a_bad_sheet_records_nothing(outputs, change, said, sheet):
+    study, tell = sheet
+    tell(["1,2", ",", ","])
+    with pytest.raises(ValueError, match=said):
+        tell(outputs, lambda text: text.replace(*change or ("", "")).encode())
+    assert study.result().evaluations == 1
+
+
+def test_the_laboratory_example(tmp_path):
+    example = shutil.copytree(ROOT / "examples" / "coating", tmp_path / "example")
+    script = example / "campaign.sh"
+    script.write_text(script.read_text().replace("1 2 3 4 5", "1 2"))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    assert "Using 5 of 6 known designs" in run_command([script], tmp_path, PATH=path).stderr
+    run_command(command_line("ask", "runs/coating", "--count", 2), tmp_path)
+    waiting = run_command(command_line("ask", "runs/coating", "--pending"), tmp_path).stdout
+    assert [(row["id"], row["cost"]) for row in csv.DictReader(io.StringIO(waiting))] == [
+        ("17", ""),
+        ("18", ""),
+    ]
+    for word in ("report", "export"):
+        run_command(command_line(word, "runs/coating"), tmp_path)
+    result = islands.load(tmp_path / "runs" / "coating")
+    assert (result.evaluations, result.failures, result.objectives[0, 0] > 70) == (16, 0, True)
