@@ -28,8 +28,8 @@ ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "differential moves and nudges": [(moves, "NUMERIC_MOVES", moves.NUMERIC_MOVES[:2])],
     "choosing by success": [(auto.AutoSearch, "_credit", lambda *_: None)],
     "breeding from the ends": [(auto, "FROM_THE_ENDS", 0), (auto, "FROM_THE_ENDS_IF_UNORDERED", 0)],
-    "leaning objectives": [(auto, "BLEND", 0)],
-    "scouts": [(auto, "RELAXED_SPAN", 1e-9)],
+    "the 0.3% added to objectives": [(auto, "BLEND", 0)],
+    "the relaxed population": [(auto, "RELAXED_SPAN", 1e-9)],
     "the tree for bit strings": [(defaults, "TREE_GENES", 10**9)],
 }
 
@@ -97,7 +97,7 @@ def ablated(name: str, seeds: int) -> list[list[float]]:
     """Scores by part and seed. A part that the problem does not use is not run again."""
     schema = CASES[name].make().schema
     unused = {
-        "scouts": not schema.constraints,
+        "the relaxed population": not schema.constraints,
         "the tree for bit strings": schema.space.ordered.any(),
     }
     fronts = {

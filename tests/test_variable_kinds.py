@@ -165,3 +165,12 @@ def test_a_bad_variable_is_refused_by_name(variable, said):
 def test_a_bad_start_value_is_refused(name, value, said):
     with pytest.raises(ValueError, match=f"row 1, variable '{name}'.*{said}"):
         start_genes([{name: value}], Space({name: KINDS[name]}))
+
+
+def test_the_middle_of_the_space():
+    space = Space(KINDS | {"n": Integer(0, 31), "k": Choice(["a", "b", "c"])})
+    assert space.plain(space.middle())[0] == {
+        "rate": pytest.approx(10**-3.5), "gap": 0.4, "cells": 181, "count": 32, "grade": "S275",
+        "blend": pytest.approx([0.2875, 0.2375, 0.2375, 0.2375]), "order": list(range(6)), "n": "
+        "15, "k": "a",
+    }  # fmt: skip

@@ -4,6 +4,7 @@ import numpy as np
 
 import islands
 from benchmarks.common import table
+from benchmarks.knapsacks import as_in_the_papers
 from benchmarks.papers.study import Study
 
 QUARTER = islands.NSGA2(population=25)
@@ -17,7 +18,7 @@ SEARCHES = {
 
 def reproduce(study: Study) -> None:
     problems = {name.upper(): islands.benchmark(name) for name in ("zdt1", "zdt4", "kur", "dtlz2")}
-    problems["Knapsack, 250 items"] = islands.benchmark("knapsack", items=250)
+    problems["Knapsack, 250 items"] = as_in_the_papers(islands.benchmark("knapsack", items=250))
     found = {title: study.fronts(problem, SEARCHES, 250, 10) for title, problem in problems.items()}
     rows = []
     for title, fronts in found.items():

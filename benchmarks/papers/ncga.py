@@ -6,7 +6,7 @@ import numpy as np
 
 import islands
 from benchmarks.common import table
-from benchmarks.knapsacks import exact_volume, knapsack
+from benchmarks.knapsacks import as_in_the_papers, exact_volume, knapsack
 from benchmarks.papers.study import Study, measures
 
 METHODS = {
@@ -30,7 +30,10 @@ def reproduce(study: Study) -> None:
             title = f"{name.upper()}, {'Gray' if gray else 'plain'} bits"
             found[title] = study.fronts(islands.benchmark(name), searches, 250, 10)
     for objectives, (size, generations, runs) in KNAPSACKS.items():
-        problem, searches = knapsack(study.data, objectives), methods(population=size)
+        problem, searches = (
+            as_in_the_papers(knapsack(study.data, objectives)),
+            methods(population=size),
+        )
         found[f"Knapsack 750.{objectives}"] = study.fronts(problem, searches, generations, runs)
     rows = []
     for title, fronts in found.items():

@@ -5,7 +5,7 @@ from typing import Any
 
 import islands
 from benchmarks.common import table
-from benchmarks.knapsacks import knapsack
+from benchmarks.knapsacks import as_in_the_papers, knapsack
 from benchmarks.papers.study import Study, measures
 
 
@@ -30,7 +30,9 @@ def reproduce(study: Study) -> None:
     on_knapsack = variants((0, 0.1, 0.25, 1), (0.1,), population=250)
     found = {
         "KUR": study.fronts(islands.benchmark("kur"), on_kur, 250, 15),
-        "Knapsack 750.2": study.fronts(knapsack(study.data, 2), on_knapsack, 2000, 2),
+        "Knapsack 750.2": study.fronts(
+            as_in_the_papers(knapsack(study.data, 2)), on_knapsack, 2000, 2
+        ),
     }
     for title, fronts in found.items():
         rows = [[name, *figures] for name, figures in measures(fronts, "NSGA-II").items()]

@@ -160,6 +160,8 @@ class Integer(_Bounded):
         return values if self.step is None else int(self.low) + int(self.step) * values
 
     def snap(self, genes: Floats) -> Floats:
+        if not self.log:
+            return genes
         return np.asarray(np.clip(np.log(self.decode(genes) * 1.0), *self.bounds))
 
     def levels(self, most: int) -> Floats | None:
