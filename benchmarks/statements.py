@@ -23,7 +23,7 @@ def rates(stated: bool) -> Problem:
 
 
 def mixture(stated: bool) -> Problem:
-    """Seven parts. The way round is six free parts, with what is left for the last as a constraint."""
+    """Seven parts. The way round is six free parts, and a constraint on their sum."""
     best = np.random.default_rng(2).dirichlet(np.ones(7), 2)
 
     def quality(x: np.ndarray) -> np.ndarray:

@@ -169,8 +169,7 @@ def test_a_bad_start_value_is_refused(name, value, said):
 
 def test_the_middle_of_the_space():
     space = Space(KINDS | {"n": Integer(0, 31), "k": Choice(["a", "b", "c"])})
-    assert space.plain(space.middle())[0] == {
-        "rate": pytest.approx(10**-3.5), "gap": 0.4, "cells": 181, "count": 32, "grade": "S275",
-        "blend": pytest.approx([0.2875, 0.2375, 0.2375, 0.2375]), "order": list(range(6)), "n": "
-        "15, "k": "a",
-    }  # fmt: skip
+    middle = space.plain(space.middle())[0]
+    assert middle.pop("blend") == pytest.approx([0.2875, 0.2375, 0.2375, 0.2375])
+    assert middle.pop("rate") == pytest.approx(10**-3.5)
+    assert list(middle.values()) == [0.4, 181, 32, "S275", list(range(6)), 15, "a"]
