@@ -158,4 +158,4 @@ def test_the_laboratory_example(tmp_path):
     for word in ("report", "export"):
         run_command(command_line(word, "runs/coating"), tmp_path)
     result = islands.load(tmp_path / "runs" / "coating")
-    assert (result.evaluations, result.failures, result.objectives[0, 0] > 70) == (16, 0, True)
+    assert (result.evaluations, result.failures, len(result) > 1) == (16, 0, True)

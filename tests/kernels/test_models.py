@@ -23,14 +23,15 @@ def case(seed):
     rng = np.random.default_rng(seed)
     points = rng.random((14, 4)) - 0.5
     data = Data(points, np.sin(4 * points).sum(axis=1), rng.integers(1, 4, 14) * 1.0, OWNERS)
-    return rng, data, np.append(rng.normal(size=4), rng.uniform(-8, -2))
+    return rng, data, np.append(rng.normal(size=5), rng.uniform(-8, -2))
 
 
 def covariance(a, b, parameters):
     def one(x, y):
         r = np.sqrt(5 * (((x - y) / np.exp(parameters[OWNERS])) ** 2).sum())
-        trend = np.exp(parameters[-2]) * 12 / len(x) * (x @ y + 4 * x**2 @ y**2)
-        return (1 + r + r * r / 3) * np.exp(-r) + trend
+        trend = 12 / len(x) * (x @ y + 4 * x**2 @ y**2)
+        local, overall = np.exp(parameters[-3:-1])
+        return (1 + r + r * r / 3) * np.exp(-r) * (1 + local * trend) + overall * trend
 
     return np.array([[one(x, y) for y in b] for x in a])
 
@@ -55,7 +56,7 @@ def test_the_loss_and_its_gradient(seed):
 
     value, gradient = gaussian_process.loss(parameters, data, prior)
     slopes = [
-        (slow(parameters + step) - slow(parameters - step)) / 2e-5 for step in 1e-5 * np.eye(5)
+        (slow(parameters + step) - slow(parameters - step)) / 2e-5 for step in 1e-5 * np.eye(6)
     ]
     assert value == pytest.approx(slow(parameters), abs=1e-6)
     assert gradient == pytest.approx(slopes, abs=1e-3)

@@ -1,7 +1,11 @@
-"""A Gaussian process: a Matern 5/2 kernel over a quadratic trend.
+"""A Gaussian process whose covariance is M + a M Q + b Q.
 
-Its parameters are the logarithms of the length scales, of the trend's variance and of the noise's,
-both as shares of the kernel's. That variance and the constant mean have closed forms.
+M is a Matern 5/2 kernel with a length scale for each gene. Q is that of a quadratic without cross
+terms. So b Q is a trend, and a M Q is a trend that changes from place to place, as when one group
+of variables scales what another does.
+
+The parameters are the logarithms of the length scales, of a, of b, and of the noise's variance as a
+share of M's. That variance and the constant mean have closed forms.
 """
 
 from typing import NamedTuple
@@ -13,10 +17,10 @@ from scipy.optimize import minimize
 from islands.algorithms.surrogate.features import squared_distances
 from problems.arrays import Floats, Ints
 
-LENGTHS, TREND, NOISE = slice(-2), -2, -1
+LENGTHS, TRENDS, NOISE = slice(-3), slice(-3, -1), -1
 LENGTH_BOUNDS, TREND_BOUNDS, NOISE_BOUNDS = np.log([[0.01, 300], [1e-6, 1e4], [1e-11, 3]]).tolist()
-LENGTH_CENTRE, LENGTH_SPREAD, COMMON_SPREAD = 0.5, 0.8, 1.2
-TREND_CENTRE, TREND_SPREAD = 0.1, 3.0
+LENGTH_CENTRE, LENGTH_SPREAD, COMMON_SPREAD = 0.5, 1.0, 1.2
+TREND_CENTRES, TREND_SPREAD = (1.0, 0.1), 3.0
 
 
 class Data(NamedTuple):
@@ -36,13 +40,15 @@ class Prior(NamedTuple):
 
     def centre(self) -> Floats:
         lengths = np.full(self.lengths, LENGTH_CENTRE * np.sqrt(self.lengths))
-        return np.asarray(np.log(np.append(lengths, [TREND_CENTRE, 1e-2 if self.noisy else 1e-7])))
+        return np.asarray(
+            np.log(np.append(lengths, [*TREND_CENTRES, 1e-2 if self.noisy else 1e-7]))
+        )
 
     def penalty(self, parameters: Floats) -> tuple[float, Floats]:
         offsets = parameters - self.centre()
         shared = COMMON_SPREAD**2 / (LENGTH_SPREAD**2 + self.lengths * COMMON_SPREAD**2)
         gradient = (offsets - shared * offsets[LENGTHS].sum()) / LENGTH_SPREAD**2
-        gradient[TREND] = offsets[TREND] / TREND_SPREAD**2
+        gradient[TRENDS] = offsets[TRENDS] / TREND_SPREAD**2
         gradient[NOISE] = offsets[NOISE] / (2.5 if self.noisy else 5.0) ** 2
         return float(offsets @ gradient) / 2, gradient
 
@@ -57,23 +63,20 @@ def matern(squared: Floats) -> Floats:
     return squared
 
 
-def trend_terms(points: Floats, parameters: Floats) -> Floats:
-    """Each feature and its square. Their products are the trend's covariance."""
-    scale: float = np.sqrt(np.exp(parameters[TREND]) * 12 / points.shape[1])
+def quadratic_terms(points: Floats) -> Floats:
+    """Each feature and its square. Their products are Q."""
+    scale: float = np.sqrt(12 / points.shape[1])
     return np.hstack([scale * points, 2 * scale * points**2])
 
 
 def loss(parameters: Floats, data: Data, prior: Prior) -> tuple[float, Floats]:
     """The negative log posterior, up to a constant, and its gradient. Cost: O(n^3 + n^2 d)."""
-    scaled, terms = (
-        data.points * _scales(parameters, data.owners),
-        trend_terms(data.points, parameters),
-    )
-    squared = squared_distances(scaled, scaled)
-    distances = np.sqrt(squared)
-    decay, trend = np.exp(-distances), terms @ terms.T
-    noise = np.exp(parameters[NOISE]) / data.repeats
-    factor = _cholesky((1 + distances + squared / 3) * decay + trend, noise)
+    scaled, terms = data.points * _scales(parameters, data.owners), quadratic_terms(data.points)
+    squared, quadratic = squared_distances(scaled, scaled), terms @ terms.T
+    distances, (local, overall) = np.sqrt(squared), np.exp(parameters[TRENDS])
+    decay, noise = np.exp(-distances), np.exp(parameters[NOISE]) / data.repeats
+    kernel, gain = (1 + distances + squared / 3) * decay, 1 + local * quadratic
+    factor = _cholesky(kernel * gain + overall * quadratic, noise)
     lower = lapack.dpotri(factor, lower=True)[0]
     inverse = lower + lower.T
     inverse.flat[:: len(inverse) + 1] /= 2
@@ -83,13 +86,18 @@ def loss(parameters: Floats, data: Data, prior: Prior) -> tuple[float, Floats]:
     weights = solved - mean * ones
     variance = max(float(weights @ (data.values - mean)) / len(noise), 1e-30)
     sensitivity = inverse - np.outer(weights, weights / variance)
-    by_trend, by_noise = (sensitivity * trend).sum() / 2, sensitivity.diagonal() @ noise / 2
-    sensitivity *= (1 + distances) * decay
+    quadratic *= sensitivity
+    by_others = (
+        local * np.vdot(quadratic, kernel),
+        overall * quadratic.sum(),
+        sensitivity.diagonal() @ noise,
+    )
+    sensitivity *= (1 + distances) * decay * gain
     by_feature = sensitivity.sum(axis=1) @ scaled**2 - ((sensitivity @ scaled) * scaled).sum(axis=0)
     by_length = np.bincount(data.owners, by_feature / 3, prior.lengths)
     penalty, its_gradient = prior.penalty(parameters)
     value = len(noise) * np.log(variance) / 2 + np.log(factor.diagonal()).sum()
-    return float(value + penalty), np.append(by_length, [by_trend, by_noise]) + its_gradient
+    return float(value + penalty), np.append(by_length, np.divide(by_others, 2)) + its_gradient
 
 
 def fit(start: Floats, data: Data, prior: Prior, steps: int) -> tuple[Floats, float]:
@@ -100,7 +108,7 @@ def fit(start: Floats, data: Data, prior: Prior, steps: int) -> tuple[Floats, fl
         args=(data, prior),
         jac=True,
         method="L-BFGS-B",
-        bounds=[LENGTH_BOUNDS] * prior.lengths + [TREND_BOUNDS, NOISE_BOUNDS],
+        bounds=[LENGTH_BOUNDS] * prior.lengths + [TREND_BOUNDS, TREND_BOUNDS, NOISE_BOUNDS],
         options={"maxfun": steps, "maxiter": steps, "maxls": 5, "ftol": 1e-4, "gtol": 0.05},
     )
     return found.x, float(found.fun)
@@ -110,9 +118,12 @@ class Posterior:
     """`assumed` points count as if they had returned the mean: they only lessen the doubt."""
 
     def __init__(self, parameters: Floats, data: Data, assumed: Floats) -> None:
-        self._parameters, self._scales = parameters, _scales(parameters, data.owners)
+        (self._local, self._overall), self._scales = (
+            np.exp(parameters[TRENDS]),
+            _scales(parameters, data.owners),
+        )
         points, count = np.vstack([data.points, assumed]), len(data.values)
-        self._points, self._terms = points * self._scales, trend_terms(points, parameters)
+        self._points, self._terms = points * self._scales, quadratic_terms(points)
         self.noise = float(np.exp(parameters[NOISE]))
         noise = self.noise / np.append(data.repeats, np.ones(len(assumed)))
         factor = _cholesky(self._covariances(points, self._terms), noise)
@@ -125,11 +136,15 @@ class Posterior:
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations, without the noise. Cost: O(n^2) a point."""
-        terms = trend_terms(points, self._parameters)
+        terms = quadratic_terms(points)
         cross = self._covariances(points, terms)
         means = self.mean + cross[:, : len(self._weights)] @ self._weights
         solved = blas.dtrmm(1.0, self._inverse_factor, cross.T, lower=True, overwrite_b=True)
-        left = 1 + np.einsum("ij,ij->i", terms, terms) - np.einsum("ij,ij->j", solved, solved)
+        left = (
+            1
+            + (self._local + self._overall) * np.einsum("ij,ij->i", terms, terms)
+            - np.einsum("ij,ij->j", solved, solved)
+        )
         return means, np.sqrt(self.variance * np.maximum(left, 1e-14))
 
     def misfit(self, values: Floats) -> float:
@@ -140,7 +155,7 @@ class Posterior:
 
     def _covariances(self, points: Floats, terms: Floats) -> Floats:
         covariances = matern(squared_distances(points * self._scales, self._points))
-        covariances += terms @ self._terms.T
+        covariances += (self._local * covariances + self._overall) * (terms @ self._terms.T)
         return covariances
 
     def _residuals(self, values: Floats) -> tuple[float, Floats]:
