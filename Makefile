@@ -4,13 +4,17 @@ BIN := $(VENV)/bin
 # A command to start Ray under, such as one that gives it a private network.
 WRAP ?=
 
-.PHONY: run test lint rivals
+.PHONY: run test test-slow lint rivals
 
 run: $(VENV)/.installed
 	$(WRAP) $(BIN)/islands run examples/beam.toml
 
 test: $(VENV)/.installed-test
 	$(WRAP) $(BIN)/python -m pytest
+
+# Clusters of several nodes, an autoscaler and SLURM.
+test-slow: $(VENV)/.installed-test
+	$(WRAP) $(BIN)/python -m pytest -m slow
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

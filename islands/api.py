@@ -186,7 +186,6 @@ def new_state(
         evaluated = {row.tobytes() for row in earlier.genes}
         genes = genes[np.array([row.tobytes() not in evaluated for row in genes], bool)]
     facts = _from_problem(problem)
-    facts["dear"] |= study
     plan = Plan(
         schema, resolved, settings, genes, source=source, known=earlier, study=study, **facts
     )
@@ -257,7 +256,11 @@ def rule_names(rules: Rules | None) -> dict[str, Any]:
 
 def _from_problem(problem: Problem) -> dict[str, Any]:
     command = problem.function if isinstance(problem.function, Command) else None
-    facts = {"noisy": problem.noisy, "dear": command is not None, "keep": command and command.keep}
+    facts = {
+        "noisy": problem.noisy,
+        "is_program": command is not None,
+        "keep": command and command.keep,
+    }
     return facts | rule_names(problem.checked_rules)
 
 

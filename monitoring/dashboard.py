@@ -50,6 +50,13 @@ _GRAPHS = [
     ),
     ("Failures per second", "ops", {"{{reason}}": _rate("evaluation_failures_total", "reason")}),
     ("Restarts", "short", {"{{role}}": f"sum by (run, role) ({_now('restarts_total')})"}),
+    (
+        "The search's own time",
+        "percentunit",
+        {"{{island}}": _rate("search_seconds_total", "island")},
+    ),
+    ("Workers that wait", "short", {"": _now("waiting_workers")}),
+    ("Status", "short", {"{{status}}": f"{_now('status')} == 1"}),
     ("Memory by actor", "bytes", {"{{role}} {{actor}}": _now("memory_bytes")}),
 ]
 

@@ -2,8 +2,10 @@
 
 import itertools
 import threading
+import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from prometheus_client import CollectorRegistry, generate_latest, push_to_gateway, start_http_server
 from prometheus_client.core import CounterMetricFamily as Counter
@@ -11,10 +13,11 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from monitoring.summary import Summary
+from monitoring.summary import Status, Summary
 from monitoring.usage import DURATION_BUCKETS
 
 PUSH_SECONDS, PUSH_TIMEOUT = 5.0, 1.0
+LAST_SCRAPE_SECONDS = 16.0
 
 
 def metrics(summary: Summary) -> Iterator[Metric]:
@@ -27,7 +30,7 @@ def metrics(summary: Summary) -> Iterator[Metric]:
             metric.add_metric([summary["name"], *values], value)
         return metric
 
-    def per_island(key: Literal["evaluations", "generations"]) -> list[Any]:
+    def per_island(key: Literal["evaluations", "generations", "search_seconds"]) -> list[Any]:
         return [(name, island[key]) for name, island in summary["islands"].items()]
 
     def per_actor(key: Literal["cpu_seconds", "restarts", "memory_bytes"]) -> list[Any]:
@@ -43,10 +46,12 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         for outcome, count in route.items()
         if outcome not in ("source", "target")
     ]
+    statuses = [(each, float(each == summary["status"])) for each in get_args(Status)]
     actor, worker = "actor role node", "worker group"
     counters = (
         ("evaluations", "Designs evaluated, failures too.", "island", per_island("evaluations")),
         ("generations", "Generations finished.", "island", per_island("generations")),
+        ("search_seconds", "Time the search itself took.", "island", per_island("search_seconds")),
         ("evaluation_failures", "Evaluations that failed.", "reason", failures),
         ("migrants", "Designs on a route.", "source target outcome", migrants),
         ("cpu_seconds", "CPU time, child programs included.", actor, per_actor("cpu_seconds")),
@@ -58,6 +63,9 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         ("memory_bytes", "Resident memory, child programs too.", actor, per_actor("memory_bytes")),
         ("best_objective", "The best feasible value.", "objective", summary["best"].items()),
         ("hypervolume", "Of the front, from a fixed point.", "", [[summary["hypervolume"]]]),
+        ("status", "1 for the run's status, and 0 for the others.", "status", statuses),
+        ("last_seen_timestamp_seconds", "When the driver sent this.", "", [[time.time()]]),
+        ("waiting_workers", "Workers with nothing to do.", "", [[summary["waiting_workers"]]]),
         ("front_size", "Designs on the front.", "", [[summary["front_size"]]]),
         ("progress_ratio", "The way to the nearest limit.", "", [[summary["progress"]]]),
     )
@@ -100,6 +108,8 @@ def exposition(summary: Summary) -> str:
 
 class MetricsServer(_Latest):
     def __init__(self, host: str, port: int) -> None:
+        self._scrapes: deque[float] = deque(maxlen=2)
+        self._end_was_scraped = threading.Event()
         super().__init__()
         try:
             self._server, _ = start_http_server(port, host, self.registry)
@@ -108,7 +118,18 @@ class MetricsServer(_Latest):
                 f"cannot serve metrics on {host}:{port}: {error.strerror}; choose another port"
             ) from None
 
+    def collect(self) -> Iterable[Metric]:
+        if self.summary:
+            self._scrapes.append(time.monotonic())
+            if self.summary["status"] != "running":
+                self._end_was_scraped.set()
+        return super().collect()
+
     def close(self) -> None:
+        """A run that vanished while running would be taken for dead, so wait for the scraper."""
+        if len(self._scrapes) == 2:
+            due = 2 * self._scrapes[1] - self._scrapes[0] + 1 - time.monotonic()
+            self._end_was_scraped.wait(min(max(due, 0), LAST_SCRAPE_SECONDS))
         self._server.shutdown()
         self._server.server_close()
 

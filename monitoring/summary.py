@@ -15,6 +15,7 @@ class IslandFigures(TypedDict):
     generations: int
     failures: int
     front_designs: int
+    search_seconds: float
 
 
 class RouteFigures(TypedDict):
@@ -79,6 +80,7 @@ class Summary(TypedDict):
     islands: dict[str, IslandFigures]
     routes: list[RouteFigures]
     workers: dict[str, WorkerFigures]
+    waiting_workers: int
     actors: list[ActorFigures]
     durations: dict[str, Durations]
     failures_by_reason: dict[str, int]

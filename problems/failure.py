@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-REASONS = ("error", "non_finite", "output", "exit", "timeout", "crash")
+REASONS = ("error", "non_finite", "output", "exit", "timeout", "crash", "memory")
 DETAIL_LIMIT = 4000
 
 

@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections import deque
+from functools import partial
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Simulation:
         self.loops = {spec.name: IslandLoop(spec) for spec in plan.island_specs(self.state.budget)}
         self.now, self._events, self._order = 0.0, [], itertools.count()
         self.busy, self._free_at = np.zeros(len(costs)), [0.0] * len(costs)
-        self._reports, self._lives = [deque() for _ in costs], [0] * len(costs)
+        self._lives = [0] * len(costs)
         self._unfinished = set(self.loops)
         for name in self.loops:
             self.scheduler.island_started(name)
@@ -44,11 +44,10 @@ class Simulation:
     def at(self, time, action):
         heapq.heappush(self._events, (time, next(self._order), action))
 
-    def kill(self, worker, back_after):
+    def kill(self, worker, back_after, **cause):
         self._lives[worker] += 1
-        self._reports[worker].clear()
         self._free_at[worker] = self.now
-        self.scheduler.worker_lost(str(worker))
+        self.scheduler.worker_lost(str(worker), **cause)
         self.at(self.now + back_after, lambda: self.scheduler.worker_ready(str(worker), "group"))
 
     def run(self, until=np.inf):
@@ -86,7 +85,7 @@ class Simulation:
         )
 
     def _work(self, worker, orders):
-        cost, life = self.costs[worker], self._lives[worker]
+        cost = self.costs[worker]
         for order in orders:
             genes = order.genes
             if order.brood:
@@ -101,11 +100,11 @@ class Simulation:
             )
             self.busy[worker] += cost * len(genes)
             chosen = batch.select(range(min(2, len(batch)))) if order.brood else None
-            self._reports[worker].append((self._free_at[worker], WorkReport(batch, True, chosen)))
-        done, report = self._reports[worker].popleft()
+            deliver = partial(
+                self._deliver, worker, self._lives[worker], WorkReport(batch, True, chosen)
+            )
+            self.at(self._free_at[worker] + LATENCY, deliver)
 
-        def deliver():
-            if life == self._lives[worker]:
-                self.scheduler.worker_reported(str(worker), report)
-
-        self.at(max(done, self.now) + LATENCY, deliver)
+    def _deliver(self, worker, life, report):
+        if life == self._lives[worker]:
+            self.scheduler.worker_reported(str(worker), report)

@@ -125,16 +125,27 @@ def test_a_signal_saves_the_run_and_leaves_no_process(number, more, tmp_path):
 
 @pytest.fixture
 def head(tmp_path):
+    with started_head(tmp_path, ["--num-cpus=2"]) as started:
+        yield started
+
+
+@contextlib.contextmanager
+def started_head(tmp_path, options, environment=None, autoscaler=None):
     """A real `ray start`, with its own temporary folder, so that no other test joins it."""
     port, dashboard = free_port(), free_port()
     folder = Path(os.environ["RAY_TMPDIR"], "h")
-    arguments = [RAY, "start", "--head", "--block", "--node-ip-address=127.0.0.1", "--num-cpus=2"]
+    arguments = [RAY, "start", "--head", "--block", "--node-ip-address=127.0.0.1", *options]
+    if autoscaler:
+        autoscaler["provider"]["gcs_address"] = f"127.0.0.1:{port}"
+        (tmp_path / "cluster.json").write_text(json.dumps(autoscaler))
     arguments += [f"--port={port}", f"--dashboard-port={dashboard}", "--dashboard-host=127.0.0.1"]
     arguments += [f"--dashboard-agent-listen-port={free_port()}", f"--temp-dir={folder}"]
     arguments += [f"--ray-client-server-port={free_port()}"]
     url = f"http://127.0.0.1:{dashboard}"
     with (tmp_path / "head.log").open("w") as log:
-        process = psutil.Popen(arguments, stdout=log, stderr=log, cwd="/")
+        process = psutil.Popen(
+            arguments, stdout=log, stderr=log, cwd="/", env=os.environ | (environment or {})
+        )
     try:
         wait_until(lambda: "Ray runtime started" in (tmp_path / "head.log").read_text())
         yield f"127.0.0.1:{port}", url, process
@@ -147,6 +158,7 @@ def head(tmp_path):
         Path(os.environ["RAY_TMPDIR"], "ray", "ray_current_cluster").unlink(missing_ok=True)
 
 
+@pytest.mark.slow
 def test_joining_a_head_and_a_job_that_is_stopped_and_resumed(head, tmp_path):
     address, url, process = head
     log, folder = write_slow_model(tmp_path / "code", "[[workers]]\ncount = 1"), tmp_path / "run"
@@ -170,6 +182,7 @@ def test_joining_a_head_and_a_job_that_is_stopped_and_resumed(head, tmp_path):
         assert len(json.load(answer)) == 2  # it ran there, and the cluster is still up
 
 
+@pytest.mark.slow
 def test_a_node_is_lost_and_another_joins_mid_run(tmp_path):
     import ray
     from ray.cluster_utils import Cluster

@@ -10,7 +10,6 @@ import time
 import types
 import urllib.parse
 import urllib.request
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import psutil
 import pytest
@@ -46,6 +45,10 @@ LABELS = {
     "hypervolume": "",
     "front_size": "",
     "progress_ratio": "",
+    "search_seconds": "island",
+    "status": "status",
+    "last_seen_timestamp_seconds": "",
+    "waiting_workers": "",
 }
 
 
@@ -119,12 +122,15 @@ def test_prometheus_scrapes_a_live_run_and_every_dashboard_query_has_data(
 
 @needs_prometheus
 def test_each_alert_fires_for_its_own_fault_alone(stack):
-    def case(firing, evaluations="0+60x60", failures="0x60", busy="0+59x60", progress="0.5x60"):
+    def case(firing, evaluations="0+60x60", failures="0x60", busy="0+59x60", **others):
         series = {
             'islands_evaluations_total{run="r",island="a"}': evaluations,
             'islands_evaluation_failures_total{run="r",reason="exit"}': failures,
             'islands_worker_busy_seconds_total{run="r",group="g",worker="w"}': busy,
-            'islands_progress_ratio{run="r"}': progress,
+            'islands_progress_ratio{run="r"}': "0.5x60",
+            'islands_status{run="r",status="running"}': others.get("running", "1x60"),
+            'islands_status{run="r",status="failed"}': others.get("failed", "0x60"),
+            'islands_last_seen_timestamp_seconds{run="r"}': others.get("seen", "0+60x60"),
         }
         samples = [{"labels": f'{{alertname="{firing}"}}', "value": 1}] if firing else []
         query = 'count by (alertname) (ALERTS{alertstate="firing"})'
@@ -136,7 +142,14 @@ def test_each_alert_fires_for_its_own_fault_alone(stack):
 
     cases = [
         case(None),
-        case(None, evaluations="60x60", busy="9x60", progress="1x60"),  # finished, and lingering
+        # Stopped, with its last push kept; and finished, and no longer scraped.
+        case(None, evaluations="60x60", busy="9x60", running="1x5 0x55", seen="0+60x5 300x55"),
+        case(None, running="1x5 0 stale", seen="0+60x6 stale"),
+        case("IslandsRunDead", running="1x40 stale", seen="0+60x40 stale"),
+        case("IslandsRunDead", seen="0+60x40 2400x20"),
+        case(
+            "IslandsRunFailed", running="1x40 0 stale", failed="0x40 1 stale", seen="0+60x41 stale"
+        ),
         case("IslandsRunStalled", evaluations="0+60x10 600x50"),
         case("IslandsHighFailureRate", failures="0+30x60"),
         case("IslandsWorkersIdle", busy="0+10x60"),
@@ -178,25 +191,26 @@ def test_a_port_in_use_is_refused_before_any_work(tmp_path):
     assert local(problem_b(), evaluations=5, output=tmp_path).evaluations == 5
 
 
+@pytest.mark.skipif(
+    not shutil.which("prometheus-pushgateway") and not os.environ.get("CI"),
+    reason="needs a Pushgateway",
+)
 def test_the_last_figures_are_pushed_and_a_gateway_that_is_down_stops_no_run(capsys, monkeypatch):
     monkeypatch.setattr("monitoring.exporter.PUSH_TIMEOUT", 60)
-    pushes = []
-
-    class Gateway(BaseHTTPRequestHandler):
-        def do_PUT(self):
-            pushes.append(
-                (self.path, self.rfile.read(int(self.headers["Content-Length"])).decode())
-            )
-            self.send_response(200)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Gateway) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        url = f"http://127.0.0.1:{server.server_port}"
-        local(problem_b(), evaluations=40, pushgateway=url, name="job7")
-        server.shutdown()
-    assert pushes[-1][0] == "/metrics/job/islands/run/job7"
-    assert 'islands_evaluations_total{island="main",run="job7"} 40.0' in pushes[-1][1]
+    address = f"127.0.0.1:{free_port()}"
+    url, arguments = f"http://{address}", [f"--web.listen-address={address}", "--persistence.file="]
+    with subprocess.Popen(["prometheus-pushgateway", *arguments]) as gateway:
+        try:
+            wait_until(lambda: fetch(f"{url}/-/ready"))
+            stop = {"callback": lambda result: result.evaluations == 30}
+            local(problem_b(), evaluations=40, pushgateway=url, name="job7", **stop)
+            text = wait_until(lambda: "job7" in (found := fetch(f"{url}/metrics")) and found)
+        finally:
+            gateway.terminate()
+    assert (
+        'islands_evaluations_total{instance="",island="main",job="islands",run="job7"} 30' in text
+    )
+    assert 'islands_status{instance="",job="islands",run="job7",status="stopped"} 1' in text
     assert local(problem_b(), evaluations=5, pushgateway=url).status == "finished"
     assert "Cannot push metrics" in capsys.readouterr().err
 

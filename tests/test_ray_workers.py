@@ -220,8 +220,8 @@ def test_a_programs_cpu_time_is_charged_to_its_worker():
 class JoinableWorker(WorkerActor):
     def join(self):
         """Returns once the worker has been given one more order, and has turned it down."""
-        self._orders.put(Order("main", np.zeros((1, 2)), isolate=False))
-        self._thread.join()
+        self._workers[0].orders.put(Order("main", np.zeros((1, 2)), isolate=False))
+        self._threads[0].join()
 
 
 def test_a_worker_begins_no_call_once_the_run_is_over(tmp_path, monkeypatch):

@@ -70,3 +70,12 @@ def test_replaying_the_journal_counts_broods_as_the_live_run_did(tmp_path):
     assert (again.told, again.evaluations) == (live.told, live.evaluations)
     assert live.evaluations > 2 * live.told >= 120
     assert again.backlog().genes.tolist() == live.backlog().genes.tolist()
+
+
+def test_a_design_fails_when_memory_has_run_out_twice_with_it_alone():
+    run = simulate([5], evaluations=3)
+    for time in (1, 3):
+        run.at(time, lambda: run.kill(0, back_after=1, out_of_memory=True))
+    failures = run.run().state.failures
+    assert (run.state.evaluations, failures.counts["memory"]) == (3, 1)
+    assert list(failures.latest[0]["design"].values()) == run.evaluated[0] == run.evaluated[1]

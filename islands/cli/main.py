@@ -16,6 +16,7 @@ from islands.algorithms import ALGORITHMS
 from islands.cli import trials
 from islands.cli.check import check as check_one_design
 from islands.cli.runfile import TOPOLOGIES, read_run_file
+from islands.cli.slurm import batch_script
 from islands.cli.source import find_run_file, run_file_source
 from islands.cli.tables import explain
 from islands.core.errors import RunError
@@ -174,6 +175,27 @@ def export(
     else:
         exports.write_evaluations(target / "evaluations.csv", folder, result.schema)
         print(f"Wrote {target / 'evaluations.csv'}")
+
+
+@app.command()
+def slurm(
+    run_file: Annotated[Path, typer.Argument(metavar="RUN.toml")],
+    nodes: Annotated[int, typer.Option(min=1, help="How many nodes.")] = 1,
+    time: Annotated[
+        str, typer.Option(help="The time limit of each turn in the queue.")
+    ] = "04:00:00",
+    cpus: Annotated[
+        int | None, typer.Option(min=1, help="CPUs on each node; else whole nodes.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option(help="The run folder; else runs/NAME.")] = None,
+) -> None:
+    """Write a batch script, RUN.sbatch, that runs on a SLURM cluster."""
+    here = Path.cwd()
+    stated = read_run_file(run_file).get("output")
+    folder = here / (output or stated or _free_folder(here, run_file.stem))
+    name = f"{run_file.stem}.sbatch"
+    _write_new(here, {name: batch_script(here / run_file, folder, nodes, time, cpus)})
+    print(f"Next: sbatch {shlex.quote(name)}")
 
 
 @app.command()

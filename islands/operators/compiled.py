@@ -56,8 +56,15 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     if numba.config.DISABLE_JIT:
         return dispatcher
     dispatcher.targetctx.refresh()  # numba's own start-up, kept outside the lock
+    signature = tuple(map(numba.typeof, arguments))
     with _node_lock(function.__name__):
-        dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        try:
+            dispatcher.compile(signature)
+        except Exception:  # the cache may be damaged or full; any other cause comes again
+            with contextlib.suppress(Exception):
+                dispatcher.recompile()  # this empties its index, so that the next process mends it
+            dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+            dispatcher.compile(signature)
     return dispatcher
 
 

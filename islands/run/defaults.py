@@ -6,7 +6,7 @@ from dataclasses import replace
 from islands.algorithms import GA, NCGA, Algorithm, Auto
 from islands.operators.options import Uniform
 from islands.run.budget import Budget
-from islands.run.plan import Plan
+from islands.run.plan import LARGE_BUDGET, Plan
 from islands.run.settings import Settings, Workers
 from problems.schema import Schema
 from topology.builders import Tree, tree
@@ -22,7 +22,9 @@ def default_search(schema: Schema, settings: Settings) -> tuple[Tree | Algorithm
     if _suits_a_tree(schema, settings):
         root = NCGA(crossover=Uniform()) if len(schema.objectives) == 2 else Auto()
         search = tree(root, GA(population=50, crossover=Uniform()))
-    if settings.runtime == "ray" and settings.workers is None and not schema.vectorized:
+    # Whoever gives a vectorised function so few evaluations has a slow one.
+    slow = not schema.vectorized or (settings.evaluations or LARGE_BUDGET) < LARGE_BUDGET
+    if settings.runtime == "ray" and settings.workers is None and slow:
         settings = replace(settings, workers=[Workers()])
     return search, settings
 

@@ -29,7 +29,7 @@ MOST_HELD, MOST_HELD_CELLS = 100_000, 2_000_000
 class Plan:
     """Everything about a run but the user's function. `source` is what the command line was given.
 
-    `dear` and `keep` come from the problem each time, and are not stored.
+    `is_program` and `keep` come from the problem each time, and are not stored.
     """
 
     schema: Schema
@@ -38,7 +38,7 @@ class Plan:
     start: Floats
     noisy: bool
     source: dict[str, str] | None = None
-    dear: bool = False  # taken to be, where its cost must not be measured
+    is_program: bool = False
     keep: str | None = None
     known: Batch | None = None
     study: bool = False
@@ -62,7 +62,7 @@ class Plan:
             e.algorithm.population for e in self.topology.islands
         )
         most = min(self.settings.evaluations or math.inf, generations)
-        return not self.schema.vectorized or most <= self.most_held
+        return not self.schema.vectorized or bool(self.settings.workers) or most <= self.most_held
 
     @property
     def most_held(self) -> int:
@@ -139,7 +139,7 @@ class Plan:
         settings, totals = self.settings, [budget.total(name) for name in self.names]
         limited = None not in totals
         measured = settings.runtime == "ray" or not limited
-        if self.dear and not measured:
+        if (self.is_program or self.study) and not measured:
             return Thinking(math.inf)
         if not limited:
             return Thinking(0.0, measured)

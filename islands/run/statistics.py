@@ -17,6 +17,8 @@ class Statistics:
     durations: dict[str, Durations] = field(default_factory=dict)
     actors: dict[str, ActorFigures] = field(default_factory=dict)
     history: list[HistoryPoint] = field(default_factory=list)
+    search_seconds: dict[str, float] = field(default_factory=dict)  # by island
+    waiting_workers: int = 0
 
     def add(self, batch: Batch, worker: tuple[str, str] | None) -> None:
         group = NO_WORKERS if worker is None else worker[1]
@@ -28,6 +30,9 @@ class Statistics:
         for size, seconds in batch.calls:
             durations["counts"][bisect_left(DURATION_BUCKETS, seconds / size)] += size
             durations["seconds"] += seconds
+
+    def add_search_time(self, island: str, seconds: float) -> None:
+        self.search_seconds[island] = self.search_seconds.get(island, 0.0) + seconds
 
     def worker(self, name: str, group: str) -> WorkerFigures:
         blank = WorkerFigures(group=group, evaluations=0, busy_seconds=0.0, seconds=0.0)

@@ -42,6 +42,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
             generations=_told(state, island.name) // island.algorithm.population,
             failures=state.islands[island.name].failures,
             front_designs=on_front,
+            search_seconds=statistics.search_seconds.get(island.name, 0.0),
         )
         for island, on_front in zip(plan.topology.islands, found, strict=True)
     }
@@ -54,7 +55,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         evaluations=state.evaluations,
         failures=state.failures.total,
         seconds=state.seconds,
-        progress=_progress(state),
+        progress=progress(state),
         front_size=front.size,
         hypervolume=now["hypervolume"],
         reference=state.reference.point,
@@ -63,6 +64,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         islands=islands,
         routes=state.router["counts"],
         workers={name: worker.copy() for name, worker in statistics.workers.items()},
+        waiting_workers=statistics.waiting_workers,
         actors=[actor.copy() for actor in statistics.actors.values()],
         durations=copy.deepcopy(statistics.durations),
         failures_by_reason=dict(state.failures.counts),
@@ -77,7 +79,7 @@ def _told(state: RunState, island: str) -> int:
     return record.told if state.plan.broods else record.evaluations
 
 
-def _progress(state: RunState) -> float:
+def progress(state: RunState) -> float:
     """The way to the nearest limit."""
     if state.status in ("finished", "converged", "infeasible"):
         return 1.0

@@ -87,6 +87,7 @@ class LocalRun:
             if migrates:
                 islands[name].migrate(self.links[name], islands[name].told >= self.limits[name])
             session.turns[name] += perf_counter() - began
+            self.state.statistics.add_search_time(name, islands[name].take_search_seconds())
             self._tick()
             if session.save_is_due():
                 with self._lock:

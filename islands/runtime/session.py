@@ -12,7 +12,7 @@ from islands.run.failures import RecentFailures
 from islands.run.result import Result
 from islands.run.state import Entry, RunState
 from islands.run.stopping import Callback, Patience
-from islands.run.summary import summarise
+from islands.run.summary import progress, summarise
 from islands.runtime.signals import Signals
 from islands.storage import exports
 from islands.storage.attempts import AttemptStore
@@ -103,6 +103,14 @@ class Session:
     def must_stop(self) -> bool:
         stopped = self.signals.received is not None or self._stopped is not None
         return stopped or monotonic() >= self.deadline
+
+    def seconds_left(self) -> float:
+        """At the pace so far."""
+        self.state.seconds = self._seconds()
+        done = progress(self.state)
+        return (
+            self.state.seconds * (1 - done) / max(done, 1 / (self.plan.settings.evaluations or 1e9))
+        )
 
     def consider_stopping(self, keep_states: Callable[[], None] = lambda: None) -> None:
         """`keep_states` brings the populations up to date for the callback."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from time import perf_counter
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class IslandLoop:
         self._start, self._start_asked = spec.start, 0
         self._seen = SeenDesigns() if spec.avoid_repeats else None
         self._repeats = Repeats(self.search) if spec.task.noisy else None
+        self._search_seconds = self._seconds_taken = 0.0
         self._pending: Floats | None = None
         self._journalled: Batch | None = None
 
@@ -80,6 +82,16 @@ class IslandLoop:
 
     def ask(self, count: int) -> Floats:
         """Start points first, and then the search's children."""
+        began, genes = perf_counter(), self._next_designs(count)
+        self._search_seconds += perf_counter() - began
+        return genes
+
+    def take_search_seconds(self) -> float:
+        """The time spent in `ask` and `tell` since the last call."""
+        before, self._seconds_taken = self._seconds_taken, self._search_seconds
+        return self._seconds_taken - before
+
+    def _next_designs(self, count: int) -> Floats:
         if self._start_asked == len(self._start):
             return self._children(count)
         given = self._start[self._start_asked :][:count]
@@ -100,6 +112,7 @@ class IslandLoop:
         return self.search.parents(pairs, self.rng) if ready else None
 
     def tell(self, batch: Batch) -> None:
+        began = perf_counter()
         self.told += len(batch)
         if len(self._start):
             done = np.isin(fingerprints(self._start), fingerprints(batch.genes))
@@ -111,6 +124,7 @@ class IslandLoop:
             self.search.fail(batch.genes[list(batch.failures)])
         designs = batch.designs(self.spec.task.schema)
         self.search.tell(self._repeats.average(designs) if self._repeats else designs, self.rng)
+        self._search_seconds += perf_counter() - began
 
     def migrate(self, link: migration.Link, last: bool = False) -> None:
         """Take in what has arrived, and post on the routes that are due: at the `last`, on all."""

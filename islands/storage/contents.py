@@ -47,7 +47,6 @@ def plan_from(data: Data) -> Plan:
         data["start"],
         data["noisy"],
         data["source"],
-        dear=data["study"],
         known=data["known"] and Batch.restore(data["known"]),
         study=data["study"],
         rule_texts=data["rule_texts"],
@@ -82,6 +81,7 @@ def state_data(state: RunState) -> Data:
         "durations": state.statistics.durations,
         "actors": state.statistics.actors,
         "history": state.statistics.history,
+        "search_seconds": state.statistics.search_seconds,
         "router": state.router,
         "trials": state.trials,
         "last_trial": state.last_trial,
@@ -107,7 +107,7 @@ def state_from(data: Data, plan: Plan) -> RunState:
     state.failures.latest.extend(data["failed"])
     state.units.first, state.router = data["units"], data["router"]
     state.statistics = Statistics(
-        data["workers"], data["durations"], data["actors"], data["history"]
+        data["workers"], data["durations"], data["actors"], data["history"], data["search_seconds"]
     )
     state.trials, state.last_trial = data["trials"], data["last_trial"]
     return state

@@ -36,7 +36,8 @@ def _checkpoint_from_1(old: Data) -> Data:
     state["quotas"] = state["quotas"] and dict(zip(state["islands"], state["quotas"], strict=True))
     plan["problem"]["extras"] = []
     plan |= {"known": None, "study": False, "rule_texts": [], "rule_functions": []}
-    state |= {"units": {}, "trials": {}, "last_trial": 0}
+    state["failures"]["memory"] = 0
+    state |= {"units": {}, "search_seconds": {}, "trials": {}, "last_trial": 0}
     return {"plan": plan, "state": state, "journal_length": old["journal_length"]}
 
 

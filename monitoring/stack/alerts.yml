@@ -1,11 +1,29 @@
 groups:
   - name: islands
     rules:
+      # A scraped run's series vanish with its driver. A Pushgateway keeps them, and they grow old.
+      - alert: IslandsRunDead
+        expr: >
+          (max by (run) (last_over_time(islands_status{status="running"}[1d])) == 1)
+          unless on (run) (time() - islands_last_seen_timestamp_seconds < 60)
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Run {{ $labels.run }} has gone silent without ending. Resume it."
+
+      - alert: IslandsRunFailed
+        expr: max by (run) (last_over_time(islands_status{status="failed"}[1h])) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "Run {{ $labels.run }} has failed. Its summary.json says why."
+
       # Make the window longer than your slowest evaluation.
       - alert: IslandsRunStalled
         expr: >
           sum by (run) (increase(islands_evaluations_total[30m])) == 0
-          and on (run) islands_progress_ratio < 1
+          and on (run) islands_status{status="running"} == 1
           and on (run) islands_progress_ratio offset 30m
         for: 1m
         labels:
@@ -26,7 +44,7 @@ groups:
       - alert: IslandsWorkersIdle
         expr: >
           avg by (run, group) (rate(islands_worker_busy_seconds_total[5m])) < 0.5
-          and on (run) islands_progress_ratio < 1
+          and on (run) islands_status{status="running"} == 1
         for: 10m
         labels:
           severity: warning

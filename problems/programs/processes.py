@@ -1,6 +1,5 @@
 """Child programs that can be ended together with everything they started."""
 
-import atexit
 import contextlib
 import os
 import signal
@@ -10,12 +9,12 @@ import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import psutil
 
 _lock = threading.Lock()
-_reaper: "subprocess.Popen[bytes] | None" = None
+_reaper: IO[bytes] | None = None  # the pipe to it
 
 
 def start(arguments: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
@@ -73,16 +72,22 @@ def describe_exit(status: int) -> str:
 def _tell_reaper(line: str) -> None:
     global _reaper
     with _lock:
-        if _reaper is None or _reaper.poll() is not None:
-            script = str(Path(__file__).with_name("reaper.py"))
-            _reaper = subprocess.Popen(
-                [sys.executable, "-I", "-S", script],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                bufsize=0,
-                start_new_session=True,
-            )
-            atexit.register(_reaper.communicate)
-        assert _reaper.stdin is not None
-        _reaper.stdin.write(line.encode())
+        if _reaper is not None:
+            try:
+                _reaper.write(line.encode())
+                return
+            except OSError:  # somebody has killed it
+                _reaper.close()
+        reading, writing = os.pipe()
+        script = str(Path(__file__).with_name("reaper.py"))
+        subprocess.run(
+            [sys.executable, "-I", "-S", script],
+            stdin=reading,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+            check=False,
+        )
+        os.close(reading)
+        _reaper = os.fdopen(writing, "wb", buffering=0)
+        _reaper.write(line.encode())

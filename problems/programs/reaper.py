@@ -13,6 +13,8 @@ from pathlib import Path
 
 
 def main() -> None:
+    if os.fork():  # Ray kills the direct children of a worker that ends, so this must not be one
+        return
     groups: set[int] = set()
     folders: set[bytes] = set()
     for line in sys.stdin:

@@ -14,6 +14,7 @@ from problems.arrays import Floats
 # An evaluation of this length or more lets the search think for a share of the time that it took.
 DEAR_SECONDS, THINKING_SHARE, MOST_SAVED_SECONDS = 0.25, 0.5, 10.0
 TRIAL = 16  # evaluations from which a cost is judged
+MANY_UNDER_WAY, CROWDED_THINKING_SHARE = 100, 0.1
 MODEL_ALONE, EVOLUTION_SHARE = 100, 0.3
 
 
@@ -30,10 +31,16 @@ class ModelLedSearch(Modelling, AutoSearch):
         return 1 if self._leads() else super().step
 
     def most_at_once(self) -> int:
-        return self._most_proposals() if self._leads() else super().most_at_once()
+        if not self._leads():
+            return super().most_at_once()
+        return int(self._most_proposals() / self._share_in_time())
 
     def ask(self, count: int, rng: np.random.Generator) -> Floats:
         parts: list[Floats] = []
+        if self._leads() and (share := self._share_in_time()) < 1:
+            modelled = [self._modelled(rng) for _ in range(rng.binomial(count, share))]
+            rest = [self._evolved(count - len(modelled), rng)] if len(modelled) < count else []
+            return np.vstack([*modelled, *rest])
         while len(parts) < count and self._leads():
             shared = self.told >= MODEL_ALONE and self.population.size >= 4
             if shared and rng.random() < EVOLUTION_SHARE:
@@ -77,6 +84,14 @@ class ModelLedSearch(Modelling, AutoSearch):
 
     def _leads(self) -> bool:
         return self.learning and self._credit_left() > 0
+
+    def _share_in_time(self) -> float:
+        """With hundreds of workers, the model could not keep them all busy."""
+        under_way = len(self.history.under_way)
+        if under_way < MANY_UNDER_WAY:
+            return 1.0
+        needed = under_way * self.proposer.estimated_seconds()
+        return min(1.0, max(0.005, CROWDED_THINKING_SHARE * (self._cost or 0) / needed))
 
     def _modelled(self, rng: np.random.Generator) -> Floats:
         proposer, began = self.proposer, perf_counter()

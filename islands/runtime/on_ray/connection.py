@@ -4,19 +4,27 @@ import contextlib
 import logging
 import math
 import os
+import socket
+import sys
 import tempfile
+import time
+import urllib.parse
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 import ray
-from ray._private import ray_constants, services, utils
-from ray._raylet import AuthenticationTokenLoader
 
 from islands.core.errors import RunError
+from islands.core.notices import log
+from islands.runtime.on_ray import internals
 from islands.runtime.on_ray.offline import Changes, change_environment, offline_settings
 
+CONNECT_SECONDS = (
+    20.0  # a head that is just starting gets this long. Ray itself tries for 14 minutes
+)
+LONGEST_TEMPORARY_PATH = 30  # Ray adds some 70 characters, and a socket's path may have 107
 _USERS_OWN = ("HOME", "PYTHONUSERBASE", "no_proxy")
 
 
@@ -28,18 +36,67 @@ class Connection(NamedTuple):
 @contextlib.contextmanager
 def connect(address: str | None, cpus: float) -> Iterator[Connection]:
     """An embedded Ray offers the `cpus` that the run reserves, whatever the machine has."""
-    if ray.is_initialized():
-        yield Connection(False, {})
-        return
-    # Ray's own rule: the argument, RAY_ADDRESS, and then the last `ray start`.
-    address = address or os.environ.get("RAY_ADDRESS") or services.find_bootstrap_address(None)
     with contextlib.ExitStack() as stack:
+        stack.enter_context(internals.without_routine_warnings())
+        if not sys.stdout.isatty() or not sys.stderr.isatty():
+            stack.callback(change_environment, change_environment({"RAY_COLOR_PREFIX": "0"}))
+        if ray.is_initialized():
+            yield Connection(False, {})
+            return
+        address = _find_cluster(address or os.environ.get("RAY_ADDRESS"))
         stack.callback(ray.shutdown)
-        if address in (None, "local"):
+        if address is None:
             yield _embed(cpus, stack)
         else:
             _join(address)
             yield Connection(False, {})
+
+
+def allowed_cpus() -> int:
+    """Ray counts the machine's cores, and not those that affinity or a batch system leaves us."""
+    limits = [internals.machine_cpus()]
+    if hasattr(os, "sched_getaffinity"):
+        limits.append(len(os.sched_getaffinity(0)))
+    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "PBS_NUM_PPN"):
+        if os.environ.get(name, "").isdecimal():
+            limits.append(int(os.environ[name]))
+    return max(1, min(limits))
+
+
+def _find_cluster(given: str | None) -> str | None:
+    """Ray's own order: the given address, and then the last `ray start`. None means embedded."""
+    if given == "local":
+        return None
+    address = internals.last_started_address() if given in (None, "auto") else given
+    if address is None:
+        return given
+    if (refusal := _refusal(address, CONNECT_SECONDS if given else 0)) is None:
+        return address
+    if given:
+        raise RunError(
+            f"nothing answers at the Ray address {address}: {refusal}. Check it, or give the "
+            "address 'local' to start Ray on this machine"
+        )
+    log.warning(f"Nothing answers at {address}, where `ray start` last ran. Starting Ray here.")
+    return None
+
+
+def _refusal(address: str, patience: float) -> str | None:
+    deadline = time.monotonic() + patience
+    try:
+        parts = urllib.parse.urlsplit(address if "//" in address else f"//{address}")
+        host, port = parts.hostname, parts.port or (10001 if parts.scheme == "ray" else None)
+    except ValueError:
+        host = port = None
+    while host and port:
+        try:
+            socket.create_connection((host, port), timeout=3).close()
+            return None
+        except OSError as error:
+            if time.monotonic() >= deadline:
+                return error.strerror or str(error)
+            time.sleep(0.5)
+    return "it is not of the form HOST:PORT"
 
 
 def _join(address: str) -> None:
@@ -54,19 +111,19 @@ def _join(address: str) -> None:
 
 def _embed(cpus: float, stack: contextlib.ExitStack) -> Connection:
     home = stack.enter_context(tempfile.TemporaryDirectory(prefix="islands-ray-"))
-    undo = change_environment(offline_settings(Path(home)))
-    # Ray has read these two when it was imported, and keeps the first token it sees.
-    for constant in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
-        stack.callback(setattr, ray_constants, constant, getattr(ray_constants, constant))
-        setattr(ray_constants, constant, False)
-    tokens = AuthenticationTokenLoader.instance()
-    tokens.reset_cache()
-    stack.callback(tokens.reset_cache)
+    settings = offline_settings(Path(home))
+    settings["RAY_worker_niceness"] = os.environ.get("RAY_worker_niceness", "0")  # noqa: SIM112
+    if os.environ.get("RAY_AUTH_MODE", "token") != "token" and internals.authentication_is_off():
+        del settings["RAY_AUTH_MODE"]  # the user's choice, which this process is bound to
+    if len(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()) > LONGEST_TEMPORARY_PATH:
+        settings["RAY_TMPDIR"] = stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp"))
+    undo = change_environment(settings)
     stack.callback(change_environment, undo)
+    stack.enter_context(internals.settings_read_anew())
     stack.callback(ray.shutdown)  # while the settings still hold
     earlier = set(psutil.Process().children())
     try:
-        count = max(utils.get_num_cpus(), math.ceil(cpus))
+        count = max(allowed_cpus(), math.ceil(cpus))
         ray.init("local", num_cpus=count, include_dashboard=False, logging_level=logging.ERROR)
     except BaseException:
         _kill(set(psutil.Process().children()) - earlier)  # a half-started Ray cannot shut down

@@ -26,6 +26,8 @@ LAST_REPORT_SECONDS = 0.3
 LATE_WORKER_SECONDS = 5.0  # how long the start waits for a worker that Ray has not placed
 # How long the run waits for room for an actor it cannot do without: at the start, and later.
 START_PATIENCE_SECONDS, RUN_PATIENCE_SECONDS = 45.0, 600.0
+GROWING_PATIENCE_SECONDS = 1800.0  # while an autoscaler may be starting a node
+FIRST_NOTICE_SECONDS, NOTICE_SECONDS = 8.0, 120.0
 
 
 def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) -> None:
@@ -64,7 +66,7 @@ class Driver:
         )
         self._islands = IslandGroup(session, supervisor, scheduler, rules if scheduler else problem)
         self._pool = WorkerPool(session, supervisor, scheduler, problem) if scheduler else None
-        self._next_placement_check = 0.0
+        self._next_placement_check = self._next_notice = 0.0
 
     def run(self) -> None:
         session, islands = self._session, self._islands
@@ -100,10 +102,12 @@ class Driver:
                 and monotonic() > supervisor.last_arrival + LATE_WORKER_SECONDS
             ):
                 log.warning(
-                    f"{len(absent)} workers have no room yet, and will join when they have."
+                    f"{len(absent)} worker actors have no room yet, and will join when they have."
                 )
                 return
             self._check_placement(START_PATIENCE_SECONDS)
+            if self._pool is not None:
+                self._pool.tick()
             supervisor.poll(POLL_SECONDS)
         raise KeyboardInterrupt
 
@@ -117,7 +121,17 @@ class Driver:
         staffed = any(slot.role == "worker" and slot.node for slot in slots)
         for slot in slots:
             needed = slot.node is None and not (slot.role == "worker" and staffed)
-            if needed and now > max(slot.spawned, self._supervisor.last_arrival) + patience:
+            waited = now - max(slot.spawned, self._supervisor.last_arrival)
+            if not needed or waited < FIRST_NOTICE_SECONDS:
+                continue
+            patience = GROWING_PATIENCE_SECONDS if placement.may_grow() else patience
+            if now >= self._next_notice and not placement.capacity(slot.demand):
+                self._next_notice = now + NOTICE_SECONDS
+                log.warning(
+                    f"Waiting up to {patience:,.0f} s for Ray to add a node: "
+                    f"{placement.shortfall(str(slot), slot.demand)}"
+                )
+            if waited > patience:
                 raise RunError(
                     f"Ray has found no room in {patience:g} s; other actors may hold it: "
                     f"{placement.shortfall(str(slot), slot.demand)}"
@@ -132,9 +146,9 @@ class Driver:
                 self._supervisor.call(slot, "stop")
             self._wait(lambda: bool(islands.working()))
         else:
-            self._pool.count_service_time()
             scheduler.stop()
-            self._wait(scheduler.has_work_under_way)
+            self._pool.stop()
+            self._wait(self._pool.awaits_reports)
             self._wait(lambda: bool(islands.working()), scheduler.ask_last_states)
         self._wait(islands.awaits_router)
         islands.ask_router()
@@ -155,4 +169,5 @@ class Driver:
                 if isinstance(decision, AskIsland):
                     self._islands.carry_out(decision)
                 else:
-                    self._pool.carry_out(decision)
+                    self._pool.queue(decision)
+            self._pool.send()

@@ -48,6 +48,7 @@ class IslandReport(NamedTuple):
     snapshot: tuple[bytes, int] | None
     finished: bool
     usage: Usage
+    search_seconds: float
 
 
 class AskReply(NamedTuple):
@@ -110,7 +111,9 @@ class IslandActor(Actor):
             genes = pack(loop.ask_soon(count) if parents is None else parents)
         snapshot = self._snapshot() if last or monotonic() >= self._next_snapshot else None
         return AskReply(
-            genes, parents is not None, IslandReport(None, snapshot, last, self.meter.read())
+            genes,
+            parents is not None,
+            IslandReport(None, snapshot, last, self.meter.read(), loop.take_search_seconds()),
         )
 
     def run(
@@ -135,6 +138,7 @@ class IslandActor(Actor):
             next((entry.snapshot for entry in reversed(entries) if entry.snapshot), None),
             any(entry.finished for entry in entries),
             self.meter.read(),
+            self._loop.take_search_seconds(),
         )
 
     def _run(self, limit: int, deadline: float, least_seconds: float) -> None:

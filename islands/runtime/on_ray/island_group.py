@@ -38,6 +38,7 @@ class IslandGroup:
         self._problem = problem  # with a scheduler, only its rules, if it has any
         self._state, plan = session.state, session.plan
         self.island_specs = {each.name: each for each in plan.island_specs(self._state.budget)}
+        self._evaluations_at_relink = 0
         self.finished: set[str] = set()
         self._router_asked, self._next_router_report = False, 0.0
         self.topology: ActorSlot | None = None
@@ -68,6 +69,8 @@ class IslandGroup:
     def carry_out(self, ask: AskIsland) -> None:
         def replied(reply: AskReply) -> None:
             assert self._scheduler is not None
+            if ask.results is not None:
+                self.slots[ask.island].note_progress()
             genes = None if reply.genes is None else unpack(reply.genes)
             self._scheduler.island_replied(ask.island, genes, reply.paired, monotonic())
             self._take_report(ask.island, reply.report)
@@ -78,7 +81,9 @@ class IslandGroup:
 
     def _take_report(self, name: str, report: IslandReport) -> None:
         self._supervisor.charge(self.slots[name], report.usage)
+        self._state.statistics.add_search_time(name, report.search_seconds)
         if report.batch is not None:
+            self.slots[name].note_progress()
             batch, journalled = Batch.decode(report.batch), self._session.plan.journalled
             self._session.record(Entry(name, batch, for_island=journalled))
         if report.snapshot is not None:
@@ -109,6 +114,8 @@ class IslandGroup:
         assert self.topology is not None
         self._state.router = unpack(answer[0])
         self._supervisor.charge(self.topology, answer[1])
+        if self._state.evaluations > self._evaluations_at_relink:
+            self.topology.note_progress()
         self._router_asked, self._next_router_report = False, monotonic() + ROUTER_REPORT_SECONDS
 
     def _router(self) -> tuple[Router]:
@@ -118,7 +125,7 @@ class IslandGroup:
 
     def _relink(self) -> None:
         assert self.topology is not None
-        self._router_asked = False
+        self._router_asked, self._evaluations_at_relink = False, self._state.evaluations
         for name in self.finished:
             self._supervisor.call(self.topology, "retire", name)
         for slot in self.working():

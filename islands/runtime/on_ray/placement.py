@@ -42,6 +42,8 @@ def default_worker_cpus(plan: Plan) -> float:
         groups_cpus = min(_cpus_near(worker_demand(group, 0)) for group in groups)
     else:
         groups_cpus = _cpus_near({})
+    if may_grow():
+        return 1.0
     free, count = groups_cpus - reserved_cpus(plan), sum(group.count or 0 for group in groups)
     if free >= count or not count:
         return 1.0
@@ -54,8 +56,26 @@ def capacity(demand: Demand) -> float:
     return sum(_room(node, demand) for node in _nodes().values())
 
 
+def share_of_a_node(demand: Demand, count: int) -> int:
+    """How many of `count` such workers one node should hold."""
+    nodes = [node for node in _nodes().values() if _room(node, demand) and node.get("CPU")]
+    if not demand:
+        return math.ceil(count / max(1, len(nodes)))
+    rooms = [_room(node, demand) for node in _nodes().values()]
+    return max(1, int(min(max(rooms), math.ceil(count * max(rooms) / max(1, sum(rooms))))))
+
+
+def may_grow() -> bool:
+    """Whether nodes are likely to come: an autoscaler has labelled some, or none has a CPU yet."""
+    nodes = [node for node in ray.nodes() if node["Alive"]]
+    labelled = any(node.get("Labels", {}).get("ray.io/node-group") for node in nodes)
+    return labelled or not any(node["Resources"].get("CPU") for node in nodes)
+
+
 def require(demands: Mapping[str, Demand], patient: bool) -> None:
     """Refuse a demand that no node can meet. Nodes of a cluster get a moment to join."""
+    if patient and may_grow():
+        return
     deadline = time.monotonic() + NODE_PATIENCE_SECONDS * patient
     while unmet := [who for who, demand in demands.items() if not capacity(demand)]:
         if time.monotonic() >= deadline:

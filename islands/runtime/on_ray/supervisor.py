@@ -9,7 +9,7 @@ from time import monotonic
 from typing import Any
 
 import ray
-from ray.exceptions import RayError, RayTaskError
+from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 
 from islands.core.errors import RunError
 from islands.core.notices import log
@@ -17,6 +17,8 @@ from islands.run.state import RunState
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.offline import Changes
 from monitoring.usage import Usage
+
+STEADY_SECONDS = 300.0  # an actor that has lived this long did not die of starting
 
 
 @dataclass(eq=False)
@@ -34,11 +36,17 @@ class ActorSlot:
     on_ready: Callable[[], None]
     on_lost: Callable[[], None] = lambda: None
     environment: Changes = field(default_factory=dict)
+    early_environment: bool = False  # Ray sets it before the process starts, which takes longer
     handle: Any = None
     node: str | None = None  # None until Ray has placed the actor
     ready: bool = False
     losses: int = 0
+    quick_losses: int = 0  # in a row, with no progress between
+    out_of_memory: bool = False  # the cause of its last loss
     spawned: float = 0.0
+
+    def note_progress(self) -> None:
+        self.quick_losses = 0
 
     def __str__(self) -> str:
         return "the topology actor" if self.role == "topology" else f"{self.role} {self.name!r}"
@@ -92,6 +100,12 @@ class Supervisor:
     def charge(self, slot: ActorSlot, usage: Usage) -> None:
         self.state.statistics.charge(slot.name, slot.role, usage)
 
+    def retire(self, slot: ActorSlot) -> None:
+        self.slots.remove(slot)
+        if slot.handle is not None:
+            _kill(slot.handle)
+        slot.handle = None
+
     def kill_all(self) -> None:
         for slot in self.slots:
             if slot.handle is not None and ray.is_initialized():
@@ -102,6 +116,8 @@ class Supervisor:
         options = placement.options(slot.demand, self._load, avoid=slot.node)
         slot.node, slot.ready, slot.spawned = None, False, monotonic()
         environment = {**self._environment, **slot.environment}
+        if slot.early_environment and slot.environment:
+            options["runtime_env"] = {"env_vars": _with_inherited_path(slot.environment)}
         slot.handle = slot.actor_class.options(**options).remote(environment)
 
         def placed(answer: tuple[str, Usage]) -> None:
@@ -118,18 +134,33 @@ class Supervisor:
     def _replace(self, slot: ActorSlot, error: BaseException) -> None:
         _kill(slot.handle)  # one that is only out of reach must not come back
         slot.handle, slot.ready = None, False
-        slot.losses += 1
+        if slot.node is not None and monotonic() > slot.spawned + STEADY_SECONDS:
+            slot.note_progress()
+        slot.losses, slot.quick_losses = slot.losses + 1, slot.quick_losses + 1
+        slot.out_of_memory = isinstance(error, OutOfMemoryError) or "low on memory" in str(error)
         slot.on_lost()
-        if not self.replacing:
+        if not self.replacing or slot not in self.slots:
             return
-        if slot.losses > self.state.plan.settings.restarts:
+        if slot.quick_losses > self.state.plan.settings.restarts:
             raise RunError(
-                f"{slot} has died {slot.losses} times, and restarts="
+                f"{slot} has died {slot.quick_losses} times in a row without progress, and "
+                "restarts="
                 f"{self.state.plan.settings.restarts}. The last time: {error}"
             )
-        log.warning(f"Replacing {slot}, which has died.")
+        log.warning(
+            f"Replacing {slot}, which has {'run out of memory' if slot.out_of_memory else 'died'}."
+        )
         self.state.statistics.actor(slot.name, slot.role)["restarts"] += 1
         self._spawn(slot)
+
+
+def _with_inherited_path(environment: Changes) -> dict[str, str]:
+    """The actor may need the node's own PYTHONPATH to find Islands."""
+    return {
+        name: f"{value}:${{PYTHONPATH}}" if name == "PYTHONPATH" else value
+        for name, value in environment.items()
+        if value is not None
+    }
 
 
 def _kill(handle: Any) -> None:

@@ -1,6 +1,8 @@
-"""The driver's side of the workers: starting them, and carrying their orders and reports."""
+"""The driver's side of the workers: starting their actors, and carrying orders and reports."""
 
-from dataclasses import dataclass
+import math
+import os
+from dataclasses import dataclass, field
 from functools import partial
 from time import monotonic
 from typing import Any
@@ -13,20 +15,30 @@ from islands.run.settings import MAX_WORKERS
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.actor import EvaluatorSpec
 from islands.runtime.on_ray.supervisor import ActorSlot, Supervisor
-from islands.runtime.on_ray.worker_actor import Breeding, Progress, WorkerActor
-from islands.runtime.scheduling.messages import SendWork, StopWorker, WorkReport
+from islands.runtime.on_ray.worker_actor import ActorReport, Breeding, WorkerActor
+from islands.runtime.scheduling.messages import SendWork, WorkReport
 from islands.runtime.scheduling.scheduler import Scheduler
 from islands.runtime.session import Session
 
 GROWTH_SECONDS = 2.0
+MOST_PROGRAMS_TO_AN_ACTOR = 128
+SPLIT_SECONDS = 10.0  # an actor of many workers that finds no room for so long is split in two
+WORTH_MORE_NODES_SECONDS = 30.0  # of work left; a node takes at least that to start
 
-_Worker = ray.remote(max_concurrency=2)(WorkerActor)
+_Worker = ray.remote(max_concurrency=3)(WorkerActor)
 
 
-@dataclass
-class _WorkerSlot:
-    slot: ActorSlot
+@dataclass(eq=False)
+class _Host:
+    """An actor, and the workers that it holds."""
+
     group: str
+    names: list[str]
+    slot: ActorSlot = field(init=False)
+    orders: list[list[Any]] = field(default_factory=list)  # yet to be sent
+    unfinished: int = 0
+    calls: int = 0
+    awaited: bool = False  # a call that brings its next report is under way
     crashes: int = 0
     clocked: float | None = None  # up to when its time in service has been counted
 
@@ -45,72 +57,165 @@ class WorkerPool:
         cpus = placement.default_worker_cpus(plan)
         self._demands = {n: placement.worker_demand(g, cpus) for n, g in self._groups.items()}
         self._counts = dict.fromkeys(self._groups, 0)
-        self._workers: dict[str, _WorkerSlot] = {}
+        self._hosts: list[_Host] = []
+        self._places: dict[str, tuple[_Host, int]] = {}
+        self._to_call: set[_Host] = set()
         self._next_growth = 0.0
         self.tick()
 
     def tick(self) -> None:
-        """Start workers up to each group's count, or without one, up to what the nodes hold."""
-        if monotonic() < self._next_growth:
-            return
-        self._next_growth = monotonic() + GROWTH_SECONDS
-        most = min(self._session.plan.settings.evaluations or MAX_WORKERS, MAX_WORKERS)
-        for name, group in self._groups.items():
-            wanted = group.count or min(placement.capacity(self._demands[name]), most)
-            while self._counts[name] < wanted:
-                self._spawn(name)
-        self.count_service_time()
+        if monotonic() >= self._next_growth:
+            self._next_growth = monotonic() + GROWTH_SECONDS
+            for group in self._groups:
+                self._grow(group)
+            self.count_service_time()
 
     def count_service_time(self) -> None:
         """A worker's busy time is read against this."""
         now, began = monotonic(), self._session.began
-        for name, worker in self._workers.items():
-            if worker.clocked is not None and began is not None:
-                figures = self._statistics.worker(name, worker.group)
-                figures["seconds"] += now - max(worker.clocked, began)
-                worker.clocked = now
+        self._statistics.waiting_workers = self._scheduler.waiting
+        for host in self._hosts:
+            if host.clocked is not None and began is not None:
+                for name in host.names:
+                    self._statistics.worker(name, host.group)["seconds"] += now - max(
+                        host.clocked, began
+                    )
+                host.clocked = now
 
-    def carry_out(self, decision: SendWork | StopWorker) -> None:
-        slot = self._workers[decision.worker].slot
-        if isinstance(decision, StopWorker):
-            self._supervisor.call(slot, "stop")
-        else:
-            orders = pack([list(order) for order in decision.orders])
-            self._supervisor.call(slot, "work", orders, then=partial(self._reported, slot.name))
+    def queue(self, work: SendWork) -> None:
+        host, index = self._places[work.worker]
+        host.orders += ([index, *order] for order in work.orders)
+        host.unfinished += len(work.orders)
+        self._to_call.add(host)
 
-    def _spawn(self, group: str) -> None:
-        name = f"{group}/{self._counts[group]}"
-        slot = ActorSlot(
-            name,
+    def send(self) -> None:
+        """An actor's orders travel together."""
+        for host in self._to_call:
+            if host.slot.ready and (host.orders or (host.unfinished and not host.awaited)):
+                method, then = (
+                    ("give", None) if host.awaited else ("work", partial(self._reported, host))
+                )
+                self._supervisor.call(host.slot, method, host.calls, pack(host.orders), then=then)
+                host.orders, host.calls, host.awaited = [], host.calls + 1, True
+        self._to_call.clear()
+
+    def stop(self) -> None:
+        self.count_service_time()
+        self._statistics.waiting_workers = 0
+        for host in self._hosts:
+            if host.unfinished:
+                self._supervisor.call(host.slot, "stop")
+
+    def awaits_reports(self) -> bool:
+        return any(host.unfinished for host in self._hosts)
+
+    def _grow(self, group: str) -> None:
+        """Up to the group's count, or to what the nodes hold.
+
+        Actors that wait make an autoscaler act.
+        """
+        given, demand = self._groups[group], self._demands[group]
+        most = given.count or min(
+            self._session.plan.settings.evaluations or MAX_WORKERS, MAX_WORKERS
+        )
+        room, had = placement.capacity(demand), self._counts[group]
+        waiting = [host for host in self._hosts if host.group == group and host.slot.node is None]
+        wanted = min(most, max(room, 1))
+        if given.count and (room or not self._shares_actors(group)):
+            wanted = most
+        elif not waiting and had >= room and self._is_worth_more_nodes():
+            wanted = min(most, 2 * had, had + self._scheduler.designs_left())
+        self._add(group, [f"{group}/{number}" for number in range(had, int(wanted))])
+        self._counts[group] = max(had, int(wanted))
+        for host in waiting:
+            late = (
+                monotonic() > max(host.slot.spawned, self._supervisor.last_arrival) + SPLIT_SECONDS
+            )
+            # Its workers may fit one by one, unless they are waiting for a node that is to come.
+            if late and (had <= room or not placement.may_grow()):
+                self._split(host)
+
+    def _is_worth_more_nodes(self) -> bool:
+        return (
+            self._session.seconds_left() > WORTH_MORE_NODES_SECONDS
+            and self._scheduler.is_saturated()
+            and placement.may_grow()
+        )
+
+    def _shares_actors(self, group: str) -> bool:
+        """Ray gives GPUs to an actor as a whole, so each such worker has its own."""
+        return self._session.plan.is_program and not self._groups[group].gpus
+
+    def _add(self, group: str, names: list[str]) -> None:
+        size = 1
+        if names and self._shares_actors(group):
+            size = min(
+                MOST_PROGRAMS_TO_AN_ACTOR,
+                placement.share_of_a_node(self._demands[group], len(names)),
+            )
+        for first in range(0, len(names), size):
+            self._spawn(group, names[first : first + size])
+
+    def _spawn(self, group: str, names: list[str]) -> None:
+        host, demand = _Host(group, names), self._demands[group]
+        environment = self._groups[group].env or {}
+        cpus = math.floor(demand.get("CPU", 0))
+        if (cpus > 1 or len(names) > 1) and "OMP_NUM_THREADS" not in os.environ:
+            environment = {"OMP_NUM_THREADS": str(max(1, cpus))} | environment
+        host.slot = ActorSlot(
+            names[0] + f"-{names[-1].rpartition('/')[2]}" * (len(names) > 1),
             "worker",
             _Worker,
-            self._demands[group],
-            start_arguments=lambda: self._start_arguments,
-            on_ready=partial(self._ready, name),
-            on_lost=partial(self._lost, name),
-            environment=self._groups[group].env or {},
+            {name: amount * len(names) for name, amount in demand.items()},
+            start_arguments=lambda: (*self._start_arguments, len(names)),
+            on_ready=partial(self._ready, host),
+            on_lost=partial(self._lost, host),
+            environment=environment,
+            # A function's libraries read their variables when the process starts.
+            early_environment=not self._session.plan.is_program,
         )
-        self._counts[group] += 1
-        self._workers[name] = _WorkerSlot(self._supervisor.spawn(slot), group)
+        self._hosts.append(host)
+        self._places |= {name: (host, index) for index, name in enumerate(names)}
+        self._supervisor.spawn(host.slot)
 
-    def _ready(self, name: str) -> None:
-        worker = self._workers[name]
-        worker.clocked, worker.crashes = monotonic(), 0
-        self._statistics.worker(name, worker.group)
-        self._scheduler.worker_ready(name, worker.group)
+    def _split(self, host: _Host) -> None:
+        if len(host.names) > 1:
+            self._hosts.remove(host)
+            self._supervisor.retire(host.slot)
+            half = len(host.names) // 2
+            self._spawn(host.group, host.names[:half])
+            self._spawn(host.group, host.names[half:])
 
-    def _lost(self, name: str) -> None:
-        self._workers[name].clocked = None
-        self._scheduler.worker_lost(name)
+    def _ready(self, host: _Host) -> None:
+        host.clocked, host.crashes = monotonic(), 0
+        for name in host.names:
+            self._statistics.worker(name, host.group)
+            self._scheduler.worker_ready(name, host.group)
 
-    def _reported(self, name: str, progress: Progress) -> None:
-        worker = self._workers[name]
-        self._supervisor.charge(worker.slot, progress.usage)
-        self._statistics.worker(name, worker.group)["busy_seconds"] += progress.busy_seconds
-        crashes, worker.crashes = progress.crashes - worker.crashes, progress.crashes
-        self._statistics.actor(name, "worker")["restarts"] += crashes
-        batch, chosen = (
-            None if each is None else Batch.decode(each)
-            for each in (progress.batch, progress.chosen)
-        )
-        self._scheduler.worker_reported(name, WorkReport(batch, progress.done, chosen, crashes > 0))
+    def _lost(self, host: _Host) -> None:
+        host.clocked, host.orders, host.unfinished, host.calls, host.awaited = None, [], 0, 0, False
+        alone, before = len(host.names) == 1, self._session.state.evaluations
+        for name in host.names:
+            self._scheduler.worker_lost(name, out_of_memory=host.slot.out_of_memory and alone)
+        if self._session.state.evaluations > before:
+            host.slot.note_progress()  # the design that was to blame has been failed
+        if host.slot.out_of_memory and self._supervisor.replacing:
+            self._split(host)  # until that design has an actor to itself
+
+    def _reported(self, host: _Host, report: ActorReport) -> None:
+        host.awaited = False
+        self._to_call.add(host)
+        self._supervisor.charge(host.slot, report.usage)
+        for index, seconds in report.busy_seconds.items():
+            self._statistics.worker(host.names[index], host.group)["busy_seconds"] += seconds
+        crashes, host.crashes = report.crashes - host.crashes, report.crashes
+        self._statistics.actor(host.slot.name, "worker")["restarts"] += crashes
+        for index, batch, done, chosen in report.progress:
+            host.unfinished -= done
+            host.slot.note_progress()
+            results = [None if each is None else Batch.decode(each) for each in (batch, chosen)]
+            self._scheduler.worker_reported(
+                host.names[index], WorkReport(results[0], done, results[1], crashes > 0)
+            )
+        if report.last:
+            host.unfinished = 0

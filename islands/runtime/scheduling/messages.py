@@ -26,19 +26,13 @@ class AskIsland(NamedTuple):
 
 
 class SendWork(NamedTuple):
-    """Queue any new orders, and wait for the worker's next report."""
+    """Orders for a worker, which it carries out and reports on in turn."""
 
     worker: str
     orders: list[Order]
 
 
-class StopWorker(NamedTuple):
-    """Have the worker report at once, and begin no other call."""
-
-    worker: str
-
-
-Decision = AskIsland | SendWork | StopWorker
+Decision = AskIsland | SendWork
 
 
 class WorkReport(NamedTuple):

@@ -8,6 +8,8 @@ import math
 from collections import deque
 from collections.abc import Callable
 
+import numpy as np
+
 from islands.core.batch import Batch
 from islands.run.state import Entry, RunState
 from islands.runtime.scheduling.messages import (
@@ -15,14 +17,15 @@ from islands.runtime.scheduling.messages import (
     Decision,
     Order,
     SendWork,
-    StopWorker,
     WorkReport,
 )
 from islands.runtime.scheduling.sources import Source
-from islands.runtime.scheduling.workers import Job, Worker
+from islands.runtime.scheduling.workers import BATCH_SECONDS, Job, Worker
 from problems.arrays import Floats
+from problems.failure import Failure
 
 BARRIER_POLL_SECONDS = 0.02
+MEMORY_KILLS = 2
 
 
 class Scheduler:
@@ -33,7 +36,7 @@ class Scheduler:
             e.algorithm.most_under_way() for e in self._plan.topology.islands
         )
         self._workers: dict[str, Worker] = {}
-        self._listening: list[Worker] = []  # those with no call under way
+        self._listening: dict[Worker, None] = {}  # those that may have room for a job
         self._ready: deque[Job] = deque()
         self._decisions: list[Decision] = []
         self._stopping = False
@@ -73,7 +76,7 @@ class Scheduler:
         worker = self._workers.setdefault(name, Worker(name, group))
         worker.serving = True
         self.serving += 1
-        self._listening.append(worker)
+        self._listening[worker] = None
 
     def worker_reported(self, name: str, report: WorkReport) -> None:
         worker = self._workers[name]
@@ -91,27 +94,21 @@ class Scheduler:
         if report.done:
             source.reserved -= job.unfinished  # what a brood's slice had no time for
             worker.jobs.popleft()
-        if not self._stopping:
-            self._listening.append(worker)
-        elif report.done and worker.jobs:
-            self._decisions += [StopWorker(name), SendWork(name, [])]
-        else:
-            worker.jobs.clear()
+        self._listening[worker] = None
 
-    def worker_lost(self, name: str) -> None:
+    def worker_lost(self, name: str, out_of_memory: bool = False) -> None:
         worker = self._workers.get(name)
         if worker is not None and worker.serving:
             self.serving -= 1
             jobs, worker.jobs, worker.serving = worker.jobs, deque(), False
-            self._listening = [each for each in self._listening if each is not worker]
+            self._listening.pop(worker, None)
+            if out_of_memory and jobs and not jobs[0].brood:
+                self._memory_ran_out(jobs.popleft(), worker)
             for job in jobs:
                 self._job_lost(job)
 
     def stop(self) -> None:
-        """Have the workers report what they have finished, and then the islands their states."""
-        self._decisions += [StopWorker(each.name) for each in self._workers.values() if each.jobs]
-        self._ready.clear()
-        self._hand_out()
+        """Hand out nothing more. Reports still count."""
         self._stopping = True
 
     def ask_last_states(self) -> None:
@@ -133,8 +130,21 @@ class Scheduler:
         decisions, self._decisions = self._decisions, []
         return decisions
 
-    def has_work_under_way(self) -> bool:
-        return any(worker.jobs for worker in self._workers.values())
+    @property
+    def waiting(self) -> int:
+        """How many workers have nothing to do."""
+        return sum(not worker.jobs for worker in self._listening)
+
+    def is_saturated(self) -> bool:
+        """Whether more workers would speed the run up: all are busy, and with slow calls."""
+        costs = [each.cost for each in self._workers.values() if each.jobs]
+        slow = all(cost is None or cost > BATCH_SECONDS for cost in costs)
+        return slow and len(costs) > 0.9 * self.serving
+
+    def designs_left(self) -> int:
+        """That no worker has been given yet."""
+        unasked = sum(max(0, source.room) for source in self._sources.values())
+        return unasked + sum(job.unfinished for job in self._ready)
 
     # What the other schedules decide differently.
 
@@ -171,12 +181,12 @@ class Scheduler:
 
     def _job_size(self, worker: Worker) -> int:
         # Towards the end batches shrink, so that the workers finish together.
-        return max(1, min(worker.batch, math.ceil(self._left() / self.serving)))
+        return max(1, min(worker.batch, math.ceil(self.designs_left() / self.serving)))
 
     def _depth(self, worker: Worker) -> int:
         """A quick worker holds its next job too, and so never waits for the driver's answer."""
         quick = worker.cost is not None and worker.is_quick
-        return 2 if quick and self._left() > worker.batch * self.serving else 1
+        return 2 if quick and self.designs_left() > worker.batch * self.serving else 1
 
     def _job_lost(self, job: Job) -> None:
         """The designs go out again, each in a process of its own that shows which is to blame."""
@@ -188,7 +198,8 @@ class Scheduler:
     def _spares(self) -> int:
         """Designs kept ready, so that a worker that comes free waits for no island."""
         quick = [w.batch for w in itertools.islice(self._workers.values(), 64) if w.is_quick]
-        return max(quick, default=0) * (1 + (len(quick) > 1) + len(quick) // 8)
+        spares = max(quick, default=0) * (1 + (len(quick) > 1) + len(quick) // 8)
+        return max(spares, self.serving // 100 * 4)  # of many, some come free during any call
 
     def _free_sources(self) -> list[Source]:
         return [s for s in self._sources.values() if s.asked is None and s.ready and not s.finished]
@@ -201,23 +212,47 @@ class Scheduler:
 
     def _hand_out(self) -> None:
         """Those with nothing to do come first. Only they are left listening, if work is short."""
-        listening, self._listening = sorted(self._listening, key=lambda each: len(each.jobs)), []
+        if not self._ready:
+            self._listening = {each: None for each in self._listening if not each.jobs}
+            return
+        listening, self._listening = sorted(self._listening, key=lambda each: len(each.jobs)), {}
         for worker, following in itertools.zip_longest(listening, listening[1:]):
             had, others_wait = len(worker.jobs), following is not None and not following.jobs
             while self._ready and len(worker.jobs) < (1 if others_wait else self._depth(worker)):
                 worker.jobs.append(self._next_job(worker))
-            if worker.jobs:
+            if len(worker.jobs) > had:
                 orders = [
                     Order(job.island, job.genes, self._isolate or job.suspect, job.brood)
                     for job in list(worker.jobs)[had:]
                 ]
                 self._decisions.append(SendWork(worker.name, orders))
-            else:
-                self._listening.append(worker)
+            elif not had:
+                self._listening[worker] = None
 
-    def _left(self) -> int:
-        unasked = sum(max(0, source.room) for source in self._sources.values())
-        return unasked + sum(job.unfinished for job in self._ready)
+    def _memory_ran_out(self, job: Job, worker: Worker) -> None:
+        """Ray ends the whole actor and blames no call.
+
+        So a design fails if it happens twice to it alone.
+        """
+        genes = job.genes[job.finished :]
+        kills = job.memory_kills + (len(genes) == 1)
+        if kills < MEMORY_KILLS:
+            self._ready.extendleft(
+                Job(job.island, row[None], suspect=True, memory_kills=kills) for row in genes
+            )
+            return
+        outputs = np.full((1, len(self._plan.schema.outputs)), np.nan)
+        failure = Failure(
+            "memory", f"the node ran out of memory, {kills} times, while this design was evaluated"
+        )
+        self._sources[job.island].reserved -= 1
+        self._enter(
+            Entry(
+                job.island,
+                Batch(genes, outputs, [(1, 0.0)], {0: failure}),
+                (worker.name, worker.group),
+            )
+        )
 
     def _enter(self, entry: Entry) -> None:
         source = self._sources[entry.island]

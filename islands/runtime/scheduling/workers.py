@@ -20,6 +20,7 @@ class Job:
     brood: int = 0
     suspect: bool = False  # it was on a worker that died
     finished: int = 0
+    memory_kills: int = 0  # how often its one design has been under way when memory ran out
 
     @property
     def unfinished(self) -> int:

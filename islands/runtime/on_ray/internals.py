@@ -1,0 +1,73 @@
+"""The only use of Ray's private modules. A change in them gives one clear error."""
+
+import contextlib
+import importlib
+from collections.abc import Iterator
+from typing import Any
+
+import ray
+
+from islands.core.errors import RunError
+
+_CONSTANTS = ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV")
+_ROUTINE_WARNINGS = ("worker processes have been started",)
+
+
+def last_started_address() -> str | None:
+    """What the last `ray start` on this machine has left on record."""
+    address: str | None = _private("ray._private.utils", "read_ray_address")(None)
+    return address
+
+
+def machine_cpus() -> int:
+    """Of the machine, or of the container."""
+    return int(_private("ray._private.utils", "get_num_cpus")())
+
+
+@contextlib.contextmanager
+def settings_read_anew() -> Iterator[None]:
+    """Ray has read some variables when it was imported, and keeps the first token that it sees."""
+    constants = importlib.import_module("ray._private.ray_constants")
+    before = {name: _private(constants.__name__, name) for name in _CONSTANTS}
+    tokens = _private("ray._raylet", "AuthenticationTokenLoader").instance()
+    vars(constants).update(dict.fromkeys(_CONSTANTS, False))
+    tokens.reset_cache()
+    try:
+        yield
+    finally:
+        vars(constants).update(before)
+        tokens.reset_cache()
+
+
+def authentication_is_off() -> bool:
+    """Ray fixes that for the process when it is imported."""
+    return not _private(
+        "ray._private.authentication.authentication_utils", "is_token_auth_enabled"
+    )()
+
+
+@contextlib.contextmanager
+def without_routine_warnings() -> Iterator[None]:
+    """Ray takes many actors on few cores for a mistake, and here that is how it is meant."""
+    printer = _private("ray._private.worker", "print_to_stdstream")
+    worker = importlib.import_module("ray._private.worker")
+
+    def filtered(data: dict[str, Any], ignore_prefix: bool) -> None:
+        if not any(words in line for line in data["lines"] for words in _ROUTINE_WARNINGS):
+            printer(data, ignore_prefix)
+
+    vars(worker)["print_to_stdstream"] = filtered
+    try:
+        yield
+    finally:
+        vars(worker)["print_to_stdstream"] = printer
+
+
+def _private(module: str, name: str) -> Any:
+    try:
+        return getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError):
+        raise RunError(
+            f"Islands needs {module}.{name}, which Ray {ray.__version__} does not have. Install "
+            "Ray 2.61 or a newer Islands, or use runtime='local'"
+        ) from None
