@@ -84,7 +84,7 @@ def optimize(
         schedule: How workers get their work: "async", "sync" or `Broods`.
         timeout: Seconds after which one evaluation is ended and counted as failed.
         retries: Further attempts after an error, a time-out or a bad output.
-        restarts: How often one actor may be replaced before the run fails.
+        restarts: How often in a row one actor may die without progress before the run fails.
         give_up_after: The run fails if this many evaluations fail before one works. By default
             that is 30, or 200 if they return NaN.
         archive: The size past which the front is thinned.

@@ -40,14 +40,15 @@ def function(x):
     return x, os.nice(0)
 
 problem = islands.Problem(function, {"x": islands.Real(0, 1)}, {"a": "min"}, extras=["nice"])
-result = islands.optimize(problem, islands.ring(5, islands.GA()), evaluations=10, workers=islands.Workers())
+ring = islands.ring(5, islands.GA())
+result = islands.optimize(problem, ring, evaluations=10, workers=islands.Workers())
 assert (result.failures, len(result.summary["workers"])) == (0, 1)
 assert result.extras["nice"].tolist() == [os.nice(0)]
 """
 
 
 def test_an_embedded_ray_in_a_batch_job(tmp_path):
-    """One core, a long TMPDIR, authentication off, a stale record of a cluster, and piped output."""
+    """One core, a long TMPDIR, no authentication, a stale record of a cluster, piped output."""
     long = tmp_path / ("t" * 80)
     (long / "ray").mkdir(parents=True)
     (long / "ray" / "ray_current_cluster").write_text(address := f"127.0.0.1:{free_port()}")
