@@ -5,12 +5,14 @@ from islands.core import shadows as _shadows  # noqa: F401  (must run before the
 # isort: split
 from islands import indicators
 from islands.algorithms import (
+    CMAES,
     FSMOA,
     GA,
     MOEAD,
     MOGA,
     NCGA,
     NSGA2,
+    NSGA3,
     S4GA,
     SMSEMOA,
     SPEA2,
@@ -42,10 +44,10 @@ from topology.builders import divided_range, ring, tree
 from topology.graph import Island, Route, Topology
 
 __all__ = [
-    "BLX", "FSMOA", "GA", "MOEAD", "MOGA", "NCGA", "NSGA2", "S4GA", "SBX", "SMSEMOA", "SPEA2",
-    "Auto", "Binary", "BitFlip", "Bits", "Broods", "Choice", "Command", "Designs", "Fractions",
-    "Integer", "Island", "NichingDE", "OnePoint", "Permutation", "PolynomialMutation", "Problem",
-    "Real", "Result", "Route", "RunError", "Study", "Surrogate", "Topology", "TwoPoint", "Uniform",
-    "Workers", "benchmark", "divided_range", "indicators", "load", "optimize", "resume", "ring",
-    "tree", "wrap",
+    "BLX", "CMAES", "FSMOA", "GA", "MOEAD", "MOGA", "NCGA", "NSGA2", "NSGA3", "S4GA", "SBX",
+    "SMSEMOA", "SPEA2", "Auto", "Binary", "BitFlip", "Bits", "Broods", "Choice", "Command",
+    "Designs", "Fractions", "Integer", "Island", "NichingDE", "OnePoint", "Permutation",
+    "PolynomialMutation", "Problem", "Real", "Result", "Route", "RunError", "Study", "Surrogate",
+    "Topology", "TwoPoint", "Uniform", "Workers", "benchmark", "divided_range", "indicators",
+    "load", "optimize", "resume", "ring", "tree", "wrap",
 ]  # fmt: skip

@@ -24,11 +24,13 @@ VARIANTS = {
         population=20, mating="neighbourhood", order="sorted", selection="tournament"
     ),
     "ranking": islands.MOGA(population=20, sharing=0, elitist=True, crossover=islands.BLX()),
+    "minimal-gap": islands.MOGA(population=20, minimal_gap=True),
     "pbi": islands.MOEAD(population=20, scalarisation="pbi"),
     "weighted-sum": islands.MOEAD(population=20, scalarisation="weighted-sum", scale=False),
 }
 VARIANTS["random"] = RandomSearch(population=20)
 ONE_OBJECTIVE = ("ga", "s4ga", "niching-de")
+ORDERED_ONLY = ("s4ga", "niching-de", "cmaes")
 every_algorithm = pytest.mark.parametrize("algorithm", VARIANTS.values(), ids=VARIANTS)
 
 
@@ -46,7 +48,7 @@ def problem_for(algorithm, objectives=2):
     """The unconstrained best is at x = -2, and only x >= 1 is feasible."""
     width = 1 if algorithm.key in ONE_OBJECTIVE else objectives
     variables = {"x": islands.Real(-2, 3, 3), "n": islands.Integer(-4, 4), "t": islands.Real(0, 1)}
-    if algorithm.key not in ONE_OBJECTIVE[1:]:
+    if algorithm.key not in ORDERED_ONLY:
         variables |= {"kind": islands.Choice([0, 1, 2]), "on": islands.Binary()}
 
     def function(x, n, t, kind=0, on=0):

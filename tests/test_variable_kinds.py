@@ -12,7 +12,7 @@ from islands.operators.orders import order_crossover, reorder
 from problems.space import Space
 from problems.start import start_genes
 from tests.helpers import TWO, local
-from tests.test_contract import ONE_OBJECTIVE, VARIANTS
+from tests.test_contract import ONE_OBJECTIVE, ORDERED_ONLY, VARIANTS
 
 KINDS = {
     "rate": Real(1e-6, 1e-1, log=True),
@@ -47,7 +47,7 @@ def test_every_algorithm_handles_a_kind_or_refuses_it_by_name(name, kind):
     variables = KINDS if kind == "all" else {kind: KINDS[kind]}
     objectives = {"f1": "min"} if name in ONE_OBJECTIVE else TWO
     problem = Problem(lambda **v: checked(**v)[: len(objectives)], variables, objectives)
-    if name in ("s4ga", "niching-de") and kind in ("order", "all"):
+    if name in ORDERED_ONLY and kind in ("order", "all"):
         with pytest.raises(ValueError, match="'order' is a Permutation"):
             local(problem, VARIANTS[name], evaluations=9)
     elif name == "s4ga" and kind != "blend":

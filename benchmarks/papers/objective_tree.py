@@ -19,28 +19,45 @@ PUBLISHED = {
 }
 
 
-def searches(elitist: bool) -> dict[str, Any]:
-    operators = {
+def searches() -> dict[str, Any]:
+    """Minimal generation gap throughout, and migrants that replace random residents."""
+    options: dict[str, Any] = {
         "crossover": islands.BLX(alpha=0.3),
         "mutation": islands.PolynomialMutation(rate=0),
+        "minimal_gap": True,
     }
-    moga = partial(islands.MOGA, elitist=elitist, **operators)
-    shared = [Island(name, moga()) for name in ("root", "left", "right")]
-    tree = partial(islands.tree, moga(sharing=0), islands.GA(population=100, **operators))
+    moga, leaf = partial(islands.MOGA, **options), islands.GA(population=100, **options)
+    routes = [Route(name, "root", replace="random") for name in ("left", "right")]
+    leaves = [Island("left", leaf, [0]), Island("right", leaf, [1])]
     return {
         "one population": moga(population=300),
-        "three sharing islands": Topology(shared, [Route("left", "root"), Route("right", "root")]),
-        "objective tree": tree(),
-        "objective tree, both ways": tree(direction="both"),
+        "three sharing islands": Topology(
+            [Island(n, moga()) for n in ("root", "left", "right")], routes
+        ),
+        "objective tree": Topology([Island("root", moga(sharing=0)), *leaves], routes),
     }
 
 
-def merits(problem: islands.Problem, search: Any, generations: int, seed: int) -> np.ndarray:
-    """The feasible designs of the top island, as vectors from the worst corner."""
-    result = local(problem, search, generations=generations, seed=seed, archive=100)
+def stated(name: str) -> islands.Problem:
+    """The paper breeds until a child is feasible, which is what a rule does."""
+    whole = islands.benchmark(name)
+    if not whole.constraints:
+        return whole
+    rules = ["sum(x ** 2) <= 1"]
+    return islands.Problem(
+        lambda x: x, whole.variables, whole.objectives, vectorized=True, rules=rules
+    )
+
+
+def merits(name: str, search: Any, generations: int, seed: int) -> np.ndarray:
+    """The designs of the top island, as vectors from the worst corner."""
+    problem = stated(name)
+    # The first designs count as generations too: 150 for one population, and 50 on an island.
+    first = 50 if isinstance(search, Topology) else 150
+    result = local(problem, search, generations=first + generations, seed=seed, archive=100)
     top = next(iter(result.populations.values()))
-    values = top.objectives[(top.constraints <= 0).all(axis=1)]
-    return values if problem.constraints else 1 - values / SCHWEFEL_SCALE
+    values = top.objectives
+    return values if problem.rules else 1 - values / SCHWEFEL_SCALE
 
 
 def figures(vectors: np.ndarray) -> list[float]:
@@ -52,19 +69,14 @@ def figures(vectors: np.ndarray) -> list[float]:
 
 
 def reproduce(study: Study) -> None:
-    """The paper does not say whether parents can survive, so both readings are run."""
     panels = {}
     for name, published in PUBLISHED.items():
-        rows = []
-        for elitist in (False, True):
-            found = study.fronts(islands.benchmark(name), searches(elitist), 1000, 10, merits)
-            panels[f"{name}, elitist"] = found
-            for (method, runs), theirs in zip(found.items(), [*published, [""] * 3], strict=True):
-                means = np.nanmean([*map(figures, runs)], axis=0).round(3).tolist()
-                label = method + ", elitist" * elitist
-                rows.append(
-                    [label, theirs[0], means[0], theirs[1], *means[1:3], theirs[2], round(means[3])]
-                )
+        rows, panels[name] = [], study.fronts(name, searches(), 1000, 10, merits)
+        for (method, runs), theirs in zip(panels[name].items(), published, strict=True):
+            means = np.nanmean([*map(figures, runs)], axis=0).round(3).tolist()
+            rows.append(
+                [method, theirs[0], means[0], theirs[1], *means[1:3], theirs[2], round(means[3])]
+            )
         header = ["Method", "Deviation: paper", "ours", "Mean length: paper", "ours", "Best length"]
         table(f"{name}, {study.runs(10)} runs", [*header, "Count: paper", "ours"], rows)
     study.plot("tree", panels)

@@ -43,7 +43,7 @@ class Study:
 
     def fronts(
         self,
-        problem: islands.Problem,
+        problem: islands.Problem | str,
         searches: Mapping[Any, Any],
         generations: int,
         runs: int,

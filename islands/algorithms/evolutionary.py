@@ -97,6 +97,7 @@ def require_numbers(options: Algorithm, task: Task) -> None:
     for name, variable in task.schema.space.variables.items():
         if not variable.ordered_genes:
             raise ValueError(
-                f"{type(options).__name__} needs Real or Integer variables, and {name!r} is a "
+                f"{type(options).__name__} needs ordered variables, such as Real or Integer, and "
+                f"{name!r} is a "
                 f"{type(variable).__name__}"
             )

@@ -7,6 +7,7 @@ from islands.algorithms.evolutionary import (
     Evolutionary,
     EvolutionarySearch,
 )
+from islands.algorithms.minimal_gap import FAMILY_CHILDREN, MinimalGapSearch
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
 from islands.operators.distances import by_coordinate
@@ -23,15 +24,21 @@ class MOGA(Evolutionary):
     """A design's rank is 1 + the number that dominate it, and parents are drawn by rank.
 
     `sharing` is the niche radius on range-scaled objectives; 0 gives plain Pareto ranking.
-    Children replace the oldest designs, or with `elitist` the worst ranked.
+    Children replace the oldest designs, or with `elitist` the worst ranked. With `minimal_gap`,
+    a generation is one family of two parents and two children.
     """
 
     key = "moga"
     sharing: NonNegative = 0.1
     elitist: bool = False
+    minimal_gap: bool = False
+
+    @property
+    def generation_size(self) -> int:
+        return FAMILY_CHILDREN if self.minimal_gap else self.population
 
     def new_search(self, task: Task) -> "MOGASearch":
-        return MOGASearch(self, task)
+        return (MinimalGapMOGA if self.minimal_gap else MOGASearch)(self, task)
 
 
 class MOGASearch(EvolutionarySearch[MOGA]):
@@ -54,3 +61,10 @@ class MOGASearch(EvolutionarySearch[MOGA]):
             return ranks, np.ones(designs.size)
         points = by_coordinate(scaled(self.objectives(designs)))
         return ranks, niche_counts(points, ranks, self.options.sharing)
+
+
+class MinimalGapMOGA(MinimalGapSearch, MOGASearch):
+    def _ranks(self, pool: Population) -> Floats:
+        """Sharing moves a design back within its rank, and never into the next."""
+        ranks, crowds = self._standing(pool)
+        return np.asarray(ranks + 2 - 1 / crowds)

@@ -57,6 +57,10 @@ class Algorithm(Part):
     warm_up_rounds: ClassVar[int] = 4  # of made-up results, to reach every kernel
     population: Size = 100
 
+    @property
+    def generation_size(self) -> int:
+        return self.population
+
     def new_search(self, task: Task) -> "Search[Any]":
         """A ValueError if the algorithm cannot handle the task."""
         raise NotImplementedError

@@ -31,7 +31,10 @@ class Budget:
 
     def generation_limit(self, island: str) -> int:
         """The designs that make up the island's generations."""
-        generations, size = self._settings.generations, self._islands[island].algorithm.population
+        generations, size = (
+            self._settings.generations,
+            self._islands[island].algorithm.generation_size,
+        )
         return int(generations * size) if generations else UNLIMITED
 
     def total(self, island: str) -> int | None:

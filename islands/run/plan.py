@@ -59,7 +59,7 @@ class Plan:
     def journalled(self) -> bool:
         """Whether the driver hears of every design. A vectorised function can make too many."""
         generations = (self.settings.generations or math.inf) * sum(
-            e.algorithm.population for e in self.topology.islands
+            e.algorithm.generation_size for e in self.topology.islands
         )
         most = min(self.settings.evaluations or math.inf, generations)
         return not self.schema.vectorized or bool(self.settings.workers) or most <= self.most_held

@@ -57,7 +57,7 @@ class IslandLoop:
 
     @property
     def generation(self) -> int:
-        return self.told // self.spec.algorithm.population
+        return self.told // self.spec.algorithm.generation_size
 
     def step(self, evaluate: Callable[[Floats], Iterator[Batch]], limit: int) -> Iterator[Batch]:
         """One round of children, yielding each finished call. `limit` bounds `told`.

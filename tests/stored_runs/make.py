@@ -19,7 +19,7 @@ EVALUATIONS, ENDED_AT = 500, 250
 NAMES = {
     "auto": "Auto", "ncga": "NCGA", "nsga2": "NSGA2", "spea2": "SPEA2", "moga": "MOGA",
     "moead": "MOEAD", "smsemoa": "SMSEMOA", "fsmoa": "FSMOA", "ga": "GA", "s4ga": "S4GA",
-    "niching-de": "NichingDE", "surrogate": "Surrogate",
+    "niching-de": "NichingDE", "surrogate": "Surrogate", "nsga3": "NSGA3", "cmaes": "CMAES",
 }  # fmt: skip
 
 

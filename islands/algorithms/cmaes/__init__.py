@@ -1,0 +1,1 @@
+"""Covariance matrix adaptation, for one objective and for several."""
