@@ -7,7 +7,7 @@ WRAP ?=
 .PHONY: run test test-slow lint rivals
 
 run: $(VENV)/.installed
-	$(WRAP) $(BIN)/islands run examples/beam.toml
+	$(WRAP) $(BIN)/islands run examples/cantilever.toml
 
 test: $(VENV)/.installed-test
 	$(WRAP) $(BIN)/python -m pytest

@@ -44,13 +44,28 @@ class Progress:
 
 def _line(summary: Summary) -> str:
     evaluations, seconds = summary["evaluations"], summary["seconds"]
-    rate = evaluations / seconds if seconds else 0
+    done = summary["progress"]
+    left = (
+        f", {timedelta(seconds=round(seconds * (1 - done) / done))} left" if 1e-6 < done < 1 else ""
+    )
     return (
-        f"{summary['progress']:4.0%} {timedelta(seconds=round(seconds))}  "
-        f"{evaluations:,} evaluations ({rate:,.{0 if rate >= 10 else 2}f}/s), "
+        f"{done:4.0%} {timedelta(seconds=round(seconds))}{left}  "
+        f"{evaluations:,} evaluations{_pace(summary)}, "
         f"{summary['failures']:,} failed, front {summary['front_size']:,}, "
         f"hypervolume {summary['hypervolume']:.6g}"
     )
+
+
+def _pace(summary: Summary) -> str:
+    evaluations, seconds = summary["evaluations"], summary["seconds"]
+    if not evaluations or not seconds:
+        return ""
+    each = sum(group["seconds"] for group in summary["durations"].values()) / evaluations
+    if each >= 90:
+        return f" ({timedelta(seconds=round(each))} each)"
+    if each >= 0.5 or evaluations < seconds:
+        return f" ({each:.3g} s each)"
+    return f" ({evaluations / seconds:,.0f}/s)"
 
 
 def _islands(summary: Summary) -> Table:

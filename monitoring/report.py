@@ -5,9 +5,9 @@ import hashlib
 import importlib.util
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,17 +15,29 @@ from numpy.typing import NDArray
 from monitoring.comparison import compare
 from monitoring.summary import Summary
 
-MAX_DESIGNS, MAX_VALUES = 2000, 40
 _PAGE = Path(__file__).with_name("page")
+_SCRIPTS = ("common.js", "selection.js", "front.js", "variables.js", "report.js")
+Table = NDArray[np.float64]  # a row for each design, and a column for each `Column`
+
+
+class Column(TypedDict):
+    name: str
+    role: str  # "variable", "objective", "constraint" or "extra"
+    options: list[Any] | None  # if it has them, its values are their numbers
+    log: bool
+    bound: dict[str, Any] | None  # the one that much of the front lies at
 
 
 class RunView(NamedTuple):
-    """`origins` indexes the islands, and `cells` gives every column's values for some rows."""
+    """`objectives` are of the whole front. `front` and `history` may be samples."""
 
     summary: Summary
     objectives: NDArray[np.float64]
-    origins: NDArray[np.int64]
-    cells: Callable[[Sequence[int]], dict[str, list[Any]]]
+    columns: list[Column]
+    front: Table
+    knee: int | None
+    history: Table
+    importance: dict[str, dict[str, Any]]
 
 
 def render_report(runs: Sequence[RunView]) -> str:
@@ -38,7 +50,8 @@ def render_report(runs: Sequence[RunView]) -> str:
     spec = importlib.util.find_spec("plotly")
     assert spec is not None and spec.origin is not None
     library = Path(spec.origin).with_name("package_data") / "plotly.min.js"
-    scripts = [path.read_text("utf-8") for path in (library, _PAGE / "report.js")]
+    ours = "\n".join((_PAGE / name).read_text("utf-8") for name in _SCRIPTS)
+    scripts = [library.read_text("utf-8"), ours]
     parts = {
         "format": str(runs[0].summary["format"]),
         "hashes": " ".join(map(_script_hash, scripts)),
@@ -51,10 +64,7 @@ def render_report(runs: Sequence[RunView]) -> str:
 
 
 def _run_data(name: str, run: RunView) -> dict[str, Any]:
-    count, summary = len(run.objectives), run.summary
-    rows = np.linspace(0, count - 1, min(count, MAX_DESIGNS)).round().astype(int)
-    cells = run.cells(rows.tolist())
-    others = [label for label in cells if label not in summary["objectives"]]
+    summary = run.summary
     # Pairs rather than objects, since a browser would reorder names that look like numbers.
     return {
         "name": name,
@@ -63,12 +73,21 @@ def _run_data(name: str, run: RunView) -> dict[str, Any]:
             "objectives": list(summary["objectives"].items()),
             "islands": list(summary["islands"].items()),
             "workers": list(summary["workers"].items()),
+            "latest_failures": summary["latest_failures"][-20:],
         },
-        "objectives": run.objectives[rows].T.tolist(),
-        "origins": run.origins[rows].tolist(),
-        "values": [(label, cells[label]) for label in others[:MAX_VALUES]],
-        "values_left_out": len(others[MAX_VALUES:]),
+        "columns": run.columns,
+        "front": _packed(run.front),
+        "knee": run.knee,
+        "history": _packed(run.history),
+        "importance": [
+            (name, list(each["shares"].items()), each["fit"])
+            for name, each in run.importance.items()
+        ],
     }
+
+
+def _packed(table: Table) -> str:
+    return base64.b64encode(table.T.astype("<f8").tobytes()).decode()
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -4,10 +4,12 @@ import csv
 import os
 import shutil
 
+import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 import islands
+from examples import beam
 from tests.helpers import command_line, line, local, problem_b, run_command, small_tree
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -29,7 +31,14 @@ def show(browser):
     page, troubles = browser.new_page(offline=True), []
     page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
     page.on("pageerror", troubles.append)
-    page.on("request", lambda asked: asked.url.endswith(".html") or troubles.append(asked.url))
+    page.on(
+        "request",
+        lambda asked: (
+            asked.url.endswith(".html")
+            or asked.url.startswith("blob:")
+            or troubles.append(asked.url)
+        ),
+    )
 
     def open_page(path):
         page.goto(path.as_uri())
@@ -40,12 +49,18 @@ def show(browser):
     assert troubles == []
 
 
+def downloaded(page, title="Download these as CSV"):
+    with page.expect_download() as waiting:
+        page.get_by_role("button", name=title).click()
+    return waiting.value.path()
+
+
 def hover_text(page):
-    page.locator("#front .scatterlayer .point").last.hover(force=True)
+    page.locator("#front .scatterlayer").first.locator(".point").last.hover(force=True)
     return page.locator("#front .hovertext").text_content()
 
 
-@pytest.mark.parametrize(("objectives", "plots"), [(2, 1), (3, 2), (5, 1)])
+@pytest.mark.parametrize(("objectives", "plots"), [(2, 1), (3, 2), (6, 2)])
 def test_a_front_with_values_on_hover(objectives, plots, show, tmp_path):
     problem = islands.benchmark("dtlz2", objectives=objectives)
     local(problem, small_tree(), evaluations=1500, output=tmp_path)
@@ -84,7 +99,8 @@ def test_users_text_stays_text_and_reads_back_unchanged(show, tmp_path):
     with (tmp_path / "front.csv").open(newline="") as file:
         table = list(csv.reader(file))
     assert not any(cell[0] in "=+-@" for row in table for cell in row)
-    again = local(problem, evaluations=len(result), start=tmp_path / "front.csv")
+    assert list(csv.reader(downloaded(page).open(newline=""))) == table
+    again = local(problem, evaluations=len(result), start=downloaded(page))
     assert again.to_pandas().equals(result.to_pandas())
     assert set(again.variables[formula]) == set(options)
 
@@ -107,3 +123,90 @@ def test_two_runs_side_by_side(show, tmp_path):
 def test_worker_use(shared_ray, show, tmp_path):
     islands.optimize(problem_b(), evaluations=50, workers=islands.Workers(2), output=tmp_path)
     assert show(tmp_path / "report.html").locator("#workers .barlayer .point").count() == 2
+
+
+def table_of(path):
+    return pd.read_csv(path, float_precision="round_trip")
+
+
+def test_limits_sorting_pins_and_the_download(show, tmp_path):
+    result = local(beam.cantilever, evaluations=1500, output=tmp_path)
+    page = show(tmp_path / "report.html")
+    page.get_by_label("most mass").fill("15")
+    page.get_by_label("least wall").fill("3")
+    page.get_by_label("alloy titanium").uncheck()
+    wanted = result.where(mass=(None, 15), wall=(3, None), alloy=["steel", "aluminium"])
+    assert 3 < len(wanted) < len(result)
+    assert page.inner_text("#count").startswith(f"{len(wanted)} of")
+    assert table_of(downloaded(page)).equals(wanted.to_pandas())
+    assert page.locator("#variables .scatterlayer .trace").first.locator(".point").count() == len(
+        wanted
+    )
+    assert len(local(beam.cantilever, evaluations=1, known=downloaded(page))) >= len(wanted) - 1
+
+    for _ in range(2):
+        page.locator("#designs th").get_by_role("button", name="mass").click()
+    page.locator("#designs td input").first.check()
+    pinned = table_of(downloaded(page, "Download the pinned as CSV"))
+    assert pinned["mass"].tolist() == [
+        result.knee().objectives[0, 0],
+        wanted.objectives[:, 0].max(),
+    ]
+    assert "(knee)" in page.inner_text("#pinned")
+
+    page.get_by_role("button", name="Clear the limits").click()
+    area = page.locator("#front .nsewdrag").first
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    page.mouse.move(box["x"] + 5, box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] - 5, steps=5)
+    page.mouse.up()
+    expect(page.get_by_label("most sag")).not_to_have_value("")
+    dragged = {
+        name: tuple(
+            float(page.get_by_label(f"{end} {name}").input_value()) for end in ("least", "most")
+        )
+        for name in ("mass", "sag")
+    }
+    assert 0 < len(result.where(**dragged)) < len(result)
+    assert table_of(downloaded(page)).equals(result.where(**dragged).to_pandas())
+    assert "height is at its upper bound of 200" in page.inner_text("#variables")
+    assert page.locator("#importance tr").nth(1).inner_text().split()[0] in (
+        "height",
+        "alloy",
+        "wall",
+    )
+
+
+def test_one_objective_close_values_and_where_it_fails(show, tmp_path):
+    def function(n, x):
+        return 10_000_001 + 2 * n if x < 0.7 else 1 / 0
+
+    problem = islands.Problem(
+        function, {"n": islands.Integer(0, 1), "x": islands.Real(0, 1)}, {"f": "min"}
+    )
+    local(problem, islands.GA(), evaluations=30, output=tmp_path)
+    page = show(tmp_path / "report.html")
+    assert "10,000,001" in page.inner_text("#designs")
+    assert page.text_content("#failures .xtitle") == "x"
+
+
+def test_a_large_run_says_that_it_shows_a_sample(show, tmp_path):
+    problem = islands.benchmark("dtlz2", objectives=6, variables=40)
+    local(problem, islands.NSGA2(), evaluations=40_000, output=tmp_path)
+    assert (tmp_path / "report.html").stat().st_size < 10**7
+    assert "sample of 1,521 of the 40,000 evaluations" in show(tmp_path / "report.html").inner_text(
+        "#front"
+    )
+
+
+def test_the_report_is_written_while_the_run_goes_on(tmp_path, monkeypatch):
+    monkeypatch.setattr("islands.runtime.session.REPORT_SECONDS", 0)
+    result = local(
+        problem_b(),
+        evaluations=10**6,
+        output=tmp_path,
+        callback=lambda _: (tmp_path / "report.html").exists(),
+    )
+    assert result.status == "stopped"

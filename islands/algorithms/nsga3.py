@@ -60,7 +60,7 @@ class NSGA3Search(EvolutionarySearch[NSGA3]):
         nearest, reach = along.argmax(axis=1), along.max(axis=1)
         offsets = (points**2).sum(axis=1) - reach**2
         chosen = fill_niches(nearest, offsets, settled, size, len(self.directions), draw_seed(rng))
-        return rows.take(chosen)
+        return np.asarray(rows[chosen])
 
     def _normalised(self, objectives: Floats, on_front: np.ndarray) -> Floats:
         self.ideal = np.minimum(self.ideal, objectives.min(axis=0))

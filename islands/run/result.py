@@ -1,6 +1,6 @@
 """What a run gives back."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from islands.core.batch import Batch
+from islands.core.notices import log
 from islands.core.population import Population, without_nan
 from islands.operators.ranking import scaled
 from islands.run.limits import within
 from islands.run.state import RunState
 from islands.run.summary import summarise
+from monitoring import notebook
 from monitoring.indicators import hypervolume
 from monitoring.summary import Summary
 from problems.arrays import Floats
@@ -21,12 +23,17 @@ from problems.schema import Schema
 if TYPE_CHECKING:
     import pandas
 
+    from islands.run.importance import Importance
+
+ROWS_IN_A_NOTEBOOK, DESIGNS_FOR_IMPORTANCE, TRUSTED_FIT = 10, 3000, 0.9
+
 
 class Designs:
     """Designs in the user's own types and signs, row for row."""
 
     def __init__(self, schema: Schema, designs: Population) -> None:
         self.schema, self._designs = schema, designs
+        self.genes = designs.genes
         self.variables: dict[str, NDArray[Any]] = schema.space.decode(designs.genes)
         self.objectives: Floats = designs.objectives * schema.signs
         self.constraints: Floats = designs.constraints[:, : len(schema.constraints)]
@@ -50,12 +57,16 @@ class Designs:
 
         If none bulges, as on a straight or concave front, it is the most balanced one.
         """
+        return self.take([] if (row := self.knee_row()) is None else [row])
+
+    def knee_row(self) -> int | None:
+        """Internal."""
         if not len(self):
-            return self.take([])
+            return None
         points = scaled(without_nan(self._designs.objectives))
         sums, ends = points.sum(axis=1), points.argmin(axis=0)
         bulges = sums.min() < sums[ends].min() - 1e-9
-        return self.take([int((sums if bulges else points.max(axis=1)).argmin())])
+        return int((sums if bulges else points.max(axis=1)).argmin())
 
     def spread(self, count: int) -> "Designs":
         """Up to `count` designs: the best on each objective, then each farthest from the chosen."""
@@ -84,6 +95,19 @@ class Designs:
             kept &= within(self.schema, self._designs, name, limit)
         return self.take(np.flatnonzero(kept).tolist())
 
+    def plot(self) -> Any:
+        """A plotly figure of the objectives. A notebook shows it; elsewhere, call its `show`."""
+        return notebook.figure(self.objectives, self.schema.objectives, self.knee_row())
+
+    def _repr_html_(self) -> str:
+        rows = np.linspace(0, len(self) - 1, min(len(self), ROWS_IN_A_NOTEBOOK)).round().astype(int)
+        columns = self.take(rows.tolist()).columns()
+        ordered = {name: columns[name] for name in self.schema.objectives} | columns
+        whole = len(rows) == len(self) and len(columns) <= notebook.MOST_COLUMNS
+        return notebook.html_table(
+            repr(self)[1:-1], ordered, "" if whole else "A sample: to_pandas() has all."
+        )
+
     def to_pandas(self) -> "pandas.DataFrame":
         """The columns of front.csv."""
         try:
@@ -93,7 +117,7 @@ class Designs:
         return pandas.DataFrame(self.columns(labels=False))
 
     def columns(self, labels: bool = True) -> dict[str, list[Any]]:
-        """Internal, as are `take`, `schema` and `origins`: the table, by column."""
+        """Internal, as are `take`, `schema` and `genes`: the table, by column."""
         outputs = np.hstack([self.objectives, self._designs.constraints]).T.tolist()
         space = self.schema.space
         columns = (space.cells if labels else space.values)(self._designs.genes) + outputs
@@ -111,12 +135,12 @@ class Result(Designs):
     (still, or until it was killed).
     """
 
-    def __init__(self, state: RunState, batches: Callable[[], list[Batch]] = list) -> None:
+    def __init__(self, state: RunState, batches: Callable[[], Iterable[Batch]] = list) -> None:
         self._batches = batches
-        schema, (front, origins) = state.plan.schema, state.archive.front()
+        schema, front = state.plan.schema, state.archive.front()[0]
         order = np.lexsort(front.objectives.T[::-1])
         super().__init__(schema, front.take(order))
-        self._state, self.origins = state, origins[order]
+        self._state = state
         self.status = state.status
         self.evaluations = state.evaluations
         self.failures = state.failures.total
@@ -128,7 +152,7 @@ class Result(Designs):
     @cached_property
     def history(self) -> Designs:
         """Every evaluation, in order. One that failed has NaN for all its outputs."""
-        batches = self._batches()
+        batches = list(self._batches())
         if sum(map(len, batches)) < self.evaluations:
             plan = self._state.plan
             raise ValueError(
@@ -138,6 +162,51 @@ class Result(Designs):
         empty = Population.empty(self.schema)
         designs = Population.join([empty, *(each.with_failures(self.schema) for each in batches)])
         return Designs(self.schema, designs.between(0, self.evaluations))
+
+    def importance(self) -> dict[str, dict[str, float]]:
+        """Each variable's share in how much each objective varies over the whole space.
+
+        It comes from a model of the evaluations, and a notice says if that model is poor.
+        """
+        found = self.explain()
+        for name, each in found.items():
+            if each.fit < TRUSTED_FIT:
+                log.warning(
+                    f"The importances for {name} are a rough guess: their model predicts only "
+                    f"{each.fit:.0%} of its variance."
+                )
+        return {name: each.shares for name, each in found.items()}
+
+    def explain(self) -> dict[str, "Importance"]:
+        """Internal: the importances, each with how well its model fits."""
+        from islands.run.importance import importance  # loads scipy
+
+        known = self._state.plan.known
+        parts = [
+            self._sample(DESIGNS_FOR_IMPORTANCE),
+            *([known.designs(self.schema)] if known else []),
+        ]
+        if not parts[0].size:
+            parts += [
+                self._designs,
+                *(each.population(self.schema) for each in self._state.islands.values()),
+            ]
+        return importance(self.schema, Population.join(parts))
+
+    def sample(self, count: int) -> Designs:
+        """Internal: up to `count` of the history, evenly spread, however long that is."""
+        return Designs(self.schema, self._sample(count))
+
+    def _sample(self, count: int) -> Population:
+        wanted = (
+            np.linspace(0, self.evaluations - 1, min(count, self.evaluations)).round().astype(int)
+        )
+        parts, first = [Population.empty(self.schema)], 0
+        for batch in self._batches() if count else ():
+            rows = wanted[slice(*wanted.searchsorted([first, first + len(batch)]))] - first
+            parts += [batch.select(rows.tolist()).with_failures(self.schema)] if len(rows) else []
+            first += len(batch)
+        return Population.join(parts)
 
     def everything(self) -> list[Designs]:
         """Internal: all that a later run can learn from this one."""

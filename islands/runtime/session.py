@@ -20,7 +20,7 @@ from islands.storage.folder import RunFolder
 from monitoring.summary import Status, Summary, Watcher
 from monitoring.usage import Meter, Usage
 
-SYNC_SECONDS = 0.25
+SYNC_SECONDS, REPORT_SECONDS = 0.25, 15.0
 
 
 class Throttle:
@@ -57,6 +57,8 @@ class Session:
         self._journalled = folder is not None and self.plan.journalled
         self._refreshing, self._next_sync = Throttle(1.0), 0.0
         self._saving = Throttle(5.0 if self._journalled else 2.0)
+        self._reporting = Throttle(REPORT_SECONDS)
+        self._evaluations_reported = state.evaluations
         self._meter = Meter(children=self.plan.settings.runtime == "local")
         self._failures = RecentFailures(self.plan.schema.space, self.plan.settings.give_up_after)
         self._attempts: AttemptStore | None = None
@@ -147,13 +149,18 @@ class Session:
         if self.refresh_is_due():
             with self._refreshing:
                 self._refresh()
+        changed = self.state.evaluations > self._evaluations_reported
+        if self.folder is not None and changed and monotonic() >= self._reporting.next:
+            self._evaluations_reported = self.state.evaluations
+            with self._reporting, self.folder.writing():
+                exports.write_outputs(self.folder.path, self._result_so_far())
 
     def refresh_is_due(self) -> bool:
         if self.folder is None and not self._watchers:
             return False
-        # By doublings too, so that a run of a few milliseconds still has a curve in its report.
-        doubled = self.state.evaluations > 2 * self._evaluations_shown
-        return doubled or monotonic() >= self._refreshing.next
+        # By growth too, so that a run of a few milliseconds still has a curve in its report.
+        grown = self.state.evaluations > 1.25 * self._evaluations_shown
+        return grown or monotonic() >= self._refreshing.next
 
     def save_is_due(self) -> bool:
         return self.folder is not None and monotonic() >= self._saving.next

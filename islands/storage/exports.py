@@ -5,15 +5,14 @@ import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from islands.core.codec import FORMAT
 from islands.core.notices import log
 from islands.run.result import Designs, Result
-from islands.storage import atomic, journal
-from monitoring.report import RunView, render_report
+from islands.storage import atomic, journal, report_data
+from monitoring.report import render_report
 from monitoring.summary import Summary
 from problems.schema import Schema
 from problems.tables import to_cell
@@ -40,7 +39,9 @@ def write_outputs(folder: Path, result: Result, report: bool = True) -> None:
         (folder / "least_violating.csv").unlink(missing_ok=True)
     atomic.write(folder / "metrics.prom", f"# format {FORMAT}\n{exposition(result.summary)}")
     if report:
-        write_report(folder / "report.html", [result])
+        write_report(
+            folder / "report.html", [result], result.status not in ("running", "interrupted")
+        )
 
 
 def write_summary(folder: Path, summary: Summary) -> None:
@@ -52,11 +53,10 @@ def write_designs(path: Path, designs: Designs) -> None:
     _write_csv(path, list(columns), _rows(columns.values()))
 
 
-def write_report(path: Path, results: Sequence[Result]) -> None:
-    views = [
-        RunView(each.summary, each.objectives, each.origins, partial(_columns_of, each))
-        for each in results
-    ]
+def write_report(path: Path, results: Sequence[Result], importance: bool = True) -> None:
+    """Finding which variables matter takes about a second."""
+    alone = len(results) == 1
+    views = [report_data.view(each, 1 / len(results), importance and alone) for each in results]
     atomic.write(path, render_report(views))
 
 
@@ -64,10 +64,6 @@ def write_evaluations(path: Path, folder: Path, schema: Schema) -> None:
     """Every journalled evaluation. Our own columns start with "run.", to keep clear of names."""
     header = [*schema.labels(), *(f"run.{name}" for name in _JOURNAL_COLUMNS)]
     _write_csv(path, header, _journal_rows(folder, schema))
-
-
-def _columns_of(result: Result, rows: Sequence[int]) -> dict[str, list[Any]]:
-    return result.take(rows).columns()
 
 
 def _journal_rows(folder: Path, schema: Schema) -> Iterator[Sequence[Any]]:

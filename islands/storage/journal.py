@@ -77,8 +77,8 @@ def read(path: Path, offset: int = 0) -> Iterator[Frame]:
             yield _frame(unpack(body), offset, path)
 
 
-def evaluated(folder: Path) -> list[Batch]:
-    return [frame.entry.batch for frame in read(folder / NAME) if frame.entry.batch.calls]
+def evaluated(folder: Path) -> Iterator[Batch]:
+    return (frame.entry.batch for frame in read(folder / NAME) if frame.entry.batch.calls)
 
 
 def _body(data: mmap.mmap, offset: int) -> bytes | None:

@@ -1,166 +1,24 @@
 "use strict";
-// Users' text reaches the page only as text nodes, or through `label` for Plotly.
+// How the run went, and the page as a whole.
 
-const { runs, comparison } = JSON.parse(document.getElementById("data").textContent);
-const page = document.querySelector("main");
-const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#6b5b95", "#777"];
-const MAX_LINES = 500;
-const single = runs.length === 1;
-const objectives = runs[0].summary.objectives;
-
-const colour = (index) => COLOURS[index % COLOURS.length];
-const percent = (share) => `${(100 * share).toFixed(1)}%`;
-const label = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
-const axisTitle = ([name, direction]) => `${label(name)} (${direction})`;
-
-function shown(value) {
-  if (typeof value !== "number") return typeof value === "string" ? value : JSON.stringify(value);
-  return Number.isInteger(value) ? value.toLocaleString("en") : String(Number(value.toPrecision(6)));
-}
-
-function add(parent, tag, text, className) {
-  const element = parent.appendChild(document.createElement(tag));
-  if (text !== undefined) element.textContent = text;
-  if (className) element.className = className;
-  return element;
-}
-
-function section(id, title) {
-  const element = add(page, "section");
-  element.id = id;
-  add(element, "h2", title);
-  return element;
-}
-
-function table(parent, header, rows) {
-  const element = add(parent, "table");
-  const kind = (value) => (typeof value === "number" || /^[\d.]+%$/.test(value) ? "number" : "");
-  const head = add(element, "tr");
-  header.forEach((title, column) => add(head, "th", title, kind(rows[0]?.[column])));
-  for (const row of rows) {
-    const line = add(element, "tr");
-    for (const value of row) add(line, "td", shown(value), kind(value));
-  }
-}
-
-function plot(parent, traces, layout) {
-  const base = {
-    height: 440,
-    margin: { t: 30, r: 30, b: 55, l: 75 },
-    font: { family: "system-ui, sans-serif" },
-    hovermode: "closest",
-    hoverlabel: { align: "left" },
-    legend: { orientation: "h", y: 1, yanchor: "bottom", itemsizing: "constant" },
-  };
-  const config = { displaylogo: false, responsive: true, modeBarButtonsToRemove: ["sendChartToCloud"] };
-  Plotly.newPlot(add(parent, "div"), traces, { ...base, ...layout }, config);
-}
-
-const axis = (text, more) => ({ title: { text }, automargin: true, zeroline: false, ...more });
-
-function describeDesign(run, row) {
-  const lines = [
-    ...objectives.map(([name], k) => `<b>${label(name)} = ${shown(run.objectives[k][row])}</b>`),
-    ...run.values.map(([name, values]) => `${label(name)} = ${label(shown(values[row]))}`),
-  ];
-  if (run.values_left_out) lines.push(`and ${run.values_left_out} more in front.csv`);
-  // Long lists go several to a line, so that the label fits in the plot.
-  const perLine = Math.ceil(lines.length / 18);
-  return lines.map((line, i) => line + ((i + 1) % perLine ? ",  " : "<br>")).join("");
-}
-
-// One series per island of a run, or one per run.
-function series() {
-  const all = (run) => run.origins.map((_, row) => row);
-  if (!single) return runs.map((run, i) => ({ run, name: run.name, colour: colour(i), rows: all(run) }));
-  const [run] = runs;
-  return run.summary.islands
-    .map(([name], i) => ({ run, name, colour: colour(i), rows: all(run).filter((row) => run.origins[row] === i) }))
-    .filter(({ rows }) => rows.length);
-}
-
-function scatter(parent, x, y, shade) {
-  const traces = series().map(({ run, name, colour: color, rows }) => ({
-    mode: "markers",
-    name: label(name),
-    x: rows.map((row) => (x === null ? row + 1 : run.objectives[x][row])),
-    y: rows.map((row) => run.objectives[y][row]),
-    text: rows.map((row) => describeDesign(run, row)),
-    hoverinfo: "text",
-    marker: shade === undefined
-      ? { color, size: 6, opacity: 0.8 }
-      : { color: rows.map((row) => run.objectives[shade][row]), coloraxis: "coloraxis", size: 6 },
-  }));
-  plot(parent, traces, {
-    xaxis: axis(x === null ? "design" : axisTitle(objectives[x])),
-    yaxis: axis(axisTitle(objectives[y])),
-    showlegend: shade === undefined && traces.length > 1,
-    coloraxis: shade === undefined ? {} : {
-      colorscale: "Viridis", colorbar: { title: { text: axisTitle(objectives[shade]), side: "right" } },
-    },
-  });
-}
-
-// Drawn from plain lines, since Plotly's own kind needs WebGL and has no hover.
-function parallelCoordinates(parent) {
-  const ranges = objectives.map((_, k) => {
-    const values = runs.flatMap((run) => run.objectives[k]);
-    return [Math.min(...values), Math.max(...values)];
-  });
-  const height = (value, [low, high]) => (high > low ? (value - low) / (high - low) : 0.5);
-  const traces = series().map(({ run, name, colour: color, rows }) => {
-    const stride = Math.ceil(run.origins.length / MAX_LINES);
-    const drawn = rows.filter((_, place) => place % stride === 0);
-    const along = (point) => drawn.flatMap((row) => [...objectives.map((_, k) => point(row, k)), null]);
-    return {
-      mode: "lines+markers",
-      name: label(name),
-      x: along((_, k) => k),
-      y: along((row, k) => height(run.objectives[k][row], ranges[k])),
-      text: along((row) => describeDesign(run, row)),
-      hoverinfo: "text",
-      line: { color, width: 0.5 },
-      marker: { size: 4 },
-      opacity: 0.55,
-    };
-  });
-  const ends = ranges.flatMap((range, x) =>
-    range.map((value, y) => ({ x, y, text: shown(value), showarrow: false, yshift: y ? 14 : -14 })));
-  plot(parent, traces, {
-    xaxis: { tickvals: objectives.map((_, k) => k), ticktext: objectives.map(axisTitle), zeroline: false, gridcolor: "#888" },
-    yaxis: { visible: false, range: [-0.1, 1.1] },
-    annotations: ends,
-    showlegend: traces.length > 1,
-  });
-}
-
-function showFront() {
-  const parent = section("front", single ? "The front" : "The fronts");
-  if (!runs.some((run) => run.origins.length)) {
-    const infeasible = runs[0].summary.status === "infeasible";
-    add(parent, "p", infeasible
-      ? "The front is empty: no design met the constraints. The nearest are in least_violating.csv."
-      : "The front is empty: no feasible design has been evaluated.");
-    return;
-  }
-  const sampled = runs.some((run) => run.origins.length < run.summary.front_size
-    || (objectives.length > 2 && run.origins.length > MAX_LINES));
-  add(parent, "p", `Hover over a design for its values.${sampled ? " This is an even sample; front.csv has every design." : ""}`);
-  if (objectives.length === 1) scatter(parent, null, 0);
-  if (objectives.length === 2) scatter(parent, 0, 1);
-  if (objectives.length === 3) scatter(parent, 0, 1, single ? 2 : undefined);
-  if (objectives.length >= 3) parallelCoordinates(parent);
+function progressVerdict({ history, hypervolume, evaluations }) {
+  const earlier = history.filter((point) => point.evaluations <= 0.8 * evaluations).at(-1);
+  if (!earlier || !hypervolume) return "There are too few measurements to say whether the front was still improving.";
+  const gain = 1 - earlier.hypervolume / hypervolume;
+  const late = `The last ${shown(evaluations - earlier.evaluations)} evaluations brought ${(100 * gain).toFixed(2)}% of the hypervolume`;
+  return gain > 0.002 ? `${late}, so the front was still improving. Resuming with a larger budget may pay.` : `${late}, so the front had settled.`;
 }
 
 function showProgress() {
   const curves = runs.filter((run) => run.summary.reference);
   if (!curves.length) return;
   const parent = section("progress", "Progress");
-  const points = curves.map((run) => `(${run.summary.reference.map(shown).join(", ")})`);
+  const points = curves.map((run) => `(${run.summary.reference.map((value) => shown(value)).join(", ")})`);
   const alike = new Set(points).size === 1;
   add(parent, "p", alike
     ? `Hypervolume from the reference point ${points[0]}.`
     : "Each run has its own reference point, so each curve is a share of its own last hypervolume.");
+  if (single) add(parent, "strong", progressVerdict(runs[0].summary)).id = "verdict";
   const traces = curves.map((run) => {
     const { history, hypervolume } = run.summary;
     return {
@@ -247,6 +105,7 @@ function showWorkers({ workers, actors }) {
 function showFailures({ failures, failures_by_reason: reasons, latest_failures: latest }) {
   const parent = section("failures", "Failures");
   if (!failures) return add(parent, "p", "No evaluation failed.");
+  showWhereItFails(parent, runs[0]);
   table(parent, ["Reason", "Evaluations"], Object.entries(reasons).filter(([, count]) => count));
   const recent = latest.slice(-20).reverse();
   add(parent, "p", `The latest ${recent.length}:`);
@@ -286,8 +145,16 @@ function showFigures(summary) {
 }
 
 document.title = add(page, "h1", runs.map((run) => run.name).join(" and ")).textContent;
-if (single) showFigures(runs[0].summary);
-else showComparison();
-showFront();
-showProgress();
-if (single) [showTopology, showWorkers, showFailures].forEach((show) => show(runs[0].summary));
+if (single) {
+  const choices = new Choices(runs[0]);
+  showFigures(runs[0].summary);
+  showFront(choices);
+  if (runs[0].size) [showPinned, showDesigns].forEach((show) => show(choices));
+  showVariables(choices);
+  showProgress();
+  [showFailures, showTopology, showWorkers].forEach((show) => show(runs[0].summary));
+} else {
+  showComparison();
+  showFronts();
+  showProgress();
+}

@@ -22,6 +22,7 @@ class Fractions(Variable):
     """`size` floats that sum to 1. `low` and `high` bound each: one number, or a list of them."""
 
     kind = "fractions"
+    is_one_whole = True
     size: int
     low: float | Sequence[float] = 0.0
     high: float | Sequence[float] = 1.0
@@ -116,6 +117,7 @@ class Permutation(Variable):
 
     kind = "permutation"
     permuted_genes = True
+    is_one_whole = True
     size: int
 
     @property

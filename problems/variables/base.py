@@ -28,6 +28,7 @@ class Variable:
     kind: ClassVar[str]  # its name in run files and run folders
     has_labels: ClassVar[bool] = False  # its cells in a table are text
     permuted_genes: ClassVar[bool] = False  # its genes can only change places
+    is_one_whole: ClassVar[bool] = False  # its elements can only change together
     size: int | None
 
     # What the search needs to know of its genes.

@@ -147,6 +147,10 @@ class Posterior:
         )
         return means, np.sqrt(self.variance * np.maximum(left, 1e-14))
 
+    def left_out_errors(self) -> Floats:
+        """How far each value is from its prediction by all the others."""
+        return np.asarray(self._weights / np.einsum("ij,ij->j", self._own, self._own))
+
     def misfit(self, values: Floats) -> float:
         """The part of the loss that would differ with other values at the same points."""
         residuals = self._residuals(values)[1]

@@ -34,3 +34,14 @@ problem = islands.Problem(
     objectives={"mass": "min", "stiffness": "max"},
     constraints=["stress", "buckling"],  # each is met when it is at most 0
 )
+
+
+def sagging_beam(width, height, wall, alloy):
+    """The same beam, judged by how far its tip sags in mm. That front has a clear knee."""
+    mass, stiffness, *constraints = beam(width, height, wall, alloy)
+    return mass, LOAD / stiffness, *constraints
+
+
+cantilever = islands.Problem(
+    sagging_beam, problem.variables, {"mass": "min", "sag": "min"}, problem.constraints
+)

@@ -1,0 +1,74 @@
+"""A result as the columns and findings that its report shows."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from islands.run.result import Designs, Result
+from monitoring.report import Column, RunView, Table
+
+# With the plotting library, these keep a page under 10 MB.
+FRONT_CELLS, HISTORY_CELLS, MOST_HISTORY = 340_000, 70_000, 3000
+AT_A_BOUND, NEAR = 0.3, 0.01  # this share of the front, within this share of the range
+
+
+def view(result: Result, share: float = 1.0, importance: bool = False) -> RunView:
+    """`share` is the run's part of the page."""
+    width = len(result.schema.labels())
+    count = min(len(result), max(2, int(share * FRONT_CELLS) // width))
+    rows, knee = np.linspace(0, len(result) - 1, count).round().astype(np.int64), result.knee_row()
+    rows = rows if knee is None else np.union1d(rows, [knee])
+    history = result.sample(min(MOST_HISTORY, HISTORY_CELLS // width) if share == 1 else 0)
+    found: dict[str, Any] = {}
+    with contextlib.suppress(ValueError):  # too few designs, or too many variables
+        found = (
+            {name: each._asdict() for name, each in result.explain().items()} if importance else {}
+        )
+    return RunView(
+        summary=result.summary,
+        objectives=result.objectives,
+        columns=_columns(result),
+        front=_table(result.take(rows.tolist())),
+        knee=None if knee is None else int(rows.searchsorted(knee)),
+        history=_table(history),
+        importance=found,
+    )
+
+
+def _table(designs: Designs) -> Table:
+    """A choice is given by the number of its option."""
+    space, genes = designs.schema.space, designs.genes
+    numbers = (
+        genes[:, span] if variable.has_labels else variable.decode(genes[:, span])
+        for variable, span in zip(space.variables.values(), space.spans.values(), strict=True)
+    )
+    outputs = [designs.objectives, designs.constraints, *designs.extras.values()]
+    return np.column_stack([*numbers, *outputs]).astype(np.float64)
+
+
+def _columns(result: Result) -> list[Column]:
+    schema, space, columns = result.schema, result.schema.space, []
+    for place, (label, variable) in enumerate(space.columns()):
+        low, high, genes = space.low[place], space.high[place], result.genes[:, place]
+        column = Column(name=label, role="variable", options=None, log=False, bound=None)
+        if (not variable.ordered_genes and not variable.permuted_genes) or variable.has_labels:
+            column["options"] = variable.cells(np.arange(high + 1))
+        elif variable.ordered_genes and high > low and len(genes):
+            column["log"] = bool(getattr(variable, "log", False))
+            shares = [(np.abs(genes - end) <= NEAR * (high - low)).mean() for end in (low, high)]
+            if max(shares) >= AT_A_BOUND:
+                upper = bool(shares[1] > shares[0])
+                value = variable.cells(np.array([high if upper else low]))[0]
+                column["bound"] = {"upper": upper, "value": value, "share": float(max(shares))}
+        columns.append(column)
+    roles = {
+        "objective": schema.objectives,
+        "constraint": schema.constraints,
+        "extra": schema.extras,
+    }
+    return columns + [
+        Column(name=name, role=role, options=None, log=False, bound=None)
+        for role, names in roles.items()
+        for name in names
+    ]
