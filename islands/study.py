@@ -132,7 +132,7 @@ class Study:
 
     def tell(self, trial: Trial | int, outputs: Any) -> None:
         """`outputs` is what a function would return. NaN or None says that the trial failed."""
-        self.tell_all({trial_id(trial): outputs})
+        self._tell_all({trial_id(trial): outputs})
 
     def pending(self) -> list[Trial]:
         """The trials that have been asked for and not told."""
@@ -143,8 +143,8 @@ class Study:
         with self._held() as (folder, state):
             return Result(state, folder.history)
 
-    def trials_so_far(self) -> tuple[dict[int, Floats], dict[int, Any]]:
-        """Internal: the genes of all trials, and the outputs of those that have been told."""
+    def _trials_so_far(self) -> tuple[dict[int, Floats], dict[int, Any]]:
+        """The genes of all trials, and the outputs of those that have been told."""
         with self._held() as (_, state):
             asked, told = dict(state.trials), dict[int, Any]()
             for entry in (frame.entry for frame in journal.read(self._path / journal.NAME)):
@@ -153,14 +153,14 @@ class Study:
                     told |= zip(entry.trials or (), entry.batch.outputs, strict=False)
             return asked, told
 
-    def remember_source(self, source: dict[str, str]) -> None:
-        """Internal: the run file that has this study's functions."""
+    def _remember_source(self, source: dict[str, str]) -> None:
+        """The run file that has this study's functions."""
         with self._held() as (folder, state):
             state.plan = replace(state.plan, source=source)
             folder.save(state)
 
-    def tell_all(self, results: Mapping[int, Any]) -> None:
-        """Internal: all of the results are recorded, or none."""
+    def _tell_all(self, results: Mapping[int, Any]) -> None:
+        """All of the results are recorded, or none."""
         with self._held() as (folder, state):
             for each in results:
                 check_under_way(state, each)

@@ -48,6 +48,7 @@ def figure(objectives: Floats, directions: Mapping[str, str], knee: int | None) 
     for axis, title, values in zip(
         ("xaxis", "yaxis"), ["design", *titles][-2:], points.T, strict=True
     ):
-        wide = np.nanmax(values, initial=0) > 1000 * np.nanmin(values, initial=np.inf) > 0
+        low, high = np.nanmin(values, initial=np.inf), np.nanmax(values, initial=0)
+        wide = high > 1000 * low > 0 and np.mean(values < high / 30) > 0.5
         drawn.update_layout({axis: {"title": title, "type": "log" if wide else "linear"}})
     return drawn

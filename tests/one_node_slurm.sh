@@ -3,6 +3,8 @@
 # Run it in network and host-name namespaces of its own.
 set -euo pipefail
 ip link set lo up
+# With 127.0.0.1 as the only address, the C library resolves no name for SLURM.
+ip address add 127.0.0.2/8 dev lo
 hostname localhost
 state=$(mktemp -d /tmp/slurm.XXXXXX)
 chmod 755 "$state"
@@ -34,8 +36,9 @@ PartitionName=all Nodes=localhost Default=YES State=UP
 CONF
 until [ -S "$state/munge" ]; do sleep 0.1; done
 slurmctld -D 2>/dev/null &
+controller=$!
 slurmd -D -N localhost 2>/dev/null &
-until scontrol ping | grep -q UP; do sleep 0.5; done
+until scontrol ping | grep -q UP; do kill -0 $controller; sleep 0.5; done
 job=$(sbatch --parsable "$1")
 until scontrol show job "$job" | grep -E 'JobState=(COMPLETED|FAILED|TIMEOUT|CANCELLED)'; do sleep 1; done
 scontrol show job "$job" | grep -q JobState=COMPLETED

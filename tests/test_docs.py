@@ -1,20 +1,26 @@
 """Every Python and TOML sample in the README and the docs is run, page by page and in order."""
 
+import inspect
 import re
 import shutil
+import sys
+import typing
 
 import pytest
 
 import islands
-from islands.cli.runfile import read_run_file
-from tests.helpers import ROOT
+from islands.cli.runfile import _PROBLEM_KEYS, read_run_file
+from monitoring.summary import Summary
+from tests.helpers import ROOT, command_line, run_command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAMPLE = re.compile(r"^```(python|toml)\n(.*?)^```", re.S | re.M)
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if SAMPLE.search(page.read_text())], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if SAMPLE.search(page.read_text()) and page.stem != "tutorial"],
+    ids=lambda page: page.name,
 )
 def test_the_samples_run(page, shared_ray, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -48,7 +54,35 @@ def test_links_lead_somewhere():
         assert not anchor or anchor in anchors(target), f"{page.name} links to {file}#{anchor}"
 
 
-def test_every_public_name_is_in_the_docs():
-    text = "".join(page.read_text() for page in PAGES)
-    names = islands.__all__ + islands.indicators.__all__
-    assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
+def keys_of(kind):
+    """Of a TypedDict, and of all those within it."""
+    if typing.is_typeddict(kind):
+        for key, inner in typing.get_type_hints(kind).items():
+            yield from (key, *keys_of(inner))
+    for inner in typing.get_args(kind):
+        yield from keys_of(inner)
+
+
+def test_the_reference_has_every_public_name_and_key():
+    result = islands.optimize(
+        islands.benchmark("zdt1"), islands.NSGA2(), evaluations=9, runtime="local"
+    )
+    names = {*islands.__all__, *islands.indicators.__all__, *keys_of(Summary), *_PROBLEM_KEYS}
+    names |= {name for name in dir(result) + dir(islands.Study) if name[0] != "_"}
+    for name in set(islands.__all__) - {"indicators", "RunError", "Result", "Designs"}:
+        names |= set(inspect.signature(getattr(islands, name)).parameters)
+    code = " ".join(re.findall(r"`([^`]+)`", (ROOT / "docs" / "reference.md").read_text()))
+    assert names - set(re.findall(r"\w+", code)) == {"schema", "genes"}  # these are internal
+
+
+def test_the_tutorial_works_word_for_word(tmp_path):
+    page = (ROOT / "docs" / "tutorial.md").read_text()
+    model, run_file, first, choice, second = re.findall(r"(?ms)^```\w+\n(.*?)^```", page)
+    (tmp_path / "model.py").write_text(model)
+    (tmp_path / "run.toml").write_text(run_file)
+    for line in (first + second).splitlines():
+        run_command(command_line(*line.split()[1:]), tmp_path)
+    said = run_command([sys.executable, "-c", choice], tmp_path).stdout
+    result = islands.load(tmp_path / "runs" / "first")
+    assert (result.evaluations, "wall" in said) == (150, True)
+    assert result.where(sag=(None, 5)).objectives[0, 0] < 14  # the best is 11.4 kg

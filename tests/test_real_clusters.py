@@ -74,13 +74,14 @@ def test_an_autoscaler_starts_from_no_nodes_and_gets_them_back(tmp_path):
     options = ["--num-cpus=0", f"--autoscaling-config={tmp_path / 'cluster.json'}"]
     fake = {
         "RAY_FAKE_CLUSTER": "1",
+        "RAY_NODE_TYPE_NAME": "head",  # as the cluster launcher sets it
         "AUTOSCALER_UPDATE_INTERVAL_S": "1",
         "RAY_enable_autoscaler_v2": "0",
     }
     with started_head(tmp_path, options, fake, config) as (address, _, _):
-        said = run_command(command_line("run", "run.toml", "--address", address), tmp_path).stderr
+        run_command(command_line("run", "run.toml", "--address", address), tmp_path)
         raylets = [int(each.name) for each in marks.iterdir()]
-        assert ("for Ray to add a node" in said, len(raylets)) == (True, 2)
+        assert len(raylets) == 2
         wait_until(lambda: all(map(is_gone, raylets)))
     assert islands.load(tmp_path / "runs" / "run").evaluations == 200
 

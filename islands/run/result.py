@@ -29,7 +29,10 @@ ROWS_IN_A_NOTEBOOK, DESIGNS_FOR_IMPORTANCE, TRUSTED_FIT = 10, 3000, 0.9
 
 
 class Designs:
-    """Designs in the user's own types and signs, row for row."""
+    """Designs in the user's own types and signs, row for row.
+
+    `schema` and `genes` are internal.
+    """
 
     def __init__(self, schema: Schema, designs: Population) -> None:
         self.schema, self._designs = schema, designs
@@ -57,10 +60,9 @@ class Designs:
 
         If none bulges, as on a straight or concave front, it is the most balanced one.
         """
-        return self.take([] if (row := self.knee_row()) is None else [row])
+        return self._take([] if (row := self._knee_row()) is None else [row])
 
-    def knee_row(self) -> int | None:
-        """Internal."""
+    def _knee_row(self) -> int | None:
         if not len(self):
             return None
         points = scaled(without_nan(self._designs.objectives))
@@ -73,7 +75,7 @@ class Designs:
         if not hasattr(count, "__index__") or count < 1:
             raise ValueError(f"count must be a whole number of at least 1, not {count!r}")
         if len(self) <= count:
-            return self.take(range(len(self)))
+            return self._take(range(len(self)))
         points = scaled(without_nan(self._designs.objectives))
         chosen = list(dict.fromkeys(points.argmin(axis=0).tolist()))[:count]
         gaps = np.full(len(self), np.inf)
@@ -82,7 +84,7 @@ class Designs:
                 chosen.append(int(gaps.argmax()))
             gaps = np.minimum(gaps, ((points - points[chosen[place]]) ** 2).sum(axis=1))
             gaps[chosen[place]] = -1
-        return self.take(sorted(chosen))
+        return self._take(sorted(chosen))
 
     def where(self, **limits: Any) -> "Designs":
         """The designs within limits on any variables and outputs, as in `where(cost=(None, 20))`.
@@ -93,15 +95,15 @@ class Designs:
         kept = np.ones(len(self), bool)
         for name, limit in limits.items():
             kept &= within(self.schema, self._designs, name, limit)
-        return self.take(np.flatnonzero(kept).tolist())
+        return self._take(np.flatnonzero(kept).tolist())
 
     def plot(self) -> Any:
         """A plotly figure of the objectives. A notebook shows it; elsewhere, call its `show`."""
-        return notebook.figure(self.objectives, self.schema.objectives, self.knee_row())
+        return notebook.figure(self.objectives, self.schema.objectives, self._knee_row())
 
     def _repr_html_(self) -> str:
         rows = np.linspace(0, len(self) - 1, min(len(self), ROWS_IN_A_NOTEBOOK)).round().astype(int)
-        columns = self.take(rows.tolist()).columns()
+        columns = self._take(rows.tolist())._columns()
         ordered = {name: columns[name] for name in self.schema.objectives} | columns
         whole = len(rows) == len(self) and len(columns) <= notebook.MOST_COLUMNS
         return notebook.html_table(
@@ -114,16 +116,16 @@ class Designs:
             import pandas
         except ImportError:
             raise ImportError("to_pandas needs pandas: pip install pandas") from None
-        return pandas.DataFrame(self.columns(labels=False))
+        return pandas.DataFrame(self._columns(labels=False))
 
-    def columns(self, labels: bool = True) -> dict[str, list[Any]]:
-        """Internal, as are `take`, `schema` and `genes`: the table, by column."""
+    def _columns(self, labels: bool = True) -> dict[str, list[Any]]:
+        """The table, by column."""
         outputs = np.hstack([self.objectives, self._designs.constraints]).T.tolist()
         space = self.schema.space
         columns = (space.cells if labels else space.values)(self._designs.genes) + outputs
         return dict(zip(self.schema.labels(), columns, strict=True))
 
-    def take(self, rows: Sequence[int]) -> "Designs":
+    def _take(self, rows: Sequence[int]) -> "Designs":
         return Designs(self.schema, self._designs.take(np.array(rows, np.int64)))
 
 
@@ -168,7 +170,7 @@ class Result(Designs):
 
         It comes from a model of the evaluations, and a notice says if that model is poor.
         """
-        found = self.explain()
+        found = self._explain()
         for name, each in found.items():
             if each.fit < TRUSTED_FIT:
                 log.warning(
@@ -177,8 +179,8 @@ class Result(Designs):
                 )
         return {name: each.shares for name, each in found.items()}
 
-    def explain(self) -> dict[str, "Importance"]:
-        """Internal: the importances, each with how well its model fits."""
+    def _explain(self) -> dict[str, "Importance"]:
+        """The importances, each with how well its model fits."""
         from islands.run.importance import importance  # loads scipy
 
         known = self._state.plan.known
@@ -193,8 +195,8 @@ class Result(Designs):
             ]
         return importance(self.schema, Population.join(parts))
 
-    def sample(self, count: int) -> Designs:
-        """Internal: up to `count` of the history, evenly spread, however long that is."""
+    def _sampled_history(self, count: int) -> Designs:
+        """Up to `count` of the history, evenly spread, however long that is."""
         return Designs(self.schema, self._sample(count))
 
     def _sample(self, count: int) -> Population:
@@ -208,8 +210,8 @@ class Result(Designs):
             first += len(batch)
         return Population.join(parts)
 
-    def everything(self) -> list[Designs]:
-        """Internal: all that a later run can learn from this one."""
+    def _everything(self) -> list[Designs]:
+        """All that a later run can learn from this one."""
         known = self._state.plan.known
         earlier = [Designs(self.schema, known.designs(self.schema))] if known else []
         try:

@@ -49,7 +49,7 @@ def write_summary(folder: Path, summary: Summary) -> None:
 
 
 def write_designs(path: Path, designs: Designs) -> None:
-    columns = designs.columns()
+    columns = designs._columns()
     _write_csv(path, list(columns), _rows(columns.values()))
 
 

@@ -58,8 +58,8 @@ def _records(known: Any, schema: Schema) -> list[Record]:
     if isinstance(known, str | os.PathLike) and Path(known).is_dir():
         known = load_result(Path(known))
     if isinstance(known, Designs):
-        parts = known.everything() if isinstance(known, Result) else [known]
-        tables = [part.columns(labels=False) for part in parts]
+        parts = known._everything() if isinstance(known, Result) else [known]
+        tables = [part._columns(labels=False) for part in parts]
         known = {name: [each for table in tables for each in table[name]] for name in tables[0]}
     labels = [label for label, _ in schema.space.columns()]
     required = [*labels, *schema.objectives, *schema.constraints]

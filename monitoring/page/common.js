@@ -52,7 +52,10 @@ function unpack(run) {
     const size = Math.max(Math.abs(low), Math.abs(high));
     const digits = high > low ? Math.min(17, Math.ceil(Math.log10(size / (high - low))) + 4) : 10;
     const title = column.role === "objective" ? `${column.name} (${directions.get(column.name)})` : column.name;
-    const log = !column.options && (column.log || (low > 0 && high > 1000 * low));
+    // A few values near zero are no reason for a log scale: most must crowd the low end.
+    const values = front[place].length ? front[place] : history[place];
+    const crowded = values.filter((value) => value < high / 30).length > values.length / 2;
+    const log = !column.options && (column.log || (low > 0 && high > 1000 * low && crowded));
     const text = (value) => (column.options ? String(column.options[value]) : shown(value, digits));
     Object.assign(column, { front: front[place], history: history[place], low, high, digits, title, log, text });
   });
@@ -115,7 +118,7 @@ function axisOf(column, more) {
     return axis(label(column.title), { ...ticks, ...more });
   }
   // Plotly would label 10,000,001 and 10,000,003 both as 10M.
-  const close = column.digits > 7 && column.high > column.low ? { tickformat: `,.${column.digits - 2}~r` } : {};
+  const close = column.digits > 7 ? { tickformat: `,.${column.digits - 2}~r` } : {};
   return axis(label(column.title), { type: column.log ? "log" : "linear", exponentformat: "power", ...close, ...more });
 }
 

@@ -18,8 +18,12 @@ RAY_AUTH_TOKEN=$("$python" -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_MODE=token RAY_AUTH_TOKEN RAY_worker_niceness=0
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
 export RAY_TMPDIR=/tmp/islands-$SLURM_JOB_ID
-port=$("$python" -c 'import socket; s = socket.socket(); s.bind(("", 0)); print(s.getsockname()[1])')
-address=$(getent ahostsv4 "$(scontrol show node "$SLURMD_NODENAME" | grep -oP 'NodeAddr=\K\S+')" | awk '{print $1; exit}')
+free_port() { "$python" -c 'import socket; s = socket.socket(); s.bind(("", 0)); print(s.getsockname()[1])'; }
+port=$(free_port)
+ISLANDS_CLIENT_PORT=$(free_port)
+export ISLANDS_CLIENT_PORT
+node=$(scontrol show node "$SLURMD_NODENAME" | grep -oP 'NodeAddr=\K\S+')
+address=$("$python" -c 'import socket, sys; print(socket.gethostbyname(sys.argv[1]))' "$node") || exit
 export ISLANDS_HEAD=$SLURMD_NODENAME ISLANDS_ADDRESS=$address ISLANDS_PORT=$port ISLANDS_PYTHON=$python
 
 # One Ray process on each node. SLURM ends them with the job, so `ray stop` is never needed.
@@ -28,7 +32,7 @@ srun --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 --kill-on-bad-exit=0 --
   trap "rm -rf \"$RAY_TMPDIR\"" EXIT
   if [ "$SLURMD_NODENAME" = "$ISLANDS_HEAD" ]; then
     role=(--head --node-ip-address="$ISLANDS_ADDRESS" --port="$ISLANDS_PORT" --include-dashboard=false
-      --ray-client-server-port=0)
+      --ray-client-server-port="$ISLANDS_CLIENT_PORT")
   else
     role=(--address="$ISLANDS_ADDRESS:$ISLANDS_PORT")
   fi
