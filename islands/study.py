@@ -132,7 +132,7 @@ class Study:
 
     def tell(self, trial: Trial | int, outputs: Any) -> None:
         """`outputs` is what a function would return. NaN or None says that the trial failed."""
-        self._tell_all({trial_id(trial): outputs})
+        tell_all(self, {trial_id(trial): outputs})
 
     def pending(self) -> list[Trial]:
         """The trials that have been asked for and not told."""
@@ -142,34 +142,6 @@ class Study:
     def result(self) -> Result:
         with self._held() as (folder, state):
             return Result(state, folder.history)
-
-    def _trials_so_far(self) -> tuple[dict[int, Floats], dict[int, Any]]:
-        """The genes of all trials, and the outputs of those that have been told."""
-        with self._held() as (_, state):
-            asked, told = dict(state.trials), dict[int, Any]()
-            for entry in (frame.entry for frame in journal.read(self._path / journal.NAME)):
-                asked |= zip(entry.trials or (), entry.batch.genes, strict=False)
-                if entry.batch.calls:
-                    told |= zip(entry.trials or (), entry.batch.outputs, strict=False)
-            return asked, told
-
-    def _remember_source(self, source: dict[str, str]) -> None:
-        """The run file that has this study's functions."""
-        with self._held() as (folder, state):
-            state.plan = replace(state.plan, source=source)
-            folder.save(state)
-
-    def _tell_all(self, results: Mapping[int, Any]) -> None:
-        """All of the results are recorded, or none."""
-        with self._held() as (folder, state):
-            for each in results:
-                check_under_way(state, each)
-            outputs = np.vstack([self._outputs(*each) for each in results.items()])
-            genes = np.array([state.trials[each] for each in results])
-            failures = non_finite_failures(outputs, self.schema)
-            batch = Batch(genes, outputs, [(1, 0.0)] * len(genes), failures)
-            self._record(folder, state, Entry(_ISLAND, batch, trials=list(results)))
-            self._save(folder, state)
 
     def _open(self, rules: Sequence[Rule], repair: Repair | None, evaluations: int | None) -> None:
         """Given rules replace the stored ones, but a function is never dropped in silence."""
@@ -247,3 +219,34 @@ def check_under_way(state: RunState, trial: int) -> None:
 
 def _elsewhere(**variables: Any) -> None:
     raise NotImplementedError("a study's designs are evaluated elsewhere")
+
+
+def trials_so_far(study: Study) -> tuple[dict[int, Floats], dict[int, Any]]:
+    """The genes of all trials, and the outputs of those that have been told."""
+    with study._held() as (_, state):
+        asked, told = dict(state.trials), dict[int, Any]()
+        for entry in (frame.entry for frame in journal.read(study._path / journal.NAME)):
+            asked |= zip(entry.trials or (), entry.batch.genes, strict=False)
+            if entry.batch.calls:
+                told |= zip(entry.trials or (), entry.batch.outputs, strict=False)
+        return asked, told
+
+
+def remember_source(study: Study, source: dict[str, str]) -> None:
+    """The run file that has this study's functions."""
+    with study._held() as (folder, state):
+        state.plan = replace(state.plan, source=source)
+        folder.save(state)
+
+
+def tell_all(study: Study, results: Mapping[int, Any]) -> None:
+    """All of the results are recorded, or none."""
+    with study._held() as (folder, state):
+        for each in results:
+            check_under_way(state, each)
+        outputs = np.vstack([study._outputs(*each) for each in results.items()])
+        genes = np.array([state.trials[each] for each in results])
+        failures = non_finite_failures(outputs, study.schema)
+        batch = Batch(genes, outputs, [(1, 0.0)] * len(genes), failures)
+        study._record(folder, state, Entry(_ISLAND, batch, trials=list(results)))
+        study._save(folder, state)

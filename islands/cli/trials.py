@@ -13,7 +13,7 @@ import numpy as np
 from islands.cli.runfile import read_run_file
 from islands.cli.source import find_run_file, run_file_source
 from islands.storage.folder import holds_run, read_plan
-from islands.study import Study, Trial
+from islands.study import Study, Trial, remember_source, tell_all, trials_so_far
 from problems.records import Record, is_blank, read_records
 from problems.schema import Schema
 from problems.tables import to_cell
@@ -41,7 +41,7 @@ def open_study(folder: Path, run_file: Path | None, evaluations: int | None) -> 
         print(f"A study has no use for {', '.join(options)} in {run_file}.", file=sys.stderr)
     given["evaluations"] = given.get("evaluations") if evaluations is None else evaluations
     study = Study(folder, **given)
-    study._remember_source(run_file_source(run_file, folder))
+    remember_source(study, run_file_source(run_file, folder))
     return study
 
 
@@ -58,7 +58,7 @@ def write_trials(trials: list[Trial], schema: Schema) -> None:
 
 def tell_file(study: Study, path: Path) -> str:
     """All rows are checked before any is recorded. Returns a line that says what was done."""
-    schema, (asked, told) = study.schema, study._trials_so_far()
+    schema, (asked, told) = study.schema, trials_so_far(study)
     required = [_id_column(schema), *schema.objectives, *schema.constraints]
     optional = [*schema.extras, *(label for label, _ in schema.space.columns())]
     results: dict[int, list[float]] = {}
@@ -92,7 +92,7 @@ def tell_file(study: Study, path: Path) -> str:
     notes += f"; without results, and still under way: {empty}" * bool(empty)
     if not results:
         raise ValueError(f"{path} has no new result{notes}")
-    study._tell_all(results)
+    tell_all(study, results)
     return f"Recorded {len(results)} result{'s' * (len(results) > 1)}{notes}."
 
 

@@ -60,22 +60,14 @@ class Designs:
 
         If none bulges, as on a straight or concave front, it is the most balanced one.
         """
-        return self._take([] if (row := self._knee_row()) is None else [row])
-
-    def _knee_row(self) -> int | None:
-        if not len(self):
-            return None
-        points = scaled(without_nan(self._designs.objectives))
-        sums, ends = points.sum(axis=1), points.argmin(axis=0)
-        bulges = sums.min() < sums[ends].min() - 1e-9
-        return int((sums if bulges else points.max(axis=1)).argmin())
+        return take(self, [] if (row := knee_row(self)) is None else [row])
 
     def spread(self, count: int) -> "Designs":
         """Up to `count` designs: the best on each objective, then each farthest from the chosen."""
         if not hasattr(count, "__index__") or count < 1:
             raise ValueError(f"count must be a whole number of at least 1, not {count!r}")
         if len(self) <= count:
-            return self._take(range(len(self)))
+            return take(self, range(len(self)))
         points = scaled(without_nan(self._designs.objectives))
         chosen = list(dict.fromkeys(points.argmin(axis=0).tolist()))[:count]
         gaps = np.full(len(self), np.inf)
@@ -84,7 +76,7 @@ class Designs:
                 chosen.append(int(gaps.argmax()))
             gaps = np.minimum(gaps, ((points - points[chosen[place]]) ** 2).sum(axis=1))
             gaps[chosen[place]] = -1
-        return self._take(sorted(chosen))
+        return take(self, sorted(chosen))
 
     def where(self, **limits: Any) -> "Designs":
         """The designs within limits on any variables and outputs, as in `where(cost=(None, 20))`.
@@ -95,15 +87,15 @@ class Designs:
         kept = np.ones(len(self), bool)
         for name, limit in limits.items():
             kept &= within(self.schema, self._designs, name, limit)
-        return self._take(np.flatnonzero(kept).tolist())
+        return take(self, np.flatnonzero(kept).tolist())
 
     def plot(self) -> Any:
         """A plotly figure of the objectives. A notebook shows it; elsewhere, call its `show`."""
-        return notebook.figure(self.objectives, self.schema.objectives, self._knee_row())
+        return notebook.figure(self.objectives, self.schema.objectives, knee_row(self))
 
     def _repr_html_(self) -> str:
         rows = np.linspace(0, len(self) - 1, min(len(self), ROWS_IN_A_NOTEBOOK)).round().astype(int)
-        columns = self._take(rows.tolist())._columns()
+        columns = columns_of(take(self, rows.tolist()))
         ordered = {name: columns[name] for name in self.schema.objectives} | columns
         whole = len(rows) == len(self) and len(columns) <= notebook.MOST_COLUMNS
         return notebook.html_table(
@@ -116,17 +108,7 @@ class Designs:
             import pandas
         except ImportError:
             raise ImportError("to_pandas needs pandas: pip install pandas") from None
-        return pandas.DataFrame(self._columns(labels=False))
-
-    def _columns(self, labels: bool = True) -> dict[str, list[Any]]:
-        """The table, by column."""
-        outputs = np.hstack([self.objectives, self._designs.constraints]).T.tolist()
-        space = self.schema.space
-        columns = (space.cells if labels else space.values)(self._designs.genes) + outputs
-        return dict(zip(self.schema.labels(), columns, strict=True))
-
-    def _take(self, rows: Sequence[int]) -> "Designs":
-        return Designs(self.schema, self._designs.take(np.array(rows, np.int64)))
+        return pandas.DataFrame(columns_of(self, labels=False))
 
 
 class Result(Designs):
@@ -170,7 +152,7 @@ class Result(Designs):
 
         It comes from a model of the evaluations, and a notice says if that model is poor.
         """
-        found = self._explain()
+        found = importances(self)
         for name, each in found.items():
             if each.fit < TRUSTED_FIT:
                 log.warning(
@@ -178,26 +160,6 @@ class Result(Designs):
                     f"{each.fit:.0%} of its variance."
                 )
         return {name: each.shares for name, each in found.items()}
-
-    def _explain(self) -> dict[str, "Importance"]:
-        """The importances, each with how well its model fits."""
-        from islands.run.importance import importance  # loads scipy
-
-        known = self._state.plan.known
-        parts = [
-            self._sample(DESIGNS_FOR_IMPORTANCE),
-            *([known.designs(self.schema)] if known else []),
-        ]
-        if not parts[0].size:
-            parts += [
-                self._designs,
-                *(each.population(self.schema) for each in self._state.islands.values()),
-            ]
-        return importance(self.schema, Population.join(parts))
-
-    def _sampled_history(self, count: int) -> Designs:
-        """Up to `count` of the history, evenly spread, however long that is."""
-        return Designs(self.schema, self._sample(count))
 
     def _sample(self, count: int) -> Population:
         wanted = (
@@ -210,15 +172,6 @@ class Result(Designs):
             first += len(batch)
         return Population.join(parts)
 
-    def _everything(self) -> list[Designs]:
-        """All that a later run can learn from this one."""
-        known = self._state.plan.known
-        earlier = [Designs(self.schema, known.designs(self.schema))] if known else []
-        try:
-            return [*earlier, self.history]
-        except ValueError:
-            return [self, self.least_violating, *self.populations.values()]
-
     @cached_property
     def summary(self) -> Summary:
         """What summary.json holds: figures per island, route and worker, and recent failures."""
@@ -229,3 +182,56 @@ class Result(Designs):
             f"<Result {self.status}: {len(self)} designs from {self.evaluations:,} evaluations, "
             f"{self.failures:,} failed>"
         )
+
+
+def knee_row(designs: Designs) -> int | None:
+    if not len(designs):
+        return None
+    points = scaled(without_nan(designs._designs.objectives))
+    sums, ends = points.sum(axis=1), points.argmin(axis=0)
+    bulges = sums.min() < sums[ends].min() - 1e-9
+    return int((sums if bulges else points.max(axis=1)).argmin())
+
+
+def columns_of(designs: Designs, labels: bool = True) -> dict[str, list[Any]]:
+    """The table, by column."""
+    outputs = np.hstack([designs.objectives, designs._designs.constraints]).T.tolist()
+    space = designs.schema.space
+    columns = (space.cells if labels else space.values)(designs._designs.genes) + outputs
+    return dict(zip(designs.schema.labels(), columns, strict=True))
+
+
+def take(designs: Designs, rows: Sequence[int]) -> Designs:
+    return Designs(designs.schema, designs._designs.take(np.array(rows, np.int64)))
+
+
+def importances(result: Result) -> dict[str, "Importance"]:
+    """The importances, each with how well its model fits."""
+    from islands.run.importance import importance  # loads scipy
+
+    known = result._state.plan.known
+    parts = [
+        result._sample(DESIGNS_FOR_IMPORTANCE),
+        *([known.designs(result.schema)] if known else []),
+    ]
+    if not parts[0].size:
+        parts += [
+            result._designs,
+            *(each.population(result.schema) for each in result._state.islands.values()),
+        ]
+    return importance(result.schema, Population.join(parts))
+
+
+def sampled_history(result: Result, count: int) -> Designs:
+    """Up to `count` of the history, evenly spread, however long that is."""
+    return Designs(result.schema, result._sample(count))
+
+
+def all_designs(result: Result) -> list[Designs]:
+    """All that a later run can learn from this one."""
+    known = result._state.plan.known
+    earlier = [Designs(result.schema, known.designs(result.schema))] if known else []
+    try:
+        return [*earlier, result.history]
+    except ValueError:
+        return [result, result.least_violating, *result.populations.values()]

@@ -10,7 +10,7 @@ from typing import Any
 
 from islands.core.codec import FORMAT
 from islands.core.notices import log
-from islands.run.result import Designs, Result
+from islands.run.result import Designs, Result, columns_of
 from islands.storage import atomic, journal, report_data
 from monitoring.report import render_report
 from monitoring.summary import Summary
@@ -49,7 +49,7 @@ def write_summary(folder: Path, summary: Summary) -> None:
 
 
 def write_designs(path: Path, designs: Designs) -> None:
-    columns = designs._columns()
+    columns = columns_of(designs)
     _write_csv(path, list(columns), _rows(columns.values()))
 
 

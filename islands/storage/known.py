@@ -9,7 +9,7 @@ import numpy as np
 from islands.core.batch import Batch
 from islands.core.notices import log
 from islands.evaluation.evaluator import non_finite_failures
-from islands.run.result import Designs, Result
+from islands.run.result import Designs, Result, all_designs, columns_of
 from islands.storage.folder import load_result
 from problems.records import Gap, Record, read_records
 from problems.rules import Rules
@@ -58,8 +58,8 @@ def _records(known: Any, schema: Schema) -> list[Record]:
     if isinstance(known, str | os.PathLike) and Path(known).is_dir():
         known = load_result(Path(known))
     if isinstance(known, Designs):
-        parts = known._everything() if isinstance(known, Result) else [known]
-        tables = [part._columns(labels=False) for part in parts]
+        parts = all_designs(known) if isinstance(known, Result) else [known]
+        tables = [columns_of(part, labels=False) for part in parts]
         known = {name: [each for table in tables for each in table[name]] for name in tables[0]}
     labels = [label for label, _ in schema.space.columns()]
     required = [*labels, *schema.objectives, *schema.constraints]

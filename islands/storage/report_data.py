@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.run.result import Designs, Result
+from islands.run.result import Designs, Result, importances, knee_row, sampled_history, take
 from monitoring.report import Column, RunView, Table
 
 # With the plotting library, these keep a page under 10 MB.
@@ -17,21 +17,23 @@ def view(result: Result, share: float = 1.0, importance: bool = False) -> RunVie
     """`share` is the run's part of the page."""
     width = len(result.schema.labels())
     count = min(len(result), max(2, int(share * FRONT_CELLS) // width))
-    rows, knee = np.linspace(0, len(result) - 1, count).round().astype(np.int64), result._knee_row()
+    rows, knee = np.linspace(0, len(result) - 1, count).round().astype(np.int64), knee_row(result)
     rows = rows if knee is None else np.union1d(rows, [knee])
-    history = result._sampled_history(
-        min(MOST_HISTORY, HISTORY_CELLS // width) if share == 1 else 0
+    history = sampled_history(
+        result, min(MOST_HISTORY, HISTORY_CELLS // width) if share == 1 else 0
     )
     found: dict[str, Any] = {}
     with contextlib.suppress(ValueError):  # too few designs, or too many variables
         found = (
-            {name: each._asdict() for name, each in result._explain().items()} if importance else {}
+            {name: each._asdict() for name, each in importances(result).items()}
+            if importance
+            else {}
         )
     return RunView(
         summary=result.summary,
         objectives=result.objectives,
         columns=_columns(result),
-        front=_table(result._take(rows.tolist())),
+        front=_table(take(result, rows.tolist())),
         knee=None if knee is None else int(rows.searchsorted(knee)),
         history=_table(history),
         importance=found,
