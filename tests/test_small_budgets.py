@@ -1,5 +1,6 @@
 """The model-based search, and the default that it leads."""
 
+import itertools
 import math
 from collections import defaultdict
 
@@ -8,6 +9,7 @@ import pytest
 
 import islands
 from islands import Choice, Integer, Problem, Real
+from islands.algorithms.auto import model_led
 from islands.algorithms.surrogate import history, region
 from islands.algorithms.surrogate.proposer import Proposer
 from tests.helpers import TWO, CallLog, line, local, problem_b
@@ -182,6 +184,14 @@ def test_many_designs_under_way_are_distinct_and_cost_little():
     front = run.state.archive.front()[0].objectives
     assert (gaps.min() > 1e-4, islands.indicators.hypervolume(front, [1, 1]) > 0.81) == (True, True)
     assert run.now < 7 * 5.1 * 1.03
+
+
+def test_evolution_makes_the_designs_that_dozens_of_workers_would_wait_for(
+    suggestions, monkeypatch
+):
+    monkeypatch.setattr(model_led, "perf_counter", itertools.count(0, 0.02).__next__)
+    run = Simulation(BOWLS, islands.Auto(), [1] * 64, evaluations=240).run()
+    assert (run.state.evaluations, 80 < len(suggestions) < 170) == (240, True), len(suggestions)
 
 
 @pytest.mark.parametrize(("cost", "modelled"), [(0.001, False), (5, True)])

@@ -14,7 +14,9 @@ from problems.arrays import Floats
 # An evaluation of this length or more lets the search think for a share of the time that it took.
 DEAR_SECONDS, THINKING_SHARE, MOST_SAVED_SECONDS = 0.25, 0.5, 10.0
 TRIAL = 16  # evaluations from which a cost is judged
-MANY_UNDER_WAY, CROWDED_THINKING_SHARE = 100, 0.1
+# The share of an evaluation's time that the model may take to serve dozens of workers, or hundreds.
+DOZENS, SHARE_FOR_DOZENS, LEAST_MODELLED_FOR_DOZENS = 32, 0.15, 0.3
+HUNDREDS, SHARE_FOR_HUNDREDS = 100, 0.1
 MODEL_ALONE, EVOLUTION_SHARE = 100, 0.3
 
 
@@ -25,6 +27,8 @@ class ModelLedSearch(Modelling, AutoSearch):
         super().__init__(options, task)
         self._spent = self._earned = 0.0
         self._cost: float | None = None  # seconds an evaluation, as lately measured
+        self._suggestion_seconds = 0.0  # likewise
+        self._crowd = 0.0  # the most designs that were lately under way
 
     @property
     def step(self) -> int:
@@ -58,6 +62,7 @@ class ModelLedSearch(Modelling, AutoSearch):
     def note_time(self, evaluations: int, seconds: float) -> None:
         cost, weight = seconds / evaluations, min(1.0, evaluations / TRIAL)
         self._cost = cost if self._cost is None else self._cost + weight * (cost - self._cost)
+        self._crowd = max(len(self.history.under_way), 0.99 * self._crowd)
         if self._cost >= DEAR_SECONDS:
             if not self.learning:
                 self.learning = True
@@ -86,18 +91,23 @@ class ModelLedSearch(Modelling, AutoSearch):
         return self.learning and self._credit_left() > 0
 
     def _share_in_time(self) -> float:
-        """With hundreds of workers, the model could not keep them all busy."""
-        under_way = len(self.history.under_way)
-        if under_way < MANY_UNDER_WAY:
-            return 1.0
-        needed = under_way * self.proposer.estimated_seconds()
-        return min(1.0, max(0.005, CROWDED_THINKING_SHARE * (self._cost or 0) / needed))
+        """Evolution makes the designs that workers would otherwise wait for."""
+        under_way, cost = len(self.history.under_way), self._cost or 0
+        crowd = max(under_way, self._crowd)
+        needed = crowd * max(self._suggestion_seconds, self.proposer.estimated_seconds())
+        if crowd >= HUNDREDS:
+            return min(1.0, max(0.005, SHARE_FOR_HUNDREDS * cost / needed))
+        if crowd >= DOZENS and cost >= DEAR_SECONDS:
+            return min(1.0, max(LEAST_MODELLED_FOR_DOZENS, SHARE_FOR_DOZENS * cost / needed))
+        return 1.0
 
     def _modelled(self, rng: np.random.Generator) -> Floats:
         proposer, began = self.proposer, perf_counter()
         design = proposer.propose(rng)
         measured = self.task.thinking.measured
-        self._spent += perf_counter() - began if measured else proposer.estimated_seconds()
+        seconds = perf_counter() - began if measured else proposer.estimated_seconds()
+        self._spent += seconds
+        self._suggestion_seconds += measured * 0.2 * (seconds - self._suggestion_seconds)
         self.sampled += self.sampled < SMALLEST  # its first designs stand for the random sample
         return design
 

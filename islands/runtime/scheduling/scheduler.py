@@ -26,6 +26,7 @@ from problems.failure import Failure
 
 BARRIER_POLL_SECONDS = 0.02
 MEMORY_KILLS = 2
+SHORT_SECONDS = 30.0  # beside longer calls, the wait for a model hardly counts
 
 
 class Scheduler:
@@ -197,9 +198,12 @@ class Scheduler:
 
     def _spares(self) -> int:
         """Designs kept ready, so that a worker that comes free waits for no island."""
-        quick = [w.batch for w in itertools.islice(self._workers.values(), 64) if w.is_quick]
+        some = list(itertools.islice(self._workers.values(), 64))
+        quick = [w.batch for w in some if w.is_quick]
         spares = max(quick, default=0) * (1 + (len(quick) > 1) + len(quick) // 8)
-        return max(spares, self.serving // 100 * 4)  # of many, some come free during any call
+        # Of many workers, some come free while a model is still proposing for the others.
+        short = sum((w.cost or 0) < SHORT_SECONDS for w in some)
+        return max(spares, short // 32 * 8, self.serving // 100 * 4)
 
     def _free_sources(self) -> list[Source]:
         return [s for s in self._sources.values() if s.asked is None and s.ready and not s.finished]
