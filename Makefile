@@ -12,7 +12,7 @@ run: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(WRAP) $(BIN)/python -m pytest
 
-# Clusters of several nodes, an autoscaler and SLURM.
+# Clusters of several nodes, an autoscaler, SLURM, and the other tests that take longest.
 test-slow: $(VENV)/.installed-test
 	$(WRAP) $(BIN)/python -m pytest -m slow
 

@@ -30,6 +30,7 @@ def test_help_and_list_load_neither_ray_nor_numba(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_a_benchmark_by_name_with_plain_progress_when_piped(tmp_path):
     arguments = command_line("run", "ZDT1", "--runtime", "local", "--evaluations", 500, "--seed", 4)
     done = run_command(arguments, tmp_path)

@@ -75,6 +75,7 @@ def test_the_reference_has_every_public_name_and_key():
     assert names - set(re.findall(r"\w+", code)) == {"schema", "genes"}  # these are internal
 
 
+@pytest.mark.slow
 def test_the_tutorial_works_word_for_word(tmp_path):
     page = (ROOT / "docs" / "tutorial.md").read_text()
     model, run_file, first, choice, second = re.findall(r"(?ms)^```\w+\n(.*?)^```", page)

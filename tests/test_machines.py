@@ -47,6 +47,7 @@ assert result.extras["nice"].tolist() == [os.nice(0)]
 """
 
 
+@pytest.mark.slow
 def test_an_embedded_ray_in_a_batch_job(tmp_path):
     """One core, a long TMPDIR, no authentication, a stale record of a cluster, piped output."""
     long = tmp_path / ("t" * 80)
@@ -79,6 +80,7 @@ def test_a_change_in_rays_private_modules_is_named(monkeypatch):
     assert users == ["internals.py"]
 
 
+@pytest.mark.slow
 def test_a_damaged_numba_cache_is_compiled_again(tmp_path):
     script = """
 import numpy

@@ -273,6 +273,7 @@ def test_a_bad_topology_is_refused_before_ray_starts(make, said, monkeypatch):
         islands.optimize(problem_b(), make(), evaluations=100)
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_in_another_process_without_ray_or_the_global_generator():
     script = """
 import sys, numpy as np, islands
