@@ -69,3 +69,11 @@ def test_the_screen_learns_which_unseen_designs_are_better():
     screen = Screen(layout, np.array([0]), 50, designs.between(0, 0))
     screen.observe(designs.between(0, 200), designs.between(0, 10))
     assert np.corrcoef(screen.scores(genes[200:]), costs[200:, 0])[0, 1] < -0.9
+
+
+@pytest.mark.parametrize("bits", [{}, {"on": islands.Binary(60)}], ids=["alone", "with bits"])
+def test_a_long_permutation_is_not_taken_for_a_bit_string(bits):
+    variables = {"order": islands.Permutation(50)} | bits
+    problem = islands.Problem(lambda order, **_: order[:, :2], variables, TWO, vectorized=True)
+    result = local(problem, evaluations=10_000)
+    assert (list(result.populations), result.objectives.tolist()) == (["main"], [[0, 1], [1, 0]])

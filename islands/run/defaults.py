@@ -49,6 +49,7 @@ def describe_choice(plan: Plan, budget: Budget, default_workers: bool) -> str:
 def _suits_a_tree(schema: Schema, settings: Settings) -> bool:
     return (
         not schema.space.ordered.any()
+        and not schema.space.permutations
         and schema.space.width >= TREE_GENES
         and len(schema.objectives) in TREE_OBJECTIVES
         and (settings.evaluations or 0) >= TREE_EVALUATIONS
