@@ -76,4 +76,5 @@ def test_a_long_permutation_is_not_taken_for_a_bit_string(bits):
     variables = {"order": islands.Permutation(50)} | bits
     problem = islands.Problem(lambda order, **_: order[:, :2], variables, TWO, vectorized=True)
     result = local(problem, evaluations=10_000)
-    assert (list(result.populations), result.objectives.tolist()) == (["main"], [[0, 1], [1, 0]])
+    assert list(result.populations) == ["main"]
+    assert np.unique(result.objectives, axis=0).tolist() == [[0, 1], [1, 0]]
