@@ -40,6 +40,8 @@ def read_outputs(returned: Any, names: Sequence[str]) -> Floats:
 
 def read_output_columns(returned: Any, names: Sequence[str], count: int) -> Floats:
     """A vectorised function's outputs as a (count, outputs) array."""
+    if type(returned) is tuple and returned and all(_is_plain(each, count) for each in returned):
+        returned = np.array(returned).T.copy()  # the usual case, which has no labels to check
     if type(returned) is not np.ndarray or returned.dtype.names:
         if _is_bare_non_finite(returned) and len(names) > 1:
             return np.full((count, len(names)), float(returned))
@@ -57,6 +59,10 @@ def read_output_columns(returned: Any, names: Sequence[str], count: int) -> Floa
             * turned,
         )
     return values
+
+
+def _is_plain(column: Any, count: int) -> bool:
+    return type(column) is np.ndarray and column.dtype == np.float64 and column.shape == (count,)
 
 
 def _table(returned: Any, names: Sequence[str], count: int) -> Any:
