@@ -49,6 +49,14 @@ def test_the_knee_is_the_bulge_or_else_the_most_balanced_design():
     assert concave.knee().variables["k"].tolist() == [2]
 
 
+def test_the_knee_of_a_concave_front_with_many_objectives_is_no_corner():
+    points = np.abs(np.random.default_rng(0).normal(size=(300, 6)))
+    points[:6] = np.eye(6) + 0.05
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    knee = front_of(points, dict.fromkeys("abcdef", "min")).knee().objectives
+    assert knee.max() < 0.55
+
+
 def test_a_spread_has_the_ends_and_even_gaps():
     result = front_of([(k, 100 - k) for k in (*range(10), 25, 50, 75, 100)])
     assert result.spread(5).objectives[:, 0].tolist() == [0, 25, 50, 75, 100]

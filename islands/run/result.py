@@ -189,8 +189,10 @@ def knee_row(designs: Designs) -> int | None:
         return None
     points = scaled(without_nan(designs._designs.objectives))
     sums, ends = points.sum(axis=1), points.argmin(axis=0)
-    bulges = sums.min() < sums[ends].min() - 1e-9
-    return int((sums if bulges else points.max(axis=1)).argmin())
+    lowest, balanced = sums.argmin(), points.max(axis=1).argmin()
+    # From three objectives the ends need not be corners, and a corner can lie below them all.
+    witness = lowest if points.shape[1] <= 2 else balanced
+    return int(lowest if sums[witness] < sums[ends].min() - 1e-9 else balanced)
 
 
 def columns_of(designs: Designs, labels: bool = True) -> dict[str, list[Any]]:
