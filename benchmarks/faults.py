@@ -1,8 +1,10 @@
-"""Kills parts of runs on a two-node cluster at seeded moments, and audits every evaluation."""
+"""Deals seeded faults to runs on three hosts, and audits every evaluation. It needs root."""
 
 import contextlib
+import itertools
 import json
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,64 +12,69 @@ import tempfile
 import time
 from collections import Counter, defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
 import psutil
 
 import islands
-from benchmarks.common import arguments, table
+from benchmarks.common import arguments, table, wait_for
+from benchmarks.hosts import HEAD, Host, start_hosts
 from islands.runtime.on_ray.offline import change_environment, offline_settings
 from islands.storage import journal
 
 TITLES = {"worker": "ray::Worker", "island": "ray::Island", "topology actor": "ray::Topology"}
-ANY_ACTOR = tuple(TITLES.values())
-KINDS = (*TITLES, "node", "driver")
-BUDGET = 3000
-MODEL = """
-import os, time, islands
-def model(x):
-    # Slow while faults are being dealt, and quick afterwards.
-    time.sleep(0 if os.path.exists(LOG + ".done") else 0.02 + 0.2 * x[1])
-    with open(LOG, "a") as log:
-        log.write(f"{x.tobytes().hex()} {time.time()}\\n")
-    return x[0], 1 - x[0] + (x[2:] ** 2).sum()
-problem = islands.Problem(model, {"x": islands.Real(0, 1, size=8)}, {"a": "min", "b": "min"})
+SHORT_CUT, LONG_CUT = "link, for 2 s", "link, until Ray gives the node up"
+KINDS = (*TITLES, "node", "driver", SHORT_CUT, LONG_CUT)
+FAULTS_A_RUN = 20
+# The solver is a child of a script, and logs each call on its own host.
+SOLVER = """
+sleep 0.4 & wait
+echo "$2 $3 $4 $(date +%s.%N)" >> "$1"
+awk "BEGIN { print $2, 1 - $2 + $3 * $3 + $4 * $4 }"
 """
-RUN = f"""
-evaluations = {BUDGET}
-problem = {{ python = "model.py" }}
+PROBLEM = """
+evaluations = 1000000
+[problem]
+command = ["sh", "solve", "{log}", "{{x}}", "{{y}}", "{{z}}"]
+files = ["solve"]
+variables = {{ x = {real}, y = {real}, z = {real} }}
+objectives = {{ a = "min", b = "min" }}
+"""
+RING = """
 [topology]
 kind = "ring"
 count = 2
 interval = 1
-algorithm = {{ algorithm = "ncga", population = 12 }}
+algorithm = { algorithm = "ncga", population = 12 }
 """
-WORKERS = "[[workers]]\ncount = 2"
+SURROGATE = """
+[topology]
+kind = "single"
+algorithm = "surrogate"
+"""
+WORKERS = "[[workers]]\ncount = 4\ncpus = 1"
+# Each search, with the kinds of actor that it has.
+SEARCHES = [
+    (RING + WORKERS, ["worker", "island", "topology actor"]),
+    (SURROGATE + WORKERS, ["worker", "island"]),
+    (RING, ["island", "topology actor"]),
+]
 
 
-class Kill(NamedTuple):
-    """`until` is when the last process that it doomed was gone."""
+class Fault(NamedTuple):
+    """From `at` to `until`, the driver could not hear from the `hosts`."""
 
     kind: str
+    hosts: list[Host]
     at: float
     until: float
 
 
-def wait_for(condition: Any, seconds: float = 120) -> None:
-    deadline = time.time() + seconds
-    while not condition():
-        if time.time() > deadline:
-            raise TimeoutError("the run did not recover")
-        time.sleep(0.05)
-
-
-def actors(root: psutil.Process, title: Any = ANY_ACTOR) -> list[psutil.Process]:
-    found = []
-    for process in root.children(recursive=True):
-        with contextlib.suppress(psutil.Error):
-            if process.name().startswith(title) and process.status() != psutil.STATUS_ZOMBIE:
-                found.append(process)
-    return found
+class Call(NamedTuple):
+    design: tuple[float, ...]
+    host: Host
+    end: float
 
 
 def is_gone(process: psutil.Process) -> bool:
@@ -77,115 +84,190 @@ def is_gone(process: psutil.Process) -> bool:
 
 
 class Trial:
-    def __init__(self, cluster: Any, folder: Path, workers: bool, rng: random.Random) -> None:
-        self.cluster, self.folder, self.rng, self.log = cluster, folder, rng, folder / "log"
-        self.supervisor = 3 + 2 * workers
-        self.kills: list[Kill] = []
-        (folder / "model.py").write_text(f"LOG = {str(self.log)!r}{MODEL}")
-        (folder / "run.toml").write_text(RUN + WORKERS * workers)
-        self.log.touch()
-        self.start("run", "run.toml", "--output", "run")
-
-    def start(self, *words: str) -> None:
-        command = [sys.executable, "-m", "islands", *words, "--address", self.cluster.address]
-        with (self.folder / "said").open("a") as said:
-            self.driver = subprocess.Popen(command, cwd=self.folder, stdout=said, stderr=said)
+    def __init__(self, hosts: list[Host], search: str, actors: list[str], rng: random.Random):
+        self.hosts, self.head, self.rng, self.faults = hosts, hosts[0], rng, []
+        self.has_workers, self._titles = "worker" in actors, [TITLES[each] for each in actors]
+        shutil.rmtree(self.head.files / "run", ignore_errors=True)
+        for host in hosts:
+            (host.files / "calls").write_text("")
+        real = '{ kind = "real", low = 0, high = 1 }'
+        text = PROBLEM.format(log=self.head.folder / "calls", real=real) + search
+        (self.head.files / "run.toml").write_text(text)
+        (self.head.files / "solve").write_text(SOLVER)
+        self._start("run", "run.toml", "--output", "run")
 
     def strike(self, kind: str) -> None:
-        me, size = psutil.Process(), self.log.stat().st_size
-        wait_for(lambda: self.log.stat().st_size > size and len(actors(me)) >= self.supervisor)
-        time.sleep(self.rng.uniform(1.5, 4))
-        at = time.time()
-        if kind == "driver":
-            doomed = actors(me)
+        self._wait_until_healthy()
+        time.sleep(self.rng.uniform(0.3, 1.5))
+        if kind in TITLES:
+            host, doomed = self.rng.choice(self._actors(TITLES[kind]))
+            at, hosts, doomed = time.time(), [host], [doomed]
+            doomed[0].kill()
+        elif kind == "driver":
+            doomed = [process for _, process in self._actors(*self._titles)]
+            at, hosts = time.time(), self.hosts
             self.driver.kill()
             self.driver.wait()
-        elif kind == "node":
-            (node,) = self.cluster.worker_nodes
-            doomed = actors(psutil.Process(node.all_processes["raylet"][0].process.pid))
-            self.cluster.remove_node(node, allow_graceful=False)
         else:
-            doomed = [self.rng.choice(actors(me, TITLES[kind]))]
-            doomed[0].kill()
+            hosts = [self.rng.choice([h for h, _ in self._actors(*self._titles) if h.number > 1])]
+            at, doomed = self._strike_host(hosts[0], kind)
         wait_for(lambda: all(map(is_gone, doomed)))
-        self.kills.append(Kill(kind, at, time.time()))
+        self.faults.append(Fault(kind, hosts, at, time.time()))
         if kind == "driver":
-            self.start("resume", "run")
-        elif kind == "node":
-            self.cluster.add_node(num_cpus=1)
+            self._start("resume", "run")
+        elif kind in ("node", LONG_CUT):
+            hosts[0].start_ray()
 
-    def audit(self) -> tuple[bool, dict[Kill, list[float]], int]:
-        """Whether it finished whole; and how long before which kill each forgotten call ended."""
-        self.log.with_suffix(".done").touch()
-        status = self.driver.wait(300)
-        ends = defaultdict(list)
-        for line in self.log.read_text().splitlines():
-            ends[line.split()[0]].append(float(line.split()[1]))
-        entries = journal.read(self.folder / "run" / journal.NAME)
-        kept = Counter(row.tobytes().hex() for entry, _, _ in entries for row in entry.batch.genes)
-        ages, unexplained = defaultdict(list), 0
-        for design, times in ends.items():
-            # Every call but the one that the journal holds was lost, or had to be repeated.
-            for end in sorted(times)[: len(times) - (design in kept)]:
-                kill = next((kill for kill in self.kills if end <= kill.until), None)
-                if kill is None or kill.at - end > 1:
-                    unexplained += 1
-                if kill is not None:
-                    ages[kill].append(kill.at - end)
-        result = islands.load(self.folder / "run")
-        whole = (status, result.evaluations, kept.total(), result.failures) == (
-            0,
-            BUDGET,
-            BUDGET,
-            0,
+    def finish(self) -> bool:
+        """Stop the run, and let it go on to a budget. Whether it then holds exactly that."""
+        self._wait_until_healthy()
+        at = time.time()
+        self.driver.terminate()
+        self.driver.wait()
+        wait_for(lambda: not self._actors(*self._titles))
+        self.faults.append(Fault("stop", self.hosts, at, time.time()))
+        budget = len(self._journalled()) + 21
+        self._start("resume", "run", "--evaluations", str(budget))
+        status, result = self.driver.wait(300), islands.load(self.head.files / "run")
+        found = status, result.evaluations, len(self._journalled()), result.failures
+        return found == (0, budget, budget, 0)
+
+    def left_behind(self) -> int:
+        """Programs and their folders, once they have had a few seconds to go."""
+
+        def count() -> int:
+            folders = (path for host in self.hosts for path in host.files.glob("islands-????????"))
+            return len([*folders]) + sum(len(host.named("sh", "sleep")) for host in self.hosts)
+
+        with contextlib.suppress(TimeoutError):
+            wait_for(lambda: not count(), 5)
+        return count()
+
+    def forgotten(self) -> list[tuple[Call, Fault | None]]:
+        """Each call that was lost or repeated, with the fault that excuses it."""
+        kept, found = Counter(self._journalled()), []
+        for call in sorted(self.calls(), key=lambda each: -each.end):
+            kept[call.design] -= 1
+            if kept[call.design] < 0:
+                near = (f for f in self.faults if f.at - 1 <= call.end <= f.until)
+                found.append((call, next((f for f in near if call.host in f.hosts), None)))
+        return found
+
+    def describe(self, call: Call) -> str:
+        fault = min(self.faults, key=lambda f: max(f.at - call.end, call.end - f.until))
+        return (
+            f"Lost on host {call.host.number}, {call.end - fault.at:+.2f} s from a fault "
+            f"({fault.kind}) of {fault.until - fault.at:.2f} s on host {fault.hosts[0].number}"
         )
-        if not whole:
-            print((self.folder / "said").read_text()[-3000:], file=sys.stderr)
-        return whole, ages, unexplained
+
+    def longest_stand_still(self, fault: Fault) -> float | None:
+        """Of the other hosts, if they had workers at the fault."""
+        ends = np.array([call.end for call in self.calls() if call.host not in fault.hosts])
+        if not self.has_workers or not ((fault.at - 1 < ends) & (ends < fault.at)).any():
+            return None
+        during = ends[(fault.at < ends) & (ends < fault.until)]
+        return float(np.diff(np.sort([fault.at, *during, fault.until])).max())
+
+    def calls(self) -> list[Call]:
+        return [
+            Call(tuple(row[:-1]), host, row[-1])
+            for host in self.hosts
+            for line in (host.files / "calls").read_text().split("\n")[:-1]
+            if (row := [*map(float, line.split())])
+        ]
+
+    def _strike_host(self, host: Host, kind: str) -> tuple[float, list[psutil.Process]]:
+        doomed, replaced = host.named("ray"), self._said().count("Replacing")
+        at = time.time()
+        if kind != "node":
+            host.set_link(up=False)
+            if kind == SHORT_CUT:
+                time.sleep(2)
+            else:
+                wait_for(lambda: self._said().count("Replacing") > replaced)
+            host.set_link(up=True)
+        if kind == SHORT_CUT:
+            return at, []
+        for raylet in host.named("raylet"):
+            with contextlib.suppress(psutil.Error):
+                raylet.kill()
+        return at, [process for process in doomed if process.is_running()]
+
+    def _wait_until_healthy(self) -> None:
+        """Every kind of actor is there, and results reach the journal."""
+        path = self.head.files / "run" / journal.NAME
+
+        def length() -> int:
+            if self.driver.poll() is not None:
+                raise RuntimeError(f"the run has ended:\n{self._said()[-3000:]}")
+            return path.stat().st_size if path.exists() else 0
+
+        before = length()
+        wait_for(lambda: length() > before and all(map(self._actors, self._titles)))
+
+    def _actors(self, *titles: str) -> list[tuple[Host, psutil.Process]]:
+        return [(host, process) for host in self.hosts for process in host.named(*titles)]
+
+    def _journalled(self) -> list[tuple[float, ...]]:
+        batches = journal.evaluated(self.head.files / "run")
+        return [tuple(row) for batch in batches for row in batch.genes.tolist()]
+
+    def _said(self) -> str:
+        return (self.head.files / "said").read_text()
+
+    def _start(self, *words: str) -> None:
+        command = [sys.executable, "-m", "islands", *words, "--address", HEAD]
+        self.driver = self.head.start(*command, log="said")
 
 
-def kills(quick: bool, seed: int) -> None:
-    from ray.cluster_utils import Cluster
-
-    rng, outcomes, ages, dealt = random.Random(seed), [], defaultdict(list), Counter()
-    # Ray's own default takes about 15 s to give a node up. That changes only the waiting.
-    checks = {"health_check_period_ms": 500, "health_check_initial_delay_ms": 0}
-    cluster = Cluster(
-        True, head_node_args={"num_cpus": 2, "include_dashboard": False, "_system_config": checks}
-    )
-    try:
-        cluster.add_node(num_cpus=1)
-        for number in range(1 if quick else 5):
-            workers = number % 2 == 0
-            kinds = [
-                k if workers or k != "worker" else "island" for k in KINDS * (1 if quick else 2)
-            ]
-            with tempfile.TemporaryDirectory() as folder:
-                trial = Trial(cluster, Path(folder), workers, rng)
-                try:
-                    for kind in rng.sample(kinds, len(kinds)):
-                        trial.strike(kind)
-                    whole, forgotten, unexplained = trial.audit()
-                finally:
-                    trial.driver.kill()
+def faults(quick: bool, seed: int) -> None:
+    rng, runs = random.Random(seed), []
+    dealt, ages, stand_stills = Counter(), defaultdict(list), defaultdict(list)
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
+        hosts = start_hosts(stack, folder, cpus=[0, 2, 2])
+        for search, actors in itertools.islice(itertools.cycle(SEARCHES), 1 if quick else 10):
+            kinds = [kind for kind in KINDS if kind in actors or kind not in TITLES]
+            kinds = kinds if quick else (kinds * FAULTS_A_RUN)[:FAULTS_A_RUN]
+            trial = Trial(hosts, search, actors, rng)
+            for kind in rng.sample(kinds, len(kinds)):
+                trial.strike(kind)
+            whole, forgotten = trial.finish(), trial.forgotten()
+            broken = [trial.describe(call) for call, fault in forgotten if fault is None]
+            name = (
+                "Surrogate" if SURROGATE in search else "Ring"
+            ) + ", workers" * trial.has_workers
+            runs.append(
+                [name, len(kinds), len(trial.calls()), whole, len(broken), trial.left_behind()]
+            )
+            print(runs[-1], *broken, sep="\n", file=sys.stderr)
             dealt.update(kinds)
-            outcomes.append((whole, unexplained))
-            for kill, each in forgotten.items():
-                ages[kill.kind] += each
-    finally:
-        cluster.shutdown()
-    rows = [[kind, dealt[kind], len(ages[kind]), max([0.0, *ages[kind]])] for kind in KINDS]
-    table(
-        "Faults",
-        ["Killed", "Times", "Calls lost or repeated", "Oldest, seconds before the kill"],
-        rows,
-    )
-    finished, broken = (sum(column) for column in zip(*outcomes, strict=True))
-    print(
-        f"\n{finished} of {len(outcomes)} runs finished whole; {broken} calls broke the guarantee."
-    )
-    if broken or finished < len(outcomes):
+            for call, fault in forgotten:
+                ages[fault and fault.kind].append(fault.at - call.end if fault else 0)
+            for fault in trial.faults:
+                if fault.kind in ("node", SHORT_CUT, LONG_CUT):
+                    stand_stills[fault.kind].append(trial.longest_stand_still(fault) or 0.0)
+    rows = [
+        [k, dealt[k], len(ages[k]), max([0.0, *ages[k]]), max(stand_stills[k], default="")]
+        for k in KINDS
+    ]
+    header = ["Lost", "Times", "Calls lost or repeated", "Oldest, seconds before the fault"]
+    table("Faults", [*header, "Longest stand-still of the other host"], rows)
+    header = ["Search", "Faults", "Calls", "Whole", "Calls that broke the guarantee"]
+    table("Runs", [*header, "Programs and folders left"], runs)
+    if any(run[3:] != [True, 0, 0] for run in runs):
         sys.exit(1)
+
+
+MODEL = """
+import pathlib, time, islands
+def model(x):
+    pathlib.Path(LOG).touch()
+    time.sleep(0.1)
+    return x, 1 - x
+problem = islands.Problem(model, {"x": islands.Real(0, 1)}, {"a": "min", "b": "min"})
+"""
+RUN = 'evaluations = 3000\nproblem = { python = "model.py" }' + RING + "[[workers]]\ncount = 2"
 
 
 def signals(quick: bool, seed: int) -> None:
@@ -195,7 +277,7 @@ def signals(quick: bool, seed: int) -> None:
             with tempfile.TemporaryDirectory() as name:
                 folder = Path(name)
                 (folder / "model.py").write_text(f"LOG = {str(folder / 'log')!r}{MODEL}")
-                (folder / "run.toml").write_text(RUN + WORKERS)
+                (folder / "run.toml").write_text(RUN)
                 command = [sys.executable, "-m", "islands", "run", "run.toml", "--address", "local"]
                 driver = psutil.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
                 wait_for((folder / "log").exists if moment == "mid-run" else driver.children)
@@ -216,7 +298,7 @@ def signals(quick: bool, seed: int) -> None:
     )
 
 
-PARTS = {"signals": signals, "kills": kills}
+PARTS = {"signals": signals, "faults": faults}
 
 if __name__ == "__main__":
     parser = arguments(__doc__, PARTS)
