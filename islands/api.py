@@ -178,14 +178,15 @@ def new_state(
     settings = replace(
         settings, seed=seed, name=settings.name or (folder and folder.name) or "islands"
     )
+    facts = _from_problem(problem)
     if topology is None:
         topology, settings = default_search(schema, settings)
+        facts["provisional"] = settings.runtime == "ray" and settings.workers is None
     resolved, genes = topologies.resolve(topology, schema), start_genes(start, schema.space, rules)
     earlier = None if known is None else read_known(known, schema, rules)
     if earlier and not problem.noisy:
         evaluated = {row.tobytes() for row in earlier.genes}
         genes = genes[np.array([row.tobytes() not in evaluated for row in genes], bool)]
-    facts = _from_problem(problem)
     plan = Plan(
         schema, resolved, settings, genes, source=source, known=earlier, study=study, **facts
     )

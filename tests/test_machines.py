@@ -1,9 +1,12 @@
 """Untidy machines: batch limits, long paths, stale records, pre-emption and many programs."""
 
+import csv
 import os
 import signal
 import subprocess
 import sys
+import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -14,6 +17,7 @@ import pytest
 import islands
 from benchmarks.common import free_port
 from islands import Workers
+from islands.storage import exports
 from tests.helpers import (
     ROOT,
     CallLog,
@@ -151,6 +155,61 @@ def test_a_vectorised_function_with_a_small_budget_gets_every_core_and_a_journal
 ):
     result = islands.optimize(problem_b(vectorized=True), evaluations=60, output=tmp_path)
     assert (len(result.summary["workers"]), len(islands.load(tmp_path).history)) == (2, 60)
+
+
+def test_a_slow_vectorised_function_gets_every_core_and_a_journal_under_any_budget(
+    shared_ray, tmp_path
+):
+    def slow(x0, x1):
+        time.sleep(0.01 * len(x0))
+        return line(x0, x1)
+
+    def until_both_work(result):
+        return sum(each["evaluations"] > 0 for each in result.summary["workers"].values()) == 2
+
+    problem = problem_b(slow, vectorized=True)
+    result = islands.optimize(problem, evaluations=10**7, callback=until_both_work, output=tmp_path)
+    history = islands.load(tmp_path).history
+    assert len(np.unique(history.objectives, axis=0)) == result.evaluations > 13
+    more = islands.resume(tmp_path, problem, evaluations=result.evaluations + 20)
+    assert (len(more.history), len(more.summary["workers"])) == (result.evaluations + 20, 2)
+
+
+def test_a_quick_vectorised_function_gets_an_island_on_every_core(
+    shared_ray, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("islands.run.defaults.RING_EVALUATIONS", 2000)
+    problem, start = problem_b(vectorized=True), [{"x0": n / 32, "x1": 0.5} for n in range(20)]
+    result = islands.optimize(problem, evaluations=6001, start=start, output=tmp_path)
+    spent = [island["evaluations"] for island in result.summary["islands"].values()]
+    assert (spent, result.summary["workers"]) == ([3001, 3000], {})
+    assert (result.history.variables["x1"] == 0.5).sum() >= 20
+    assert len(np.unique(result.history.objectives[:20], axis=0)) == 20
+    assert islands.resume(tmp_path, problem, evaluations=6100, runtime="local").evaluations == 6100
+
+
+def test_many_workers_of_a_function_share_an_actor_and_have_a_process_each(
+    shared_ray, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("islands.runtime.on_ray.worker_pool.MANY_WORKERS", 2)
+    log = CallLog(tmp_path)
+
+    def function(x0, x1):
+        log.write(os.getpid())
+        while len(set(log.read())) < 3:
+            time.sleep(0.01)
+        return line(x0, x1)
+
+    options = {"workers": Workers(3), "output": tmp_path / "run"}
+    summary = islands.optimize(problem_b(function), SMALL, evaluations=60, **options).summary
+    assert [each["name"] for each in summary["actors"] if each["role"] == "worker"] == [
+        "group-0/0-2"
+    ]
+    exports.write_evaluations(tmp_path / "all.csv", tmp_path / "run", problem_b().schema)
+    with (tmp_path / "all.csv").open() as file:
+        credited = Counter(row["run.worker"] for row in csv.DictReader(file))
+    assert credited == {name: each["evaluations"] for name, each in summary["workers"].items()}
+    assert (len(credited), credited.total(), len(log.read())) == (3, 60, 60)
 
 
 def test_many_programs_share_an_actor_and_survive_its_death(shared_ray, tmp_path):

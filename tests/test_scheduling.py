@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import islands
+from benchmarks.simulation import Overheads, Simulation
 from islands.run.state import RunState
 from islands.storage import journal
 from tests.helpers import problem_b
-from tests.simulated import Simulation
 
 SMALL = islands.NSGA2(population=12)
 
@@ -35,15 +35,32 @@ def test_the_budget_is_exact_whatever_dies(seed):
     assert sum(loop.told for loop in run.loops.values()) == 1001
 
 
-def test_ten_thousand_workers_stay_busy():
-    costs = np.random.default_rng(0).uniform(9, 11, 10_000)
-    run = simulate(costs, islands.NSGA2(population=200), evaluations=10**6).run(until=12)
-    assert (run.state.evaluations, (run.busy >= 2 * costs - 1e-9).all()) == (10_000, True)
+@pytest.mark.parametrize(("workers", "seconds", "until"), [(10_000, 10, 35), (1000, 0.1, 4)])
+def test_leases_keep_thousands_of_workers_busy_with_few_messages(workers, seconds, until):
+    costs = np.random.default_rng(0).uniform(0.5, 1.5, workers) * seconds
+    options = {"host_size": 125, "overheads": Overheads(1e-3, 3e-5, 3e-5), "evaluations": 10**6}
+    run = simulate(costs, islands.NSGA2(population=200), **options).run(until)
+    assert run.busy_share(since=until / 2) > 0.98
+    assert run.messages / until < 500
+
+
+@pytest.mark.parametrize("schedule", ["async", "sync", islands.Broods(size=3)])
+def test_a_lost_lease_goes_out_again_and_each_worker_is_credited(schedule):
+    costs = np.random.default_rng(1).uniform(0.05, 0.5, 96)
+    run = simulate(costs, islands.NSGA2(), host_size=32, evaluations=3001, schedule=schedule)
+    for time, host in ((1, 0), (1.5, 2), (4, 0)):
+        run.at(time, lambda host=host: run.kill(host, back_after=1))
+    workers = run.run().state.statistics.workers
+    assert len(run.evaluated) > run.state.evaluations == 3001
+    assert (len(workers), sum(each["evaluations"] for each in workers.values())) == (96, 3001)
+    for entry in (entry for entry in run.entries if entry.workers):
+        took = [seconds for _, seconds in entry.batch.calls]
+        assert took == [costs[int(name)] for name in entry.workers.names]
 
 
 def test_cheap_calls_are_batched_and_dear_ones_are_not():
     run = simulate([0.001, 5], evaluations=10_000).run()
-    sizes = [[len(e.batch) for e in run.entries if e.worker[0] == name] for name in "01"]
+    sizes = [[len(e.batch) for e in run.entries if e.workers.names[0] == name] for name in "01"]
     assert (max(sizes[0]), max(sizes[1])) == (10, 1)
 
 
@@ -59,13 +76,14 @@ def test_the_synchronous_schedule_waits_for_the_slowest():
 
 
 def test_replaying_the_journal_counts_broods_as_the_live_run_did(tmp_path):
-    run = simulate([0.1], generations=5, schedule=islands.Broods(size=6)).run()
+    run = simulate([0.1] * 2, host_size=2, generations=5, schedule=islands.Broods(size=6)).run()
     writer, replayed = journal.Journal(tmp_path / "journal", 0), RunState(run.state.plan)
     for entry in run.entries:
         writer.append(entry)
     writer.close()
     for frame in journal.read(tmp_path / "journal"):
         replayed.record(frame.entry)
+    assert replayed.statistics.workers == run.state.statistics.workers
     live, again = run.state.islands["main"], replayed.islands["main"]
     assert (again.told, again.evaluations) == (live.told, live.evaluations)
     assert live.evaluations > 2 * live.told >= 120

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import islands
+from benchmarks.simulation import Overheads, Simulation
 from islands import Choice, Integer, Problem, Real
 from islands.algorithms.auto import model_led
 from islands.algorithms.surrogate import history, region
 from islands.algorithms.surrogate.proposer import Proposer
 from tests.helpers import TWO, CallLog, line, local, problem_b
-from tests.simulated import Simulation
 
 pytestmark = pytest.mark.usefixtures("full_thinking")
 GRID = {"a": Integer(0, 3), "b": Integer(0, 3), "c": Choice(["x", "y", "z"])}
@@ -179,7 +179,8 @@ def test_an_interrupted_run_resumes_to_the_unbroken_result(search, tmp_path):
 
 
 def test_many_designs_under_way_are_distinct_and_cost_little():
-    run = Simulation(BOWLS, islands.Auto(), np.linspace(4.9, 5.1, 16), 0.03, evaluations=100).run()
+    options = {"overheads": Overheads(design=0.03), "evaluations": 100}
+    run = Simulation(BOWLS, islands.Auto(), np.linspace(4.9, 5.1, 16), **options).run()
     gaps = np.linalg.norm(np.array(run.evaluated)[:, None] - run.evaluated, axis=2) + np.eye(100)
     front = run.state.archive.front()[0].objectives
     assert (gaps.min() > 1e-4, islands.indicators.hypervolume(front, [1, 1]) > 0.81) == (True, True)

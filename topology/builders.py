@@ -28,7 +28,7 @@ class Tree:
         check_island_count(self.roots)
         tops = ["root"] if self.roots == 1 else [f"root-{index}" for index in range(self.roots)]
         islands = [Island(name, self.root) for name in tops]
-        routes = _ring_routes(tops, self.interval, self.migrants)
+        routes = ring_routes(tops, self.interval, self.migrants)
 
         def grow(parents: list[str], names: Sequence[str]) -> None:
             for part in self._split(names, len(objectives)):
@@ -84,7 +84,7 @@ def tree(
 def ring(count: int, algorithm: Any = None, *, interval: int = 5, migrants: int = 5) -> Topology:
     """`count` islands that each send to the next. `algorithm` may be a list, one per island."""
     islands = _numbered_islands(count, algorithm)
-    return Topology(islands, _ring_routes([each.name for each in islands], interval, migrants))
+    return Topology(islands, ring_routes([each.name for each in islands], interval, migrants))
 
 
 def divided_range(
@@ -109,7 +109,7 @@ def _numbered_islands(count: int, algorithm: Any) -> list[Island]:
     return [Island(f"island-{index}", each) for index, each in enumerate(algorithms)]
 
 
-def _ring_routes(names: list[str], interval: int, migrants: int) -> list[Route]:
+def ring_routes(names: list[str], interval: int, migrants: int) -> list[Route]:
     routes = [
         Route(source, target, interval=interval, migrants=migrants)
         for source, target in zip(names, names[1:] + names[:1], strict=True)

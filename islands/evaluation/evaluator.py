@@ -55,7 +55,7 @@ class Evaluator:
         if self._command is not None:
             if program := self._command.missing_program():
                 raise ValueError(f"the program {program!r} is not installed, or not on the PATH")
-        elif self.timeout is not None:
+        elif self.timeout is not None or self.isolate:
             self.sandbox.start()
 
     def run(self, genes: Floats) -> Iterator[Batch]:

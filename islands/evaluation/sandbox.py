@@ -37,6 +37,8 @@ class Sandbox:
         self._child: tuple[subprocess.Popen[bytes], Connection[Any, Any]] | None = None
 
     def start(self) -> None:
+        if self._child is not None:
+            return
         packed, root = pack_problem(self.problem), str(Path(__file__).parents[2])
         ours, theirs = socket.socketpair()
         with theirs:
@@ -49,8 +51,7 @@ class Sandbox:
             raise ValueError(refusal)
 
     def call(self, genes: Floats, timeout: float | None) -> Floats:
-        if self._child is None:
-            self.start()
+        self.start()
         answer: Floats | Failure = self._ask(genes, timeout)
         if isinstance(answer, Failure):
             raise Failed(*answer)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from islands.algorithms import GA, NCGA, Algorithm, Auto
 from islands.operators.options import Uniform
@@ -9,11 +10,17 @@ from islands.run.budget import Budget
 from islands.run.plan import LARGE_BUDGET, Plan
 from islands.run.settings import Settings, Workers
 from problems.schema import Schema
-from topology.builders import Tree, tree
+from topology.builders import Tree, ring_routes, tree
+from topology.graph import Topology
 
 # On long strings of bits or choices one population stays in the middle of the front, and leaves
 # widen it. They pay only if the budget lets them converge.
 TREE_GENES, TREE_EVALUATIONS, TREE_OBJECTIVES = 50, 10_000, (2, 3, 4)
+# A vectorised function that takes this long for a design gains from workers, despite the messages.
+SLOW_SECONDS = 0.001
+# A quicker one gets an island on each CPU, if each has work for longer than it takes to start.
+RING_EVALUATIONS, RING_SECONDS, LARGEST_RING = 100_000, 10.0, 64
+RING_INTERVAL, RING_MIGRANTS = 20, 16
 
 
 def default_search(schema: Schema, settings: Settings) -> tuple[Tree | Algorithm, Settings]:
@@ -27,6 +34,22 @@ def default_search(schema: Schema, settings: Settings) -> tuple[Tree | Algorithm
     if settings.runtime == "ray" and settings.workers is None and slow:
         settings = replace(settings, workers=[Workers()])
     return search, settings
+
+
+def revision(plan: Plan, seconds: float, cpus: int) -> tuple[dict[str, Any], str] | None:
+    """Changes to a provisional plan, and their words, given the `seconds` that a design takes."""
+    settings, (first, *others) = plan.settings, plan.topology.islands
+    if seconds >= SLOW_SECONDS:
+        changes: dict[str, Any] = {"settings": replace(settings, workers=[Workers()])}
+        return changes, "The function is slow, so a worker on each CPU evaluates it."
+    count = min(cpus, LARGEST_RING, (settings.evaluations or 2**62) // RING_EVALUATIONS)
+    if others or count < 2 or (settings.seconds or math.inf) < RING_SECONDS or settings.generations:
+        return None
+    islands = [first, *(replace(first, name=f"{first.name}-{n}") for n in range(2, count + 1))]
+    routes = ring_routes([each.name for each in islands], RING_INTERVAL, RING_MIGRANTS)
+    # The first island has been given all the start points already.
+    changes = {"topology": Topology(islands, routes), "start": plan.start[:0]}
+    return changes, f"The function is quick, so a ring of {count} islands shares the search."
 
 
 def describe_choice(plan: Plan, budget: Budget, default_workers: bool) -> str:

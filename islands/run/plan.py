@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import psutil
@@ -29,7 +30,8 @@ MOST_HELD, MOST_HELD_CELLS = 100_000, 2_000_000
 class Plan:
     """Everything about a run but the user's function. `source` is what the command line was given.
 
-    `is_program` and `keep` come from the problem each time, and are not stored.
+    `is_program` and `keep` come from the problem each time, and are not stored. Nor is
+    `provisional`: the default search on Ray may change its plan once it has timed the function.
     """
 
     schema: Schema
@@ -42,6 +44,7 @@ class Plan:
     keep: str | None = None
     known: Batch | None = None
     study: bool = False
+    provisional: bool = False
     # A study can be opened without its problem. It has the texts, and knows which functions it
     # lacks.
     rule_texts: list[str] = field(default_factory=list)
@@ -50,6 +53,10 @@ class Plan:
     @property
     def names(self) -> list[str]:
         return [island.name for island in self.topology.islands]
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.names)}
 
     @property
     def migrates(self) -> bool:
@@ -144,7 +151,9 @@ class Plan:
         if not limited:
             return Thinking(0.0, measured)
         if sum(filter(None, totals)) >= LARGE_BUDGET:
-            return Thinking(0.0, measured and not self.schema.vectorized)
+            return Thinking(
+                0.0, measured and (bool(settings.workers) or not self.schema.vectorized)
+            )
         seconds = min(THINKING_SECONDS, (settings.seconds or math.inf) / 3)
         return Thinking(seconds / len(totals), measured)
 

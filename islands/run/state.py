@@ -10,7 +10,7 @@ from islands.run.failures import FailureLog
 from islands.run.island_record import IslandRecord
 from islands.run.plan import Plan
 from islands.run.reference import ReferencePoint
-from islands.run.statistics import Statistics
+from islands.run.statistics import Statistics, WorkerNames
 from monitoring.summary import Status
 from problems.arrays import Floats
 
@@ -26,7 +26,7 @@ class Entry(NamedTuple):
 
     island: str
     batch: Batch
-    worker: tuple[str, str] | None = None  # its name, and its group's
+    workers: WorkerNames | None = None
     for_island: bool = True
     for_front: bool = True
     trials: list[int] | None = None
@@ -48,7 +48,6 @@ class RunState:
         self.router: dict[str, Any] = plan.new_router().state()
         self.trials: dict[int, Floats] = {}  # of a study, those under way
         self.last_trial = 0
-        self._origins = {name: index for index, name in enumerate(plan.names)}
 
     def record(self, entry: Entry) -> None:
         island, batch = self.islands[entry.island], entry.batch
@@ -58,7 +57,7 @@ class RunState:
             island.since.append(batch)
         if entry.for_front:
             designs = batch.designs(self.plan.schema)
-            self.archive.add(designs, self._origins[entry.island])
+            self.archive.add(designs, self.plan.places[entry.island])
             if self.reference.point is None:
                 self.reference.observe(designs.objectives[designs.violation == 0])
         for trial, genes in zip(entry.trials, batch.genes, strict=True) if entry.trials else ():
@@ -69,7 +68,7 @@ class RunState:
         if count := batch.evaluations:
             island.evaluations += count
             self.evaluations += count
-            self.statistics.add(batch, entry.worker)
+            self.statistics.add(batch, entry.workers)
             if batch.failures:
                 island.failures += len(batch.failures)
                 self.failures.add(entry.island, batch)
@@ -87,5 +86,9 @@ class RunState:
         self.plan, found = replace(self.plan, **changes), self.archive.state()
         self.archive = self.plan.new_archive()
         self.archive.restore(found)
+        if "topology" in changes:  # it may only add islands
+            self.islands |= {n: IslandRecord() for n in self.plan.names if n not in self.islands}
+            self.budget = Budget(self.plan.topology, self.plan.settings, self.islands)
+            self.router = self.plan.new_router().state()
         self.budget.change_limits(self.plan.settings)
         self.status, self.error = "running", None

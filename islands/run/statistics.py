@@ -1,7 +1,9 @@
 """Where a run's time went: by worker, by process and over the run."""
 
 from bisect import bisect_left
+from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from islands.core.batch import Batch
 from monitoring.summary import ActorFigures, Durations, HistoryPoint, WorkerFigures
@@ -9,6 +11,13 @@ from monitoring.usage import DURATION_BUCKETS, Usage
 
 NO_WORKERS = "islands"  # the group of the evaluations that islands make themselves
 MAX_HISTORY = 400
+
+
+class WorkerNames(NamedTuple):
+    """The worker that evaluated each design of a batch, and their group."""
+
+    names: list[str]
+    group: str
 
 
 @dataclass
@@ -20,10 +29,10 @@ class Statistics:
     search_seconds: dict[str, float] = field(default_factory=dict)  # by island
     waiting_workers: int = 0
 
-    def add(self, batch: Batch, worker: tuple[str, str] | None) -> None:
-        group = NO_WORKERS if worker is None else worker[1]
-        if worker is not None:
-            self.worker(*worker)["evaluations"] += batch.evaluations
+    def add(self, batch: Batch, workers: WorkerNames | None) -> None:
+        group = NO_WORKERS if workers is None else workers.group
+        for name, count in Counter(workers.names).items() if workers else ():
+            self.worker(name, group)["evaluations"] += count
         if group not in self.durations:
             self.durations[group] = Durations(counts=[0] * (len(DURATION_BUCKETS) + 1), seconds=0.0)
         durations = self.durations[group]
@@ -35,8 +44,11 @@ class Statistics:
         self.search_seconds[island] = self.search_seconds.get(island, 0.0) + seconds
 
     def worker(self, name: str, group: str) -> WorkerFigures:
-        blank = WorkerFigures(group=group, evaluations=0, busy_seconds=0.0, seconds=0.0)
-        return self.workers.setdefault(name, blank)
+        if name not in self.workers:
+            self.workers[name] = WorkerFigures(
+                group=group, evaluations=0, busy_seconds=0.0, seconds=0.0
+            )
+        return self.workers[name]
 
     def actor(self, name: str, role: str) -> ActorFigures:
         blank = ActorFigures(

@@ -4,6 +4,7 @@ import contextlib
 import signal
 from collections.abc import Callable
 from time import monotonic
+from typing import Any
 
 from islands.core.batch import Batch
 from islands.core.errors import RunError
@@ -47,16 +48,14 @@ class Session:
         callback: Callable[[Result], object] | None = None,
     ) -> None:
         self.state, self.folder, self.signals = state, folder, signals
-        self.plan = state.plan
+        self._follow_plan()
         self.began: float | None = None
         self.deadline = float("inf")
         # Islands that share the driver's process are charged its CPU time by their turns.
         self.turns: dict[str, float] = {}
         self._ended: float | None = None
         self._seconds_before = state.seconds
-        self._journalled = folder is not None and self.plan.journalled
         self._refreshing, self._next_sync = Throttle(1.0), 0.0
-        self._saving = Throttle(5.0 if self._journalled else 2.0)
         self._reporting = Throttle(REPORT_SECONDS)
         self._evaluations_reported = state.evaluations
         self._meter = Meter(children=self.plan.settings.runtime == "local")
@@ -66,7 +65,6 @@ class Session:
         self._watchers: list[Watcher] = []
         self._result: Result | None = None
         self._held: list[Batch] | None = [] if not state.evaluations else None
-        self._most_held = self.plan.most_held if self.plan.journalled else 0
         patience = self.plan.settings.patience
         self._callback = None if callback is None else Callback(callback, state)
         self._patience = None if patience is None else Patience(patience, state)
@@ -98,6 +96,13 @@ class Session:
         self.began = monotonic()
         if self.plan.settings.seconds is not None:
             self.deadline = self.began + self.plan.settings.seconds - self._seconds_before
+
+    def change_plan(self, **changes: Any) -> None:
+        """The time until the next `begin` is start-up, and is not counted."""
+        self.state.reopen(**changes)
+        self._follow_plan()
+        self._seconds_before, self.began = self._seconds(), monotonic()
+        self.save()
 
     def stop_clock(self) -> None:
         self._ended = self._ended or monotonic()
@@ -193,6 +198,12 @@ class Session:
         nothing_worked = self.state.evaluations == self.state.failures.total
         if self._failures.failures and nothing_worked and self.signals.received is None:
             self._give_up()
+
+    def _follow_plan(self) -> None:
+        self.plan = self.state.plan
+        self._journalled = self.folder is not None and self.plan.journalled
+        self._saving = Throttle(5.0 if self._journalled else 2.0)
+        self._most_held = self.plan.most_held if self.plan.journalled else 0
 
     def _give_up(self) -> None:
         raise RunError(self._failures.explanation(self.state.failures.latest[-1]))

@@ -70,13 +70,14 @@ def _journal_rows(folder: Path, schema: Schema) -> Iterator[Sequence[Any]]:
     for entry, time, _ in journal.read(folder / journal.NAME):
         if not entry.batch.calls:
             continue
-        batch, worker = entry.batch, entry.worker[0] if entry.worker else ""
+        batch, workers = entry.batch, entry.workers
         recorded = datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds")
         seconds = [total / size for size, total in batch.calls for _ in range(size)]
         for row, cells in enumerate(_rows(schema.space.cells(batch.genes))):
             failure = batch.failures.get(row)
             known = failure is None or failure.reason == "non_finite"
             outputs = batch.outputs[row].tolist() if known else [""] * len(schema.outputs)
+            worker = workers.names[row] if workers else ""
             notes = (entry.island, worker, recorded, seconds[row], *(failure or [""] * 3))
             yield [*cells, *outputs, *map(to_cell, notes)]
 

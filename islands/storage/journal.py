@@ -13,6 +13,7 @@ from islands.core.batch import Batch
 from islands.core.codec import FORMAT, pack, unpack
 from islands.core.notices import log
 from islands.run.state import Entry
+from islands.run.statistics import WorkerNames
 from islands.storage.migrations import JOURNAL_STEPS, check_format, migrate
 
 NAME = "journal.msgpack"
@@ -38,7 +39,7 @@ class Journal:
         fields = {
             "format": FORMAT,
             "island": entry.island,
-            "worker": entry.worker and [*entry.worker],
+            "worker": entry.workers and _stored_workers(entry.workers),
             "for_island": entry.for_island,
             "for_front": entry.for_front,
             "trials": entry.trials,
@@ -81,6 +82,12 @@ def evaluated(folder: Path) -> Iterator[Batch]:
     return (frame.entry.batch for frame in read(folder / NAME) if frame.entry.batch.calls)
 
 
+def _stored_workers(workers: WorkerNames) -> list[Any]:
+    """One name stands for all the designs."""
+    names = workers.names
+    return [names[0] if len(set(names)) == 1 else names, workers.group]
+
+
 def _body(data: mmap.mmap, offset: int) -> bytes | None:
     start = offset + _HEADER.size
     if start > len(data):
@@ -92,8 +99,10 @@ def _body(data: mmap.mmap, offset: int) -> bytes | None:
 
 def _frame(fields: dict[str, Any], end: int, path: Path) -> Frame:
     fields = migrate(fields, check_format(fields["format"], path), JOURNAL_STEPS)
-    worker, batch = fields["worker"] and tuple(fields["worker"]), Batch.restore(fields)
-    entry = Entry(
-        fields["island"], batch, worker, fields["for_island"], fields["for_front"], fields["trials"]
-    )
+    batch, workers = Batch.restore(fields), None
+    if fields["worker"]:
+        names, group = fields["worker"]
+        workers = WorkerNames([names] * len(batch) if isinstance(names, str) else names, group)
+    uses = fields["for_island"], fields["for_front"], fields["trials"]
+    entry = Entry(fields["island"], batch, workers, *uses)
     return Frame(entry, fields["time"], end)

@@ -10,6 +10,7 @@ from islands.evaluation.evaluator import Evaluator
 from islands.evaluation.shipping import unpack_problem
 from islands.runtime.on_ray.offline import Changes, change_environment
 from monitoring.usage import Meter, Usage, host_name
+from problems.problem import Problem
 
 if TYPE_CHECKING:
     from islands.runtime.session import Session
@@ -43,4 +44,7 @@ class EvaluatorSpec(NamedTuple):
         return cls(settings.timeout, settings.retries, session.folder is not None)
 
     def build(self, problem: bytes) -> Evaluator:
-        return Evaluator(unpack_problem(problem), *self, salt=secrets.randbits(63))
+        return self.evaluator(unpack_problem(problem))
+
+    def evaluator(self, problem: Problem) -> Evaluator:
+        return Evaluator(problem, *self, salt=secrets.randbits(63))

@@ -15,6 +15,7 @@ from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.connection import connect
 from islands.runtime.on_ray.island_group import IslandGroup
 from islands.runtime.on_ray.supervisor import Supervisor
+from islands.runtime.on_ray.timing import revise_plan
 from islands.runtime.on_ray.worker_pool import WorkerPool
 from islands.runtime.scheduling.messages import AskIsland
 from islands.runtime.scheduling.variants import new_scheduler
@@ -33,7 +34,7 @@ FIRST_NOTICE_SECONDS, NOTICE_SECONDS = 8.0, 120.0
 def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) -> None:
     """Ray and the actors stay up until `stack` closes."""
     plan, packed = session.plan, pack_problem(problem)
-    rules = pack_rules(problem) if plan.settings.workers else None
+    rules = pack_rules(problem) if plan.settings.workers or plan.provisional else None
     try:
         connection = stack.enter_context(
             connect(plan.settings.address, placement.reserved_cpus(plan))
@@ -44,9 +45,11 @@ def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) 
     finally:
         session.signals.install()
     placement.require(_demands(plan), patient=not connection.embedded)
-    supervisor = Supervisor(session.state, connection.environment)
-    stack.callback(supervisor.kill_all)
-    Driver(session, supervisor, ray.put(packed), rules and ray.put(rules)).run()
+    finished, stored = False, (ray.put(packed), rules and ray.put(rules))
+    while not finished:
+        supervisor = Supervisor(session.state, connection.environment)
+        stack.callback(supervisor.kill_all)
+        finished = Driver(session, supervisor, *stored).run()
 
 
 def _demands(plan: Plan) -> dict[str, placement.Demand]:
@@ -68,10 +71,14 @@ class Driver:
         self._pool = WorkerPool(session, supervisor, scheduler, problem) if scheduler else None
         self._next_placement_check = self._next_notice = 0.0
 
-    def run(self) -> None:
+    def run(self) -> bool:
+        """False if the plan has changed, and the run goes on with other actors."""
         session, islands = self._session, self._islands
         self._wait_for_actors()
         session.begin()
+        if session.plan.provisional and revise_plan(session, self._supervisor, islands):
+            self._supervisor.kill_all()
+            return session.must_stop()
         islands.begin()
         while len(islands.finished) < len(islands.slots) and not session.must_stop():
             if self._pool is not None:
@@ -86,6 +93,7 @@ class Driver:
             session.consider_stopping()
         session.stop_clock()
         self._collect_last_reports()
+        return True
 
     def _wait_for_actors(self) -> None:
         """Islands start together, since on a cheap problem a second's head start is the run."""

@@ -116,6 +116,13 @@ class IslandActor(Actor):
             IslandReport(None, snapshot, last, self.meter.read(), loop.take_search_seconds()),
         )
 
+    def try_out(self, count: int) -> IslandReport:
+        """Evaluate the next few designs, so that the driver learns what one costs."""
+        loop = self._loop
+        batch = Batch.join(list(loop.step(self._evaluator.run, loop.told + count)))
+        usage, seconds = self.meter.read(), loop.take_search_seconds()
+        return IslandReport(batch.encode(), self._snapshot(), False, usage, seconds)
+
     def run(
         self, limit: int, seconds: float, least_seconds: float, units: dict[str, str]
     ) -> IslandReport:

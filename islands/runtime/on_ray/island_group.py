@@ -38,7 +38,7 @@ class IslandGroup:
         self._problem = problem  # with a scheduler, only its rules, if it has any
         self._state, plan = session.state, session.plan
         self.island_specs = {each.name: each for each in plan.island_specs(self._state.budget)}
-        self._evaluations_at_relink = 0
+        self._evaluations_at_relink, self._begun = 0, False
         self.finished: set[str] = set()
         self._router_asked, self._next_router_report = False, 0.0
         self.topology: ActorSlot | None = None
@@ -56,14 +56,17 @@ class IslandGroup:
                     start_arguments=partial(self._start_arguments, island.name),
                     on_ready=partial(self._island_ready, island.name),
                     on_lost=partial(self._island_lost, island.name),
+                    # There, no other host's fault can leave the workers without designs.
+                    beside_driver=scheduler is not None and island.name == plan.names[0],
                 )
             )
             for island in plan.topology.islands
         }
 
     def begin(self) -> None:
+        self._begun = True
         if self._scheduler is None:
-            for name in self.slots:
+            for name in (name for name, slot in self.slots.items() if slot.ready):
                 self._launch(name, LEAST_RUN_SECONDS * self._session.plan.migrates)
 
     def carry_out(self, ask: AskIsland) -> None:
@@ -73,13 +76,13 @@ class IslandGroup:
                 self.slots[ask.island].note_progress()
             genes = None if reply.genes is None else unpack(reply.genes)
             self._scheduler.island_replied(ask.island, genes, reply.paired, monotonic())
-            self._take_report(ask.island, reply.report)
+            self.take_report(ask.island, reply.report)
 
         results = None if ask.results is None else ask.results.encode()
         arguments = results, ask.designs, ask.pairs, ask.last
         self._supervisor.call(self.slots[ask.island], "serve", *arguments, then=replied)
 
-    def _take_report(self, name: str, report: IslandReport) -> None:
+    def take_report(self, name: str, report: IslandReport) -> None:
         self._supervisor.charge(self.slots[name], report.usage)
         self._state.statistics.add_search_time(name, report.search_seconds)
         if report.batch is not None:
@@ -157,12 +160,12 @@ class IslandGroup:
             self._scheduler.island_ready(name)
         if self.topology is not None and self.topology.ready:
             self._supervisor.call(self.slots[name], "relink", self.topology.handle)
-        if self._scheduler is None and self._session.began is not None:
+        if self._scheduler is None and self._begun:
             self._launch(name, 0)
 
     def _launch(self, name: str, least_seconds: float) -> None:
         def reported(report: IslandReport) -> None:
-            self._take_report(name, report)
+            self.take_report(name, report)
             if not report.finished:
                 self._supervisor.call(slot, "report", self._state.units.first, then=reported)
 

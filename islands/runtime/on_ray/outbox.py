@@ -4,9 +4,10 @@ import threading
 import time
 from typing import Generic, TypeVar
 
+from islands.runtime.scheduling.hosts import GATHER_SECONDS
+
 Item = TypeVar("Item")
 
-GATHER_SECONDS = 0.25  # no result waits longer for company
 HEARTBEAT_SECONDS = 2.0
 CAPACITY = 50_000
 

@@ -89,7 +89,9 @@ def shortfall(who: str, demand: Demand) -> str:
     return f"{who} asks for {_words(demand)}, and the nodes are: {nodes}"
 
 
-def options(demand: Demand, load: Counter[str], avoid: str | None) -> dict[str, Any]:
+def options(
+    demand: Demand, load: Counter[str], avoid: str | None, beside_driver: bool
+) -> dict[str, Any]:
     """Ray's options for one actor. `load` counts the actors sent to each node so far.
 
     Ray spreads actors that reserve CPUs by itself, and would pile up the others.
@@ -104,6 +106,7 @@ def options(demand: Demand, load: Counter[str], avoid: str | None) -> dict[str, 
     if demand or not fitting:
         return chosen | {"scheduling_strategy": "SPREAD"}
     node = min(fitting, key=lambda n: (n == avoid, (load[n] + 1) / fitting[n].get("CPU", 1e-6)))
+    node = ray.get_runtime_context().get_node_id() if beside_driver else node
     load[node] += 1
     return chosen | {"scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=True)}
 

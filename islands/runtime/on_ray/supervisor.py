@@ -37,6 +37,7 @@ class ActorSlot:
     on_lost: Callable[[], None] = lambda: None
     environment: Changes = field(default_factory=dict)
     early_environment: bool = False  # Ray sets it before the process starts, which takes longer
+    beside_driver: bool = False  # if it reserves nothing
     handle: Any = None
     node: str | None = None  # None until Ray has placed the actor
     ready: bool = False
@@ -113,7 +114,7 @@ class Supervisor:
             slot.handle = None
 
     def _spawn(self, slot: ActorSlot) -> None:
-        options = placement.options(slot.demand, self._load, avoid=slot.node)
+        options = placement.options(slot.demand, self._load, slot.node, slot.beside_driver)
         slot.node, slot.ready, slot.spawned = None, False, monotonic()
         environment = {**self._environment, **slot.environment}
         if slot.early_environment and slot.environment:

@@ -1,7 +1,4 @@
-"""An actor that holds one worker, or many that each run an outside program.
-
-They serve any island.
-"""
+"""An actor that holds one worker or many. It hands out its orders itself, and reports in bulk."""
 
 import contextlib
 import queue
@@ -9,6 +6,7 @@ import resource
 import threading
 import traceback
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from time import monotonic
 from typing import NamedTuple
 
@@ -16,12 +14,13 @@ import numpy as np
 
 from islands.algorithms.protocol import Algorithm, Task
 from islands.core.batch import Batch
-from islands.core.codec import unpack
 from islands.evaluation.evaluator import Evaluator
 from islands.runtime.broods import best_two, evaluate_brood
 from islands.runtime.on_ray.actor import Actor, EvaluatorSpec
 from islands.runtime.on_ray.outbox import Outbox
+from islands.runtime.scheduling.hosts import Stock
 from islands.runtime.scheduling.messages import Order
+from islands.runtime.scheduling.packing import Step, pack_results, unpack_orders
 from islands.search.warm_up import warm_up
 from monitoring.usage import Usage
 from problems.arrays import Floats
@@ -30,34 +29,19 @@ Breeding = dict[str, tuple[Algorithm, Task]]  # by island
 CLOCK_SECONDS = 1.0
 
 
-class Progress(NamedTuple):
-    """Of one worker's oldest order. `chosen` are the two that a brood sends back."""
-
-    worker: int
-    batch: bytes | None
-    done: bool
-    chosen: bytes | None
-
-
 class ActorReport(NamedTuple):
     """What has happened since the last one. After the `last`, nothing more is begun."""
 
-    progress: list[Progress]
+    results: bytes  # for `unpack_results`
     busy_seconds: dict[int, float]
     crashes: int
     usage: Usage
     last: bool
 
 
-class _End(NamedTuple):
-    chosen: bytes | None = None
-    error: str | None = None
-
-
 class _Worker:
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator, self.rng = evaluator, np.random.default_rng()
-        self.orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
         # Seconds of finished orders, and when the present one began. Swapped whole, so no lock.
         self.clock: tuple[float, float | None] = (0.0, None)
         self._reported = 0.0
@@ -81,18 +65,22 @@ class WorkerActor(Actor):
     ) -> None:
         first = spec.build(problem)
         first.prepare()
-        self._workers = [
-            _Worker(first),
-            *(_Worker(Evaluator(first.problem, *spec)) for _ in range(count - 1)),
-        ]
+        others = (spec.evaluator(first.problem) for _ in range(count - 1))
+        self._workers = [_Worker(each) for each in (first, *others)]
+        # Threads would share one core, so each worker calls a function in a process of its own.
+        self._isolate = count > 1
         if count > 1:
             _allow_open_files(8 * count + 1000)
+            with ThreadPoolExecutor() as starting:
+                list(starting.map(_start_isolated, self._workers))
         self._searches = {name: each.new_search(task) for name, (each, task) in breeding.items()}
         self._variations = {n: each.new_variation(task) for n, (each, task) in breeding.items()}
         for algorithm, task in breeding.values():
             warm_up(algorithm, task, migrates=False, broods=True)
         self._slice = slice_seconds
-        self._outbox: Outbox[tuple[int, Batch | _End]] = Outbox()
+        self._outbox: Outbox[Step] = Outbox()
+        self._orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
+        self._stock = Stock(count)
         self._lock, self._early, self._next_number = threading.Lock(), dict[int, bytes](), 0
         self._stopped, self._next_clocks = False, 0.0
         self._threads = [
@@ -107,8 +95,10 @@ class WorkerActor(Actor):
         with self._lock:
             self._early[number] = orders
             while self._next_number in self._early:
-                for index, *fields in unpack(self._early.pop(self._next_number)):
-                    self._workers[index].orders.put(Order(*fields))
+                given = unpack_orders(self._early.pop(self._next_number))
+                self._stock.add(len(given))
+                for order in given:
+                    self._orders.put(order)
                 self._next_number += 1
 
     def work(self, number: int, orders: bytes) -> ActorReport:
@@ -117,31 +107,16 @@ class WorkerActor(Actor):
         last = self._stopped
         if last:
             self._outbox.hurry()
-        progress, parts = [], dict[int, list[Batch]]()
-        for index, item in self._outbox.take():
-            if isinstance(item, Batch):
-                parts.setdefault(index, []).append(item)
-            elif item.error is not None:
-                raise RuntimeError(item.error)
-            else:
-                progress.append(
-                    Progress(
-                        index,
-                        Batch.join(parts.pop(index)).encode() if index in parts else None,
-                        True,
-                        item.chosen,
-                    )
-                )
-        progress += [
-            Progress(i, Batch.join(each).encode(), False, None) for i, each in parts.items()
-        ]
-        clocked = {each.worker for each in progress}
+        steps = self._outbox.take()
+        for step in steps:
+            if step.error is not None:
+                raise RuntimeError(step.error)
+        clocked = {step.worker for step in steps}
         if last or monotonic() >= self._next_clocks:
             clocked, self._next_clocks = set(range(len(self._workers))), monotonic() + CLOCK_SECONDS
         busy = {index: self._workers[index].take_busy_seconds() for index in clocked}
-        return ActorReport(
-            progress, busy, self._workers[0].evaluator.sandbox.crashes, self.meter.read(), last
-        )
+        crashes = sum(worker.evaluator.sandbox.crashes for worker in self._workers)
+        return ActorReport(pack_results(steps), busy, crashes, self.meter.read(), last)
 
     def stop(self) -> None:
         """Report now, and begin no other call: Ray may take a while to end this process."""
@@ -150,30 +125,34 @@ class WorkerActor(Actor):
 
     def _keep_working(self, index: int) -> None:
         worker = self._workers[index]
-        while (order := worker.orders.get()) and not self._stopped:
+        while (order := self._orders.get()) and not self._stopped:
             before, began = worker.clock = worker.clock[0], monotonic()
             try:
                 end = self._carry_out(index, order)
             except BaseException:
-                end = _End(error=traceback.format_exc())
+                end = Step(order, index, None, error=traceback.format_exc())
             worker.clock = before + monotonic() - began, None
-            self._outbox.put((index, end), urgent=True)
+            with self._lock:
+                urgent = self._stock.finish_one()
+            self._outbox.put(end, urgent or end.error is not None)
 
-    def _carry_out(self, index: int, order: Order) -> _End:
-        worker, genes, parts, count = self._workers[index], order.genes, [], 0
-        worker.evaluator.isolate = order.isolate
-        for part in (
-            self._brood(worker, order, genes) if order.brood else worker.evaluator.run(genes)
-        ):
+    def _carry_out(self, index: int, order: Order) -> Step:
+        """The step that ends the order."""
+        worker, genes, parts, last = self._workers[index], order.genes, [], None
+        worker.evaluator.isolate = order.isolate or self._isolate
+        left = order.brood or len(genes)
+        calls = self._brood(worker, order, genes) if order.brood else worker.evaluator.run(genes)
+        for part in calls:
             parts.append(part)
-            count += len(part)
-            if count < (order.brood or len(genes)):
-                self._outbox.put_result((index, part), part.calls[0][1])
+            left -= len(part)
+            if left:
+                self._outbox.put_result(Step(order, index, part), part.calls[0][1])
             else:
-                self._outbox.put((index, part))
+                last = part
             if self._stopped:
                 break
-        return _End(self._chosen(worker, order, Batch.join(parts)) if order.brood else None)
+        chosen = self._chosen(worker, order, Batch.join(parts)) if order.brood else None
+        return Step(order, index, last, True, chosen)
 
     def _brood(self, worker: _Worker, order: Order, pair: Floats) -> Iterator[Batch]:
         variation = self._variations[order.island]
@@ -182,11 +161,16 @@ class WorkerActor(Actor):
             pair, variation, worker.evaluator, order.brood, self._slice, worker.rng
         )
 
-    def _chosen(self, worker: _Worker, order: Order, brood: Batch) -> bytes:
+    def _chosen(self, worker: _Worker, order: Order, brood: Batch) -> Batch:
         search = self._searches[order.island]
         worked = np.delete(np.arange(len(brood)), list(brood.failures))
         rows = best_two(search.ranked(brood.designs(search.task.schema)), worker.rng)
-        return brood.select(worked[rows].tolist()).encode()
+        return brood.select(worked[rows].tolist())
+
+
+def _start_isolated(worker: _Worker) -> None:
+    worker.evaluator.isolate = True
+    worker.evaluator.prepare()
 
 
 def _allow_open_files(count: int) -> None:

@@ -9,19 +9,18 @@ from typing import Any
 
 import ray
 
-from islands.core.batch import Batch
-from islands.core.codec import pack
 from islands.run.settings import MAX_WORKERS
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.actor import EvaluatorSpec
 from islands.runtime.on_ray.supervisor import ActorSlot, Supervisor
 from islands.runtime.on_ray.worker_actor import ActorReport, Breeding, WorkerActor
-from islands.runtime.scheduling.messages import SendWork, WorkReport
-from islands.runtime.scheduling.scheduler import Scheduler
+from islands.runtime.scheduling.messages import Order, SendWork
+from islands.runtime.scheduling.packing import pack_orders, unpack_results
+from islands.runtime.scheduling.scheduler import MANY_WORKERS, Scheduler
 from islands.runtime.session import Session
 
 GROWTH_SECONDS = 2.0
-MOST_PROGRAMS_TO_AN_ACTOR = 128
+MOST_WORKERS_TO_AN_ACTOR = 128
 SPLIT_SECONDS = 10.0  # an actor of many workers that finds no room for so long is split in two
 WORTH_MORE_NODES_SECONDS = 30.0  # of work left; a node takes at least that to start
 
@@ -35,7 +34,7 @@ class _Host:
     group: str
     names: list[str]
     slot: ActorSlot = field(init=False)
-    orders: list[list[Any]] = field(default_factory=list)  # yet to be sent
+    orders: list[Order] = field(default_factory=list)  # yet to be sent
     unfinished: int = 0
     calls: int = 0
     awaited: bool = False  # a call that brings its next report is under way
@@ -57,8 +56,7 @@ class WorkerPool:
         cpus = placement.default_worker_cpus(plan)
         self._demands = {n: placement.worker_demand(g, cpus) for n, g in self._groups.items()}
         self._counts = dict.fromkeys(self._groups, 0)
-        self._hosts: list[_Host] = []
-        self._places: dict[str, tuple[_Host, int]] = {}
+        self._hosts: dict[str, _Host] = {}
         self._to_call: set[_Host] = set()
         self._next_growth = 0.0
         self.tick()
@@ -74,7 +72,7 @@ class WorkerPool:
         """A worker's busy time is read against this."""
         now, began = monotonic(), self._session.began
         self._statistics.waiting_workers = self._scheduler.waiting
-        for host in self._hosts:
+        for host in self._hosts.values():
             if host.clocked is not None and began is not None:
                 for name in host.names:
                     self._statistics.worker(name, host.group)["seconds"] += now - max(
@@ -83,8 +81,8 @@ class WorkerPool:
                 host.clocked = now
 
     def queue(self, work: SendWork) -> None:
-        host, index = self._places[work.worker]
-        host.orders += ([index, *order] for order in work.orders)
+        host = self._hosts[work.host]
+        host.orders += work.orders
         host.unfinished += len(work.orders)
         self._to_call.add(host)
 
@@ -95,19 +93,20 @@ class WorkerPool:
                 method, then = (
                     ("give", None) if host.awaited else ("work", partial(self._reported, host))
                 )
-                self._supervisor.call(host.slot, method, host.calls, pack(host.orders), then=then)
+                orders = pack_orders(host.orders)
+                self._supervisor.call(host.slot, method, host.calls, orders, then=then)
                 host.orders, host.calls, host.awaited = [], host.calls + 1, True
         self._to_call.clear()
 
     def stop(self) -> None:
         self.count_service_time()
         self._statistics.waiting_workers = 0
-        for host in self._hosts:
+        for host in self._hosts.values():
             if host.unfinished:
                 self._supervisor.call(host.slot, "stop")
 
     def awaits_reports(self) -> bool:
-        return any(host.unfinished for host in self._hosts)
+        return any(host.unfinished for host in self._hosts.values())
 
     def _grow(self, group: str) -> None:
         """Up to the group's count, or to what the nodes hold.
@@ -119,9 +118,11 @@ class WorkerPool:
             self._session.plan.settings.evaluations or MAX_WORKERS, MAX_WORKERS
         )
         room, had = placement.capacity(demand), self._counts[group]
-        waiting = [host for host in self._hosts if host.group == group and host.slot.node is None]
+        waiting = [
+            host for host in self._hosts.values() if host.group == group and host.slot.node is None
+        ]
         wanted = min(most, max(room, 1))
-        if given.count and (room or not self._shares_actors(group)):
+        if given.count and (room or not self._shares_actors(group, most)):
             wanted = most
         elif not waiting and had >= room and self._is_worth_more_nodes():
             wanted = min(most, 2 * had, had + self._scheduler.designs_left())
@@ -142,15 +143,16 @@ class WorkerPool:
             and placement.may_grow()
         )
 
-    def _shares_actors(self, group: str) -> bool:
+    def _shares_actors(self, group: str, count: int) -> bool:
         """Ray gives GPUs to an actor as a whole, so each such worker has its own."""
-        return self._session.plan.is_program and not self._groups[group].gpus
+        worth_it = self._session.plan.is_program or count > MANY_WORKERS
+        return worth_it and not self._groups[group].gpus
 
     def _add(self, group: str, names: list[str]) -> None:
         size = 1
-        if names and self._shares_actors(group):
+        if names and self._shares_actors(group, self._counts[group] + len(names)):
             size = min(
-                MOST_PROGRAMS_TO_AN_ACTOR,
+                MOST_WORKERS_TO_AN_ACTOR,
                 placement.share_of_a_node(self._demands[group], len(names)),
             )
         for first in range(0, len(names), size):
@@ -174,13 +176,12 @@ class WorkerPool:
             # A function's libraries read their variables when the process starts.
             early_environment=not self._session.plan.is_program,
         )
-        self._hosts.append(host)
-        self._places |= {name: (host, index) for index, name in enumerate(names)}
+        self._hosts[host.slot.name] = host
         self._supervisor.spawn(host.slot)
 
     def _split(self, host: _Host) -> None:
         if len(host.names) > 1:
-            self._hosts.remove(host)
+            del self._hosts[host.slot.name]
             self._supervisor.retire(host.slot)
             half = len(host.names) // 2
             self._spawn(host.group, host.names[:half])
@@ -190,13 +191,12 @@ class WorkerPool:
         host.clocked, host.crashes = monotonic(), 0
         for name in host.names:
             self._statistics.worker(name, host.group)
-            self._scheduler.worker_ready(name, host.group)
+        self._scheduler.host_ready(host.slot.name, host.group, host.names)
 
     def _lost(self, host: _Host) -> None:
         host.clocked, host.orders, host.unfinished, host.calls, host.awaited = None, [], 0, 0, False
-        alone, before = len(host.names) == 1, self._session.state.evaluations
-        for name in host.names:
-            self._scheduler.worker_lost(name, out_of_memory=host.slot.out_of_memory and alone)
+        before = self._session.state.evaluations
+        self._scheduler.host_lost(host.slot.name, host.slot.out_of_memory)
         if self._session.state.evaluations > before:
             host.slot.note_progress()  # the design that was to blame has been failed
         if host.slot.out_of_memory and self._supervisor.replacing:
@@ -210,12 +210,9 @@ class WorkerPool:
             self._statistics.worker(host.names[index], host.group)["busy_seconds"] += seconds
         crashes, host.crashes = report.crashes - host.crashes, report.crashes
         self._statistics.actor(host.slot.name, "worker")["restarts"] += crashes
-        for index, batch, done, chosen in report.progress:
-            host.unfinished -= done
+        for results in unpack_results(report.results, crashes > 0):
+            host.unfinished -= sum(each.done for each in results.progress)
             host.slot.note_progress()
-            results = [None if each is None else Batch.decode(each) for each in (batch, chosen)]
-            self._scheduler.worker_reported(
-                host.names[index], WorkReport(results[0], done, results[1], crashes > 0)
-            )
+            self._scheduler.host_reported(host.slot.name, results)
         if report.last:
             host.unfinished = 0

@@ -12,6 +12,8 @@ import numpy as np
 
 from islands.core.batch import Batch
 from islands.run.state import Entry, RunState
+from islands.run.statistics import WorkerNames
+from islands.runtime.scheduling.hosts import BATCH_SECONDS, Host, Job
 from islands.runtime.scheduling.messages import (
     AskIsland,
     Decision,
@@ -20,13 +22,15 @@ from islands.runtime.scheduling.messages import (
     WorkReport,
 )
 from islands.runtime.scheduling.sources import Source
-from islands.runtime.scheduling.workers import BATCH_SECONDS, Job, Worker
 from problems.arrays import Floats
 from problems.failure import Failure
 
 BARRIER_POLL_SECONDS = 0.02
+OVERDUE_SECONDS = 2.0  # then the other islands stand in for one that has not answered
 MEMORY_KILLS = 2
 SHORT_SECONDS = 30.0  # beside longer calls, the wait for a model hardly counts
+# Beyond so many workers, fewer messages matter more than fresh designs.
+MANY_WORKERS, SPARE_SECONDS = 64, 0.4
 
 
 class Scheduler:
@@ -36,13 +40,14 @@ class Scheduler:
         self._most_under_way = sum(
             e.algorithm.most_under_way() for e in self._plan.topology.islands
         )
-        self._workers: dict[str, Worker] = {}
-        self._listening: dict[Worker, None] = {}  # those that may have room for a job
+        self._hosts: dict[str, Host] = {}
+        self._numbers = itertools.count()
+        self._listening: dict[Host, None] = {}  # those that may have room for a job
         self._ready: deque[Job] = deque()
         self._decisions: list[Decision] = []
-        self._stopping = False
+        self._stopping, self._now = False, 0.0
         self._isolate = False  # once the function is known to end its process
-        self.serving = 0
+        self.serving = 0  # workers
 
     # Events.
 
@@ -73,38 +78,42 @@ class Scheduler:
         source.asked, source.results = None, []
         source.started = source.ready = False
 
-    def worker_ready(self, name: str, group: str) -> None:
-        worker = self._workers.setdefault(name, Worker(name, group))
-        worker.serving = True
-        self.serving += 1
-        self._listening[worker] = None
+    def host_ready(self, name: str, group: str, workers: list[str]) -> None:
+        host = self._hosts.setdefault(name, Host(name, group, workers))
+        host.serving = True
+        self.serving += len(workers)
+        self._listening[host] = None
 
-    def worker_reported(self, name: str, report: WorkReport) -> None:
-        worker = self._workers[name]
-        job = worker.jobs[0]
-        source = self._sources[job.island]
+    def host_reported(self, name: str, report: WorkReport) -> None:
+        host, batch = self._hosts[name], report.batch
+        first = host.jobs[report.progress[0].order]
+        source = self._sources[first.island]
         self._isolate |= report.crashed
-        if report.batch is not None:
-            job.finished += len(report.batch)
-            source.reserved -= len(report.batch)
-            if not job.brood:
-                worker.measure(report.batch, self._most_under_way // self.serving)
-            self._enter(Entry(job.island, report.batch, (name, worker.group), not job.brood))
+        by_design: list[str] = []
+        for order, worker, designs, done in report.progress:
+            job = host.jobs.pop(order) if done else host.jobs[order]
+            job.finished += designs
+            source.reserved -= designs + done * job.unfinished  # what a slice had no time for
+            by_design += [host.workers[worker]] * designs
+        if batch is not None:
+            if not first.brood:
+                host.measure(batch, self._most_under_way // self.serving)
+            self._enter(
+                Entry(first.island, batch, WorkerNames(by_design, host.group), not first.brood)
+            )
         if report.chosen is not None:
-            self._enter(Entry(job.island, report.chosen, for_front=False))
-        if report.done:
-            source.reserved -= job.unfinished  # what a brood's slice had no time for
-            worker.jobs.popleft()
-        self._listening[worker] = None
+            self._enter(Entry(first.island, report.chosen, for_front=False))
+        self._listening[host] = None
 
-    def worker_lost(self, name: str, out_of_memory: bool = False) -> None:
-        worker = self._workers.get(name)
-        if worker is not None and worker.serving:
-            self.serving -= 1
-            jobs, worker.jobs, worker.serving = worker.jobs, deque(), False
-            self._listening.pop(worker, None)
-            if out_of_memory and jobs and not jobs[0].brood:
-                self._memory_ran_out(jobs.popleft(), worker)
+    def host_lost(self, name: str, out_of_memory: bool = False) -> None:
+        """Its lease goes back, to be handed out again."""
+        host = self._hosts.get(name)
+        if host is not None and host.serving:
+            self.serving -= len(host.workers)
+            jobs, host.jobs, host.serving = list(host.jobs.values()), {}, False
+            self._listening.pop(host, None)
+            if out_of_memory and len(host.workers) == 1 and jobs and not jobs[0].brood:
+                self._memory_ran_out(jobs.pop(0), host)
             for job in jobs:
                 self._job_lost(job)
 
@@ -120,6 +129,7 @@ class Scheduler:
 
     def decide(self, now: float) -> list[Decision]:
         """Give every free worker its work, and ask islands for more. Results go with that call."""
+        self._now = now
         if not self._stopping:
             self._hand_out()
             free = self._free_sources()
@@ -134,13 +144,13 @@ class Scheduler:
     @property
     def waiting(self) -> int:
         """How many workers have nothing to do."""
-        return sum(not worker.jobs for worker in self._listening)
+        return sum(host.idle for host in self._listening)
 
     def is_saturated(self) -> bool:
         """Whether more workers would speed the run up: all are busy, and with slow calls."""
-        costs = [each.cost for each in self._workers.values() if each.jobs]
+        costs = [host.cost for host in self._hosts.values() if host.jobs]
         slow = all(cost is None or cost > BATCH_SECONDS for cost in costs)
-        return slow and len(costs) > 0.9 * self.serving
+        return slow and self.waiting < 0.1 * self.serving
 
     def designs_left(self) -> int:
         """That no worker has been given yet."""
@@ -157,13 +167,14 @@ class Scheduler:
         if not able:
             return {}
         spares = self._spares()
-        wanted = sum(worker.batch for worker in self._listening) + spares
+        wanted = sum(host.idle * host.batch for host in self._listening) + spares
         wanted -= sum(1 if job.brood else job.unfinished for job in self._ready)
-        wanted -= sum(source.asked or 0 for source in self._sources.values())
+        recently = self._now - OVERDUE_SECONDS
+        wanted -= sum(s.asked or 0 for s in self._sources.values() if s.asked_at > recently)
         if wanted <= spares // 2:
             return {}  # each call costs milliseconds, so the spares are refilled in bulk
         # Once each worker has its own, the rest waits for whichever island is furthest behind.
-        requests, portion = {}, math.ceil(wanted / max(1, min(len(able), len(self._listening))))
+        requests, portion = {}, math.ceil(wanted / max(1, min(len(able), self.waiting)))
         for source in able:
             if wanted > 0:
                 requests[source] = min(portion, wanted, source.room)
@@ -173,21 +184,21 @@ class Scheduler:
     def _stock(self, job: Job) -> None:
         self._ready.append(job)
 
-    def _next_job(self, worker: Worker) -> Job:
-        job, size = self._ready[0], self._job_size(worker)
+    def _next_job(self, size: int) -> Job:
+        job = self._ready[0]
         if len(job.genes) <= size:
             return self._ready.popleft()
         taken, job.genes = job.genes[:size], job.genes[size:]
         return Job(job.island, taken, suspect=job.suspect)
 
-    def _job_size(self, worker: Worker) -> int:
+    def _job_size(self, host: Host) -> int:
         # Towards the end batches shrink, so that the workers finish together.
-        return max(1, min(worker.batch, math.ceil(self.designs_left() / self.serving)))
+        return max(1, min(host.batch, math.ceil(self.designs_left() / self.serving)))
 
-    def _depth(self, worker: Worker) -> int:
-        """A quick worker holds its next job too, and so never waits for the driver's answer."""
-        quick = worker.cost is not None and worker.is_quick
-        return 2 if quick and self.designs_left() > worker.batch * self.serving else 1
+    def _spare_jobs(self, host: Host) -> int:
+        """Near the end there are none, since a worker elsewhere may come free first."""
+        plenty = self.designs_left() > host.batch * self.serving
+        return host.spare_jobs(in_bulk=self.serving > MANY_WORKERS) if plenty else 0
 
     def _job_lost(self, job: Job) -> None:
         """The designs go out again, each in a process of its own that shows which is to blame."""
@@ -198,42 +209,50 @@ class Scheduler:
 
     def _spares(self) -> int:
         """Designs kept ready, so that a worker that comes free waits for no island."""
-        some = list(itertools.islice(self._workers.values(), 64))
-        quick = [w.batch for w in some if w.is_quick]
-        spares = max(quick, default=0) * (1 + (len(quick) > 1) + len(quick) // 8)
+        some = list(itertools.islice(self._hosts.values(), MANY_WORKERS))
+        quick = sum(len(host.workers) for host in some if host.is_quick)
+        batch = max((host.batch for host in some if host.is_quick), default=0)
+        spares = batch * (1 + (quick > 1) + min(quick, MANY_WORKERS) // 8)
         # Of many workers, some come free while a model is still proposing for the others.
-        short = sum((w.cost or 0) < SHORT_SECONDS for w in some)
-        return max(spares, short // 32 * 8, self.serving // 100 * 4)
+        short = sum(len(host.workers) for host in some if (host.cost or 0) < SHORT_SECONDS)
+        spares = max(spares, min(short, MANY_WORKERS) // 32 * 8, self.serving // 100 * 4)
+        costs = [host.cost for host in some if host.cost]
+        if self.serving > MANY_WORKERS and costs:
+            cost = max(sum(costs) / len(costs), BATCH_SECONDS / max(batch, 2))
+            return max(spares, int(SPARE_SECONDS * self.serving / cost))
+        return spares
 
     def _free_sources(self) -> list[Source]:
         return [s for s in self._sources.values() if s.asked is None and s.ready and not s.finished]
 
     def _ask(self, source: Source, count: int, last: bool) -> None:
         results = Batch.join(source.results) if source.results else None
-        source.results, source.asked = [], count
+        source.results, source.asked, source.asked_at = [], count, self._now
         source.reserve(count)
         self._decisions.append(AskIsland(source.name, results, count, self._pairs, last))
 
     def _hand_out(self) -> None:
-        """Those with nothing to do come first. Only they are left listening, if work is short."""
-        if not self._ready:
-            self._listening = {each: None for each in self._listening if not each.jobs}
-            return
-        listening, self._listening = sorted(self._listening, key=lambda each: len(each.jobs)), {}
-        for worker, following in itertools.zip_longest(listening, listening[1:]):
-            had, others_wait = len(worker.jobs), following is not None and not following.jobs
-            while self._ready and len(worker.jobs) < (1 if others_wait else self._depth(worker)):
-                worker.jobs.append(self._next_job(worker))
-            if len(worker.jobs) > had:
-                orders = [
-                    Order(job.island, job.genes, self._isolate or job.suspect, job.brood)
-                    for job in list(worker.jobs)[had:]
-                ]
-                self._decisions.append(SendWork(worker.name, orders))
-            elif not had:
-                self._listening[worker] = None
+        """Idle workers come first. If work is short, only their hosts are left listening."""
+        if self._ready:
+            orders = {host: self._lease(host, host.idle) for host in self._listening}
+            for host, given in orders.items():
+                if self._ready:
+                    room = len(host.workers) + self._spare_jobs(host) - len(host.jobs)
+                    given += self._lease(host, room)
+                if given:
+                    self._decisions.append(SendWork(host.name, given))
+        self._listening = {host: None for host in self._listening if host.idle}
 
-    def _memory_ran_out(self, job: Job, worker: Worker) -> None:
+    def _lease(self, host: Host, jobs: int) -> list[Order]:
+        orders: list[Order] = []
+        while self._ready and len(orders) < jobs:
+            number = next(self._numbers)
+            job = host.jobs[number] = self._next_job(self._job_size(host))
+            isolate = self._isolate or job.suspect
+            orders.append(Order(number, job.island, job.genes, isolate, job.brood))
+        return orders
+
+    def _memory_ran_out(self, job: Job, host: Host) -> None:
         """Ray ends the whole actor and blames no call.
 
         So a design fails if it happens twice to it alone.
@@ -250,13 +269,8 @@ class Scheduler:
             "memory", f"the node ran out of memory, {kills} times, while this design was evaluated"
         )
         self._sources[job.island].reserved -= 1
-        self._enter(
-            Entry(
-                job.island,
-                Batch(genes, outputs, [(1, 0.0)], {0: failure}),
-                (worker.name, worker.group),
-            )
-        )
+        batch = Batch(genes, outputs, [(1, 0.0)], {0: failure})
+        self._enter(Entry(job.island, batch, WorkerNames(host.workers, host.group)))
 
     def _enter(self, entry: Entry) -> None:
         source = self._sources[entry.island]

@@ -13,7 +13,7 @@ class Source:
         self.asked: int | None = None  # None unless a call is under way
         self.results: list[Batch] = []  # for its next call
         self.started = self.ready = self.finished = False
-        self.paused_until = 0.0
+        self.paused_until = self.asked_at = 0.0
 
     @property
     def unreserved(self) -> int:

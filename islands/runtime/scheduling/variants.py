@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from islands.run.state import Entry, RunState
+from islands.runtime.scheduling.hosts import Host, Job
 from islands.runtime.scheduling.scheduler import Scheduler
 from islands.runtime.scheduling.sources import Source
-from islands.runtime.scheduling.workers import Job, Worker
 
 
 def new_scheduler(state: RunState, record: Callable[[Entry], None]) -> Scheduler:
@@ -31,11 +31,11 @@ class SynchronousScheduler(Scheduler):
         shares = np.array_split(job.genes, max(1, self.serving))
         self._ready.extend(Job(job.island, share) for share in shares if len(share))
 
-    def _job_size(self, worker: Worker) -> int:
+    def _job_size(self, host: Host) -> int:
         return len(self._ready[0].genes)
 
-    def _depth(self, worker: Worker) -> int:
-        return 1
+    def _spare_jobs(self, host: Host) -> int:
+        return 0
 
 
 class BroodScheduler(Scheduler):
@@ -52,17 +52,17 @@ class BroodScheduler(Scheduler):
         for pair in np.split(job.genes, len(job.genes) // 2):
             # One evaluation came with the pair. The rest is set aside now, and what a slice
             # does not use goes back.
-            left, most_broods = source.unreserved, len(self._workers) + self._spares()
+            left, most_broods = source.unreserved, max(1, self.serving) + self._spares()
             more = min(broods.size - 1, left) if broods.size else math.ceil(left / most_broods)
             source.reserved += more
             source.proposed += 1
             self._ready.append(Job(job.island, pair, brood=1 + more))
 
-    def _depth(self, worker: Worker) -> int:
-        return 1  # a pair that waited a whole slice would be stale
+    def _spare_jobs(self, host: Host) -> int:
+        return 0  # a pair that waited a whole slice would be stale
 
-    def _next_job(self, worker: Worker) -> Job:
-        return self._ready.popleft() if self._ready[0].brood else super()._next_job(worker)
+    def _next_job(self, size: int) -> Job:
+        return self._ready.popleft() if self._ready[0].brood else super()._next_job(size)
 
     def _job_lost(self, job: Job) -> None:
         if not job.brood:
