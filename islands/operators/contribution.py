@@ -17,19 +17,38 @@ def hypervolume_survivors(ranked: Floats, size: int, margin: float) -> Ints:
 
     The reference point lies `margin` times the range beyond the worst of those fronts.
     """
+    ranked = np.ascontiguousarray(ranked)
     ranks = pareto_ranks(ranked)
     order = ranks.argsort(kind="stable")
     if len(order) <= size:
         return order
-    last = ranks[order[size - 1]]
-    whole, contested = order[ranks[order] < last], np.flatnonzero(ranks == last)
-    room = size - len(whole)
-    if len(contested) > room and ranked.shape[1] > 1:
-        considered = ranked[order[: len(whole) + len(contested)]]
-        least, most = considered.min(axis=0), considered.max(axis=0)
-        width = np.where(most > least, most - least, 1) * (1 + margin)
-        contested = contested[best_contributors((ranked[contested] - least) / width, room)]
-    return np.concatenate([whole, contested[:room]])
+    whole, front = _contested_front(ranked, ranks, order, size, margin)
+    if whole + len(front) > size and ranked.shape[1] > 1:
+        order[whole:size] = order[whole : whole + len(front)][
+            best_contributors(front, size - whole)
+        ]
+    return order[:size]
+
+
+@kernel
+def _contested_front(
+    ranked: Floats, ranks: Ints, order: Ints, size: int, margin: float
+) -> tuple[int, Floats]:
+    """How many designs lie before the last front that is needed, and that front, scaled."""
+    whole = stop = 0
+    for rank in ranks:
+        whole += rank < ranks[order[size - 1]]
+        stop += rank <= ranks[order[size - 1]]
+    front = np.empty((stop - whole, ranked.shape[1]))
+    for objective in range(ranked.shape[1]):
+        least, most = np.inf, -np.inf
+        for place in range(stop):
+            least = min(least, ranked[order[place], objective])
+            most = max(most, ranked[order[place], objective])
+        width = (most - least if most > least else 1.0) * (1 + margin)
+        for place in range(whole, stop):
+            front[place - whole, objective] = (ranked[order[place], objective] - least) / width
+    return whole, front
 
 
 def best_contributors(front: Floats, size: int) -> Flags:
@@ -42,7 +61,7 @@ def best_contributors(front: Floats, size: int) -> Flags:
         return _thin_along_rays(1 - front, _rays(width), size)
     order = front[:, -1].argsort()
     kept = np.empty(len(front), bool)
-    kept[order] = (_thin_areas if width == 2 else _thin_volumes)(front[order], size)
+    kept[order] = (_thin_areas if width == 2 else _thin_volumes)(front.take(order, 0), size)
     return kept
 
 
@@ -141,9 +160,12 @@ def _add_step(stairs: Floats, steps: int, x: float, y: float) -> int:
 
 @functools.cache
 def _rays(width: int) -> Floats:
-    """The reciprocals of fixed random directions from the reference point, a column each."""
-    directions = np.abs(np.random.default_rng(width).standard_normal((RAYS, width))) + 1e-9
-    return by_coordinate(np.linalg.norm(directions, axis=1, keepdims=True) / directions)
+    """The reciprocals of fixed directions from the reference point, a column each.
+
+    They end evenly on the unit cube's far faces. Even angles would waste most on the cube's rim.
+    """
+    directions = np.random.default_rng(width).random((RAYS, width)) + 1e-9
+    return by_coordinate(directions.max(axis=1, keepdims=True) / directions)
 
 
 @kernel

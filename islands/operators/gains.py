@@ -22,3 +22,19 @@ def epsilon_gains(points: Floats, residents: int) -> Floats:
             least = min(least, lead)
         gains[row - residents] = least
     return gains
+
+
+@kernel
+def dominance_depths(points: Floats, residents: int) -> Floats:
+    """For each row after the first `residents`: by how much it dominates those, on average.
+
+    A design that only fills a gap in the front has none.
+    """
+    depths = np.zeros(len(points) - residents)
+    for row in range(residents, len(points)):
+        for resident in range(residents):
+            lead = np.inf
+            for objective in range(points.shape[1]):
+                lead = min(lead, points[resident, objective] - points[row, objective])
+            depths[row - residents] += max(lead, 0.0) / residents
+    return depths

@@ -5,7 +5,7 @@ import numpy as np
 from islands.operators.compiled import helper, kernel
 from islands.operators.distances import by_coordinate, least_place, squared_distances
 from islands.operators.ranking import scaled
-from islands.operators.streams import Stream, below, draw_seed, open_stream
+from islands.operators.streams import Stream, below, draw_seed, open_stream, uniform
 from problems.arrays import Flags, Floats, Ints
 
 
@@ -101,6 +101,23 @@ def part_repeats(order: Ints, prints: Ints, earlier: set[int]) -> None:
     for place in range(0, len(order) - 2, 2):
         if int(prints[order[place]] ^ prints[order[place + 1]]) in earlier:
             order[[place + 1, place + 2]] = order[[place + 2, place + 1]]
+
+
+@kernel
+def pick_designs(
+    ends: Ints, size: int, more: int, count: int, end_share: float, more_share: float, seed: int
+) -> Ints:
+    """Any of `size` designs; or at their shares, one of the `ends` or of the `more` that follow."""
+    stream, rows = open_stream(seed), np.empty(count, np.int64)
+    for place in range(count):
+        draw = uniform(stream)
+        if more and draw > 1 - more_share:
+            rows[place] = size + below(stream, more)
+        else:
+            rows[place] = (
+                ends[below(stream, len(ends))] if draw < end_share else below(stream, size)
+            )
+    return rows
 
 
 @kernel

@@ -34,6 +34,28 @@ def scaled(objectives: Floats) -> Floats:
     return columns.T
 
 
+@kernel
+def blended(objectives: Floats, share: float) -> Floats:
+    """Each objective stretched over [0, 1], plus a `share` of their sum."""
+    count, width = objectives.shape
+    points = np.empty((count, width))
+    for objective in range(width):
+        least, most = np.inf, -np.inf
+        for row in range(count):
+            least = min(least, objectives[row, objective])
+            most = max(most, objectives[row, objective])
+        span = most - least if most > least else 1.0
+        for row in range(count):
+            points[row, objective] = (objectives[row, objective] - least) / span
+    for row in range(count):
+        total = 0.0
+        for objective in range(width):
+            total += points[row, objective]
+        for objective in range(width):
+            points[row, objective] += share * total
+    return points
+
+
 def sort_orders(objectives: Floats) -> Ints:
     """Row k lists the designs from the best to the worst on objective k."""
     return np.ascontiguousarray(objectives.T).argsort()

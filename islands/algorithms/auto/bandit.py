@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from islands.operators.compiled import kernel
+from islands.operators.streams import open_stream, uniform
 from problems.arrays import Floats, Ints
 
 MEMORY = 0.995  # what is left of the record after one more child
@@ -12,15 +14,28 @@ def new_record(options: int) -> Floats:
     return np.ones((2, options))
 
 
-def credited(record: Floats, tried: Ints, gains: Floats) -> Floats:
-    faded, options = record * MEMORY ** len(tried), record.shape[1]
-    faded[0] += np.bincount(tried, gains, options)
-    faded[1] += np.bincount(tried, minlength=options)
-    return faded
+@kernel
+def credit(record: Floats, tried: Ints, gains: Floats) -> None:
+    """In place."""
+    for option in range(record.shape[1]):
+        for row in range(2):
+            record[row, option] *= MEMORY ** len(tried)
+    for child, option in enumerate(tried):
+        record[0, option] += gains[child]
+        record[1, option] += 1
 
 
-def choose(record: Floats, draws: Floats, floor: float, greed: int = 1) -> Ints:
-    """An option for each uniform draw. Each has a chance of `floor` at least."""
-    merit = ((record[0] + 1e-12) / (record[1] + 1e-12)) ** greed
-    chances = floor + merit * ((1 - floor * len(merit)) / merit.sum())
-    return np.asarray(chances.cumsum()[:-1].searchsorted(draws))
+@kernel
+def choose(record: Floats, count: int, floor: float, greed: int, seed: int) -> Ints:
+    """`count` options. Each has a chance of `floor` at least."""
+    stream, options = open_stream(seed), record.shape[1]
+    merits, chosen, total = np.empty(options), np.empty(count, np.int64), 0.0
+    for option in range(options):
+        merits[option] = ((record[0, option] + 1e-12) / (record[1, option] + 1e-12)) ** greed
+        total += merits[option]
+    for child in range(count):
+        left, chosen[child] = uniform(stream), 0
+        for option in range(options - 1):
+            left -= floor + merits[option] * (1 - floor * options) / total
+            chosen[child] += left >= 0
+    return chosen

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from islands.algorithms.auto.search import SMALLEST, Auto, AutoSearch
+from islands.algorithms.auto.refining import RefiningSearch
+from islands.algorithms.auto.search import SMALLEST, Auto
 from islands.algorithms.protocol import Task
 from islands.algorithms.surrogate.search import Modelling
 from islands.core.population import Population
@@ -20,7 +21,7 @@ HUNDREDS, SHARE_FOR_HUNDREDS = 100, 0.1
 MODEL_ALONE, EVOLUTION_SHARE = 100, 0.3
 
 
-class ModelLedSearch(Modelling, AutoSearch):
+class ModelLedSearch(Modelling, RefiningSearch):
     """Both hear every result. The model proposes for as long as the search has time to think."""
 
     def __init__(self, options: Auto, task: Task) -> None:
@@ -84,6 +85,9 @@ class ModelLedSearch(Modelling, AutoSearch):
         super().restore(state)
         self._spent, self._earned, self._cost = state.get("thinking", [0.0, 0.0, None])
 
+    def _refines(self) -> bool:
+        return not self.learning and super()._refines()
+
     def _credit_left(self) -> float:
         return self.task.thinking.seconds + self._earned - self._spent
 
@@ -112,7 +116,7 @@ class ModelLedSearch(Modelling, AutoSearch):
         return design
 
     def _evolved(self, count: int, rng: np.random.Generator) -> Floats:
-        genes = AutoSearch.ask(self, count, rng)
+        genes = RefiningSearch.ask(self, count, rng)
         if self.learning:
             self.history.begin(genes)
         return genes

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from islands.core.population import Population, without_nan
+from islands.operators.compiled import kernel
 from islands.operators.gains import epsilon_gains
 from islands.operators.layout import Layout
 from problems.arrays import Floats, Ints
@@ -40,11 +41,10 @@ class Screen:
                 self._recent, self._unseen = [recent.between(-self._window, recent.size)], 0
                 self._fit(self._recent[0], front.objectives.take(self._columns, axis=1))
 
-    def scores(self, genes: Floats) -> Floats:
+    def best(self, candidates: Floats, child: Ints, genes: Floats, parents: Ints) -> Floats:
+        """Of each `child`'s candidates, the most promising that differs from its parent."""
         assert self.model is not None
-        centre, scale, slope, curvature = self.model
-        z = (genes - centre) * scale
-        return np.asarray(z @ slope + (z * z) @ curvature)
+        return candidates.take(_best_candidates(self.model, candidates, child, genes, parents), 0)
 
     def state(self) -> dict[str, Any]:
         recent = Population.join(self._recent)._asdict()
@@ -74,3 +74,20 @@ class Screen:
         slope, curvature = np.split(weights, 2) if self._curved else (weights, 0 * weights)
         centre = self._layout.low + middle * self._widths
         self.model = np.array([centre, 1 / spread / self._widths, slope, curvature])
+
+
+@kernel
+def _best_candidates(
+    model: Floats, candidates: Floats, child: Ints, genes: Floats, parents: Ints
+) -> Ints:
+    rows, best = np.empty(child[-1] + 1, np.int64), 0.0
+    for row in range(len(candidates)):
+        score, differs = 0.0, False
+        for column in range(candidates.shape[1]):
+            z = (candidates[row, column] - model[0, column]) * model[1, column]
+            score += z * (model[2, column] + z * model[3, column])
+            differs |= candidates[row, column] != genes[parents[row, 0], column]
+        score = score if differs else -np.inf
+        if row == 0 or child[row] != child[row - 1] or score > best:
+            rows[child[row]], best = row, score
+    return rows

@@ -22,10 +22,10 @@ from islands.operators.contribution import hypervolume_survivors
 from islands.operators.crowding import crowded_order
 from islands.operators.distances import by_coordinate, nearest_neighbours
 from islands.operators.gains import epsilon_gains
-from islands.operators.mating import pick_mates
-from islands.operators.ranking import penalised, scaled
+from islands.operators.mating import pick_designs, pick_mates
+from islands.operators.ranking import blended, penalised
 from islands.operators.streams import draw_seed
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 from topology.graph import CHECKED
 
 ASSUMED_BUDGET = 10_000  # under a time limit alone
@@ -36,7 +36,7 @@ NEIGHBOURS, CANDIDATES = 8, 8
 LEAST_MOVE_CHANCE, LEAST_SCREENING_CHANCE = 0.07, 0.1
 FROM_THE_ENDS, FROM_THE_ENDS_IF_UNORDERED = 0.1, 0.3
 MOST_MODELLED_FEATURES = 200
-BLEND = 0.003
+BLEND, BLEND_WHEN_POLISHING = 0.003, 1e-4
 REFERENCE_MARGIN = 1.0
 FROM_RELAXED, RELAXED_SPAN = 0.6, 0.8
 
@@ -46,7 +46,7 @@ class Auto(Evolutionary):
     """The default: a model while evaluations are few or dear, and then adaptive evolution.
 
     With `grow`, the population starts small and reaches `population` only late in a large budget.
-    That is the default unless a population is given. Without it, there is no model either.
+    That is the default unless a population is given. Without it, there is evolution alone.
     """
 
     key = "auto"
@@ -63,14 +63,19 @@ class Auto(Evolutionary):
         object.__setattr__(self, "population", self.population or 100)
 
     def new_search(self, task: Task) -> "AutoSearch":
-        from islands.algorithms.auto.model_led import ModelLedSearch  # it builds on this module
+        # These build on this module.
+        from islands.algorithms.auto.model_led import ModelLedSearch
+        from islands.algorithms.auto.refining import RefiningSearch
 
-        return (ModelLedSearch if self.may_use_model(task) else AutoSearch)(self, task)
+        return (ModelLedSearch if self.may_use_model(task) else RefiningSearch)(self, task)
+
+    @property
+    def adapts(self) -> bool:
+        """Whoever fixes the population or gives operators wants evolution alone."""
+        return bool(self.grow and not (self.crossover or self.mutation))
 
     def may_use_model(self, task: Task) -> bool:
-        operators = self.crossover or self.mutation  # whoever gives them wants evolution
-        suits = self.grow and not operators and feature_count(task) <= MOST_MODELLED_FEATURES
-        return bool(suits and any(task.thinking))
+        return self.adapts and feature_count(task) <= MOST_MODELLED_FEATURES and any(task.thinking)
 
     def most_under_way(self) -> int:
         return SMALLEST if self.grow else super().most_under_way()
@@ -110,6 +115,8 @@ class AutoSearch(EvolutionarySearch[Auto]):
         super().restore(state)
         self.relaxed = Population(**state["scouts"])
         self._screen.restore(state["screen"])
+        if self.move_record.shape[1] != len(self._moves):  # it was stored with other moves
+            self.move_record, self.tags = bandit.new_record(len(self._moves)), {}
 
     def _unsampled(self) -> int:
         """A wide first look, since a small population soon loses what it has not seen."""
@@ -132,40 +139,51 @@ class AutoSearch(EvolutionarySearch[Auto]):
         pool = self.population
         if self.relaxed.size:
             pool = Population.join((pool, self.relaxed))
-        targets, draws = self._targets(count, rng), rng.random((2, count))
-        moves = bandit.choose(self.move_record, draws[0], LEAST_MOVE_CHANCE)
-        screened = bandit.choose(self.screen_record, draws[1], LEAST_SCREENING_CHANCE, greed=2)
-        screened *= self._screen.model is not None
-        points = by_coordinate(scaled(self.objectives(pool)))
+        targets, (moves, screened) = self._targets(count, rng), self._choose_moves(count, rng)
+        points = by_coordinate(blended(self.objectives(pool), 0.0))
         neighbours = nearest_neighbours(points, targets, min(NEIGHBOURS, pool.size - 1))[0]
-        centres = pool.genes.take(neighbours, axis=0).sum(axis=1) / neighbours.shape[1]
         # A screened child is the best of several candidates from one design and one move.
         child = np.arange(count).repeat(1 + screened * (CANDIDATES - 1))
-        near = self._moves.near[moves[child]]
-        parents = pick_mates(targets[child], neighbours[child], near, pool.size, draw_seed(rng))
-        children = self._moves.make(moves[child], pool.genes, parents, centres[child], rng)
+        chosen, around = moves[child], neighbours.take(child, axis=0)
+        near = self._moves.near[chosen]
+        parents = pick_mates(targets[child], around, near, pool.size, draw_seed(rng))
+        children = self._moves.make(chosen, pool.genes, parents, around, rng)
         if len(child) > count:
-            scores = self._screen.scores(children)
-            scores[(children == pool.genes.take(parents[:, 0], axis=0)).all(axis=1)] = -np.inf
-            children = children[np.lexsort((-scores, child))[child.searchsorted(np.arange(count))]]
+            children = self._screen.best(children, child, pool.genes, parents)
         # A tag is the move, with whether it was screened in its lowest bit.
         tags.remember(self.tags, children, 2 * moves + screened)
         return children
+
+    def _choose_moves(self, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """Each child's move, and whether it is screened.
+
+        Interpolation gains at once, but early on it would draw the population into one basin.
+        """
+        usable = len(self._moves) if self._is_polishing() else self._moves.without_interpolation
+        record = self.move_record[:, :usable].copy()
+        moves = bandit.choose(record, count, LEAST_MOVE_CHANCE, 1, draw_seed(rng))
+        screened = bandit.choose(
+            self.screen_record, count, LEAST_SCREENING_CHANCE, 2, draw_seed(rng)
+        )
+        screened *= self._screen.model is not None and moves < self._moves.without_interpolation
+        return moves, screened
+
+    def _is_polishing(self) -> bool:
+        return False
+
+    def _note_progress(self, ranked: Floats, residents: int, bred: Flags) -> None:
+        """The pool before selection, and which of its newcomers are this search's children."""
 
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
         return rng.integers(self.population.size, size=2 * pairs)
 
     def _targets(self, count: int, rng: np.random.Generator) -> Ints:
         """The designs to vary: any, but more often the best on an objective, or a relaxed one."""
-        size, (kind, which) = self.population.size, rng.random((2, count))
-        targets, ends = _scaled_to(which, size), self.ranked(self.population).argmin(axis=0)
+        ends = self.ranked(self.population).argmin(axis=0)
         share = FROM_THE_ENDS if len(self.layout.numeric) else FROM_THE_ENDS_IF_UNORDERED
         share *= min(1, 4 * self.told / self._budget)  # early ends are mostly luck
-        targets = np.where(kind < share, ends[_scaled_to(which, len(ends))], targets)
-        if not self.relaxed.size:
-            return targets
-        relaxed = size + _scaled_to(which, self.relaxed.size)
-        return np.where(kind > 1 - FROM_RELAXED, relaxed, targets)
+        sizes = self.population.size, self.relaxed.size
+        return pick_designs(ends, *sizes, count, share, FROM_RELAXED, draw_seed(rng))
 
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
         self.size, residents = max(self.size, self._planned_size()), self.population.size
@@ -174,25 +192,26 @@ class AutoSearch(EvolutionarySearch[Auto]):
         if len(fresh) < designs.size and residents + len(fresh) >= self.size:
             designs, labels = designs.take(fresh), labels[fresh]
         pool = Population.join((self.population, designs))
-        ranked = penalised(self._blended(pool), pool.violation)
+        ranked = self._ranked_for_survival(pool)
         rows = hypervolume_survivors(ranked, self.size, REFERENCE_MARGIN)
         self.population = pool.take(rows)
         if residents and (bred := labels >= 0).any():
             survived = np.bincount(rows, minlength=pool.size)[residents:]
             gains = np.where(survived, np.maximum(epsilon_gains(ranked, residents), 0), 0.0)
             self._credit(labels[bred], gains[bred])
+            self._note_progress(ranked, residents, bred)
         if self.task.schema.constraints and designs.size:
             self._update_relaxed(designs)
         lost = self.relaxed.size and self.population.violation.all()
         self._screen.observe(designs, self.relaxed if lost else self.population)
 
-    def _blended(self, designs: Population) -> Floats:
-        """Each scaled objective plus 0.3% of their sum.
+    def _ranked_for_survival(self, designs: Population) -> Floats:
+        return penalised(self._blended(designs), designs.violation)
 
-        Then no design survives by a tiny lead on one while it is far behind on the rest.
-        """
-        points = scaled(self.objectives(designs))
-        return np.ascontiguousarray(points + BLEND * points.sum(axis=1, keepdims=True))
+    def _blended(self, designs: Population) -> Floats:
+        """So that no design survives by a tiny lead on one objective, far behind on the rest."""
+        share = BLEND_WHEN_POLISHING if self._is_polishing() else BLEND
+        return blended(self.objectives(designs), share)
 
     def _credit(self, labels: Ints, gains: Floats) -> None:
         """Gains shrink by orders of magnitude in a run, so each counts against the usual one."""
@@ -200,8 +219,8 @@ class AutoSearch(EvolutionarySearch[Auto]):
         weight = min(1, len(gains) / 80) if self.usual_gain else 1
         self.usual_gain += weight * (mean - self.usual_gain)
         gains = gains / (self.usual_gain + 1e-300)
-        self.move_record = bandit.credited(self.move_record, labels >> 1, gains)
-        self.screen_record = bandit.credited(self.screen_record, labels & 1, gains)
+        bandit.credit(self.move_record, labels >> 1, gains)
+        bandit.credit(self.screen_record, labels & 1, gains)
 
     def _update_relaxed(self, designs: Population) -> None:
         left = 1 - self.told / (RELAXED_SPAN * self._budget)
@@ -214,7 +233,3 @@ class AutoSearch(EvolutionarySearch[Auto]):
         violation = np.maximum(pool.violation - self.slack * left**3, 0)
         order = crowded_order(penalised(self._blended(pool), violation))
         self.relaxed = pool.take(order[: self.size])
-
-
-def _scaled_to(draws: Floats, count: int) -> Ints:
-    return (draws * count).astype(np.int64)

@@ -83,11 +83,13 @@ class Modelling(Search[Any]):
             self.history.begin(repaired)
 
     def fail(self, genes: Floats) -> None:
+        super().fail(genes)
         if self.learning:
             self.history.end(genes)
             self.history.add_failures(genes)
 
     def withdraw(self, genes: Floats | None = None) -> None:
+        super().withdraw(genes)
         self.history.end(genes)
 
     def receive(self, migrants: Population, rng: np.random.Generator) -> None:

@@ -1,0 +1,113 @@
+"""How the default search shares its budget among evolution, local searches and filling the front.
+
+It goes by the function's roughness, and by the pace at which each part has lately moved the front.
+A pace is a share of the front's size for each evaluation. docs/default-search.md has the rules.
+"""
+
+from dataclasses import dataclass, field
+from statistics import median
+
+FIRST_SCANS, MORE_SCANS, RIPPLED = 3, 4, 1.0
+# Evolution's pace times the budget, below which it has slowed down, and has stalled.
+SLOWED, STALLED = 1.0, 0.3
+EARLIEST, LATEST, LAST_START = 0.06, 0.3, 0.93  # for local searches, as shares of the budget
+# Trials for each child.
+MOST_TRIALS, FEWEST_TRIALS, FIRST_TRIALS_IF_MANY, TRIALS_IF_STALLED = 2.5, 0.02, 0.15, 2.0
+# How much of the front one descent's lead is worth. With more objectives it is a small patch.
+REACH, REACH_IF_MANY, REACH_AGAINST_FILLING = 0.5, 0.02, 0.02
+LEAST_LEAD_IF_MANY = 0.01  # less is lost in the gaps between the designs on a surface
+# Evaluations a variable: those that leave room to explore, and those that roughness 1 calls for.
+AMPLE, PER_ROUGHNESS = 700, 2500
+OTHER_BASIN = 0.005  # a fresh start that ends this far behind the front has met a local optimum
+FRESH_STARTS, FRESH_STARTS_IF_RUGGED, COVARIANCE_SEARCHES = 0.08, 0.4, 0.8
+FILLING_GAP, LEAST_FILLING, MOST_FILLING, MOST_FILLED = 0.3, 0.03, 0.6, 20_000
+
+
+@dataclass
+class Allocation:
+    objectives: int
+    variables: int
+    budget: int = 1
+    told: int = 0
+    scans: list[float] = field(default_factory=list)
+    roughness: float = 0.0
+    evolution_pace: float = 0.0
+    leads: list[tuple[float, int]] = field(default_factory=list)  # with their evaluations
+    ruggedness: float = 0.3  # the recent share of fresh starts that met a local optimum
+    begun: bool = False
+    stalled: bool = False
+    polishing: bool = False  # whether a two-objective front is past its coarse search
+    filling: bool = False
+
+    @property
+    def progress(self) -> float:
+        return self.told / self.budget
+
+    @property
+    def rippled(self) -> bool:
+        return self.roughness > RIPPLED
+
+    def note_scan(self, roughness: float) -> None:
+        self.scans.append(roughness)
+        self.roughness = median(self.scans[-5:])
+
+    def note_local_search(self, lead: float, evaluations: int, fresh: bool) -> None:
+        worth = lead - (LEAST_LEAD_IF_MANY if self.objectives > 2 else 0)
+        self.leads = [*self.leads, (max(worth, 0.0), evaluations)][-8:]
+        self.ruggedness += fresh * 0.25 * ((lead < -OTHER_BASIN) - self.ruggedness)
+
+    def note_children(self, count: int, depth: float) -> None:
+        weight = min(1.0, count / (0.04 * self.budget))
+        self.evolution_pace += weight * (depth / count - self.evolution_pace)
+
+    def update(self, told: int, budget: int) -> float:
+        """How many trials the local searches may have for each child."""
+        self.filling &= budget == self.budget
+        self.told, self.budget = told, budget
+        progress, pace = self.progress, self.evolution_pace * budget
+        self.begun |= progress > LATEST or (progress > EARLIEST and pace < SLOWED)
+        self.begun |= progress > EARLIEST and self._is_ample() and self.objectives <= 2
+        self.stalled |= progress > EARLIEST and self._is_ample() and pace < STALLED
+        trials = self._trials_for_each_child()
+        if self.objectives == 2 and self.begun:
+            self.polishing = self.stalled or trials > 0.5 or (self.polishing and not self.rippled)
+            self.filling |= progress > LATEST and 1 - progress < self._filling_share()
+        if len(self.scans) < FIRST_SCANS:
+            return 0.5 * (progress > EARLIEST / 2)
+        return trials * self.begun
+
+    def scans_wanted(self) -> float:
+        return FIRST_SCANS + MORE_SCANS * max(0.0, self.progress - 0.1) - len(self.scans)
+
+    def may_start(self) -> bool:
+        return not self.filling and self.progress < (0.8 if self.rippled else LAST_START)
+
+    def fresh_start_chance(self) -> float:
+        return FRESH_STARTS + FRESH_STARTS_IF_RUGGED * self.ruggedness
+
+    def _is_ample(self) -> bool:
+        return self.budget >= AMPLE * self.variables
+
+    def _trials_for_each_child(self) -> float:
+        if self.rippled:  # evolution is better at that, for as long as it gets on
+            return TRIALS_IF_STALLED * self.stalled
+        needed = self.variables * PER_ROUGHNESS * min(self.roughness, 0.4)
+        most, many = MOST_TRIALS * min(1.0, self.budget / (needed or 1)) ** 3, self.objectives > 2
+        if not self.leads:
+            return min(most, FIRST_TRIALS_IF_MANY) if many else most
+        fewest = self.ruggedness if self._is_ample() and not many else FEWEST_TRIALS
+        pace = (REACH_IF_MANY if many else REACH) * self._local_pace(4)
+        return min(most, max(fewest, pace / (self.evolution_pace + 1e-12)))
+
+    def _local_pace(self, searches: int) -> float:
+        leads = self.leads[-searches:]
+        return sum(lead for lead, _ in leads) / max(1, sum(count for _, count in leads))
+
+    def _filling_share(self) -> float:
+        """N even points leave a gap of c / N, so one more gains c / N^2. It must beat searching."""
+        pace = 0.5 * self.evolution_pace + 1e-12
+        pace += REACH_AGAINST_FILLING * self._local_pace(8) * (not self.rippled)
+        share = min(min((FILLING_GAP / pace) ** 0.5, MOST_FILLED) / self.budget, MOST_FILLING)
+        # Among local optima, a lucky find may yet outdo all filling.
+        share *= 0.5 if self.rippled else max(0.2, 1 - 2 * self.ruggedness)
+        return float(max(share, LEAST_FILLING))

@@ -1,0 +1,95 @@
+"""The default search on real variables: evolution, with local searches and filling beside it."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from islands.algorithms.auto.filling import Filling
+from islands.algorithms.auto.local_searches import MEASUREMENT, LocalSearches
+from islands.algorithms.auto.search import ASSUMED_BUDGET, Auto, AutoSearch
+from islands.algorithms.protocol import Task
+from islands.core.population import Population
+from islands.operators.gains import dominance_depths, epsilon_gains
+from problems.arrays import Flags, Floats
+
+FILLED_SHARE = 0.9
+
+
+class RefiningSearch(AutoSearch):
+    """What a local search finds joins the population, and interpolation spreads it from there."""
+
+    def __init__(self, options: Auto, task: Task) -> None:
+        super().__init__(options, task)
+        self._local = LocalSearches(task)
+        self._filling: Filling | None = None
+
+    @property
+    def step(self) -> int:
+        return super().step + self._local.waiting()
+
+    def amend(self, proposed: Floats, repaired: Floats) -> None:
+        super().amend(proposed, repaired)
+        self._local.amend(proposed, repaired)
+
+    def fail(self, genes: Floats) -> None:
+        self._local.fail(genes)
+
+    def withdraw(self, genes: Floats | None = None) -> None:
+        self._local.fail(genes)
+
+    def state(self) -> dict[str, Any]:
+        filling = self._filling and asdict(self._filling)
+        return super().state() | {"local": self._local.state(), "filling": filling}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        if "local" in state:
+            self._local.restore(state["local"])
+            self._filling = state["filling"] and Filling(**state["filling"])
+
+    def _refines(self) -> bool:
+        return self._local.usable and self.options.adapts
+
+    def _is_polishing(self) -> bool:
+        return self._local.allocation.polishing
+
+    def _breed(self, count: int, rng: np.random.Generator) -> Floats:
+        parts = [self._local.ask(count)] if self._local.waiting() else []
+        count -= sum(map(len, parts))
+        if self._filling is not None and (filled := int(FILLED_SHARE * count + rng.random())):
+            parts.append(self._filling.next(filled, self._local.columns))
+            count -= filled
+        if count:
+            parts.append(super()._breed(count, rng))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
+        local, before = self._local, self.population.size
+        roles = local.tell(designs)
+        local.advance(rng)
+        children = designs.size
+        if roles is not None:
+            children -= int(np.count_nonzero(roles))
+            designs = designs.take((roles != MEASUREMENT).nonzero()[0])
+        if designs.size:
+            super()._absorb(designs, rng)
+        if before and self._refines():
+            trials = children * local.allocation.update(self.told, self._horizon())
+            local.earn(trials, self.population, rng)
+        if not (local.allocation.filling and self._refines()):
+            self._filling = None
+        elif self._filling is None and self.population.violation.min() == 0:
+            filling = Filling.of(self.population.genes, self._ranked_for_survival(self.population))
+            self._filling = filling if filling.distances[-1] > 0 else None
+
+    def _note_progress(self, ranked: Floats, residents: int, bred: Flags) -> None:
+        if self._refines():
+            # With many objectives one design seldom dominates another, however good it is.
+            measure = dominance_depths if ranked.shape[1] <= 3 else epsilon_gains
+            depths = np.maximum(measure(ranked, residents)[bred], 0)
+            self._local.allocation.note_children(len(depths), float(depths.sum()))
+
+    def _horizon(self) -> int:
+        """Under a time limit alone, it plans for a budget that doubles whenever it is reached."""
+        return self.task.evaluations or ASSUMED_BUDGET << (self.told // ASSUMED_BUDGET).bit_length()
