@@ -78,8 +78,8 @@ class EvolutionarySearch(Search[Options]):
         return self.size - max(self.sampled, self.population.size)
 
     def _breed(self, count: int, rng: np.random.Generator) -> Floats:
-        parents = self.population.genes.take(self._mates((count + 1) // 2, rng), axis=0)
-        return self.variation.breed(parents, rng)[:count]
+        mates = self._mates((count + 1) // 2, rng)
+        return self.variation.children(self.population.genes, mates, rng)[:count]
 
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
         raise NotImplementedError

@@ -10,7 +10,10 @@ from islands.algorithms.evolutionary import (
     EvolutionarySearch,
 )
 from islands.algorithms.protocol import Task
+from islands.core.population import Population
 from islands.operators.clones import fingerprints
+from islands.operators.crowding import crowded_order
+from islands.operators.generation import pooled_objectives, take_from_both
 from islands.operators.mating import adjacent_pairs, neighbour_order, part_repeats, tournament
 from islands.operators.options import Probability
 from islands.operators.streams import draw_seed
@@ -49,6 +52,16 @@ class NSGA2(Evolutionary):
 class NSGA2Search(EvolutionarySearch[NSGA2]):
     saved = EvolutionarySearch.saved | {"recent_pairs": "recent_pairs"}
     recent_pairs: Ints = np.empty(0, np.int64)
+
+    def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
+        """With no constraints, extras or clones, the pool's genes need not be put together."""
+        genes, objectives, constraints, violation = self.population
+        plain = len(genes) == self.size and not constraints.shape[1] and self._columns is None
+        if plain and len(pool := pooled_objectives(genes, objectives, *designs[:2])):
+            survivors = take_from_both(genes, designs.genes, pool, crowded_order(pool)[: self.size])
+            self.population = Population(*survivors, constraints, violation)
+        else:
+            super()._absorb(designs, rng)
 
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
         options, size = self.options, self.population.size

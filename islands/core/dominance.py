@@ -1,8 +1,13 @@
-"""Pareto dominance without numba, so that a driver need not load it."""
+"""Pareto dominance in a way that lets a driver do without numba."""
 
 import numpy as np
 
+from islands.operators.compiled import dispatchers
+from islands.operators.sifting import sift
 from problems.arrays import Flags, Floats
+
+# At these sizes our kernel is the quicker, in a process that has kernels in use already.
+SIFTED = range(3000, 100_000)
 
 
 def non_dominated(points: Floats) -> Flags:
@@ -12,6 +17,8 @@ def non_dominated(points: Floats) -> Flags:
     if not len(points) or points.shape[1] == 1:
         return np.asarray(points[:, 0] == points.min(initial=np.inf))
     if points.shape[1] > 2:
+        if points.shape[1] > 3 and dispatchers and len(points) in SIFTED and np.isfinite(points).all():
+            return sift(points)
         return np.asarray(moocore.is_nondominated(points, keep_weakly=True))
     # With numpy's sort, one sweep is three times as fast as moocore. Only ties need more care.
     order = points[:, 0].argsort()

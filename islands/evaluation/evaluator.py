@@ -133,7 +133,7 @@ class Evaluator:
 def non_finite_failures(outputs: Floats, schema: Schema) -> dict[int, Failure]:
     """A design that breaks a constraint is only infeasible. Its unusable values are set to NaN."""
     outputs = outputs[:, : -len(schema.extras)] if schema.extras else outputs  # they may be NaN
-    if len(outputs) == 1 and sum(map(abs, outputs[0].tolist())) < AS_GOOD_AS_INFINITE:
+    if np.vdot(outputs, outputs) < AS_GOOD_AS_INFINITE:  # the quickest test that all is well
         return {}
     finite = np.abs(outputs) < AS_GOOD_AS_INFINITE
     if np.count_nonzero(finite) == finite.size:

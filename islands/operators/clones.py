@@ -32,22 +32,41 @@ def fingerprints(genes: Floats) -> Ints:
 @kernel
 def first_occurrences(genes: Floats) -> Ints:
     """The rows that repeat no earlier row, in order. Cost: O(genes), with a hash table."""
+    return _new_among(_new_table(len(genes)), _fingerprints(genes))
+
+
+@kernel
+def new_rows(genes: Floats, known: Floats) -> Ints:
+    """The rows of `genes` that repeat neither an earlier row nor a row of `known`."""
+    table = _new_table(len(genes) + len(known))
+    _new_among(table, _fingerprints(known))
+    return _new_among(table, _fingerprints(genes))
+
+
+@helper
+def are_distinct(genes: Floats, others: Floats) -> bool:
+    table = _new_table(len(genes) + len(others))
+    count = len(_new_among(table, _fingerprints(genes)))
+    return count + len(_new_among(table, _fingerprints(others))) == len(genes) + len(others)
+
+
+@helper
+def _new_table(count: int) -> Ints:
     slots = 8
-    while slots < 4 * len(genes):
+    while slots < 4 * count:
         slots *= 2
-    table = np.full(slots, -1)
-    rows, count = np.empty(len(genes), np.int64), 0
-    for row, mark in enumerate(_fingerprints(genes)):
-        slot = mark & (slots - 1)
+    return np.full(slots, -1)
+
+
+@helper
+def _new_among(table: Ints, marks: Ints) -> Ints:
+    """The places of the marks that the table did not hold yet."""
+    rows, count, last = np.empty(len(marks), np.int64), 0, len(table) - 1
+    for row, mark in enumerate(marks):
+        slot = mark & last
         while table[slot] != -1 and table[slot] != mark:
-            slot = (slot + 1) & (slots - 1)
+            slot = (slot + 1) & last
         if table[slot] == -1:
             table[slot], rows[count] = mark, row
             count += 1
     return rows[:count]
-
-
-def new_rows(genes: Floats, known: Floats) -> Ints:
-    """The rows of `genes` that repeat neither an earlier row nor a row of `known`."""
-    rows = first_occurrences(np.concatenate([known, genes])) - len(known)
-    return rows[rows >= 0]

@@ -19,6 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Every kernel in use, by name. Each should see one signature; a test holds them to that.
 dispatchers: dict[str, Any] = {}
 _unregistered: list[Callable[..., Any]] = []
+_callable_by_kernels: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
 _OPTIONS = {"error_model": "numpy"}
 
 
@@ -29,7 +30,10 @@ def helper(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Marks a function that Python calls, with positional arguments of always the same types."""
+    """Marks a function that Python calls, with positional arguments of always the same types.
+
+    Other kernels may call it too.
+    """
     dispatcher = None
 
     @functools.wraps(function)
@@ -39,16 +43,20 @@ def kernel(function: Function) -> Function:
             dispatcher = dispatchers[function.__name__] = _compile(function, arguments)
         return dispatcher(*arguments)
 
+    _callable_by_kernels.append((call, function))
     return cast(Function, call)
 
 
 def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     import numba
-    from numba.extending import register_jitable
+    from numba.extending import overload, register_jitable
 
     _announce_compilation()
     while _unregistered:
         register_jitable(forceinline=True, **_OPTIONS)(_unregistered.pop())
+    while _callable_by_kernels:
+        call, body = _callable_by_kernels.pop()
+        overload(call, jit_options=_OPTIONS, strict=False)(lambda *_, body=body: body)
     try:
         dispatcher = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:  # no cache folder can be written

@@ -3,7 +3,7 @@
 import numpy as np
 
 from islands.operators.compiled import helper, kernel
-from islands.operators.ranking import dominator_sets, ranks_from_sets, sort_orders, sweep
+from islands.operators.ranking import dominator_sets, ranks_of_sets, sort_orders, sweep
 from problems.arrays import Floats, Ints
 
 
@@ -14,8 +14,7 @@ def crowded_order(objectives: Floats) -> Ints:
     orders = sort_orders(objectives)
     if objectives.shape[1] == 1:
         return np.asarray(orders[0])
-    ranks = ranks_from_sets(dominator_sets(objectives, orders))
-    return _crowded_fitness(objectives, ranks, orders).argsort()
+    return _crowded_fitness(objectives, orders).argsort()
 
 
 @kernel
@@ -47,7 +46,8 @@ def _crowded_fitness_of_two(objectives: Floats, order: Ints) -> Floats:
 
 
 @kernel
-def _crowded_fitness(objectives: Floats, ranks: Ints, orders: Ints) -> Floats:
+def _crowded_fitness(objectives: Floats, orders: Ints) -> Floats:
+    ranks = ranks_of_sets(dominator_sets(objectives, orders))
     fitness = _crowding_distances(objectives, ranks, orders)
     for design, rank in enumerate(ranks):
         fitness[design] = rank + 1 / (2 + fitness[design])

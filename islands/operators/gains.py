@@ -3,7 +3,7 @@
 import numpy as np
 
 from islands.operators.compiled import kernel
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
 
 
 @kernel
@@ -22,6 +22,16 @@ def epsilon_gains(points: Floats, residents: int) -> Floats:
             least = min(least, lead)
         gains[row - residents] = least
     return gains
+
+
+@kernel
+def survivors_gains(points: Floats, residents: int, survivors: Ints) -> Floats:
+    """The same, where it is positive and the row is among the `survivors`. Else it is 0."""
+    gains, kept = epsilon_gains(points, residents), np.zeros(len(points) - residents)
+    for row in survivors:
+        if row >= residents:
+            kept[row - residents] = max(gains[row - residents], 0.0)
+    return kept
 
 
 @kernel

@@ -23,6 +23,8 @@ class Layout:
         self.numeric = np.flatnonzero(space.ordered)
         self.unordered = np.flatnonzero(free & ~space.ordered)
         self.integers = np.flatnonzero(space.whole & space.ordered)
+        snaps = any(each.needs_snapping for each in space.variables.values())
+        self.rounds = snaps or len(self.integers) > 0
         # Half a step beyond each end gives the end values as much room as the others have.
         self.reach = self.low - self.whole / 2, self.high + self.whole / 2
         varied = np.count_nonzero(free & (self.high > self.low)) + len(self.permutations)

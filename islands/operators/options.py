@@ -101,7 +101,7 @@ class Mutation(Part):
 
     rate: Probability | None = None
 
-    def _rate(self, layout: Layout) -> float:
+    def rate_for(self, layout: Layout) -> float:
         return layout.mutation_rate if self.rate is None else self.rate
 
     def apply(self, genes: Floats, layout: Layout, seed: int) -> None:
@@ -116,7 +116,7 @@ class PolynomialMutation(Mutation):
     eta: NonNegative = 20.0
 
     def apply(self, genes: Floats, layout: Layout, seed: int) -> None:
-        rate = self._rate(layout)
+        rate = self.rate_for(layout)
         mutation.polynomial(
             genes, layout.numeric, *layout.reach, layout.whole, self.eta, rate, seed
         )
@@ -129,7 +129,7 @@ class BitFlip(Mutation):
     key = "bit-flip"
 
     def apply(self, genes: Floats, layout: Layout, seed: int) -> None:
-        mutation.flip(genes, layout.unordered, layout.high, self._rate(layout), seed)
+        mutation.flip(genes, layout.unordered, layout.high, self.rate_for(layout), seed)
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)

@@ -67,8 +67,13 @@ def pareto_ranks(objectives: Floats) -> Ints:
     Cost: O(n log n) for one or two objectives; otherwise O(m n^2 / 64), in n^2 / 4 bytes.
     """
     if objectives.shape[1] > 2:
-        return ranks_from_sets(dominator_sets(objectives, sort_orders(objectives)))
+        return _many_objective_ranks(objectives, sort_orders(objectives))
     return _sweep_ranks(objectives, objectives[:, 0].argsort())
+
+
+@kernel
+def _many_objective_ranks(objectives: Floats, orders: Ints) -> Ints:
+    return ranks_of_sets(dominator_sets(objectives, orders))
 
 
 @kernel
@@ -163,19 +168,39 @@ def holds(sets: Bitsets, row: int, design: int) -> bool:
 
 def dominator_counts(objectives: Floats) -> Ints:
     """How many designs dominate each."""
-    return _set_sizes(dominator_sets(objectives, sort_orders(objectives)))
-
-
-def _set_sizes(sets: Bitsets) -> Ints:
+    sets = dominator_sets(objectives, sort_orders(objectives))
     return np.asarray(np.bitwise_count(sets).sum(axis=1, dtype=np.int64))
 
 
-def ranks_from_sets(sets: Bitsets) -> Ints:
-    # A design has more dominators than any of them has, so this order puts them before it.
-    return _place_in_fronts(sets, _set_sizes(sets).argsort())
+@helper
+def ranks_of_sets(sets: Bitsets) -> Ints:
+    """A design has more dominators than any of them has, so a counting sort puts them before it."""
+    count = len(sets)
+    sizes, starts = np.zeros(count, np.int64), np.zeros(count + 1, np.int64)
+    for design in range(count):
+        for word in range(sets.shape[1]):
+            sizes[design] += bit_count(sets[design, word])
+        starts[sizes[design] + 1] += 1
+    for size in range(count):
+        starts[size + 1] += starts[size]
+    order = np.empty(count, np.int64)
+    for design in range(count):
+        order[starts[sizes[design]]] = design
+        starts[sizes[design]] += 1
+    return _place_in_fronts(sets, order)
 
 
-@kernel
+@helper
+def bit_count(word: np.uint64) -> int:
+    """The compiler knows this loop, and makes one instruction of it."""
+    count = 0
+    while word:
+        word &= word - np.uint64(1)
+        count += 1
+    return count
+
+
+@helper
 def _place_in_fronts(sets: Bitsets, order: Ints) -> Ints:
     """Each design joins the first front that holds none of its dominators, by binary search."""
     members = np.zeros(sets.shape, np.uint64)

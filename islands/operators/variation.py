@@ -3,6 +3,8 @@
 import numpy as np
 
 from islands.operators.coding import from_bits, to_bits
+from islands.operators.crossover import spread_table
+from islands.operators.generation import breed_numbers
 from islands.operators.layout import Layout
 from islands.operators.options import (
     SBX,
@@ -16,7 +18,7 @@ from islands.operators.options import (
 )
 from islands.operators.orders import order_crossover, reorder
 from islands.operators.streams import draw_seed
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 from problems.space import Space
 from problems.variables import Binary
 
@@ -48,6 +50,16 @@ class Variation:
         )
         self._crossovers = _crossovers(crossover, self._varied)
         self._mutations = _mutations(mutation, self._varied)
+        self._in_one_kernel = self._one_kernel_arguments()
+
+    def children(self, genes: Floats, mates: Ints, rng: np.random.Generator) -> Floats:
+        """What `breed` makes of these rows."""
+        if self._in_one_kernel is None:
+            return self.breed(genes.take(mates, axis=0), rng)
+        children = breed_numbers(genes, mates, *self._in_one_kernel, draw_seed(rng), draw_seed(rng))
+        if self.layout.rounds:
+            self.layout.round(children)
+        return children
 
     def breed(self, parents: Floats, rng: np.random.Generator) -> Floats:
         """Two children for rows 2k and 2k + 1 of `parents`, which this may overwrite."""
@@ -70,6 +82,17 @@ class Variation:
             reorder(genes, span.start, span.stop, self._order_rates[1], draw_seed(rng))
         self._varied.round(genes)
         return genes
+
+    def _one_kernel_arguments(self) -> tuple[Ints, Floats, Floats, Flags, Floats, Floats] | None:
+        """For the usual case: numbers alone, by SBX and polynomial mutation."""
+        layout = self._varied
+        if len(layout.numeric) < len(layout.everything):
+            return None
+        sbx, mutation = self._crossovers[0][0], self._mutations[0]
+        if not (isinstance(sbx, SBX) and isinstance(mutation, PolynomialMutation)):
+            return None
+        settings = np.array([sbx.eta, sbx.rate, mutation.eta, mutation.rate_for(layout)])
+        return layout.numeric, *layout.reach, layout.whole, spread_table(sbx.eta), settings
 
 
 def _reorder_rate(given: Mutation | None, layout: Layout) -> float:

@@ -17,6 +17,7 @@ from topology.router import Router
 
 # A call this long is recorded at once. Quicker ones gather for a quarter of a second at most.
 SLOW_CALL_SECONDS, GATHER_SECONDS = 0.02, 0.25
+GATHER_STEPS_SECONDS = 0.002
 
 
 class LocalLink:
@@ -60,6 +61,8 @@ class LocalRun:
         self._turn, self._finished_calls = "", list[Batch]()
         session.turns = dict.fromkeys(self.islands, 0.0)
         self._journalled = plan.journalled
+        alone = len(self.islands) == 1 and not session.may_stop_early
+        self._gathers = alone and plan.schema.vectorized and not plan.migrates
         self._lock = threading.Lock()  # on the state, between this thread and the recorder's
         self._recorder_error: BaseException | None = None
 
@@ -82,7 +85,7 @@ class LocalRun:
         islands, migrates, session = self.islands, self.session.plan.migrates, self.session
         while not session.must_stop() and (name := self._next_turn()):
             began = perf_counter()
-            if not self._step(name):
+            if not self._steps(name, began):
                 return
             if migrates:
                 islands[name].migrate(self.links[name], islands[name].told >= self.limits[name])
@@ -109,6 +112,15 @@ class LocalRun:
                 return self._turn
             for name in waiting:
                 self.islands[name].migrate(self.links[name])
+
+    def _steps(self, name: str, began: float) -> bool:
+        """A lone island's quick steps are recorded together, once there have been many."""
+        island, limit = self.islands[name], self.limits[name]
+        last = min(limit, 1.2 * island.told) if self._gathers and self.state.reference.point else 0
+        while self._step(name):
+            if island.told >= last or perf_counter() > began + GATHER_STEPS_SECONDS:
+                return True
+        return False
 
     def _step(self, name: str) -> bool:
         """Whether the island got through its children."""

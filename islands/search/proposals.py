@@ -21,6 +21,8 @@ def usable_designs(
         return search.ask(count, rng)
     for _ in range(BREEDING_TRIES):
         genes = asked = search.ask(size, rng)
+        if rules is None and seen is not None and not found and seen.add_if_all_new(genes):
+            return genes
         rows = np.arange(size)
         if rules is not None:
             genes, passed = rules.apply(asked)

@@ -25,11 +25,21 @@ class SeenDesigns:
                 break
             if mark not in self._known:
                 rows.append(row)
-                self._known.add(mark)
-                self._order.append(mark)
-                if len(self._order) > REMEMBERED:
-                    self._known.remove(self._order.popleft())
+                self._remember([mark])
         return rows
+
+    def add_if_all_new(self, genes: Floats) -> bool:
+        """The usual case, which needs no loop in Python."""
+        marks = fingerprints(genes).tolist()
+        if all_new := len(set(marks) - self._known) == len(marks):
+            self._remember(marks)
+        return all_new
+
+    def _remember(self, marks: list[int]) -> None:
+        self._known.update(marks)
+        self._order.extend(marks)
+        for _ in range(len(self._order) - REMEMBERED):
+            self._known.remove(self._order.popleft())
 
     def state(self) -> Ints:
         return np.array(self._order, np.int64)

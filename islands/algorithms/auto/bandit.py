@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from islands.operators.compiled import kernel
-from islands.operators.streams import open_stream, uniform
-from problems.arrays import Floats, Ints
+from islands.operators.compiled import helper
+from problems.arrays import Floats
 
 MEMORY = 0.995  # what is left of the record after one more child
 
@@ -14,28 +13,26 @@ def new_record(options: int) -> Floats:
     return np.ones((2, options))
 
 
-@kernel
-def credit(record: Floats, tried: Ints, gains: Floats) -> None:
+@helper
+def credit(record: Floats, tried: int, gain: float) -> None:
     """In place."""
     for option in range(record.shape[1]):
-        for row in range(2):
-            record[row, option] *= MEMORY ** len(tried)
-    for child, option in enumerate(tried):
-        record[0, option] += gains[child]
-        record[1, option] += 1
+        record[0, option] = MEMORY * record[0, option] + gain * (option == tried)
+        record[1, option] = MEMORY * record[1, option] + (option == tried)
 
 
-@kernel
-def choose(record: Floats, count: int, floor: float, greed: int, seed: int) -> Ints:
-    """`count` options. Each has a chance of `floor` at least."""
-    stream, options = open_stream(seed), record.shape[1]
-    merits, chosen, total = np.empty(options), np.empty(count, np.int64), 0.0
+@helper
+def choose(record: Floats, options: int, floor: float, greed: int, draw: float) -> int:
+    """One of the first `options`, for a uniform draw. Each has a chance of `floor` at least."""
+    total, chosen = 0.0, 0
     for option in range(options):
-        merits[option] = ((record[0, option] + 1e-12) / (record[1, option] + 1e-12)) ** greed
-        total += merits[option]
-    for child in range(count):
-        left, chosen[child] = uniform(stream), 0
-        for option in range(options - 1):
-            left -= floor + merits[option] * (1 - floor * options) / total
-            chosen[child] += left >= 0
+        total += _merit(record, option, greed)
+    for option in range(options - 1):
+        draw -= floor + _merit(record, option, greed) * (1 - floor * options) / total
+        chosen += draw >= 0
     return chosen
+
+
+@helper
+def _merit(record: Floats, option: int, greed: int) -> float:
+    return float(((record[0, option] + 1e-12) / (record[1, option] + 1e-12)) ** greed)

@@ -13,7 +13,7 @@ from islands.core.population import Population
 from islands.operators.gains import dominance_depths, epsilon_gains
 from problems.arrays import Flags, Floats
 
-FILLED_SHARE = 0.9
+FILLED_SHARE, FILLING_STEP = 0.9, 100
 
 
 class RefiningSearch(AutoSearch):
@@ -26,7 +26,8 @@ class RefiningSearch(AutoSearch):
 
     @property
     def step(self) -> int:
-        return super().step + self._local.waiting()
+        filling = FILLING_STEP * (self._filling is not None)
+        return max(super().step, filling) + self._local.waiting()
 
     def amend(self, proposed: Floats, repaired: Floats) -> None:
         super().amend(proposed, repaired)

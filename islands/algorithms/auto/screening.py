@@ -12,6 +12,7 @@ from problems.arrays import Floats, Ints
 
 MAX_TERMS = 300  # beyond, fitting would cost more than the search itself
 DESIGNS_PER_TERM, RIDGE = 4, 0.1
+TERMS = 40  # beyond this many, it is fitted less often
 
 
 class Screen:
@@ -28,7 +29,7 @@ class Screen:
         terms = len(layout.low) * (1 + self._curved)
         self._usable = terms <= MAX_TERMS and not layout.permutations
         self._window = max(100, DESIGNS_PER_TERM * terms)
-        self._interval = interval * max(1, (terms / 60) ** 2)
+        self._interval = interval * max(1, (terms / TERMS) ** 2)
         self._recent, self._unseen = [empty], 0
         self.model: Floats | None = None  # rows: each gene's centre, scale, slope and curvature
 
@@ -56,24 +57,61 @@ class Screen:
 
     def _fit(self, recent: Population, front: Floats) -> None:
         points = without_nan(np.vstack([front, recent.objectives.take(self._columns, axis=1)]))
-        # The front's range, unless it has shrunk to nothing beside the other values.
-        width = np.maximum(
-            np.ptp(points[: len(front)], axis=0), 1e-100 * np.abs(points).max(axis=0)
-        )
-        gains = epsilon_gains(points / np.where(width > 0, width, 1), len(front))
-        places = np.empty(recent.size)
-        places[np.lexsort((gains, -recent.violation))] = np.arange(recent.size) / recent.size
-        standing = np.log(places + 0.01)  # above all, learn what makes a child bad
-        unit = (recent.genes - self._layout.low) / self._widths
-        middle, spread = unit.mean(axis=0), unit.std(axis=0) + 1e-12
-        z = (unit - middle) / spread
-        terms = np.hstack([z, z * z - 1]) if self._curved else z
+        order = np.lexsort((_gains(points, len(front)), -recent.violation))
+        model, terms, standing = _terms(recent.genes, order, self._layout.low, self._widths)
+        terms = terms if self._curved else terms[:, : len(self._widths)]
         gram = terms.T @ terms
-        gram[np.diag_indices_from(gram)] += RIDGE * (gram.diagonal() + 1)
-        weights = np.linalg.solve(gram, terms.T @ (standing - standing.mean()))
-        slope, curvature = np.split(weights, 2) if self._curved else (weights, 0 * weights)
-        centre = self._layout.low + middle * self._widths
-        self.model = np.array([centre, 1 / spread / self._widths, slope, curvature])
+        gram.flat[:: len(gram) + 1] += RIDGE * (gram.diagonal() + 1)
+        weights = np.linalg.solve(gram, standing @ terms)
+        model[2:].flat[: len(weights)] = weights
+        self.model = model
+
+
+@kernel
+def _gains(points: Floats, residents: int) -> Floats:
+    """In units of the front's range, unless that has shrunk to nothing beside the other values."""
+    scaled = np.empty(points.shape)
+    for objective in range(points.shape[1]):
+        least, most, largest = np.inf, -np.inf, 0.0
+        for row in range(len(points)):
+            value = points[row, objective]
+            largest = max(largest, abs(value))
+            if row < residents:
+                least, most = min(least, value), max(most, value)
+        width = max(most - least, 1e-100 * largest)
+        for row in range(len(points)):
+            scaled[row, objective] = points[row, objective] / (width if width > 0 else 1.0)
+    return epsilon_gains(scaled, residents)
+
+
+@kernel
+def _terms(genes: Floats, order: Ints, low: Floats, widths: Floats) -> tuple[Floats, Floats, Floats]:
+    """A model without weights, each design's genes and their squares, and its standing."""
+    count, width = genes.shape
+    model, terms, standing = np.zeros((4, width)), np.empty((count, 2 * width)), np.empty(count)
+    for row in range(count):
+        for column in range(width):
+            terms[row, column] = (genes[row, column] - low[column]) / widths[column]
+            model[0, column] += terms[row, column] / count
+    for row in range(count):
+        for column in range(width):
+            terms[row, column] -= model[0, column]
+            model[1, column] += terms[row, column] ** 2 / count
+    for column in range(width):
+        model[1, column] = 1 / (np.sqrt(model[1, column]) + 1e-12)
+    total = 0.0
+    for row in range(count):
+        standing[order[row]] = np.log(row / count + 0.01)  # above all, learn what makes a child bad
+        total += standing[order[row]]
+        for column in range(width):
+            terms[row, column] *= model[1, column]
+            terms[row, width + column] = terms[row, column] ** 2 - 1
+    for row in range(count):
+        standing[row] -= total / count
+    for column in range(width):
+        model[0, column] = low[column] + model[0, column] * widths[column]
+        model[1, column] /= widths[column]
+    return model, terms, standing
 
 
 @kernel

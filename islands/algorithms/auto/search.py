@@ -18,13 +18,14 @@ from islands.algorithms.protocol import Size, Task
 from islands.algorithms.surrogate.search import feature_count
 from islands.core.population import Population
 from islands.operators.clones import new_rows
+from islands.operators.compiled import kernel
 from islands.operators.contribution import hypervolume_survivors
 from islands.operators.crowding import crowded_order
 from islands.operators.distances import by_coordinate, nearest_neighbours
-from islands.operators.gains import epsilon_gains
+from islands.operators.gains import survivors_gains
 from islands.operators.mating import pick_designs, pick_mates
 from islands.operators.ranking import blended, penalised
-from islands.operators.streams import draw_seed
+from islands.operators.streams import draw_seed, open_stream, uniform
 from problems.arrays import Flags, Floats, Ints
 from topology.graph import CHECKED
 
@@ -96,7 +97,7 @@ class AutoSearch(EvolutionarySearch[Auto]):
         self._budget, self._largest = task.evaluations or ASSUMED_BUDGET, self.size
         self.size = self._planned_size()
         self._moves = Moves(self.variation)
-        interval = min(max(self._budget // 160, 20), 100)
+        interval = min(max(self._budget // 120, 20), 200)
         self._screen = Screen(self.layout, np.array(task.columns), interval, self.population)
         self.move_record, self.screen_record = map(bandit.new_record, (len(self._moves), 2))
         self.usual_gain = 0.0
@@ -139,34 +140,27 @@ class AutoSearch(EvolutionarySearch[Auto]):
         pool = self.population
         if self.relaxed.size:
             pool = Population.join((pool, self.relaxed))
-        targets, (moves, screened) = self._targets(count, rng), self._choose_moves(count, rng)
+        targets, (labels, child) = self._targets(count, rng), self._choose_moves(count, rng)
         points = by_coordinate(blended(self.objectives(pool), 0.0))
         neighbours = nearest_neighbours(points, targets, min(NEIGHBOURS, pool.size - 1))[0]
-        # A screened child is the best of several candidates from one design and one move.
-        child = np.arange(count).repeat(1 + screened * (CANDIDATES - 1))
-        chosen, around = moves[child], neighbours.take(child, axis=0)
+        chosen, around = labels[child] >> 1, neighbours.take(child, axis=0)
         near = self._moves.near[chosen]
         parents = pick_mates(targets[child], around, near, pool.size, draw_seed(rng))
         children = self._moves.make(chosen, pool.genes, parents, around, rng)
         if len(child) > count:
             children = self._screen.best(children, child, pool.genes, parents)
-        # A tag is the move, with whether it was screened in its lowest bit.
-        tags.remember(self.tags, children, 2 * moves + screened)
+        tags.remember(self.tags, children, labels)
         return children
 
     def _choose_moves(self, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-        """Each child's move, and whether it is screened.
+        """Each child's tag, and each candidate's child.
 
         Interpolation gains at once, but early on it would draw the population into one basin.
         """
         usable = len(self._moves) if self._is_polishing() else self._moves.without_interpolation
-        record = self.move_record[:, :usable].copy()
-        moves = bandit.choose(record, count, LEAST_MOVE_CHANCE, 1, draw_seed(rng))
-        screened = bandit.choose(
-            self.screen_record, count, LEAST_SCREENING_CHANCE, 2, draw_seed(rng)
-        )
-        screened *= self._screen.model is not None and moves < self._moves.without_interpolation
-        return moves, screened
+        screenable = 0 if self._screen.model is None else self._moves.without_interpolation
+        records = self.move_record, self.screen_record
+        return _choose_tags(*records, usable, screenable, count, draw_seed(rng))
 
     def _is_polishing(self) -> bool:
         return False
@@ -196,9 +190,7 @@ class AutoSearch(EvolutionarySearch[Auto]):
         rows = hypervolume_survivors(ranked, self.size, REFERENCE_MARGIN)
         self.population = pool.take(rows)
         if residents and (bred := labels >= 0).any():
-            survived = np.bincount(rows, minlength=pool.size)[residents:]
-            gains = np.where(survived, np.maximum(epsilon_gains(ranked, residents), 0), 0.0)
-            self._credit(labels[bred], gains[bred])
+            self._credit(labels, survivors_gains(ranked, residents, rows))
             self._note_progress(ranked, residents, bred)
         if self.task.schema.constraints and designs.size:
             self._update_relaxed(designs)
@@ -215,12 +207,8 @@ class AutoSearch(EvolutionarySearch[Auto]):
 
     def _credit(self, labels: Ints, gains: Floats) -> None:
         """Gains shrink by orders of magnitude in a run, so each counts against the usual one."""
-        mean = float(gains.sum()) / len(gains)
-        weight = min(1, len(gains) / 80) if self.usual_gain else 1
-        self.usual_gain += weight * (mean - self.usual_gain)
-        gains = gains / (self.usual_gain + 1e-300)
-        bandit.credit(self.move_record, labels >> 1, gains)
-        bandit.credit(self.screen_record, labels & 1, gains)
+        records = self.move_record, self.screen_record
+        self.usual_gain = _credit_tags(*records, labels, gains, float(self.usual_gain))
 
     def _update_relaxed(self, designs: Population) -> None:
         left = 1 - self.told / (RELAXED_SPAN * self._budget)
@@ -233,3 +221,36 @@ class AutoSearch(EvolutionarySearch[Auto]):
         violation = np.maximum(pool.violation - self.slack * left**3, 0)
         order = crowded_order(penalised(self._blended(pool), violation))
         self.relaxed = pool.take(order[: self.size])
+
+
+@kernel
+def _credit_tags(moves: Floats, screens: Floats, labels: Ints, gains: Floats, usual: float) -> float:
+    """In place, for the designs that have a tag. It returns the usual gain."""
+    total, count = 0.0, 0
+    for row, label in enumerate(labels):
+        total, count = total + gains[row] * (label >= 0), count + (label >= 0)
+    usual += (min(1.0, count / 80) if usual else 1.0) * (total / count - usual)
+    for row, label in enumerate(labels):
+        if label >= 0:
+            bandit.credit(moves, label >> 1, gains[row] / (usual + 1e-300))
+            bandit.credit(screens, label & 1, gains[row] / (usual + 1e-300))
+    return usual
+
+
+@kernel
+def _choose_tags(
+    moves: Floats, screens: Floats, usable: int, screenable: int, count: int, seed: int
+) -> tuple[Ints, Ints]:
+    """A tag is a move, with whether the child is screened in its lowest bit.
+
+    A screened child is the best of several candidates from one design and one move.
+    """
+    stream, labels = open_stream(seed), np.empty(count, np.int64)
+    children, candidates = np.empty(count * CANDIDATES, np.int64), 0
+    for child in range(count):
+        move = bandit.choose(moves, usable, LEAST_MOVE_CHANCE, 1, uniform(stream))
+        screened = bandit.choose(screens, 2, LEAST_SCREENING_CHANCE, 2, uniform(stream))
+        labels[child] = 2 * move + screened * (move < screenable)
+        for _ in range(CANDIDATES if labels[child] & 1 else 1):
+            children[candidates], candidates = child, candidates + 1
+    return labels, children[:candidates]
