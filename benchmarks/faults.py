@@ -27,6 +27,7 @@ TITLES = {"worker": "ray::Worker", "island": "ray::Island", "topology actor": "r
 SHORT_CUT, LONG_CUT = "link, for 2 s", "link, until Ray gives the node up"
 KINDS = (*TITLES, "node", "driver", SHORT_CUT, LONG_CUT)
 FAULTS_A_RUN = 20
+RESTART = 1.0  # seconds before which no new driver can be listening
 # The solver is a child of a script, and logs each call on its own host.
 SOLVER = """
 sleep 0.4 & wait
@@ -112,7 +113,7 @@ class Trial:
             hosts = [self.rng.choice([h for h, _ in self._actors(*self._titles) if h.number > 1])]
             at, doomed = self._strike_host(hosts[0], kind)
         wait_for(lambda: all(map(is_gone, doomed)))
-        self.faults.append(Fault(kind, hosts, at, time.time()))
+        self.faults.append(Fault(kind, hosts, at, time.time() + RESTART * (kind == "driver")))
         if kind == "driver":
             self._start("resume", "run")
         elif kind in ("node", LONG_CUT):
@@ -125,7 +126,7 @@ class Trial:
         self.driver.terminate()
         self.driver.wait()
         wait_for(lambda: not self._actors(*self._titles))
-        self.faults.append(Fault("stop", self.hosts, at, time.time()))
+        self.faults.append(Fault("stop", self.hosts, at, time.time() + RESTART))
         budget = len(self._journalled()) + 21
         self._start("resume", "run", "--evaluations", str(budget))
         status, result = self.driver.wait(300), islands.load(self.head.files / "run")

@@ -30,7 +30,7 @@ from problems.arrays import Flags, Floats, Ints
 from topology.graph import CHECKED
 
 ASSUMED_BUDGET = 10_000  # under a time limit alone
-SMALLEST, FIRST_SIZE_PER_ROOT_OF_BUDGET = 16, 0.3
+SMALLEST, FIRST_SIZE_PER_ROOT_OF_BUDGET = 16, 0.23
 FIRST_SAMPLE_SHARE, LARGEST_FIRST_SAMPLE = 0.02, 300
 SMALLEST_STEP = 14  # with fewer children at a time, numpy's calls cost more than the search gains
 NEIGHBOURS, CANDIDATES = 8, 8
@@ -177,7 +177,10 @@ class AutoSearch(EvolutionarySearch[Auto]):
         share = FROM_THE_ENDS if len(self.layout.numeric) else FROM_THE_ENDS_IF_UNORDERED
         share *= min(1, 4 * self.told / self._budget)  # early ends are mostly luck
         sizes = self.population.size, self.relaxed.size
-        return pick_designs(ends, *sizes, count, share, FROM_RELAXED, draw_seed(rng))
+        relaxed = FROM_RELAXED
+        if self.relaxed.size and self.population.violation[0] == 0:  # it matters less from then on
+            relaxed *= max(self._relaxed_left(), 0) ** 1.5
+        return pick_designs(ends, *sizes, count, share, relaxed, draw_seed(rng))
 
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
         self.size, residents = max(self.size, self._planned_size()), self.population.size
@@ -210,8 +213,11 @@ class AutoSearch(EvolutionarySearch[Auto]):
         records = self.move_record, self.screen_record
         self.usual_gain = _credit_tags(*records, labels, gains, float(self.usual_gain))
 
+    def _relaxed_left(self) -> float:
+        return 1 - self.told / (RELAXED_SPAN * self._budget)
+
     def _update_relaxed(self, designs: Population) -> None:
-        left = 1 - self.told / (RELAXED_SPAN * self._budget)
+        left = self._relaxed_left()
         if left <= 0 or (self.slack is not None and not self.relaxed.size):  # also once extended
             self.relaxed = self.relaxed.between(0, 0)
             return
