@@ -3,17 +3,20 @@
 import contextlib
 import functools
 import importlib.util
+import itertools
 import tarfile
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import cocoex
 import numpy as np
 
 import islands
 from benchmarks.common import arguments, in_parallel, local, table
+from islands.algorithms.auto import allocation, local_searches
 from islands.run.plan import LARGE_BUDGET
 
 TARGETS = np.concatenate([np.logspace(0, -5, 51), [0], -np.logspace(-5, -4, 6)])
@@ -24,6 +27,16 @@ PAIRS = [(first, second) for first in range(10) for second in range(first, 10)]
 EVERY_FUNCTION = range(1, len(PAIRS) + 1)
 # Where a model leads, a run takes seconds. These ten hold each of the ten base functions twice.
 SUBSET = [number for number, (a, b) in enumerate(PAIRS, 1) if b - a in (3, 7)]
+FAR = np.inf, np.empty(0)
+ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
+    "nothing": [],
+    "all local searches and filling": [(local_searches, "MOST_VARIABLES", 0)],
+    "CMA-ES on rippled functions": [(local_searches, "COVARIANCE_SEARCHES", 0)],
+    "fresh starts": [(allocation.Allocation, "fresh_start_chance", lambda _: 0)],
+    "descents at the ends, after the first": [(local_searches, "TO_AN_END", 0)],
+    "inherited curvature": [(local_searches.LocalSearches, "_nearest_hessian", lambda *_: FAR)],
+    "filling": [(allocation.Allocation, "_filling_share", lambda _: 0)],
+}
 
 
 def first_hits(evaluations: np.ndarray, gaps: np.ndarray) -> np.ndarray:
@@ -32,9 +45,13 @@ def first_hits(evaluations: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     return np.where(reached, evaluations[:, None], np.inf).min(axis=0)
 
 
-def run(function: int, instance: int, size: int, evaluations: int, search: Any = None) -> Any:
+def run(function: int, instance: int, size: int, evaluations: int, without: str = "nothing") -> Any:
     cocoex.log_level("error")
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        stack.enter_context(contextlib.chdir(folder))
+        for change in ABLATIONS[without]:
+            stack.enter_context(mock.patch.object(*change))
         chosen = f"function_indices: {function} dimensions: {size}"
         suite = cocoex.Suite("bbob-biobj", f"instances: {instance}", chosen)
         theirs = suite.get_problem(0, cocoex.Observer("bbob-biobj", "result_folder: run"))
@@ -44,7 +61,7 @@ def run(function: int, instance: int, size: int, evaluations: int, search: Any =
             {"a": "min", "b": "min"},
             vectorized=True,
         )
-        local(problem, search, evaluations=evaluations, seed=100 * function + instance)
+        local(problem, None, evaluations=evaluations, seed=100 * function + instance)
         theirs.free()
         (log,) = Path(folder).rglob("*_hyp.dat")
         return first_hits(*np.loadtxt(log, comments="%", usecols=(0, 1), ndmin=2).T)
@@ -74,26 +91,42 @@ def record(functions: Sequence[int], size: int) -> np.ndarray:
     return np.array([first_hits(*np.loadtxt(f, comments="%", usecols=(0, 1)).T) for f in files])
 
 
-def rows(budgets: list[int], sizes: list[int], quick: bool) -> Iterator[list[Any]]:
-    for each, size in ((each, size) for each in budgets for size in sizes):
-        budget = each * size
-        functions = SUBSET[:2] if quick else SUBSET if budget < LARGE_BUDGET else EVERY_FUNCTION
-        hits = in_parallel(run, [(f, i, size, budget) for f in functions for i in INSTANCES])
-        times = expected_times(np.reshape(hits, (len(functions), len(INSTANCES), -1)), budget)
-        ours, theirs = times <= budget, record(functions, size) <= budget
-        ratios = (ours[:, part].mean() / theirs[:, part].mean() for part in (slice(None), STORED))
-        shares = (f"{share.mean():.3f}" for share in (ours, theirs))
-        yield [each, size, len(functions), *shares, *(f"{ratio:.2f}" for ratio in ratios)]
+def reached(functions: Sequence[int], size: int, budget: int, without: str = "nothing") -> Any:
+    """Whether each function's targets are reached, by expected running time."""
+    hits = in_parallel(run, [(f, i, size, budget, without) for f in functions for i in INSTANCES])
+    return expected_times(np.reshape(hits, (len(functions), len(INSTANCES), -1)), budget) <= budget
 
+
+def against_the_record(options: Any) -> None:
+    def rows() -> Iterator[list[Any]]:
+        for each, size in itertools.product(options.per_variable, options.variables):
+            budget = each * size
+            functions = SUBSET if budget < LARGE_BUDGET else EVERY_FUNCTION
+            functions = SUBSET[:2] if options.quick else functions
+            ours, theirs = reached(functions, size, budget), record(functions, size) <= budget
+            ratios = (
+                ours[:, part].mean() / theirs[:, part].mean() for part in (slice(None), STORED)
+            )
+            shares = (f"{share.mean():.3f}" for share in (ours, theirs))
+            yield [each, size, len(functions), *shares, *(f"{ratio:.2f}" for ratio in ratios)]
+
+    header = ["Evaluations a variable", "Variables", "Functions", "Default", "Record", "Ratio"]
+    title = "bbob-biobj: the share of targets, by expected running time"
+    table(title, [*header, "Ratio on the record's own targets"], rows())
+
+
+def ablation(options: Any) -> None:
+    functions = SUBSET[:2] if options.quick else EVERY_FUNCTION
+    rows = ([part, f"{reached(functions, 5, 5000, part).mean():.3f}"] for part in ABLATIONS)
+    table("5 variables, 5,000 evaluations", ["Without", "Share of targets"], rows)
+
+
+PARTS = {"record": against_the_record, "ablation": ablation}
 
 if __name__ == "__main__":
-    parser = arguments(__doc__)
+    parser = arguments(__doc__, PARTS)
     parser.add_argument("--variables", type=int, nargs="+", default=[5, 10, 20])
     parser.add_argument("--per-variable", type=int, nargs="+", default=[20, 100, 1000])
-    options = parser.parse_args()
-    header = ["Evaluations a variable", "Variables", "Functions", "Default", "Record", "Ratio"]
-    table(
-        "bbob-biobj: the share of targets, by expected running time",
-        [*header, "Ratio on the record's own targets"],
-        rows(options.per_variable, options.variables, options.quick),
-    )
+    chosen = parser.parse_args()
+    for name in chosen.only:
+        PARTS[name](chosen)

@@ -14,11 +14,11 @@ from benchmarks.common import arguments, in_parallel, local, table
 from benchmarks.knapsacks import exact_volume, knapsack
 from benchmarks.pymoo_runs import rival_names, run_rival
 from benchmarks.suite import CASES, DEVELOPMENT, HELD_OUT, scorer
-from islands.algorithms.auto import moves, screening
+from islands.algorithms.auto import local_searches, moves, screening
 from islands.algorithms.auto import search as auto
 from islands.run import defaults
 
-SMALL, HALF, FULL = 1000, 5000, 10_000
+HALF, FULL = 5000, 10_000
 KEPT = Path("runs/pymoo")
 ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "nothing": [],
@@ -28,6 +28,7 @@ ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "differential moves and nudges": [(moves, "NUMERIC_MOVES", moves.NUMERIC_MOVES[:2])],
     "choosing by success": [(auto.AutoSearch, "_credit", lambda *_: None)],
     "breeding from the ends": [(auto, "FROM_THE_ENDS", 0), (auto, "FROM_THE_ENDS_IF_UNORDERED", 0)],
+    "local searches and filling": [(local_searches, "MOST_VARIABLES", 0)],
     "the 0.3% added to objectives": [(auto, "BLEND", 0)],
     "the relaxed population": [(auto, "RELAXED_SPAN", 1e-9)],
     "the tree for bit strings": [(defaults, "TREE_GENES", 10**9)],
@@ -45,52 +46,43 @@ def our_front(name: str, evaluations: int, seed: int, without: str = "nothing") 
         )
 
 
-def rival_fronts(name: str, rival: str, seed: int) -> list[np.ndarray]:
-    """pymoo ignores its budget, so one run serves for both. Runs are kept: they take longest."""
+def rival_front(name: str, rival: str, seed: int) -> np.ndarray:
+    """Runs are kept, since they take longest."""
     path = KEPT / pymoo.__version__ / f"{name}-{rival}-{seed}.npz"
     if not path.exists():
         log = run_rival(rival, CASES[name].make(), FULL, seed)
         path.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(path, log.front(SMALL), log.front(FULL))
-    return list(np.load(path).values())
+        np.savez(path, log.front(FULL))
+    return list(np.load(path).values())[-1]
 
 
-def medians(name: str, seeds: int) -> dict[tuple[str, int], float]:
-    """Each side's median score by budget."""
-    problem, fronts = CASES[name].make(), {}
-    for budget in (SMALL, HALF, FULL):
-        fronts["ours", budget] = [our_front(name, budget, seed) for seed in range(seeds)]
-    for rival in rival_names(len(problem.objectives)):
-        runs = [rival_fronts(name, rival, seed) for seed in range(seeds)]
-        fronts[rival, SMALL], fronts[rival, FULL] = map(list, zip(*runs, strict=True))
-    score = scorer(name, [front for each in fronts.values() for front in each])
-    return {key: float(np.median([*map(score, each)])) for key, each in fronts.items()}
+def medians(name: str, seeds: int) -> list[float]:
+    """The default's median score at the full and the half budget, and then each rival's."""
+    sides = [[our_front(name, budget, seed) for seed in range(seeds)] for budget in (FULL, HALF)]
+    for rival in rival_names(len(CASES[name].make().objectives)):
+        sides.append([rival_front(name, rival, seed) for seed in range(seeds)])
+    score = scorer(name, [front for each in sides for front in each])
+    return [float(np.median([*map(score, each)])) for each in sides]
 
 
 def rivals(options: Any) -> None:
     names = list(CASES)[::8] if options.quick else list(CASES)
     found = in_parallel(medians, [(name, 2 if options.quick else 11) for name in names])
-    rows, tallies = [], {"development": [], "held out": []}
-    for name, scores in zip(names, found, strict=True):
-        width = len(CASES[name].make().objectives)
-        theirs = {b: [scores[rival, b] for rival in rival_names(width)] for b in (SMALL, FULL)}
-        small, half, full = (scores["ours", budget] for budget in (SMALL, HALF, FULL))
-        best, early = max(theirs[FULL]), max(theirs[SMALL])
-        figures = [f"{v:.4f}" for v in (full, *theirs[FULL], half, small, early)]
-        figures[0] += "" if full >= best else f" (loses: {full / best:.1%})"
-        rows.append([name + "*" * (name in HELD_OUT), CASES[name].kind, width, *figures])
-        tallies["held out" if name in HELD_OUT else "development"].append(
-            [1, full >= best, full < 0.95 * best, half >= best, small > early, small < early]
+    rows, tallies = [], {"Development": [], "Starred": []}
+    for name, (full, half, *theirs) in zip(names, found, strict=True):
+        ours = [f"{each:.4f}" + " (behind)" * (each < max(theirs)) for each in (full, half)]
+        about = (
+            name + "*" * (name in HELD_OUT),
+            CASES[name].kind,
+            len(CASES[name].make().objectives),
         )
-    header = ["Problem", "Kind", "Objectives", "Default", "NSGA-II", "SMS-EMOA or NSGA-III"]
-    table(
-        "Median hypervolume",
-        [*header, "Default at 5,000", "Default at 1,000", "Best rival at 1,000"],
-        rows,
-    )
-    header = ["", "Problems", "At least the best rival", "Under 95% of it", "There in half"]
+        rows.append([*about, *ours, *(f"{each:.4f}" for each in theirs)])
+        tally = [1, full >= max(theirs), half >= max(theirs)]
+        tallies["Starred" if name in HELD_OUT else "Development"].append(tally)
+    header = ["Problem", "Kind", "Objectives", "Default", "Default at 5,000"]
+    table("Median hypervolume", [*header, "NSGA-II", "SMS-EMOA or NSGA-III"], rows)
     counts = [[part, *np.sum(each, axis=0).tolist()] for part, each in tallies.items() if each]
-    table("Tally", [*header, "Ahead at 1,000", "Behind at 1,000"], counts)
+    table("Tally", ["", "Problems", "At least the best rival", "There in half"], counts)
 
 
 def ablated(name: str, seeds: int) -> list[list[float]]:
@@ -98,6 +90,7 @@ def ablated(name: str, seeds: int) -> list[list[float]]:
     schema = CASES[name].make().schema
     unused = {
         "the relaxed population": not schema.constraints,
+        "local searches and filling": schema.space.whole.all(),
         "the tree for bit strings": schema.space.ordered.any(),
     }
     fronts = {
@@ -112,7 +105,7 @@ def ablated(name: str, seeds: int) -> list[list[float]]:
 
 def ablation(options: Any) -> None:
     names = list(DEVELOPMENT)[:: 8 if options.quick else 1]
-    found = in_parallel(ablated, [(name, 2 if options.quick else 11) for name in names])
+    found = in_parallel(ablated, [(name, 2 if options.quick else 5) for name in names])
     by_part = np.array(found).swapaxes(0, 1)
     whole, rows = by_part[0], []
     for part, scores in zip(ABLATIONS, by_part, strict=True):

@@ -110,7 +110,8 @@ class Trial:
             self.driver.kill()
             self.driver.wait()
         else:
-            hosts = [self.rng.choice([h for h, _ in self._actors(*self._titles) if h.number > 1])]
+            busy = [host for host, _ in self._actors(*self._titles) if host is not self.head]
+            hosts = [self.rng.choice(busy or self.hosts[1:])]
             at, doomed = self._strike_host(hosts[0], kind)
         wait_for(lambda: all(map(is_gone, doomed)))
         self.faults.append(Fault(kind, hosts, at, time.time() + RESTART * (kind == "driver")))
@@ -136,13 +137,15 @@ class Trial:
     def left_behind(self) -> int:
         """Programs and their folders, once they have had a few seconds to go."""
 
-        def count() -> int:
-            folders = (path for host in self.hosts for path in host.files.glob("islands-????????"))
-            return len([*folders]) + sum(len(host.named("sh", "sleep")) for host in self.hosts)
+        def left() -> list[object]:
+            folders = [p for host in self.hosts for p in host.files.glob(f"islands-{'?' * 12}-*")]
+            programs = [each for host in self.hosts for each in host.named("sh", "sleep")]
+            return [*folders, *programs]
 
         with contextlib.suppress(TimeoutError):
-            wait_for(lambda: not count(), 5)
-        return count()
+            wait_for(lambda: not left(), 5)
+        print(*(f"Left behind: {each}\n" for each in left()), end="", file=sys.stderr)
+        return len(left())
 
     def forgotten(self) -> list[tuple[Call, Fault | None]]:
         """Each call that was lost or repeated, with the fault that excuses it."""

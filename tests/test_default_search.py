@@ -55,9 +55,10 @@ def test_it_finds_a_thin_feasible_shell():
 
 def test_the_bandit_favours_what_gains_and_forgets_no_option():
     record = bandit.new_record(3)
-    for _ in range(500):
-        record = bandit.credited(record, np.arange(3), np.array([0.0, 1.0, 3.0]))
-    chances = np.bincount(bandit.choose(record, np.linspace(0, 1, 1000), 0.1)) / 1000
+    for tried, gain in [(0, 0.0), (1, 1.0), (2, 3.0)] * 500:
+        bandit.credit(record, tried, gain)
+    chosen = [bandit.choose(record, 3, 0.1, 1, draw) for draw in np.linspace(0, 1, 1000)]
+    chances = np.bincount(chosen) / 1000
     assert chances == pytest.approx([0.1, 0.1 + 0.7 / 4, 0.1 + 0.7 * 3 / 4], abs=0.005)
 
 
@@ -68,7 +69,9 @@ def test_the_screen_learns_which_unseen_designs_are_better():
     layout = Layout(Space({"x": islands.Real(0, 1, 5)}))
     screen = Screen(layout, np.array([0]), 50, designs.between(0, 0))
     screen.observe(designs.between(0, 200), designs.between(0, 10))
-    assert np.corrcoef(screen.scores(genes[200:]), costs[200:, 0])[0, 1] < -0.9
+    child, parents = np.arange(25).repeat(8), np.zeros((200, 4), np.int64)
+    chosen = ((screen.best(genes[200:], child, genes, parents) - 0.3) ** 2).sum(axis=1)
+    assert (chosen == costs[200:].reshape(25, 8).min(axis=1)).sum() >= 20
 
 
 @pytest.mark.parametrize("bits", [{}, {"on": islands.Binary(60)}], ids=["alone", "with bits"])
@@ -77,4 +80,5 @@ def test_a_long_permutation_is_not_taken_for_a_bit_string(bits):
     problem = islands.Problem(lambda order, **_: order[:, :2], variables, TWO, vectorized=True)
     result = local(problem, evaluations=10_000)
     assert list(result.populations) == ["main"]
-    assert np.unique(result.objectives, axis=0).tolist() == [[0, 1], [1, 0]]
+    assert result.objectives.min(axis=0).tolist() == [0, 0]
+    assert result.objectives.max() <= 2

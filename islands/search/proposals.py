@@ -16,7 +16,7 @@ def usable_designs(
     count: int, search: Search[Any], seen: SeenDesigns | None, rng: np.random.Generator
 ) -> Floats:
     """Only a space that is all but used up yields a design that has been seen."""
-    rules, found, size = search.task.rules, [], count
+    rules, found, size = search.task.rules, list[Floats](), count
     if rules is None and seen is None:
         return search.ask(count, rng)
     for _ in range(BREEDING_TRIES):

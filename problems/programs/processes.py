@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import signal
 import subprocess
 import sys
@@ -19,9 +20,14 @@ _reaper: IO[bytes] | None = None  # the pipe to it
 
 def start(arguments: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
     """Start a program in a process group of its own. Always follow it with `end`."""
-    _tell_reaper("")  # so that it is there before the child is
-    child = subprocess.Popen(arguments, start_new_session=True, **options)
-    _tell_reaper(f"+{child.pid}\n")
+    # Until the child has an id, the reaper knows it by its folder.
+    folder = os.fsencode(options["cwd"]).hex() if "cwd" in options else ""
+    _tell_reaper(f"({folder}\n")
+    try:
+        child = subprocess.Popen(arguments, start_new_session=True, **options)
+        _tell_reaper(f"+{child.pid}\n")
+    finally:
+        _tell_reaper(f"){folder}\n")
     return child
 
 
@@ -43,13 +49,15 @@ def end(child: "subprocess.Popen[bytes]") -> None:
 @contextlib.contextmanager
 def scratch_folder() -> Iterator[Path]:
     """A fresh folder that is removed afterwards, even if this process is killed."""
-    folder = tempfile.TemporaryDirectory(prefix="islands-", ignore_cleanup_errors=True)
-    _tell_reaper(f">{os.fsencode(folder.name).hex()}\n")
+    prefix = f"islands-{secrets.token_hex(6)}-"
+    # The reaper hears first, so that there is no moment at which a folder would be left.
+    announced = os.fsencode(Path(tempfile.gettempdir(), prefix)).hex()
+    _tell_reaper(f">{announced}\n")
     try:
-        yield Path(folder.name)
+        with tempfile.TemporaryDirectory(prefix=prefix, ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
     finally:
-        folder.cleanup()
-        _tell_reaper(f"<{os.fsencode(folder.name).hex()}\n")
+        _tell_reaper(f"<{announced}\n")
 
 
 def finishes(child: "subprocess.Popen[bytes]", timeout: float | None) -> bool:

@@ -5,7 +5,15 @@ from hypothesis import given
 from islands.core.dominance import non_dominated
 from islands.operators import crowding
 from islands.operators.clones import fingerprints, first_occurrences, new_rows
-from islands.operators.ranking import dominator_counts, pareto_ranks, penalised, sort_orders
+from islands.operators.ranking import (
+    blended,
+    dominator_counts,
+    pareto_ranks,
+    penalised,
+    scaled,
+    sort_orders,
+)
+from islands.operators.sifting import sift
 from islands.operators.thinning import evenly_spread
 from tests.helpers import dominates
 from tests.kernels.strategies import fronts, objective_sets, seeds
@@ -65,7 +73,7 @@ def test_crowding_without_ties(seed):
     for width in (2, 3):
         points = rng.random((rng.integers(1, 40), width))
         expected = slow_crowded_fitness(points)
-        general = crowding._crowded_fitness(points, pareto_ranks(points), sort_orders(points))
+        general = crowding._crowded_fitness(points, sort_orders(points))
         assert general == pytest.approx(expected)
         assert expected[crowding.crowded_order(points)] == pytest.approx(np.sort(expected))
 
@@ -110,3 +118,19 @@ def test_thinning_empties_the_crowded_places_first():
     x = np.concatenate([np.linspace(0, 1, 50), np.random.default_rng(0).uniform(0.5, 0.501, 5000)])
     kept = np.sort(x[evenly_spread(np.column_stack([x, 1 - x]), 120)])
     assert np.diff(kept).max() < 0.021
+
+
+@given(seeds)
+def test_sifting_with_ties_and_over_several_words(seed):
+    rng = np.random.default_rng(seed)
+    points = (
+        rng.integers(rng.integers(2, 300), size=(rng.integers(1, 300), rng.integers(4, 7))) * 1.0
+    )
+    beats = (points[:, None] <= points).all(axis=2) & (points[:, None] < points).any(axis=2)
+    assert sift(points).tolist() == (~beats.any(axis=0)).tolist()
+
+
+@given(objective_sets())
+def test_blending(points):
+    unit = scaled(points)
+    assert blended(points, 0.1) == pytest.approx(unit + 0.1 * unit.sum(axis=1, keepdims=True))

@@ -7,7 +7,7 @@ from hypothesis import given
 
 from islands.operators import contribution, decomposition, niches
 from islands.operators.distances import by_coordinate, nearest_neighbours
-from islands.operators.gains import epsilon_gains
+from islands.operators.gains import dominance_depths, epsilon_gains, survivors_gains
 from islands.operators.ranking import scaled
 from islands.operators.strength import strength_survivors
 from islands.runtime.broods import best_two
@@ -187,3 +187,7 @@ def test_a_brood_sends_home_its_ends_or_its_best_and_next():
 def test_epsilon_gains(points):
     expected = [min(max(resident - row) for resident in points[:3]) for row in points[3:]]
     assert epsilon_gains(points, 3).tolist() == expected
+    kept = [max(gain, 0) * (row % 2) for row, gain in enumerate(expected)]
+    assert survivors_gains(points, 3, np.arange(0, len(points), 2)).tolist() == kept
+    depths = [np.maximum((points[:3] - row).min(axis=1), 0).mean() for row in points[3:]]
+    assert dominance_depths(points, 3) == pytest.approx(depths)

@@ -7,10 +7,13 @@ import pytest
 from hypothesis import given
 
 import islands
-from islands.operators import coding, crossover, mating, mutation
+from islands.algorithms.nsga2 import NSGA2Search
+from islands.algorithms.protocol import Search
+from islands.operators import coding, crossover, differences, mating, mutation
 from islands.operators.distances import by_coordinate
 from islands.operators.variation import Variation
 from problems.space import Space
+from tests.helpers import local
 from tests.kernels.strategies import objective_sets, seeds
 
 DRAWS = 40_000
@@ -167,3 +170,43 @@ def test_mates_are_distinct_and_near_when_asked():
     assert all(len(set(row)) == 4 and row[0] == 0 for row in parents.tolist())
     assert set(parents[near].ravel()) == set(range(5))
     assert set(parents[~near].ravel()) == set(range(9))
+
+
+def test_steps_along_differences():
+    genes = np.array([[5.0, 5], [6, 7], [1, 3], [0, 1], [9, 9]])
+    parents, neighbours = np.tile(np.arange(4), (500, 1)), np.full((500, 8), 4)
+
+    def children(kind, high=99.0):
+        made, bounds = np.full((500, 2), -1.0), (np.zeros(2), np.full(2, high))
+        how = np.full(500, kind), np.ones(500), np.arange(2), *bounds
+        differences.step_along_differences(made, genes, parents, neighbours, *how, 1)
+        return made
+
+    assert (children(differences.NO_STEP) == -1).all()
+    assert (children(differences.COPY) == genes[1]).all()
+    assert np.unique(children(differences.JUMP), axis=0).tolist() == [[6.5, 8], [7, 9]]
+    assert set(children(differences.JUMP, high=8.0)[:, 1]) == {8, 6.5}  # halfway to the bound
+    for kind, first, last in [
+        (differences.DIFFERENCE, [6.2, 7.4], [6.8, 8.6]),
+        (differences.CENTRE, [5.5, 6], [9.5, 10]),
+        (differences.BETWEEN, [5, 5], [9, 9]),
+    ]:
+        shares = (children(kind) - first) / np.subtract(last, first)
+        assert shares[:, 0] == pytest.approx(shares[:, 1])
+        assert [shares.min(), shares.mean(), shares.max()] == pytest.approx([0, 0.5, 1], abs=0.04)
+
+
+def test_designs_are_picked_at_their_shares():
+    rows = mating.pick_designs(np.array([1]), 4, 2, 20_000, 0.2, 0.4, 1)
+    assert np.bincount(rows) / 20_000 == pytest.approx([0.1, 0.3, 0.1, 0.1, 0.2, 0.2], abs=0.015)
+
+
+def test_nsga2s_fused_kernels_give_what_the_separate_steps_do(monkeypatch):
+    def front():
+        problem = islands.benchmark("zdt1", variables=3)  # few, so that clones occur
+        return local(problem, islands.NSGA2(population=21), generations=40).objectives
+
+    fused = front()
+    monkeypatch.setattr(NSGA2Search, "_absorb", Search._absorb)
+    monkeypatch.setattr(Variation, "_one_kernel_arguments", lambda _: None)
+    assert np.array_equal(front(), fused)

@@ -186,7 +186,9 @@ class LocalSearches:
             reach = 10 ** rng.uniform(
                 *FRESH_REACH_IF_RIPPLED if allocation.rippled else FRESH_REACH
             )
-            start["point"] = reflected(start["point"] + reach * rng.standard_normal(len(self.columns)))
+            start["point"] = reflected(
+                start["point"] + reach * rng.standard_normal(len(self.columns))
+            )
             return Descent(**start)
         return Descent(**start, outputs=outputs[row], hessian=hessian)
 

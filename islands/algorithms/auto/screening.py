@@ -85,7 +85,9 @@ def _gains(points: Floats, residents: int) -> Floats:
 
 
 @kernel
-def _terms(genes: Floats, order: Ints, low: Floats, widths: Floats) -> tuple[Floats, Floats, Floats]:
+def _terms(
+    genes: Floats, order: Ints, low: Floats, widths: Floats
+) -> tuple[Floats, Floats, Floats]:
     """A model without weights, each design's genes and their squares, and its standing."""
     count, width = genes.shape
     model, terms, standing = np.zeros((4, width)), np.empty((count, 2 * width)), np.empty(count)

@@ -230,7 +230,9 @@ class AutoSearch(EvolutionarySearch[Auto]):
 
 
 @kernel
-def _credit_tags(moves: Floats, screens: Floats, labels: Ints, gains: Floats, usual: float) -> float:
+def _credit_tags(
+    moves: Floats, screens: Floats, labels: Ints, gains: Floats, usual: float
+) -> float:
     """In place, for the designs that have a tag. It returns the usual gain."""
     total, count = 0.0, 0
     for row, label in enumerate(labels):

@@ -105,10 +105,17 @@ def options(
     fitting = {node: has for node, has in _nodes().items() if _room(has, demand)}
     if demand or not fitting:
         return chosen | {"scheduling_strategy": "SPREAD"}
+    fitting = {node: has for node, has in fitting.items() if has.get("CPU")} or fitting
     node = min(fitting, key=lambda n: (n == avoid, (load[n] + 1) / fitting[n].get("CPU", 1e-6)))
     node = ray.get_runtime_context().get_node_id() if beside_driver else node
     load[node] += 1
     return chosen | {"scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=True)}
+
+
+def is_spared(node: str) -> bool:
+    """Whether it has no CPUs while others have, as a head that is to be kept free of work."""
+    cpus = {each: has.get("CPU", 0) for each, has in _nodes().items()}
+    return not cpus.get(node, 1) and any(cpus.values())
 
 
 def _nodes() -> dict[str, Demand]:

@@ -19,6 +19,7 @@ from islands.runtime.on_ray.offline import Changes
 from monitoring.usage import Usage
 
 STEADY_SECONDS = 300.0  # an actor that has lived this long did not die of starting
+PLACING_TRIES = 3
 
 
 @dataclass(eq=False)
@@ -113,7 +114,7 @@ class Supervisor:
                 _kill(slot.handle)
             slot.handle = None
 
-    def _spawn(self, slot: ActorSlot) -> None:
+    def _spawn(self, slot: ActorSlot, tries: int = PLACING_TRIES) -> None:
         options = placement.options(slot.demand, self._load, slot.node, slot.beside_driver)
         slot.node, slot.ready, slot.spawned = None, False, monotonic()
         environment = {**self._environment, **slot.environment}
@@ -122,6 +123,12 @@ class Supervisor:
         slot.handle = slot.actor_class.options(**options).remote(environment)
 
         def placed(answer: tuple[str, Usage]) -> None:
+            # If the chosen node has just died, Ray takes any other.
+            free = not (slot.demand or slot.beside_driver)
+            if free and tries > 1 and placement.is_spared(answer[0]):
+                _kill(slot.handle)
+                self._spawn(slot, tries - 1)
+                return
             slot.node, self.last_arrival = answer[0], monotonic()
             self.charge(slot, answer[1])
             self.call(slot, "start", *slot.start_arguments(), then=started)
@@ -145,8 +152,7 @@ class Supervisor:
         if slot.quick_losses > self.state.plan.settings.restarts:
             raise RunError(
                 f"{slot} has died {slot.quick_losses} times in a row without progress, and "
-                "restarts="
-                f"{self.state.plan.settings.restarts}. The last time: {error}"
+                f"restarts={self.state.plan.settings.restarts}. The last time: {error}"
             )
         log.warning(
             f"Replacing {slot}, which has {'run out of memory' if slot.out_of_memory else 'died'}."
