@@ -81,6 +81,16 @@ def others(quick: bool) -> None:
     table("ZDT1, microseconds per 100 evaluations", header, rows())
 
 
+def default(quick: bool) -> None:
+    def rows() -> Iterator[list[Any]]:
+        for objectives in FUNCTIONS:
+            run = partial(local, cheap_problem(objectives), None, evaluations=10_000)
+            times = [timed(partial(run, seed=seed))[0] * 100 for seed in range(2 if quick else 12)]
+            yield [objectives, float(np.median(times[1:]))]  # the first loads the kernels
+
+    table("The default search, 10,000 evaluations", ["Objectives", "Microseconds each"], rows())
+
+
 def growth(quick: bool) -> None:
     sizes = (100, 1000) if quick else (100, 1000, 10_000)
 
@@ -103,7 +113,13 @@ def growth(quick: bool) -> None:
     table("Time per evaluation, and peak memory", header, rows())
 
 
-PARTS = {"nsga2": nsga2, "others": others, "growth": growth, **speed_on_ray.PARTS}
+PARTS = {
+    "nsga2": nsga2,
+    "others": others,
+    "default": default,
+    "growth": growth,
+    **speed_on_ray.PARTS,
+}
 
 if __name__ == "__main__":
     options = arguments(__doc__, PARTS).parse_args()

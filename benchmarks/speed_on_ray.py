@@ -1,25 +1,20 @@
-"""The parts of the speed benchmark that need Ray: scaling, message costs and start-up."""
+"""The parts of the speed benchmark that need Ray: scaling, quality and start-up."""
 
-import contextlib
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import pygmo
 
 import islands
 from benchmarks import rivals
-from benchmarks.cheap import cheap_problem, volume, zdt1
+from benchmarks.cheap import cheap_problem, volume
 from benchmarks.common import embedded_ray, free_port, in_parallel, local, table, timed
-from islands.runtime.on_ray.supervisor import Supervisor
-from islands.runtime.session import Session
 
 LARGE = islands.NSGA2(population=1000)
 
@@ -69,6 +64,22 @@ def scaling(quick: bool) -> None:
     table("Population 1,000: medians", header, rows)
 
 
+def default_ring(quick: bool) -> None:
+    """The default search of a quick vectorised function, which takes every core on Ray."""
+    rows, options = [], {"seconds": 10}
+    with embedded_ray():
+        for name, more in (("zdt1", {}), ("wfg9", {}), ("dtlz2", {"objectives": 3}))[
+            : 3 - 2 * quick
+        ]:
+            problem = islands.benchmark(name, **more)
+            results = local(problem, None, **options), islands.optimize(problem, **options)
+            reference = 1.1 * np.max([each.objectives.max(axis=0) for each in results], axis=0)
+            alone, ring = (each.hypervolume(reference) for each in results)
+            rows.append([name, *(each.evaluations for each in results), f"{ring / alone:.4f}"])
+    header = ["Problem", "Evaluations in process", "On Ray", "Ratio of hypervolumes"]
+    table("The default search for 10 s", header, rows)
+
+
 def quality(quick: bool) -> None:
     searches = {"tree": islands.tree(), "ring of 3": islands.ring(3, islands.NSGA2(population=34))}
 
@@ -89,69 +100,6 @@ def quality(quick: bool) -> None:
         ["", "In process", "On Ray"],
         rows,
     )
-
-
-@contextlib.contextmanager
-def driver_meter() -> Iterator[dict[str, float]]:
-    """The driver's calls, and each role's CPU time, between the start and the end of the search."""
-    counts, begin, stop, call = {"calls": 0.0}, Session.begin, Session.stop_clock, Supervisor.call
-
-    def read(session: Session, sign: int) -> None:
-        counts["driver"] = counts.get("driver", 0) + sign * time.process_time()
-        for actor in session.state.actors.values():
-            if actor["role"] != "driver":
-                counts[actor["role"]] = counts.get(actor["role"], 0) + sign * actor["cpu_seconds"]
-
-    def began(session: Session) -> None:
-        counts.update(calls=0, running=1)
-        read(session, -1)
-        begin(session)
-
-    def stopped(session: Session) -> None:
-        if counts.pop("running", 0):
-            read(session, 1)
-        stop(session)
-
-    def called(*arguments: Any, **options: Any) -> None:
-        counts["calls"] += counts.get("running", 0)
-        call(*arguments, **options)
-
-    with (
-        mock.patch.multiple(Session, begin=began, stop_clock=stopped),
-        mock.patch.object(Supervisor, "call", called),
-    ):
-        yield counts
-
-
-def sleeping(seconds: float) -> islands.Problem:
-    def function(x: np.ndarray) -> np.ndarray:
-        time.sleep(seconds)
-        return zdt1(x[None])
-
-    return islands.Problem(function, cheap_problem(2).variables, cheap_problem(2).objectives)
-
-
-def messages(quick: bool) -> None:
-    count, seconds, rows = 8 if quick else 64, 3 if quick else 12, []
-    ring = islands.ring(count, islands.NSGA2(population=10), interval=1, migrants=2)
-    with embedded_ray(), tempfile.TemporaryDirectory() as folder:
-        with driver_meter() as used:
-            result = islands.optimize(
-                sleeping(0.02), ring, seconds=seconds, output=f"{folder}/ring"
-            )
-        posts = sum(route["sent"] for route in result.summary["routes"]) // 2
-        rows.append([f"{count} islands", "topology actor, a message", posts, used["topology"]])
-        rows.append([f"{count} islands", "driver, a report", int(used["calls"]), used["driver"]])
-        options = {
-            "seconds": seconds,
-            "workers": islands.Workers(count // 2),
-            "output": f"{folder}/pool",
-        }
-        with driver_meter() as used:
-            done = islands.optimize(sleeping(0.21), islands.NSGA2(), **options).evaluations
-        rows.append([f"{count // 2} workers", "driver, a batch", done, used["driver"]])
-    figures = [[*row[:3], 1000 * row[3] / row[2]] for row in rows]
-    table("CPU time per message", ["Run", "Who, for what", "Count", "Milliseconds each"], figures)
 
 
 BARE = """
@@ -202,4 +150,4 @@ def start_up(quick: bool) -> None:
     table("From starting Python until ready", ["", "Seconds"], rows)
 
 
-PARTS = {"scaling": scaling, "quality": quality, "messages": messages, "start-up": start_up}
+PARTS = {"scaling": scaling, "default-ring": default_ring, "quality": quality, "start-up": start_up}
