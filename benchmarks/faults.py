@@ -181,14 +181,14 @@ class Trial:
         ]
 
     def _strike_host(self, host: Host, kind: str) -> tuple[float, list[psutil.Process]]:
-        doomed, replaced = host.named("ray"), self._said().count("Replacing")
+        doomed, replaced = host.named("ray"), self.said().count("Replacing")
         at = time.time()
         if kind != "node":
             host.set_link(up=False)
             if kind == SHORT_CUT:
                 time.sleep(2)
             else:
-                wait_for(lambda: self._said().count("Replacing") > replaced)
+                wait_for(lambda: self.said().count("Replacing") > replaced)
             host.set_link(up=True)
         if kind == SHORT_CUT:
             return at, []
@@ -203,7 +203,7 @@ class Trial:
 
         def length() -> int:
             if self.driver.poll() is not None:
-                raise RuntimeError(f"the run has ended:\n{self._said()[-3000:]}")
+                raise RuntimeError(f"the run has ended:\n{self.said()[-3000:]}")
             return path.stat().st_size if path.exists() else 0
 
         before = length()
@@ -216,7 +216,7 @@ class Trial:
         batches = journal.evaluated(self.head.files / "run")
         return [tuple(row) for batch in batches for row in batch.genes.tolist()]
 
-    def _said(self) -> str:
+    def said(self) -> str:
         return (self.head.files / "said").read_text()
 
     def _start(self, *words: str) -> None:
@@ -244,7 +244,7 @@ def faults(quick: bool, seed: int) -> None:
             runs.append(
                 [name, len(kinds), len(trial.calls()), whole, len(broken), trial.left_behind()]
             )
-            print(runs[-1], *broken, sep="\n", file=sys.stderr)
+            print(runs[-1], *broken, *[trial.said()] * bool(broken), sep="\n", file=sys.stderr)
             dealt.update(kinds)
             for call, fault in forgotten:
                 ages[fault and fault.kind].append(fault.at - call.end if fault else 0)

@@ -46,6 +46,7 @@ def test_the_offline_settings(tmp_path, monkeypatch):
     assert (settings["RAY_AUTH_MODE"], len(settings["RAY_AUTH_TOKEN"])) == ("token", 64)
 
 
+@pytest.mark.slow
 def test_embedded_ray_listens_on_loopback_and_the_function_sees_its_own_environment(tmp_path):
     (tmp_path / "main.py").write_text("""
 import os, psutil, islands
@@ -97,6 +98,7 @@ def is_hanging(process):
         return ["sleep", "3600"] in [child.cmdline() for child in process.children(recursive=True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "more"),
     [

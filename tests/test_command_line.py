@@ -115,14 +115,10 @@ print(*sorted(dispatchers))
     cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
     cold, warm = (run_command([sys.executable, "-c", script], tmp_path, **cache) for _ in range(2))
     assert (cold.stderr.count("Compiling"), warm.stderr) == (1, "")
-    assert cold.stdout.split() == [
-        "first_occurrences",
-        "polynomial",
-        "simulated_binary",
-        "tournament",
-    ]
+    assert cold.stdout.split() == ["breed_numbers", "first_occurrences", "tournament"]
 
 
+@pytest.mark.slow
 def test_from_a_wheel_in_an_empty_folder_init_run_interrupt_resume_report(tmp_path):
     source, site, work = tmp_path / "source", tmp_path / "site", tmp_path / "work"
     shutil.copytree(

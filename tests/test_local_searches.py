@@ -55,11 +55,13 @@ def test_descents_follow_a_curved_constraint():
         return x[:, 0], x[:, 1], 1e6 * (((x - 1) ** 2).sum(axis=1) - 1)
 
     problem = islands.Problem(function, {"x": islands.Real(0, 2, 8)}, TWO, ["in"], vectorized=True)
-    ours, evolution = (
-        np.pi / 4 - local(problem, search, evaluations=8000).hypervolume([1, 1])
+    fronts = (
+        local(problem, search, evaluations=8000).objectives
         for search in (None, islands.Auto(population=50))
     )
-    assert ours < min(0.006, evolution / 3)
+    # The front is a quarter of a unit circle, and all of it lies on the constraint.
+    ours, evolution = (1 - np.linalg.norm(front - 1, axis=1).max() for front in fronts)
+    assert 0 <= ours < 5e-5 < evolution
 
 
 @pytest.mark.parametrize(

@@ -220,7 +220,7 @@ def test_a_programs_cpu_time_is_charged_to_its_worker():
 class JoinableWorker(WorkerActor):
     def join(self):
         """Returns once the worker has been given one more order, and has turned it down."""
-        self._workers[0].orders.put(Order("main", np.zeros((1, 2)), isolate=False))
+        self._orders.put(Order(0, "main", np.zeros((1, 2)), isolate=False))
         self._threads[0].join()
 
 

@@ -1,4 +1,4 @@
-"""Ray's own autoscaler and memory monitor, and a real SLURM on one machine."""
+"""Ray's own autoscaler and memory monitor, a real SLURM, and three hosts, on one machine."""
 
 import os
 import shutil
@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 import islands
+from benchmarks import faults
 from tests.helpers import command_line, is_gone, run_command, wait_until
 from tests.test_clusters import started_head
 
@@ -130,3 +131,10 @@ def test_a_slurm_job_reaches_its_time_limit_and_goes_on(tmp_path):
     )
     assert (done.returncode, log.read_text()) == (0, "a" * 10 + "b" * 15), said
     assert islands.load(tmp_path / "runs" / "run").status == "finished"
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="network namespaces need root")
+@pytest.mark.timeout(600)
+def test_one_fault_of_each_kind_on_three_hosts(capsys):
+    faults.faults(quick=True, seed=1)  # it exits if the guarantee was broken
+    assert "| Ring, workers | 7 |" in capsys.readouterr().out

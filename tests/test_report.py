@@ -1,5 +1,6 @@
 """report.html in a real browser."""
 
+import contextlib
 import csv
 import os
 import shutil
@@ -10,7 +11,16 @@ from playwright.sync_api import expect, sync_playwright
 
 import islands
 from examples import beam
-from tests.helpers import command_line, line, local, problem_b, run_command, small_tree
+from tests.helpers import (
+    CallLog,
+    command_line,
+    line,
+    local,
+    problem_b,
+    run_command,
+    small_tree,
+    wait_until,
+)
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium")
@@ -121,12 +131,29 @@ def test_two_runs_side_by_side(show, tmp_path):
 
 
 def test_worker_use(shared_ray, show, tmp_path):
-    islands.optimize(problem_b(), evaluations=50, workers=islands.Workers(2), output=tmp_path)
-    assert show(tmp_path / "report.html").locator("#workers .barlayer .point").count() == 2
+    log = CallLog(tmp_path)
+
+    def function(x0, x1):
+        log.write(os.getpid())
+        wait_until(lambda: len(set(log.read())) == 2)  # or one could do it all before both are up
+        return line(x0, x1)
+
+    options = {"workers": islands.Workers(2), "output": tmp_path / "run"}
+    islands.optimize(problem_b(function), evaluations=50, **options)
+    assert show(tmp_path / "run/report.html").locator("#workers .barlayer .point").count() == 2
 
 
 def table_of(path):
-    return pd.read_csv(path, float_precision="round_trip")
+    """Python reads the numbers, since some versions of pandas lose the last digit."""
+
+    def number_or_text(cell):
+        with contextlib.suppress(ValueError):
+            return int(cell) if cell.lstrip("-").isdigit() else float(cell)
+        return cell
+
+    with open(path, newline="") as file:
+        header, *rows = csv.reader(file)
+    return pd.DataFrame([[*map(number_or_text, row)] for row in rows], columns=header)
 
 
 def test_limits_sorting_pins_and_the_download(show, tmp_path):

@@ -10,6 +10,7 @@ from benchmarks.papers.study import Study
 from islands.indicators import convergence_ratio, peak_ratio
 from problems.benchmarks.papers import PEAKS
 
+RUNS, THEIR_RUNS, NEARBY = 500, 50, 0.5
 # By delta and epsilon: the wanted peaks, and the peak ratios of S4-GA and of DE.
 PUBLISHED = {
     (30, 1): ("AB", 1, 0.970),
@@ -39,7 +40,7 @@ def reproduce(study: Study) -> None:
     }
     searches = {key: islands.S4GA(delta=key[0], epsilon=key[1], **operators) for key in PUBLISHED}
     searches["DE"] = islands.NichingDE(scale=0.4, rate=0.2)
-    found, rows = study.fronts(islands.benchmark("six-peaks"), searches, 100, 50, last_points), []
+    found, rows = study.fronts(islands.benchmark("six-peaks"), searches, 100, RUNS, last_points), []
     for key, (letters, theirs, their_de) in PUBLISHED.items():
         wanted = PEAKS[["ABCDEF".index(letter) for letter in letters]]
         peaks, de_peaks, converged, de_converged = (
@@ -47,6 +48,17 @@ def reproduce(study: Study) -> None:
             for ratio in (peak_ratio, convergence_ratio)
             for method in (key, "DE")
         )
-        rows.append([*key, theirs, peaks, their_de, de_peaks, converged, de_converged])
-    header = ["delta", "epsilon", "S4-GA's peak ratio: paper", "ours", "DE's: paper", "ours"]
-    table(f"Six peaks, {study.runs(50)} runs", [*header, "Convergence ratio: S4-GA", "DE"], rows)
+        each_run = [peak_ratio(points, wanted) for points in found[key]]
+        error = round(float(np.std(each_run)) / THEIR_RUNS**0.5, 3)
+        nearby = round(float(np.mean([peak_ratio(p, wanted, NEARBY) for p in found[key]])), 3)
+        ratios = theirs, peaks, error, nearby, their_de, de_peaks
+        rows.append([*key, *ratios, converged, de_converged])
+    header = [
+        "delta",
+        "epsilon",
+        "S4-GA's peak ratio: paper",
+        "ours",
+        f"error of {THEIR_RUNS} runs",
+    ]
+    header += [f"ours within {NEARBY}", "DE's: paper", "ours"]
+    table(f"Six peaks, {study.runs(RUNS)} runs", [*header, "Convergence ratio: S4-GA", "DE"], rows)
