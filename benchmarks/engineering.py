@@ -1,5 +1,8 @@
-"""Design problems from the literature, as plain functions. They use public names only, so that an
-earlier release can run them too. Constraints are scaled to ratios where their authors' were not."""
+"""Design problems from the literature, as plain functions.
+
+They use public names only, so that an earlier release can run them too. Constraints are scaled to
+ratios where their authors' were not.
+"""
 
 import math
 

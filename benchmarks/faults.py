@@ -2,11 +2,8 @@
 
 import contextlib
 import itertools
-import json
 import random
 import shutil
-import signal
-import subprocess
 import sys
 import tempfile
 import time
@@ -20,7 +17,6 @@ import psutil
 import islands
 from benchmarks.common import arguments, table, wait_for
 from benchmarks.hosts import HEAD, Host, start_hosts
-from islands.runtime.on_ray.offline import change_environment, offline_settings
 from islands.storage import journal
 
 TITLES = {"worker": "ray::Worker", "island": "ray::Island", "topology actor": "ray::Topology"}
@@ -148,13 +144,21 @@ class Trial:
         return len(left())
 
     def forgotten(self) -> list[tuple[Call, Fault | None]]:
-        """Each call that was lost or repeated, with the fault that excuses it."""
+        """Each call that was lost or repeated, with the fault that excuses it.
+
+        A host whose link comes back may still get old orders, and so be the later of two to
+        evaluate a design. The journal's entry therefore goes to a call that no fault excuses.
+        """
+
+        def excuse(call: Call) -> Fault | None:
+            near = (f for f in self.faults if f.at - 1 <= call.end <= f.until)
+            return next((f for f in near if call.host in f.hosts), None)
+
         kept, found = Counter(self._journalled()), []
-        for call in sorted(self.calls(), key=lambda each: -each.end):
+        for call in sorted(self.calls(), key=lambda each: (bool(excuse(each)), -each.end)):
             kept[call.design] -= 1
             if kept[call.design] < 0:
-                near = (f for f in self.faults if f.at - 1 <= call.end <= f.until)
-                found.append((call, next((f for f in near if call.host in f.hosts), None)))
+                found.append((call, excuse(call)))
         return found
 
     def describe(self, call: Call) -> str:
@@ -238,9 +242,8 @@ def faults(quick: bool, seed: int) -> None:
                 trial.strike(kind)
             whole, forgotten = trial.finish(), trial.forgotten()
             broken = [trial.describe(call) for call, fault in forgotten if fault is None]
-            name = (
-                "Surrogate" if SURROGATE in search else "Ring"
-            ) + ", workers" * trial.has_workers
+            name = "Surrogate" if SURROGATE in search else "Ring"
+            name += ", workers" * trial.has_workers
             runs.append(
                 [name, len(kinds), len(trial.calls()), whole, len(broken), trial.left_behind()]
             )
@@ -263,52 +266,8 @@ def faults(quick: bool, seed: int) -> None:
         sys.exit(1)
 
 
-MODEL = """
-import pathlib, time, islands
-def model(x):
-    pathlib.Path(LOG).touch()
-    time.sleep(0.1)
-    return x, 1 - x
-problem = islands.Problem(model, {"x": islands.Real(0, 1)}, {"a": "min", "b": "min"})
-"""
-RUN = 'evaluations = 3000\nproblem = { python = "model.py" }' + RING + "[[workers]]\ncount = 2"
-
-
-def signals(quick: bool, seed: int) -> None:
-    rows = []
-    for number in (signal.SIGTERM, signal.SIGINT):
-        for moment in ("while Ray starts", "mid-run"):
-            with tempfile.TemporaryDirectory() as name:
-                folder = Path(name)
-                (folder / "model.py").write_text(f"LOG = {str(folder / 'log')!r}{MODEL}")
-                (folder / "run.toml").write_text(RUN)
-                command = [sys.executable, "-m", "islands", "run", "run.toml", "--address", "local"]
-                driver = psutil.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
-                wait_for((folder / "log").exists if moment == "mid-run" else driver.children)
-                time.sleep(1)
-                family, began = driver.children(recursive=True), time.time()
-                driver.send_signal(number)
-                driver.wait()
-                seconds = time.time() - began
-                time.sleep(max(0, 3 - seconds))
-                status = json.loads((folder / "runs/run/summary.json").read_text())["status"]
-                rows.append(
-                    [number.name, moment, seconds, status, sum(not is_gone(p) for p in family)]
-                )
-    table(
-        "Signals",
-        ["Signal", "When", "Seconds to exit", "Saved as", "Processes left after 3 s"],
-        rows,
-    )
-
-
-PARTS = {"signals": signals, "faults": faults}
-
 if __name__ == "__main__":
-    parser = arguments(__doc__, PARTS)
+    parser = arguments(__doc__)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory(dir="/tmp") as home:
-        change_environment(offline_settings(Path(home)) | {"RAY_TMPDIR": home, "RAY_ADDRESS": None})
-        for part in options.only:
-            PARTS[part](options.quick, options.seed)
+    faults(options.quick, options.seed)

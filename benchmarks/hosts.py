@@ -5,6 +5,7 @@ A bridge in a namespace of its own joins the hosts, so that none has a way out.
 
 import contextlib
 import os
+import secrets
 import subprocess
 import sys
 from pathlib import Path
@@ -16,7 +17,7 @@ from benchmarks.common import wait_for
 from islands.runtime.on_ray.offline import offline_settings
 
 RAY = str(Path(sys.executable).with_name("ray"))
-HEAD = "10.77.0.1:6379"
+HEAD, TOKEN = "10.77.0.1:6379", secrets.token_hex(32)
 # Ray gives a silent node up after some 4 s, in place of a minute. That changes only the waiting.
 HEALTH_CHECKS = {
     "initial_delay_ms": 0,
@@ -68,7 +69,7 @@ class Host(Namespace):
             self.run("ip", "link", "set", device, "up")
         self.run("mount", "-t", "tmpfs", "tmpfs", str(folder))
         self.files = Path(f"/proc/{self.holder.pid}/root{folder}")
-        self._environment = os.environ | offline_settings(self.files)
+        self._environment = os.environ | offline_settings(self.files) | {"RAY_AUTH_TOKEN": TOKEN}
         self._environment |= dict.fromkeys(("HOME", "TMPDIR", "RAY_TMPDIR"), str(folder))
         self._environment |= {f"RAY_health_check_{k}": str(v) for k, v in HEALTH_CHECKS.items()}
         self._environment |= {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1", "RAY_worker_niceness": "0"}

@@ -1,5 +1,8 @@
-"""The problems for small budgets. This file uses public names only, so that an earlier release can
-run it too: `python -m benchmarks.small_suite NAME SEEDS BUDGET...` prints fronts as JSON."""
+"""The problems for small budgets.
+
+This file uses public names only, so that an earlier release can run it too:
+`python -m benchmarks.small_suite NAME SEEDS BUDGET...` prints fronts as JSON.
+"""
 
 import json
 import logging

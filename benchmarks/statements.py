@@ -40,10 +40,7 @@ def mixture(stated: bool) -> Problem:
 
 
 def nested(stated: bool) -> Problem:
-    """Six radii that must increase, which one design in 720 does.
-
-    The way round is to return NaN.
-    """
+    """Six radii that must increase, as one design in 720 does. The way round returns NaN."""
     best = np.sort(np.random.default_rng(3).random((2, 6)))
 
     def function(x: np.ndarray) -> Any:

@@ -1,6 +1,4 @@
-"""Ask and tell, for evaluations that happen elsewhere: in a laboratory, or in somebody else's
-queue.
-"""
+"""Ask and tell, for evaluations that happen elsewhere, such as in a laboratory."""
 
 import contextlib
 import os
@@ -104,15 +102,13 @@ class Study:
             if self._lacks_functions:
                 raise ValueError(
                     f"this study's rules or repair are the functions {plan.rule_functions}, "
-                    "which a "
-                    "folder cannot hold; give them to Study again in order to ask"
+                    "which a folder cannot hold; give them to Study again in order to ask"
                 )
             if room < count:
                 log.warning(
                     f"The budget of {plan.settings.evaluations} evaluations has room for "
-                    f"{max(room, 0)} "
-                    f"more trials, with {len(state.trials)} under way. Give evaluations a new "
-                    "total to go on."
+                    f"{max(room, 0)} more trials, with {len(state.trials)} under way. "
+                    "Give evaluations a new total to go on."
                 )
             if room <= 0:
                 return []

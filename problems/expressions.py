@@ -1,7 +1,4 @@
-"""A rule given as text.
-
-It is parsed into a tree of arithmetic and comparisons, and never run as code.
-"""
+"""A rule given as text. It is parsed into arithmetic and comparisons, and never run as code."""
 
 import ast
 import functools
@@ -17,8 +14,7 @@ from problems.space import Space
 from problems.text import look_up
 
 MAX_LENGTH = 10_000
-# A term takes genes. Its value has a row for each design, and a column for each element of an
-# array.
+# From genes to values, with a row for each design and a column for each element of an array.
 Term = Callable[[Floats], Any]
 
 _OPERATORS: dict[type, Callable[..., Any]] = {

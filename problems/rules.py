@@ -1,6 +1,4 @@
-"""What is known of a design before it is evaluated: the repair that it gets, and the rules it must
-meet.
-"""
+"""The repair that a design gets, and the rules that it must meet, before it is evaluated."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence

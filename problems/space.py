@@ -66,9 +66,7 @@ class Space:
         return np.asarray(genes)
 
     def snap(self, genes: Floats) -> None:
-        """Make genes that are within their bounds, and whole where they must be, stand for a
-        design.
-        """
+        """Make valid designs of genes that are already within bounds, and whole where needed."""
         for variable, span in self._snapped:
             genes[:, span] = variable.snap(genes[:, span])
 

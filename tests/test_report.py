@@ -151,7 +151,7 @@ def table_of(path):
             return int(cell) if cell.lstrip("-").isdigit() else float(cell)
         return cell
 
-    with open(path, newline="") as file:
+    with path.open(newline="") as file:
         header, *rows = csv.reader(file)
     return pd.DataFrame([[*map(number_or_text, row)] for row in rows], columns=header)
 

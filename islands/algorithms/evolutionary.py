@@ -98,6 +98,5 @@ def require_numbers(options: Algorithm, task: Task) -> None:
         if not variable.ordered_genes:
             raise ValueError(
                 f"{type(options).__name__} needs ordered variables, such as Real or Integer, and "
-                f"{name!r} is a "
-                f"{type(variable).__name__}"
+                f"{name!r} is a {type(variable).__name__}"
             )

@@ -50,8 +50,7 @@ TOPOLOGIES: dict[str, Callable[..., Any]] = {
 _COMMAND_KEYS = ("files", "templates", "input", "output", "markers", "read", "keep")
 _STATEMENT_KEYS = ("variables", "objectives", "constraints", "extras", "rules", "repair", "noisy")
 _PROBLEM_KEYS = {"python": [], "command": [*_COMMAND_KEYS, *_STATEMENT_KEYS]}
-# TOML's strings and comments; or else a space of another kind, as word processors and web pages
-# have.
+# TOML's strings and comments, or else an unusual space from a word processor or a web page.
 _ODD_SPACE = re.compile(
     r'("""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|\'{3}[\s\S]*?\'{3}|\'[^\'\n]*\'|#.*)|[^\S \t\n]|\u200b'
 )

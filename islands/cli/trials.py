@@ -85,8 +85,7 @@ def tell_file(study: Study, path: Path) -> str:
         else:
             raise ValueError(
                 f"{record.place}: trial {trial} has been told already, as "
-                f"{[*map(float, earlier)]}. "
-                "Nothing was recorded"
+                f"{[*map(float, earlier)]}. Nothing was recorded"
             )
     notes = f"; told already, with the same results: {repeated}" * bool(repeated)
     notes += f"; without results, and still under way: {empty}" * bool(empty)

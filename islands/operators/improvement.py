@@ -1,7 +1,4 @@
-"""The hypervolume that an uncertain point is expected to add to a front.
-
-Objectives are minimised.
-"""
+"""The hypervolume that an uncertain point is expected to add to a minimised front."""
 
 import math
 

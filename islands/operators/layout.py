@@ -7,10 +7,7 @@ from problems.space import Space
 
 
 class Layout:
-    """Column indexes by kind, and bounds.
-
-    A permutation's genes are neither numeric nor unordered.
-    """
+    """Bounds, and column indexes by kind. A permutation is neither numeric nor unordered."""
 
     def __init__(self, space: Space) -> None:
         self.low, self.high, self.whole = space.low, space.high, space.whole

@@ -1,4 +1,4 @@
-"""The search that a user gets by choosing nothing. docs/default-search.md has the evidence."""
+"""The search that a user gets by choosing nothing. docs/default-search.md describes it."""
 
 import math
 from dataclasses import replace

@@ -45,8 +45,7 @@ class Plan:
     known: Batch | None = None
     study: bool = False
     provisional: bool = False
-    # A study can be opened without its problem. It has the texts, and knows which functions it
-    # lacks.
+    # For a study that is opened without its problem: the rules it has, and the names it lacks.
     rule_texts: list[str] = field(default_factory=list)
     rule_functions: list[str] = field(default_factory=list)
 

@@ -36,10 +36,7 @@ class Repeats:
         return population.genes[order[:wanted]]
 
     def average(self, designs: Population) -> Population:
-        """The designs with the means of all their results.
-
-        The population's own are brought up to date.
-        """
+        """The designs with the means of all their results. It updates the population's too."""
         averages, search = self._averages, self._search
         averaged = averages.designs(averages.add(designs))
         own = averages.rows_of(search.population.genes)

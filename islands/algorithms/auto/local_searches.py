@@ -91,7 +91,7 @@ class LocalSearches:
         """What each design was to the local searches, unless none was anything."""
         if not (found := self._arrived(designs.genes)):
             return None
-        outputs, roles = self._outputs(designs), np.zeros(designs.size, np.int64)
+        outputs, roles = self._outputs(designs), np.full(designs.size, NO_TRIAL)
         by_search: dict[int, list[tuple[int, int]]] = {}
         for row, (number, place) in found.items():
             by_search.setdefault(number, []).append((row, place))

@@ -1,4 +1,4 @@
-"""The default search. docs/default-search.md measures what each part brings."""
+"""The default search. docs/large-budgets.md measures what each part brings."""
 
 import math
 from typing import Any

@@ -1,6 +1,4 @@
-"""MO-CMA-ES (Igel, Hansen and Roth), in which a child succeeds if it survives (Voss, Hansen and
-Igel).
-"""
+"""MO-CMA-ES (Igel, Hansen and Roth). A child succeeds if it survives (Voss, Hansen and Igel)."""
 
 from typing import Any
 
@@ -76,8 +74,7 @@ class MultiObjectiveSearch(Search[Any]):
         if residents < self.size:
             self._set_steps(self._fresh(pool.size))
         else:
-            # A child whose parent has gone, or a migrant, takes over the steps of the nearest
-            # design.
+            # A migrant, or a child whose parent has gone, takes the steps of the nearest design.
             models = np.where(parents >= 0, parents, self._nearest(designs.genes))
             self._set_steps([np.concatenate([each, each[models]]) for each in self._steps()])
             children, parents = residents + np.flatnonzero(parents >= 0), parents[parents >= 0]
@@ -106,8 +103,7 @@ class MultiObjectiveSearch(Search[Any]):
             kept[:, :, None] * self.covariances[rows]
             + c_covariance * paths[:, :, None] * paths[:, None]
         )
-        # With a trace of 1 a variable and a floor, it stays positive definite, and sigma is the
-        # step.
+        # A mean variance of 1 leaves the step size to sigma. The floor keeps it positive definite.
         scales = np.einsum("kii->k", learned) / size
         self.covariances[rows] = learned / scales[:, None, None] + 1e-13 * np.eye(size)
         self.paths[rows] = paths / np.sqrt(scales)[:, None]

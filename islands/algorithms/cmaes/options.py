@@ -28,9 +28,8 @@ class CMAES(Algorithm):
 
     def new_search(self, task: Task) -> Search[Any]:
         require_numbers(self, task)
-        return (SingleObjectiveSearch if len(task.columns) == 1 else MultiObjectiveSearch)(
-            self, task
-        )
+        kind = SingleObjectiveSearch if len(task.columns) == 1 else MultiObjectiveSearch
+        return kind(self, task)
 
     def memory(self, task: Task) -> float:
         matrices = 4 if len(task.columns) == 1 else 4 * self.population

@@ -11,10 +11,8 @@ INTEGER_SCATTER = 0.25
 class UnitCube:
     def __init__(self, layout: Layout) -> None:
         varies = layout.high > layout.low
-        self._layout, self._columns = (
-            layout,
-            np.flatnonzero(varies) if varies.any() else np.zeros(1, int),
-        )
+        self._layout = layout
+        self._columns = np.flatnonzero(varies) if varies.any() else np.zeros(1, int)
         self._low = layout.low[self._columns]
         self._width = np.where(varies, layout.high - layout.low, 1)[self._columns]
         self.size = len(self._columns)
@@ -27,9 +25,8 @@ class UnitCube:
         genes = np.tile(layout.low, (len(points), 1))
         genes[:, self._columns] = self._low + np.clip(points, 0, 1) * self._width
         if len(layout.integers):  # else one would stay for good once the steps are under a half
-            genes[:, layout.integers] += rng.normal(
-                0, INTEGER_SCATTER, (len(genes), len(layout.integers))
-            )
+            shape = len(genes), len(layout.integers)
+            genes[:, layout.integers] += rng.normal(0, INTEGER_SCATTER, shape)
         genes = np.clip(genes, layout.low, layout.high) + 0.0
         layout.round(genes)
         return genes

@@ -58,8 +58,7 @@ class ExpectedGain:
     ) -> None:
         self._models, self._reference, self._width = models, reference, reference - best
         inside = (front[(front < reference).all(axis=1)] - best) / self._width
-        # Nothing is expected from below a floor, which many designs have reached and none has
-        # passed.
+        # Nothing is expected below a floor: a value that many designs reached and none passed.
         floors = (np.array([model.floor for model in models]) - best) / self._width
         self._lowest = np.clip(floors - BELOW_A_FLOOR, -BEYOND_THE_BEST, -BELOW_A_FLOOR)
         self._exact = len(models) <= MOST_EXACT_OBJECTIVES

@@ -14,9 +14,7 @@ RANDOM_SHARE = 0.15
 
 
 class CandidateSearch:
-    """`allowed` gives those of some candidates that may be proposed, in the form that they would
-    be.
-    """
+    """`allowed` repairs candidates, and keeps those that may be proposed."""
 
     def __init__(
         self,

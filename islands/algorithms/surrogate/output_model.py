@@ -49,10 +49,7 @@ class OutputModel:
 def refit(
     last: Fit | None, sample: Sample, features: Features, noisy: bool, results: int, warped: bool
 ) -> Fit:
-    """Go on from the last fit.
-
-    Now and then start afresh, or on the other scale, and keep the better.
-    """
+    """Go on from the last fit. Now and then, also try a fresh one or the other scale."""
     prior, number = Prior(features.lengths, noisy), last.number + 1 if last else 0
     choices = warps.candidates(sample.values)[: warps.COUNT if warped else 1]
     logarithms = last.logarithms if last else False

@@ -32,10 +32,7 @@ class Warp(NamedTuple):
 
 
 def candidates(values: Floats) -> list[Warp]:
-    """`COUNT` warps for values that are not all equal.
-
-    Each place keeps its meaning as they grow.
-    """
+    """`COUNT` warps, always in the same order, for values that are not all equal."""
     distinct = np.unique(values)
     least, most, last = float(distinct[0]), float(distinct[-1]), len(distinct) - 1
     low, middle, high = (float(distinct[round(share * last)]) for share in (0.25, 0.5, 0.75))

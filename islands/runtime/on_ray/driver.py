@@ -100,7 +100,7 @@ class Driver:
         supervisor = self._supervisor
         while not self._session.signals.received:
             absent = [slot for slot in supervisor.slots if not slot.ready]
-            unplaced_workers = all(m.role == "worker" and m.node is None for m in absent)
+            unplaced_workers = all(s.role == "worker" and s.node is None for s in absent)
             if not absent:
                 return
             serving = self._scheduler is not None and self._scheduler.serving
@@ -126,9 +126,9 @@ class Driver:
             return
         self._next_placement_check = now + 1
         slots = self._supervisor.slots
-        staffed = any(slot.role == "worker" and slot.node for slot in slots)
+        has_worker = any(slot.role == "worker" and slot.node for slot in slots)
         for slot in slots:
-            needed = slot.node is None and not (slot.role == "worker" and staffed)
+            needed = slot.node is None and not (slot.role == "worker" and has_worker)
             waited = now - max(slot.spawned, self._supervisor.last_arrival)
             if not needed or waited < FIRST_NOTICE_SECONDS:
                 continue

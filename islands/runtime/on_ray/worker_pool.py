@@ -74,10 +74,9 @@ class WorkerPool:
         self._statistics.waiting_workers = self._scheduler.waiting
         for host in self._hosts.values():
             if host.clocked is not None and began is not None:
+                seconds = now - max(host.clocked, began)
                 for name in host.names:
-                    self._statistics.worker(name, host.group)["seconds"] += now - max(
-                        host.clocked, began
-                    )
+                    self._statistics.worker(name, host.group)["seconds"] += seconds
                 host.clocked = now
 
     def queue(self, work: SendWork) -> None:
@@ -109,10 +108,7 @@ class WorkerPool:
         return any(host.unfinished for host in self._hosts.values())
 
     def _grow(self, group: str) -> None:
-        """Up to the group's count, or to what the nodes hold.
-
-        Actors that wait make an autoscaler act.
-        """
+        """Up to the group's count, or what the nodes hold. Waiting actors make a cluster grow."""
         given, demand = self._groups[group], self._demands[group]
         most = given.count or min(
             self._session.plan.settings.evaluations or MAX_WORKERS, MAX_WORKERS
@@ -129,9 +125,8 @@ class WorkerPool:
         self._add(group, [f"{group}/{number}" for number in range(had, int(wanted))])
         self._counts[group] = max(had, int(wanted))
         for host in waiting:
-            late = (
-                monotonic() > max(host.slot.spawned, self._supervisor.last_arrival) + SPLIT_SECONDS
-            )
+            since = max(host.slot.spawned, self._supervisor.last_arrival)
+            late = monotonic() > since + SPLIT_SECONDS
             # Its workers may fit one by one, unless they are waiting for a node that is to come.
             if late and (had <= room or not placement.may_grow()):
                 self._split(host)

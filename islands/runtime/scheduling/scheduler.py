@@ -253,10 +253,7 @@ class Scheduler:
         return orders
 
     def _memory_ran_out(self, job: Job, host: Host) -> None:
-        """Ray ends the whole actor and blames no call.
-
-        So a design fails if it happens twice to it alone.
-        """
+        """Ray blames no call, so a design fails only if this happens twice while it runs alone."""
         genes = job.genes[job.finished :]
         kills = job.memory_kills + (len(genes) == 1)
         if kills < MEMORY_KILLS:
