@@ -1,11 +1,13 @@
 """What every actor of a run has in common."""
 
+import logging
 import secrets
 import threading
 from typing import TYPE_CHECKING, NamedTuple
 
 import ray
 
+from islands.core.notices import log
 from islands.evaluation.evaluator import Evaluator
 from islands.evaluation.shipping import unpack_problem
 from islands.runtime.on_ray.offline import Changes, change_environment
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 class Actor:
     def __init__(self, environment: Changes) -> None:
         change_environment(environment)
+        log.setLevel(logging.WARNING)  # Ray would hold repeated notices back, and print them late
         self._node: str = ray.get_runtime_context().get_node_id()
         self.meter = Meter(node=f"{host_name()}/{self._node[:6]}")
 

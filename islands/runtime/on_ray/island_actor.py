@@ -13,6 +13,7 @@ import numpy as np
 from islands.core.batch import Batch
 from islands.core.codec import pack
 from islands.core.dominance import non_dominated
+from islands.core.notices import log
 from islands.evaluation.units import OutputUnits
 from islands.run.settings import Settings
 from islands.runtime.on_ray.actor import Actor, EvaluatorSpec
@@ -39,6 +40,7 @@ class IslandStart:
     snapshot: bytes | None
     backlog: bytes | None
     losses: int  # how often its actor has died
+    log_level: int | None  # for the one actor that gives notices
 
 
 class IslandReport(NamedTuple):
@@ -69,6 +71,7 @@ class _Entry(NamedTuple):
 class IslandActor(Actor):
     def start(self, start: IslandStart, problem: bytes | None) -> None:
         spec, self._settings = start.spec, start.settings
+        log.setLevel(start.log_level or log.level)
         evaluator = None if problem is None else start.evaluator.build(problem)
         self._loop = IslandLoop(spec, evaluator.problem.checked_rules if evaluator else None)
         backlog = None if start.backlog is None else Batch.decode(start.backlog)

@@ -8,6 +8,7 @@ import ray
 
 from islands.core.batch import Batch
 from islands.core.codec import unpack
+from islands.core.notices import log
 from islands.run.state import Entry
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.actor import EvaluatorSpec
@@ -148,6 +149,7 @@ class IslandGroup:
             record.snapshot,
             backlog.encode() if backlog else None,
             self.slots[name].losses,
+            log.level if name == self._session.plan.names[0] else None,
         )
         return start, self._problem
 
