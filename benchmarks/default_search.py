@@ -26,6 +26,7 @@ ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "the wide first sample": [(auto, "FIRST_SAMPLE_SHARE", 0)],
     "screening": [(screening, "MAX_TERMS", 0)],
     "differential moves and nudges": [(moves, "NUMERIC_MOVES", moves.NUMERIC_MOVES[:2])],
+    "swapping bits": [(moves, "SWAP", moves.UNORDERED_MOVES[-1])],
     "choosing by success": [(auto.AutoSearch, "_credit", lambda *_: None)],
     "breeding from the ends": [(auto, "FROM_THE_ENDS", 0), (auto, "FROM_THE_ENDS_IF_UNORDERED", 0)],
     "local searches and filling": [(local_searches, "MOST_VARIABLES", 0)],
@@ -91,6 +92,7 @@ def ablated(name: str, seeds: int) -> list[list[float]]:
     unused = {
         "the relaxed population": not schema.constraints,
         "local searches and filling": schema.space.whole.all(),
+        "swapping bits": schema.space.ordered.any(),
         "the tree for bit strings": schema.space.ordered.any(),
     }
     fronts = {

@@ -3,6 +3,7 @@ import pytest
 
 import islands
 from islands.algorithms.auto import bandit
+from islands.algorithms.auto.moves import swapped
 from islands.algorithms.auto.screening import Screen
 from islands.core.population import Population
 from islands.operators.layout import Layout
@@ -82,3 +83,13 @@ def test_a_long_permutation_is_not_taken_for_a_bit_string(bits):
     assert list(result.populations) == ["main"]
     assert result.objectives.min(axis=0).tolist() == [0, 0]
     assert result.objectives.max() <= 2
+
+
+def test_a_swap_keeps_the_number_of_bits_set_and_moves_a_full_or_empty_row_too():
+    rng = np.random.default_rng(0)
+    bits = np.array([rng.permutation([1.0] * 3 + [0.0] * 5) for _ in range(50)])
+    changed = swapped(bits, rng)
+    assert (changed.sum(axis=1) == 3).all()
+    assert ((changed != bits).sum(axis=1) == 2).all()
+    assert (changed != bits).any(axis=0).all()
+    assert swapped(np.array([[0.0] * 4, [1.0] * 4]), rng).sum(axis=1).tolist() == [1, 3]

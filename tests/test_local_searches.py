@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import islands
+from islands.algorithms.auto.allocation import Allocation
 from islands.algorithms.auto.filling import Filling
 from islands.algorithms.protocol import Task
 from islands.core.batch import Batch
@@ -156,3 +157,15 @@ def test_filling_is_even_wherever_it_stops():
         made = np.vstack([made, filling.next(count, np.array([0]))])
         assert np.diff(np.sort([0, *made[:, 0], 1])).max() < 2 / len(made)
     assert set(made[:, 1]) == {1, 2, 3, 4}
+
+
+def test_on_ripples_the_budget_goes_back_to_evolution_when_it_moves_again():
+    def trials(objectives):
+        allocation = Allocation(objectives, variables=5, scans=[3.0] * 3, roughness=3.0)
+        stalled = allocation.update(told=4000, budget=10_000)
+        allocation.note_children(count=400, depth=0.1)
+        return stalled, allocation.update(told=4400, budget=10_000)
+
+    stalled, moving = trials(objectives=2)
+    assert stalled > 1 > 0.2 > moving
+    assert trials(objectives=3) == (0, 0)

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from statistics import median
 
 FIRST_SCANS, MORE_SCANS, RIPPLED = 3, 4, 1.0
-# Evolution's pace times the budget, below which it has slowed down, and has stalled.
-SLOWED, STALLED = 1.0, 0.3
+# Evolution's pace times the budget, below which it has slowed down, stalled, and stopped.
+SLOWED, STALLED, STOPPED = 1.0, 0.3, 0.05
 EARLIEST, LATEST, LAST_START = 0.06, 0.3, 0.93  # for local searches, as shares of the budget
 # Trials for each child.
-MOST_TRIALS, FEWEST_TRIALS, FIRST_TRIALS_IF_MANY, TRIALS_IF_STALLED = 2.5, 0.02, 0.15, 2.0
+MOST_TRIALS, FEWEST_TRIALS, FIRST_TRIALS_IF_MANY = 2.5, 0.02, 0.15
+TRIALS_IF_STALLED, TRIALS_IF_MOVING_AGAIN = 2.0, 0.1
 # How much of the front one descent's lead is worth. With more objectives it is a small patch.
 REACH, REACH_IF_MANY, REACH_AGAINST_FILLING = 0.5, 0.02, 0.02
 LEAST_LEAD_IF_MANY = 0.01  # less is lost in the gaps between the designs on a surface
@@ -89,8 +90,8 @@ class Allocation:
         return self.budget >= AMPLE * self.variables
 
     def _trials_for_each_child(self) -> float:
-        if self.rippled:  # evolution is better at that, for as long as it gets on
-            return TRIALS_IF_STALLED * self.stalled
+        if self.rippled:
+            return self._trials_if_rippled()
         needed = self.variables * PER_ROUGHNESS * min(self.roughness, 0.4)
         most, many = MOST_TRIALS * min(1.0, self.budget / (needed or 1)) ** 3, self.objectives > 2
         if not self.leads:
@@ -98,6 +99,13 @@ class Allocation:
         fewest = self.ruggedness if self._is_ample() and not many else FEWEST_TRIALS
         pace = (REACH_IF_MANY if many else REACH) * self._local_pace(4)
         return min(most, max(fewest, pace / (self.evolution_pace + 1e-12)))
+
+    def _trials_if_rippled(self) -> float:
+        """Evolution is better at ripples, for as long as it finds its way to better basins."""
+        if not self.stalled or self.objectives > 2:
+            return 0.0
+        moving = self.evolution_pace >= max(STOPPED / self.budget, REACH * self._local_pace(4))
+        return TRIALS_IF_MOVING_AGAIN if moving else TRIALS_IF_STALLED
 
     def _local_pace(self, searches: int) -> float:
         leads = self.leads[-searches:]

@@ -17,7 +17,7 @@ NUDGE_DECADES, NUDGE_ANEW = 1.5, 0.4
 class Move(NamedTuple):
     """`near` mates are neighbours in objective space, and `mutation` is the chance of one after.
 
-    "cross" is the algorithm's crossover, and "alone" and "reorder" change the design by itself.
+    "cross" is the algorithm's crossover, and "alone", "swap" and "reorder" need no mate.
     The others are the STEPS along differences, which each gene takes at `rate`.
     """
 
@@ -49,7 +49,7 @@ UNORDERED_MOVES = (
     Move("copy", False, 1, rate=0.5),
     Move("alone", False, 1),
 )
-
+SWAP = Move("swap", False, 0)
 ORDER_MOVES = (Move("cross", True, 0.3), Move("cross", False, 0.3))
 REORDER, INTERPOLATE = Move("reorder", False, 0), Move("between", True, 0)
 
@@ -60,6 +60,8 @@ class Moves:
         self._numeric = len(layout.numeric) > 0
         self._columns = layout.numeric if self._numeric else layout.unordered
         table: tuple[Move, ...] = NUMERIC_MOVES if self._numeric else UNORDERED_MOVES
+        self._bits = layout.unordered[layout.high[layout.unordered] == 1]
+        table += (SWAP,) * (len(self._bits) > 1 and not self._numeric)
         if layout.permutations:
             table = (*(table if len(self._columns) else ORDER_MOVES), REORDER)
         self.without_interpolation = len(table)
@@ -68,6 +70,7 @@ class Moves:
             np.array, zip(*table, strict=True)
         )
         self._alone, self._reorder = self._kinds == "alone", self._kinds == "reorder"
+        self._swap = self._kinds == "swap"
         self._steps = np.array([STEPS.get(move.kind, differences.NO_STEP) for move in table])
         # The genes that cannot step are crossed.
         self._crossed = self._kinds == "cross"
@@ -93,6 +96,8 @@ class Moves:
             moved, bounds = children.take(rows, axis=0), (layout.low, layout.high, layout.whole)
             nudge(moved, layout.numeric, *bounds, NUDGE_DECADES, NUDGE_ANEW, draw_seed(rng))
             children[rows] = moved
+        if not self._numeric and len(rows := self._swap[moves].nonzero()[0]):
+            children[np.ix_(rows, self._bits)] = swapped(children[np.ix_(rows, self._bits)], rng)
         if layout.permutations and len(rows := self._reorder[moves].nonzero()[0]):
             moved = children.take(rows, axis=0)
             for span in layout.permutations:
@@ -104,3 +109,11 @@ class Moves:
         children[rows] = self._variation.mutate(children.take(rows, axis=0), rng)
         layout.round(children)
         return children
+
+
+def swapped(bits: Floats, rng: np.random.Generator) -> Floats:
+    """One bit of each row is cleared and another set, which keeps a selection's size."""
+    draws, rows, changed = rng.random(bits.shape), np.arange(len(bits)), bits.copy()
+    changed[rows, (draws + bits).argmax(axis=1)] = 0
+    changed[rows, (draws + bits).argmin(axis=1)] = 1
+    return changed

@@ -14,6 +14,7 @@ from islands.operators.gains import dominance_depths, epsilon_gains
 from problems.arrays import Flags, Floats
 
 FILLED_SHARE, FILLING_STEP = 0.9, 100
+RIPPLED_SIZE_PER_ROOT_OF_BUDGET = 0.3  # among local optima, a small population settles too soon
 
 
 class RefiningSearch(AutoSearch):
@@ -73,6 +74,9 @@ class RefiningSearch(AutoSearch):
         if roles is not None:
             children -= int(np.count_nonzero(roles))
             designs = designs.take((roles != MEASUREMENT).nonzero()[0])
+        if local.allocation.rippled:
+            least = int(RIPPLED_SIZE_PER_ROOT_OF_BUDGET * self._budget**0.5)
+            self.size = max(self.size, min(least, self._largest))
         if designs.size:
             super()._absorb(designs, rng)
         if before and self._refines():
