@@ -20,15 +20,15 @@ def family_memory() -> float:
     total = 0
     for each in [psutil.Process(), *psutil.Process().children(recursive=True)]:
         with contextlib.suppress(psutil.Error):
-            total += 0 if each.name() in ("sh", "sleep", "date") else each.memory_full_info().pss
+            total += 0 if each.name() in ("bash", "sleep") else each.memory_full_info().pss
     return total / 2**30
 
 
 def run(count: int, rounds: int) -> list[object]:
     with tempfile.TemporaryDirectory() as folder:
         log, memory = Path(folder, "log"), []
-        script = f"date +%s.%N >> {log}; sleep {SECONDS}; echo $0 $1"
-        command = islands.Command(["sh", "-c", script, "{x}", "{y}"])
+        script = f"t=$EPOCHREALTIME; sleep {SECONDS}; echo $t $EPOCHREALTIME >> {log}; echo $0 $1"
+        command = islands.Command(["bash", "-c", script, "{x}", "{y}"])
         variables = {"x": islands.Real(0, 1), "y": islands.Real(0, 1)}
         problem = islands.Problem(command, variables, {"a": "min", "b": "max"})
         probe = threading.Timer(4.5 * SECONDS, lambda: memory.append(family_memory()))
@@ -37,21 +37,19 @@ def run(count: int, rounds: int) -> list[object]:
         options = {"workers": islands.Workers(count), "output": Path(folder, "run")}
         result = islands.optimize(problem, evaluations=rounds * count, address="local", **options)
         probe.join()
-        starts = np.sort(np.loadtxt(log))
+        starts, ends = np.loadtxt(log).T
     # From when the last has begun until no design is left to hand out.
-    first, last = starts[count - 1], starts[-1]
-    busy = (np.clip(starts + SECONDS, first, last) - np.clip(starts, first, last)).sum()
-    return [
-        count,
-        result.evaluations,
-        first - began,
-        memory[0],
-        f"{busy / count / (last - first):.1%}",
-    ]
+    first, last = np.sort(starts)[[count - 1, -1]]
+    busy = (
+        (np.clip(each, first, last) - np.clip(starts, first, last)).sum() / count / (last - first)
+        for each in (ends, starts + SECONDS)
+    )
+    return [count, result.evaluations, first - began, memory[0], *(f"{b:.1%}" for b in busy)]
 
 
 if __name__ == "__main__":
     quick = arguments(__doc__).parse_args().quick
     print(hardware())
-    header = ["Programs", "Evaluations", "Seconds until all run", "GB besides them", "Busy"]
+    header = ["Programs", "Evaluations", "Seconds until all run", "GB besides them"]
+    header += ["A program is running", "It is within its 10 s"]
     table(f"Programs that sleep for {SECONDS} s", header, [run(100 if quick else 1000, 6)])

@@ -58,7 +58,7 @@ class Meter:
                     total += sum(child.cpu_times()[:4])
                     self._memory += child.memory_info().rss
             # Listing processes is slow on a busy node, so it gets a 500th of the time.
-            self._next_look = now + min(500 * (monotonic() - now), 5)
+            self._next_look = now + min(500 * (monotonic() - now), 30)
         spent, self._counted = max(total - self._counted, 0), max(total, self._counted)
         return Usage(spent, self._memory, self._node)
 

@@ -14,7 +14,8 @@ _SIZE = 8
 
 def warm_up(algorithm: Algorithm, task: Task, migrates: bool, broods: bool = False) -> None:
     # Enough thinking for the first few models, if there is to be any.
-    task = task._replace(thinking=Thinking(min(task.thinking.seconds, 0.1)))
+    may_prove_slow = task.thinking.measured and not task.schema.vectorized
+    task = task._replace(thinking=Thinking(min(task.thinking.seconds + may_prove_slow, 0.1)))
     search = dataclasses.replace(algorithm, population=_SIZE).new_search(task)
     rng, schema = np.random.default_rng(0), task.schema
     # Dominated values take one path through selection, and an overfull front takes the other.

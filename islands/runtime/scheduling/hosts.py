@@ -47,6 +47,9 @@ class Host:
     def is_quick(self) -> bool:
         return (self.cost or 0) < QUICK_SECONDS
 
+    def lacks_jobs(self, spare_share: float) -> bool:
+        return len(self.jobs) < int((1 + spare_share) * len(self.workers))
+
     def spare_jobs(self, in_bulk: bool) -> int:
         """Jobs that wait here, so that a worker that comes free need not wait for the driver."""
         if self.cost is None:

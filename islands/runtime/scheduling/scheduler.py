@@ -31,6 +31,7 @@ MEMORY_KILLS = 2
 SHORT_SECONDS = 30.0  # beside longer calls, the wait for a model hardly counts
 # Beyond so many workers, fewer messages matter more than fresh designs.
 MANY_WORKERS, SPARE_SECONDS = 64, 0.4
+BURST_WORKERS, BURST_SHARE = 500, 0.2
 
 
 class Scheduler:
@@ -198,7 +199,8 @@ class Scheduler:
     def _spare_jobs(self, host: Host) -> int:
         """Near the end there are none, since a worker elsewhere may come free first."""
         plenty = self.designs_left() > host.batch * self.serving
-        return host.spare_jobs(in_bulk=self.serving > MANY_WORKERS) if plenty else 0
+        least = int(self._least_spare_share() * len(host.workers))
+        return max(least, host.spare_jobs(in_bulk=self.serving > MANY_WORKERS)) if plenty else 0
 
     def _job_lost(self, job: Job) -> None:
         """The designs go out again, each in a process of its own that shows which is to blame."""
@@ -216,11 +218,16 @@ class Scheduler:
         # Of many workers, some come free while a model is still proposing for the others.
         short = sum(len(host.workers) for host in some if (host.cost or 0) < SHORT_SECONDS)
         spares = max(spares, min(short, MANY_WORKERS) // 32 * 8, self.serving // 100 * 4)
+        spares = max(spares, int(self._least_spare_share() * self.serving))
         costs = [host.cost for host in some if host.cost]
         if self.serving > MANY_WORKERS and costs:
             cost = max(sum(costs) / len(costs), BATCH_SECONDS / max(batch, 2))
             return max(spares, int(SPARE_SECONDS * self.serving / cost))
         return spares
+
+    def _least_spare_share(self) -> float:
+        """Hundreds of workers that started together also finish together, however slow they are."""
+        return BURST_SHARE * (self.serving >= BURST_WORKERS)
 
     def _free_sources(self) -> list[Source]:
         return [s for s in self._sources.values() if s.asked is None and s.ready and not s.finished]
@@ -232,7 +239,7 @@ class Scheduler:
         self._decisions.append(AskIsland(source.name, results, count, self._pairs, last))
 
     def _hand_out(self) -> None:
-        """Idle workers come first. If work is short, only their hosts are left listening."""
+        """Idle workers come first. Only hosts that still lack work are left listening."""
         if self._ready:
             orders = {host: self._lease(host, host.idle) for host in self._listening}
             for host, given in orders.items():
@@ -241,7 +248,8 @@ class Scheduler:
                     given += self._lease(host, room)
                 if given:
                     self._decisions.append(SendWork(host.name, given))
-        self._listening = {host: None for host in self._listening if host.idle}
+        short = self._least_spare_share() / 2
+        self._listening = {host: None for host in self._listening if host.lacks_jobs(short)}
 
     def _lease(self, host: Host, jobs: int) -> list[Order]:
         orders: list[Order] = []
