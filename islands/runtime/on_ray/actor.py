@@ -2,7 +2,6 @@
 
 import logging
 import secrets
-import threading
 from typing import TYPE_CHECKING, NamedTuple
 
 import ray
@@ -28,10 +27,6 @@ class Actor:
     def hello(self) -> tuple[str, Usage]:
         """Answered as soon as Ray has found the actor a place."""
         return self._node, self.meter.read()
-
-    def await_kill(self) -> None:
-        """Never answered."""
-        threading.Event().wait()
 
 
 class EvaluatorSpec(NamedTuple):

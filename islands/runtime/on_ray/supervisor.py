@@ -1,7 +1,7 @@
 """The run's actors: starting them, calling them without waiting, and replacing the dead."""
 
 import queue
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -20,6 +20,9 @@ from monitoring.usage import Usage
 
 STEADY_SECONDS = 300.0  # an actor that has lived this long did not die of starting
 PLACING_TRIES = 3
+KILL_SECONDS = 60.0
+
+_killed: deque[tuple[float, Any]] = deque()  # handles, with when they may be dropped
 
 
 @dataclass(eq=False)
@@ -172,6 +175,8 @@ def _with_inherited_path(environment: Changes) -> dict[str, str]:
 
 def _kill(handle: Any) -> None:
     # `ray.kill` acts later. If the handle is dropped first, Ray asks the actor to exit instead,
-    # and gives it 30 s. An open call keeps the actor in scope until the kill has landed.
-    handle.await_kill.remote().future()
+    # and gives it 30 s. So the handle is kept for a while.
+    while _killed and monotonic() > _killed[0][0]:
+        _killed.popleft()
+    _killed.append((monotonic() + KILL_SECONDS, handle))
     ray.kill(handle)
