@@ -22,7 +22,7 @@ from islands.storage import journal
 TITLES = {"worker": "ray::Worker", "island": "ray::Island", "topology actor": "ray::Topology"}
 SHORT_CUT, LONG_CUT = "link, for 2 s", "link, until Ray gives the node up"
 KINDS = (*TITLES, "node", "driver", SHORT_CUT, LONG_CUT)
-FAULTS_A_RUN = 20
+FAULTS_A_RUN, GIVEN_UP_SECONDS = 20, 30
 RESTART = 1.0  # seconds before which no new driver can be listening
 # The solver is a child of a script, and logs each call on its own host.
 SOLVER = """
@@ -192,7 +192,7 @@ class Trial:
             if kind == SHORT_CUT:
                 time.sleep(2)
             else:
-                wait_for(lambda: self.said().count("Replacing") > replaced)
+                self._wait_until_given_up(host, at, replaced)
             host.set_link(up=True)
         if kind == SHORT_CUT:
             return at, []
@@ -200,6 +200,17 @@ class Trial:
             with contextlib.suppress(psutil.Error):
                 raylet.kill()
         return at, [process for process in doomed if process.is_running()]
+
+    def _wait_until_given_up(self, host: Host, cut_at: float, replaced: int) -> None:
+        """The driver must replace what was at work there. The host may also have had nothing."""
+        actors = [process.name() for process in host.named(*self._titles)]
+        try:
+            wait_for(lambda: self.said().count("Replacing") > replaced, GIVEN_UP_SECONDS)
+        except TimeoutError:
+            said = f"Nothing was replaced on host {host.number}, which had {actors}"
+            if any(call.host is host and call.end > cut_at for call in self.calls()):
+                raise RuntimeError(f"{said}:\n{self.said()[-3000:]}") from None
+            print(said, file=sys.stderr)
 
     def _wait_until_healthy(self) -> None:
         """Every kind of actor is there, and results reach the journal."""
