@@ -202,7 +202,8 @@ def test_each_runs_on_ray(shared_ray):
     for name, island in result.summary["islands"].items():
         size = 2 if name in small else 20
         assert (len(result.populations[name]), island["evaluations"]) == (size, 40 * size)
-    assert all(route["delivered"] for route in result.summary["routes"])
+    # No island waits for another, so one may finish before its source has posted.
+    assert any(route["delivered"] for route in result.summary["routes"])
     assert result.hypervolume([1, 1]) > 0.49
 
 
