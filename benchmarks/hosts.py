@@ -80,6 +80,11 @@ class Host(Namespace):
             return psutil.Popen(words, env=self._environment, stdout=file, stderr=file)
 
     def start_ray(self) -> None:
+        # Ray's log monitor outlives a killed node, and dozens of them would fill the machine.
+        for process in self.processes():
+            with contextlib.suppress(psutil.Error):
+                if any(word.endswith("log_monitor.py") for word in process.cmdline()):
+                    process.kill()
         head = ["--head", "--include-dashboard=false"]
         options = [f"--node-ip-address={self._address}", f"--num-cpus={self._cpus}"]
         options += ["--object-store-memory=80000000", "--disable-usage-stats"]
