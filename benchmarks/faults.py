@@ -23,7 +23,7 @@ TITLES = {"worker": "ray::Worker", "island": "ray::Island", "topology actor": "r
 SHORT_CUT, LONG_CUT = "link, for 2 s", "link, until Ray gives the node up"
 KINDS = (*TITLES, "node", "driver", SHORT_CUT, LONG_CUT)
 FAULTS_A_RUN, GIVEN_UP_SECONDS = 20, 30
-RESTART = 1.0  # seconds before which no new driver can be listening
+RESTART = 1.0  # seconds in which a killed process's programs may end, with nobody to hear of them
 # The solver is a child of a script, and logs each call on its own host.
 SOLVER = """
 sleep 0.4 & wait
@@ -110,7 +110,8 @@ class Trial:
             hosts = [self.rng.choice(busy or self.hosts[1:])]
             at, doomed = self._strike_host(hosts[0], kind)
         wait_for(lambda: all(map(is_gone, doomed)))
-        self.faults.append(Fault(kind, hosts, at, time.time() + RESTART * (kind == "driver")))
+        killed = kind == "driver" or kind in TITLES
+        self.faults.append(Fault(kind, hosts, at, time.time() + RESTART * killed))
         if kind == "driver":
             self._start("resume", "run")
         elif kind in ("node", LONG_CUT):
