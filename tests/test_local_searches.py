@@ -154,7 +154,7 @@ def test_filling_is_even_wherever_it_stops():
     genes = np.column_stack([places, [1, 2, 3, 4.0]])
     filling, made = Filling.of(genes, np.column_stack([places, 1 - places])), np.empty((0, 2))
     for count in (30, 7, 200):
-        made = np.vstack([made, filling.next(count, np.array([0]))])
+        made = np.vstack([made, filling.next(count, np.array([0]), None)])
         assert np.diff(np.sort([0, *made[:, 0], 1])).max() < 2 / len(made)
     assert set(made[:, 1]) == {1, 2, 3, 4}
 

@@ -48,3 +48,16 @@ def dominance_depths(points: Floats, residents: int) -> Floats:
                 lead = min(lead, points[resident, objective] - points[row, objective])
             depths[row - residents] += max(lead, 0.0) / residents
     return depths
+
+
+@kernel
+def widenings(points: Floats, residents: int) -> Floats:
+    """For each row after the first `residents`: by how much it passes their best values, in all."""
+    gains = np.zeros(len(points) - residents)
+    for objective in range(points.shape[1]):
+        least = np.inf
+        for resident in range(residents):
+            least = min(least, points[resident, objective])
+        for row in range(residents, len(points)):
+            gains[row - residents] += max(least - points[row, objective], 0.0)
+    return gains

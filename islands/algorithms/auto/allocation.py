@@ -22,6 +22,7 @@ AMPLE, PER_ROUGHNESS = 700, 2500
 OTHER_BASIN = 0.005  # a fresh start that ends this far behind the front has met a local optimum
 FRESH_STARTS, FRESH_STARTS_IF_RUGGED, COVARIANCE_SEARCHES = 0.08, 0.4, 0.8
 FILLING_GAP, LEAST_FILLING, MOST_FILLING, MOST_FILLED = 0.3, 0.03, 0.6, 20_000
+SURFACE_GAP, MOST_SURFACE_FILLING, MOST_ON_A_SURFACE = 0.1, 0.5, 10_000
 
 
 @dataclass
@@ -72,6 +73,7 @@ class Allocation:
         trials = self._trials_for_each_child()
         if self.objectives == 2 and self.begun:
             self.polishing = self.stalled or trials > 0.5 or (self.polishing and not self.rippled)
+        if self.objectives in (2, 3) and self.begun:
             self.filling |= progress > LATEST and 1 - progress < self._filling_share()
         if len(self.scans) < FIRST_SCANS:
             return 0.5 * (progress > EARLIEST / 2)
@@ -115,6 +117,10 @@ class Allocation:
         """N even points leave a gap of c / N, so one more gains c / N^2. It must beat searching."""
         pace = 0.5 * self.evolution_pace + 1e-12
         pace += REACH_AGAINST_FILLING * self._local_pace(8) * (not self.rippled)
+        if self.objectives == 3:  # on a surface the gap is c / sqrt(N)
+            count = min((SURFACE_GAP / pace) ** (2 / 3), MOST_ON_A_SURFACE)
+            share = min(count / self.budget, MOST_SURFACE_FILLING)
+            return float(share * (0.2 if self.rippled else 1))
         share = min(min((FILLING_GAP / pace) ** 0.5, MOST_FILLED) / self.budget, MOST_FILLING)
         # Among local optima, a lucky find may yet outdo all filling.
         share *= 0.5 if self.rippled else max(0.2, 1 - 2 * self.ruggedness)

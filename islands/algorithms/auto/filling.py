@@ -30,7 +30,7 @@ class Filling:
         sides = np.sqrt(np.abs(np.diff(points[rows], axis=0).prod(axis=1)))
         return cls(genes[rows], np.append(0.0, sides.cumsum()))
 
-    def next(self, count: int, columns: Ints) -> Floats:
+    def next(self, count: int, columns: Ints, rng: np.random.Generator) -> Floats:
         """Only `columns` are interpolated. The other genes are the nearer design's."""
         places = (self.made + 1 + np.arange(count)) * GOLDEN % 1 * self.distances[-1]
         places = np.interp(places, self.distances, np.arange(len(self.genes)))

@@ -20,6 +20,7 @@ from islands.core.population import Population
 from islands.operators.clones import new_rows
 from islands.operators.compiled import kernel
 from islands.operators.contribution import hypervolume_survivors
+from islands.operators.corners import keep_corners
 from islands.operators.crowding import crowded_order
 from islands.operators.distances import by_coordinate, nearest_neighbours
 from islands.operators.gains import survivors_gains
@@ -39,6 +40,7 @@ FROM_THE_ENDS, FROM_THE_ENDS_IF_UNORDERED = 0.1, 0.3
 MOST_MODELLED_FEATURES = 200
 BLEND, BLEND_WHEN_POLISHING = 0.003, 1e-4
 REFERENCE_MARGIN = 1.0
+CORNERS_SPAN = 0.4  # of the budget; later, a corner far behind the front would distort its scale
 FROM_RELAXED, RELAXED_SPAN = 0.6, 0.8
 
 
@@ -191,6 +193,8 @@ class AutoSearch(EvolutionarySearch[Auto]):
         pool = Population.join((self.population, designs))
         ranked = self._ranked_for_survival(pool)
         rows = hypervolume_survivors(ranked, self.size, REFERENCE_MARGIN)
+        if ranked.shape[1] > 2 and self.told < CORNERS_SPAN * self._budget:
+            keep_corners(ranked, rows)
         self.population = pool.take(rows)
         if residents and (bred := labels >= 0).any():
             self._credit(labels, survivors_gains(ranked, residents, rows))
