@@ -1,9 +1,12 @@
 """The user's function behaves inside a run as it does outside."""
 
+import contextlib
 import os
 import pickle
 import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -194,3 +197,29 @@ def test_a_stochastic_pygmo_problem_gets_a_new_seed_for_each_call():
 
     problem = islands.wrap(Stochastic())
     assert (problem.noisy, len({problem.function(x=np.zeros(1))[0] for _ in range(5)})) == (True, 5)
+
+
+def test_the_shipped_code_of_a_killed_process_is_removed_by_the_next(tmp_path):
+    script = "from islands.evaluation.scratch import *; print(scratch_folder()); input()"
+
+    def start(stack):
+        process = stack.enter_context(
+            subprocess.Popen(
+                [sys.executable, "-uc", script],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | {"TMPDIR": str(tmp_path)},
+                text=True,
+            )
+        )
+        stack.callback(process.kill)
+        return process, Path(process.stdout.readline().strip())
+
+    (starting := tmp_path / "islands-code-not-yet-locked").mkdir()
+    with contextlib.ExitStack() as stack:
+        (_, living), (killed, left) = start(stack), start(stack)
+        killed.kill()
+        killed.wait()
+        assert left.is_dir()
+        _, latest = start(stack)
+        assert set(tmp_path.glob("islands-code-*")) == {starting, living, latest}

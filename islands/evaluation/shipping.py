@@ -1,17 +1,14 @@
 """Sends a problem, with the user's own code, to a process that may have none of it."""
 
-import atexit
 import copy
 import functools
 import io
 import pickle
 import random
 import secrets
-import shutil
 import site
 import sys
 import sysconfig
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
@@ -20,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from islands.evaluation.forks import send_by_reference
+from islands.evaluation.scratch import scratch_folder
 from problems.problem import Problem
 from problems.programs.inputs import write_file
 
@@ -64,7 +62,7 @@ def unpack_problem(packed: bytes, salt: Sequence[int] | None = None) -> Problem:
     That is repeatable for a given `salt`, and one of all zeros leaves them as they are.
     """
     sources, pickled = pickle.loads(packed)
-    folder = _scratch_folder() / str(len(_unpacked))
+    folder = scratch_folder() / str(len(_unpacked))
     for name, content in (sources | {_PICKLE: pickled}).items():
         write_file(folder / name, content)
     sys.path.append(str(folder))
@@ -135,13 +133,6 @@ def _reseed(generator: Any, salt: Sequence[int]) -> None:
     else:
         seeds = np.random.SeedSequence([generator.randint(2**31), *salt])
         generator.seed(int(seeds.generate_state(1)[0]))
-
-
-@functools.cache
-def _scratch_folder() -> Path:
-    folder = Path(tempfile.mkdtemp(prefix="islands-code-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
 
 
 def _users_modules() -> list[ModuleType]:
