@@ -14,7 +14,7 @@ from benchmarks.common import arguments, in_parallel, local, table
 from benchmarks.knapsacks import exact_volume, knapsack
 from benchmarks.pymoo_runs import rival_names, run_rival
 from benchmarks.suite import CASES, DEVELOPMENT, HELD_OUT, scorer
-from islands.algorithms.auto import local_searches, moves, screening
+from islands.algorithms.auto import allocation, local_searches, moves, screening
 from islands.algorithms.auto import search as auto
 from islands.run import defaults
 
@@ -29,6 +29,8 @@ ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "swapping bits": [(moves, "SWAP", moves.UNORDERED_MOVES[-1])],
     "choosing by success": [(auto.AutoSearch, "_credit", lambda *_: None)],
     "breeding from the ends": [(auto, "FROM_THE_ENDS", 0), (auto, "FROM_THE_ENDS_IF_UNORDERED", 0)],
+    "keeping the corners": [(auto, "CORNERS_SPAN", 0)],
+    "filling a surface": [(allocation, "MOST_SURFACE_FILLING", 0)],
     "local searches and filling": [(local_searches, "MOST_VARIABLES", 0)],
     "the 0.3% added to objectives": [(auto, "BLEND", 0)],
     "the relaxed population": [(auto, "RELAXED_SPAN", 1e-9)],
@@ -92,6 +94,8 @@ def ablated(name: str, seeds: int) -> list[list[float]]:
     unused = {
         "the relaxed population": not schema.constraints,
         "local searches and filling": schema.space.whole.all(),
+        "keeping the corners": len(schema.objectives) < 3,
+        "filling a surface": len(schema.objectives) != 3,
         "swapping bits": schema.space.ordered.any(),
         "the tree for bit strings": schema.space.ordered.any(),
     }

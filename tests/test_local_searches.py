@@ -27,13 +27,22 @@ def rippled(position, x):
     return position + g, 1 - position + g
 
 
+def bowl(position, x):
+    """Three objectives, with a convex front."""
+    g = ((x[:, 1:] - 0.4) ** 2).sum(axis=1)
+    return tuple((position - a) ** 2 + (x[:, 0] - b) ** 2 + g for a, b in np.eye(3, 2))
+
+
 def problem_of(function, **options):
     variables = {"position": islands.Real(0, 1), "x": islands.Real(0, 1, 8)}
-    return islands.Problem(function, variables, TWO, vectorized=True, **options)
+    objectives = TWO | {"f3": "min"} if function is bowl else TWO
+    return islands.Problem(function, variables, objectives, vectorized=True, **options)
 
 
 def new_search(problem, budget):
-    return islands.Auto().new_search(Task(problem.schema, (0, 1), budget))
+    return islands.Auto().new_search(
+        Task(problem.schema, tuple(range(len(problem.objectives))), budget)
+    )
 
 
 def tell(search, problem, genes, rng):
@@ -66,7 +75,8 @@ def test_descents_follow_a_curved_constraint():
 
 
 @pytest.mark.parametrize(
-    ("function", "used", "unused"), [(valley, "descent", "cmaes"), (rippled, "cmaes", "")]
+    ("function", "used", "unused"),
+    [(valley, "descent", "cmaes"), (rippled, "cmaes", ""), (bowl, "descent", "cmaes")],
 )
 def test_a_state_goes_on_alike_in_every_phase(function, used, unused):
     problem, kinds = problem_of(function), set()

@@ -29,13 +29,13 @@ def keep_corners(points: Floats, survivors: Ints) -> None:
             if merit > best[objective]:
                 corners[objective], best[objective] = row, merit
     is_corner, survives = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
-    for row in corners:
-        is_corner[row] = True
-    for row in survivors:
-        survives[row] = True
+    for corner in corners:
+        is_corner[corner] = True
+    for survivor in survivors:
+        survives[survivor] = True
     place = len(survivors) - 1
-    for row in corners:
+    for corner in corners:
         while place >= 0 and is_corner[survivors[place]]:
             place -= 1
-        if not survives[row] and 2 * place >= len(survivors):
-            survivors[place], survives[row] = row, True
+        if not survives[corner] and 2 * place >= len(survivors):
+            survivors[place], survives[corner] = corner, True

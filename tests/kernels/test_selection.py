@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 
 from islands.operators import contribution, decomposition, niches
+from islands.operators.corners import keep_corners
 from islands.operators.distances import by_coordinate, nearest_neighbours
-from islands.operators.gains import dominance_depths, epsilon_gains, survivors_gains
+from islands.operators.gains import dominance_depths, epsilon_gains, survivors_gains, widenings
 from islands.operators.ranking import scaled
 from islands.operators.strength import strength_survivors
 from islands.runtime.broods import best_two
@@ -191,3 +192,17 @@ def test_epsilon_gains(points):
     assert survivors_gains(points, 3, np.arange(0, len(points), 2)).tolist() == kept
     depths = [np.maximum((points[:3] - row).min(axis=1), 0).mean() for row in points[3:]]
     assert dominance_depths(points, 3) == pytest.approx(depths)
+    passed = np.maximum(points[:3].min(axis=0) - points[3:], 0).sum(axis=1)
+    assert widenings(points, 3) == pytest.approx(passed)
+
+
+@given(objective_sets(widths=(3, 5), least=2), seeds)
+def test_corners_take_the_last_places_and_never_more_than_half(points, seed):
+    rng, totals = np.random.default_rng(seed), 1e-12 + points.sum(axis=1, keepdims=True)
+    before = rng.permutation(len(points))[: rng.integers(1, len(points))].tolist()
+    corners = (np.minimum(points / totals, 0.9) - 1e-9 * totals).argmax(axis=0).tolist()
+    missing = [row for row in dict.fromkeys(corners) if row not in before]
+    free = [i for i, row in enumerate(before) if row not in corners and 2 * i >= len(before)]
+    replaced = dict(zip(reversed(free), missing, strict=False))
+    keep_corners(points, after := np.array(before))
+    assert after.tolist() == [replaced.get(place, row) for place, row in enumerate(before)]

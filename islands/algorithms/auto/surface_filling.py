@@ -114,4 +114,4 @@ def mesh_edges(places: Floats, rng: np.random.Generator) -> tuple[Ints, Ints]:
     except QhullError:  # too few
         return np.empty(0, np.int64), np.empty(0, np.int64)
     first = np.repeat(np.arange(len(places)), np.diff(starts))
-    return first[first < second], second[first < second]
+    return first[first < second], second[first < second].astype(np.int64)
