@@ -16,14 +16,9 @@ def non_dominated(points: Floats) -> Flags:
 
     if not len(points) or points.shape[1] == 1:
         return np.asarray(points[:, 0] == points.min(initial=np.inf))
+    if dispatchers and len(points) in SIFTED and np.isfinite(points).all():
+        return sift(points)
     if points.shape[1] > 2:
-        if (
-            points.shape[1] > 3
-            and dispatchers
-            and len(points) in SIFTED
-            and np.isfinite(points).all()
-        ):
-            return sift(points)
         return np.asarray(moocore.is_nondominated(points, keep_weakly=True))
     # With numpy's sort, one sweep is three times as fast as moocore. Only ties need more care.
     order = points[:, 0].argsort()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from islands.operators.compiled import helper, kernel
+from islands.operators.compiled import helper, kernel, unsigned
 from islands.operators.streams import scramble
 from problems.arrays import Floats, Ints
 
@@ -45,9 +45,30 @@ def new_rows(genes: Floats, known: Floats) -> Ints:
 
 @helper
 def are_distinct(genes: Floats, others: Floats) -> bool:
+    """Real genes seldom have the same sum, and a sum costs much less than a fingerprint."""
+    table = _new_table(len(genes) + len(others))
+    if _have_new_sums(table, genes) and _have_new_sums(table, others):
+        return True
     table = _new_table(len(genes) + len(others))
     count = len(_new_among(table, _fingerprints(genes)))
     return count + len(_new_among(table, _fingerprints(others))) == len(genes) + len(others)
+
+
+@helper
+def _have_new_sums(table: Ints, genes: Floats) -> bool:
+    words, last = genes.view(np.uint64), unsigned(len(table) - 1)
+    for row in range(len(genes)):
+        total = unsigned(0)
+        for column in range(genes.shape[1]):
+            total += words[row, column]
+        total = scramble(total) >> unsigned(1)
+        mark, slot = np.int64(total), total & last
+        while table[slot] != -1:
+            if table[slot] == mark:
+                return False
+            slot = (slot + unsigned(1)) & last
+        table[slot] = mark
+    return True
 
 
 @helper

@@ -13,6 +13,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 log = logging.getLogger("islands")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +23,10 @@ dispatchers: dict[str, Any] = {}
 _unregistered: list[Callable[..., Any]] = []
 _callable_by_kernels: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
 _OPTIONS = {"error_model": "numpy"}
+
+# An index that cannot be negative needs no test for counting from the end, which is a third of the
+# work in some loops. Add only another of its kind to it: with a signed number, numba gives a float.
+unsigned: Any = np.uint64
 
 
 def helper(function: Function) -> Function:

@@ -4,14 +4,16 @@ A kernel touches only `columns`, and crosses a pair with probability `rate`. Cos
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 
-from islands.operators.compiled import helper, kernel
-from islands.operators.streams import Stream, below, open_stream, uniform
+from islands.operators.compiled import helper, kernel, unsigned
+from islands.operators.streams import Stream, below, fraction, open_stream, random_bits, uniform
 from problems.arrays import Floats, Ints
 
-SPREAD_CELLS = 1024
+_CELL_BITS = 10
+SPREAD_CELLS = 2**_CELL_BITS
 _EXACT_CELLS = 16  # at each end of the table the curve is too steep to interpolate
 
 
@@ -41,33 +43,35 @@ def simulated_binary(
     for row in range(0, len(genes) - 1, 2):
         if uniform(stream) >= rate:
             continue
+        one, other = unsigned(row), unsigned(row + 1)
         for place in range(_toss_for(columns, chosen, stream)):
-            column = chosen[place]
-            first, second = genes[row, column], genes[row + 1, column]
+            column = unsigned(chosen[place])
+            first, second = genes[one, column], genes[other, column]
             half = abs(first - second) / 2
             middle = min(first, second) + half
-            step = half * _spread(uniform(stream), eta, table)
+            step = half * _spread(random_bits(stream), eta, table)
             lower, upper = middle - step, middle + step
             while lower < low[column]:
-                lower = middle - half * _spread(uniform(stream), eta, table)
+                lower = middle - half * _spread(random_bits(stream), eta, table)
             while upper > high[column]:
-                upper = middle + half * _spread(uniform(stream), eta, table)
-            side = int(uniform(stream) < 0.5)
-            genes[row + side, column], genes[row + 1 - side, column] = lower, upper
+                upper = middle + half * _spread(random_bits(stream), eta, table)
+            coin = random_bits(stream) >> unsigned(63)
+            genes[other - coin, column], genes[one + coin, column] = lower, upper
 
 
 @helper
-def _toss_for(columns: Ints, chosen: Ints, stream: Stream) -> int:
+def _toss_for(columns: Ints, chosen: Ints, stream: Stream) -> Any:
     """Put each column in `chosen` with chance 1/2, and return how many there are.
 
     There is no branch, since one on a coin toss would cost more than all the arithmetic.
     """
-    count = coins = 0
-    for place in range(len(columns)):
-        if place % 32 == 0:
-            coins = below(stream, 2**32)
-        chosen[count] = columns[place]
-        count += (coins >> (place % 32)) & 1
+    count = unsigned(0)
+    for start in range(0, len(columns), 32):
+        coins = random_bits(stream) >> unsigned(32)
+        for place in range(unsigned(start), unsigned(min(start + 32, len(columns)))):
+            chosen[count] = columns[place]
+            count += coins & unsigned(1)
+            coins >>= unsigned(1)
     return count
 
 
@@ -78,11 +82,14 @@ def _exact_spread(quantile: float, eta: float) -> float:
 
 
 @helper
-def _spread(quantile: float, eta: float, table: Floats) -> float:
-    cell = int(quantile * SPREAD_CELLS)
-    if not _EXACT_CELLS <= cell < SPREAD_CELLS - _EXACT_CELLS:
-        return _exact_spread(quantile, eta)
-    return float(table[cell] + (quantile * SPREAD_CELLS - cell) * (table[cell + 1] - table[cell]))
+def _spread(bits: Any, eta: float, table: Floats) -> float:
+    """At the quantile that the `bits` stand for. The highest are its cell in the table."""
+    cell = bits >> unsigned(64 - _CELL_BITS)
+    left, right = table[cell], table[min(cell + unsigned(1), unsigned(SPREAD_CELLS - 1))]
+    if not unsigned(_EXACT_CELLS) <= cell < unsigned(SPREAD_CELLS - _EXACT_CELLS):
+        return _exact_spread(fraction(bits), eta)
+    within = fraction(bits >> unsigned(11) << unsigned(11 + _CELL_BITS))
+    return float(left + within * (right - left))
 
 
 @kernel

@@ -1,10 +1,13 @@
 """NSGA-II's crowded comparison, as one fitness: rank + 1 / (2 + crowding distance)."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from islands.operators.compiled import helper, kernel
+from islands.operators.compiled import helper, kernel, unsigned
 from islands.operators.ranking import dominator_sets, ranks_of_sets, sort_orders, sweep
 from problems.arrays import Floats, Ints
+
+Rows = NDArray[np.uint64]
 
 
 def crowded_order(objectives: Floats) -> Ints:
@@ -21,27 +24,22 @@ def crowded_order(objectives: Floats) -> Ints:
 def _crowded_fitness_of_two(objectives: Floats, order: Ints) -> Floats:
     """Along a front the second objective falls as the first rises, so one order serves both."""
     ranks = sweep(objectives, order)
-    fronts = ranks.max() + 1
-    first, last, before_last = np.full(fronts, -1), np.full(fronts, -1), np.full(fronts, -1)
-    for design in order:
-        last[ranks[design]] = design
-        if first[ranks[design]] < 0:
-            first[ranks[design]] = design
-    scales = np.zeros((fronts, 2))
-    for rank in range(fronts):
+    links, ends = _new_links(ranks)
+    _link_fronts(ranks, order, links, ends)
+    scales = np.zeros((len(ends), 2))
+    for rank in range(len(ends)):
         for objective in range(2):
-            width = objectives[last[rank], objective] - objectives[first[rank], objective]
+            width = objectives[ends[rank, 1], objective] - objectives[ends[rank, 0], objective]
             scales[rank, objective] = 1 / width if width else 0.0
     fitness = np.empty(len(order))
-    for design in order:
-        rank = ranks[design]
-        fitness[design] = rank if scales[rank, 0] else rank + 0.5  # as an end, until one follows
-        middle, before = last[rank], before_last[rank]
-        if design != first[rank] and before >= 0:
-            distance = (objectives[design, 0] - objectives[before, 0]) * scales[rank, 0]
-            distance += (objectives[design, 1] - objectives[before, 1]) * scales[rank, 1]
-            fitness[middle] = rank + 1 / (2 + distance)
-        before_last[rank], last[rank] = -1 if design == first[rank] else middle, design
+    for design in range(len(order)):
+        front, before, after = unsigned(ranks[design]), links[design, 0], links[design, 1]
+        distance = (objectives[after, 0] - objectives[before, 0]) * scales[front, 0]
+        distance += (objectives[after, 1] - objectives[before, 1]) * scales[front, 1]
+        inside = (before != unsigned(design)) & (after != unsigned(design)) | (
+            scales[front, 0] == 0
+        )
+        fitness[design] = ranks[design] + inside / (2 + distance)
     return fitness
 
 
@@ -57,28 +55,35 @@ def _crowded_fitness(objectives: Floats, orders: Ints) -> Floats:
 @helper
 def _crowding_distances(objectives: Floats, ranks: Ints, orders: Ints) -> Floats:
     """NSGA-II's crowding within each front. Ends are infinite, unless the objective is flat."""
-    count = len(ranks)
-    distances = np.zeros(count)
-    previous, following = np.empty(count, np.int64), np.empty(count, np.int64)
-    fronts = ranks.max() + 1
+    distances = np.zeros(len(ranks))
+    links, ends = _new_links(ranks)
     for objective in range(objectives.shape[1]):
-        first, last = np.full(fronts, -1), np.full(fronts, -1)
-        for design in orders[objective]:
-            rank = ranks[design]
-            previous[design], following[design] = last[rank], -1
-            if last[rank] < 0:
-                first[rank] = design
-            else:
-                following[last[rank]] = design
-            last[rank] = design
-        for design in range(count):
-            rank = ranks[design]
-            width = objectives[last[rank], objective] - objectives[first[rank], objective]
-            if width == 0:
-                continue
-            if previous[design] < 0 or following[design] < 0:
-                distances[design] = np.inf
-            else:
-                above = objectives[following[design], objective]
-                distances[design] += (above - objectives[previous[design], objective]) / width
+        _link_fronts(ranks, orders[objective], links, ends)
+        for design in range(len(ranks)):
+            rank, before, after = unsigned(ranks[design]), links[design, 0], links[design, 1]
+            width = objectives[ends[rank, 1], objective] - objectives[ends[rank, 0], objective]
+            share = (objectives[after, objective] - objectives[before, objective]) / width
+            inside = (before != unsigned(design)) & (after != unsigned(design))
+            distances[design] += (share if inside else np.inf) if width else 0.0
     return distances
+
+
+@helper
+def _new_links(ranks: Ints) -> tuple[Rows, Rows]:
+    return np.empty((len(ranks), 2), np.uint64), np.empty((ranks.max() + 1, 2), np.uint64)
+
+
+@helper
+def _link_fronts(ranks: Ints, order: Ints, links: Rows, ends: Rows) -> None:
+    """Each design's two neighbours on its front, or itself for none; and each front's two ends."""
+    for place in range(len(order)):
+        design = unsigned(order[place])
+        ends[unsigned(ranks[design]), 1] = design
+    for rank in range(len(ends)):
+        ends[rank, 0] = ends[rank, 1]
+    for place in range(len(order)):
+        design = unsigned(order[unsigned(len(order) - 1 - place)])
+        front = unsigned(ranks[design])
+        after, ends[front, 0] = ends[front, 0], design
+        links[after, 0] = design
+        links[design, 0], links[design, 1] = design, after

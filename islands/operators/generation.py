@@ -3,7 +3,7 @@
 import numpy as np
 
 from islands.operators.clones import are_distinct
-from islands.operators.compiled import helper, kernel
+from islands.operators.compiled import helper, kernel, unsigned
 from islands.operators.crossover import simulated_binary
 from islands.operators.mutation import polynomial
 from problems.arrays import Flags, Floats, Ints
@@ -49,11 +49,13 @@ def take_from_both(
 @helper
 def _rows(first: Floats, second: Floats, rows: Ints) -> Floats:
     taken = np.empty((len(rows), first.shape[1]))
-    for place, row in enumerate(rows):
-        if row < len(first):
+    for place in range(len(rows)):
+        if rows[place] < len(first):
+            row = unsigned(rows[place])
             for column in range(first.shape[1]):
                 taken[place, column] = first[row, column]
         else:
+            row = unsigned(rows[place] - len(first))
             for column in range(first.shape[1]):
-                taken[place, column] = second[row - len(first), column]
+                taken[place, column] = second[row, column]
     return taken

@@ -3,15 +3,15 @@
 They jump from one mutated gene to the next, so the cost is O(mutations).
 """
 
-from islands.operators.compiled import helper, kernel
-from islands.operators.streams import below, gap, open_stream, uniform
+from islands.operators.compiled import helper, kernel, unsigned
+from islands.operators.streams import below, gap, log_of_a_miss, open_stream, uniform
 from problems.arrays import Flags, Floats, Ints
 
 
 @helper
 def _locate(place: int, columns: Ints) -> tuple[int, int]:
-    row = place // len(columns)
-    return row, columns[place - row * len(columns)]
+    row = unsigned(place) // unsigned(len(columns))
+    return row, unsigned(columns[unsigned(place) - row * unsigned(len(columns))])
 
 
 @kernel
@@ -26,11 +26,11 @@ def polynomial(
     seed: int,
 ) -> None:
     """Deb's bounded polynomial mutation. A `whole` gene moves by 1 at least, or it would stall."""
-    stream = open_stream(seed)
-    place = gap(stream, rate)
+    stream, log_miss = open_stream(seed), log_of_a_miss(rate)
+    place = gap(stream, log_miss)
     while place < len(genes) * len(columns):
         row, column = _locate(place, columns)
-        place += 1 + gap(stream, rate)
+        place += 1 + gap(stream, log_miss)
         gene, width = genes[row, column], high[column] - low[column]
         if width == 0:
             continue
@@ -48,11 +48,11 @@ def polynomial(
 @kernel
 def flip(genes: Floats, columns: Ints, high: Floats, rate: float, seed: int) -> None:
     """A gene from 0 to `high` takes any other of its values: a bit flips, a choice changes."""
-    stream = open_stream(seed)
-    place = gap(stream, rate)
+    stream, log_miss = open_stream(seed), log_of_a_miss(rate)
+    place = gap(stream, log_miss)
     while place < len(genes) * len(columns):
         row, column = _locate(place, columns)
-        place += 1 + gap(stream, rate)
+        place += 1 + gap(stream, log_miss)
         others = int(high[column])
         genes[row, column] = (int(genes[row, column]) + 1 + below(stream, others)) % (others + 1)
 

@@ -6,7 +6,7 @@ Equal vectors do not dominate each other. Sorting is left to numpy, which is fas
 import numpy as np
 from numpy.typing import NDArray
 
-from islands.operators.compiled import helper, kernel
+from islands.operators.compiled import helper, kernel, unsigned
 from problems.arrays import Floats, Ints
 
 Bitsets = NDArray[np.uint64]
@@ -85,27 +85,21 @@ def _sweep_ranks(objectives: Floats, order: Ints) -> Ints:
 def sweep(objectives: Floats, order: Ints) -> Ints:
     """In lexicographic order, a design joins the first front whose latest member is above it."""
     _break_ties(objectives, order)
-    ranks, latest = np.empty(len(order), np.int64), np.empty(len(order))
-    fronts = rank = 0
-    for place, design in enumerate(order):
-        value, before = objectives[design, -1], order[place - 1]
-        repeats = objectives[before, 0] == objectives[design, 0] and latest[rank] == value
-        if place == 0 or not repeats:
-            rank = _count_up_to(latest, fronts, value)
-            fronts = max(fronts, rank + 1)
-        ranks[design], latest[rank] = rank, value
+    ranks, latest = np.empty(len(order), np.int64), np.full(2 * len(order) + 2, np.nan)
+    rank, half, last = unsigned(0), unsigned(1), unsigned(objectives.shape[1] - 1)
+    first = np.nan
+    for place in range(len(order)):
+        design = unsigned(order[place])
+        value = objectives[design, last]
+        if objectives[design, 0] != first or latest[rank] != value:  # else it repeats the last
+            # The number of steps seldom changes, so the processor predicts this search.
+            rank, step = unsigned(0), half
+            while step:
+                rank += step * unsigned(latest[rank + step - unsigned(1)] <= value)
+                step >>= unsigned(1)
+            half <<= unsigned(rank + unsigned(1) >= half + half)
+        ranks[design], latest[rank], first = rank, value, objectives[design, 0]
     return ranks
-
-
-@helper
-def _count_up_to(ascending: Floats, length: int, value: float) -> int:
-    start = 0
-    while length > 0:
-        half = length >> 1
-        beyond = ascending[start + half] <= value
-        start += (half + 1) * beyond
-        length = length - half - 1 if beyond else half
-    return start
 
 
 @helper
@@ -113,7 +107,8 @@ def _break_ties(objectives: Floats, order: Ints) -> None:
     """Shell-sort each run of equal first objectives by the last."""
     last, start = objectives.shape[1] - 1, 0
     for stop in range(1, len(order) + 1):
-        if stop < len(order) and objectives[order[stop], 0] == objectives[order[start], 0]:
+        opener = objectives[unsigned(order[unsigned(start)]), 0]
+        if stop < len(order) and objectives[unsigned(order[stop]), 0] == opener:
             continue
         step = stop - start
         while step > 1:

@@ -1,20 +1,60 @@
-"""The non-dominated rows of a large table with many objectives. Cost: O(m n^2 / 64)."""
+"""The non-dominated rows of a large table. Cost: O(n log n), or O(m n^2) from four objectives."""
 
 import numpy as np
 
-from islands.operators.compiled import helper, kernel
+from islands.operators.compiled import helper, kernel, unsigned
 from islands.operators.ranking import Bitsets, bit_count
+from islands.operators.sorting import sorted_rows
 from problems.arrays import Flags, Floats, Ints
 
 BANDS, SAMPLE = 64, 500
 
 
 def sift(points: Floats) -> Flags:
-    order = points[:, 0].argsort()
+    points = np.ascontiguousarray(points)
+    order = sorted_rows(points, 0)
+    if points.shape[1] == 2:
+        return _sift_two(points, order)
+    if points.shape[1] == 3:
+        return _sift_three(points, order, sorted_rows(points, 1))
     flags, ordered = np.empty(len(points), bool), points.take(order, axis=0)
     sample = np.sort(ordered[:: len(points) // SAMPLE + 1], axis=0)
     edges = sample[np.arange(BANDS) * len(sample) // BANDS]
     flags[order] = _sift_in_order(ordered, np.ascontiguousarray(edges.T))
+    return flags
+
+
+@kernel
+def _sift_two(points: Floats, order: Ints) -> Flags:
+    flags, first, least = np.empty(len(points), np.bool_), np.nan, np.inf
+    for place in range(len(order)):
+        row = unsigned(order[place])
+        if points[row, 1] < least:
+            first, least = points[row, 0], points[row, 1]
+        flags[row] = (points[row, 0] == first) & (points[row, 1] == least)
+    return flags
+
+
+@kernel
+def _sift_three(points: Floats, order: Ints, by_second: Ints) -> Flags:
+    """A sweep, with a Fenwick tree of the least third objective up to each value of the second."""
+    count, places, distinct, second = len(points), np.empty(len(points), np.uint64), 0, np.nan
+    for row in by_second:
+        distinct += points[row, 1] != second
+        places[row], second = distinct, points[row, 1]
+    flags, least = np.empty(count, np.bool_), np.full(distinct + 1, np.inf)
+    before, one = (np.nan, np.nan, np.nan), unsigned(1)
+    leads = True
+    for row in order:
+        point, place = (points[row, 0], points[row, 1], points[row, 2]), places[row]
+        if point != before:
+            node, lowest = place, np.inf
+            while node:
+                lowest, node = min(lowest, least[node]), node & (node - one)
+            leads = point[2] < lowest
+            while leads and place <= unsigned(distinct) and point[2] < least[place]:
+                least[place], place = point[2], (place | (place - one)) + one
+        flags[row], before = leads, point
     return flags
 
 

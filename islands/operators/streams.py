@@ -34,10 +34,21 @@ def scramble(word: Any) -> Any:
 
 
 @helper
-def uniform(stream: Stream) -> float:
-    """From [0, 1)."""
+def random_bits(stream: Stream) -> Any:
+    """64 of them."""
     stream[0] += np.uint64(0x9E3779B97F4A7C15)
-    return float(np.int64(scramble(stream[0]) >> np.uint64(11))) * 2.0**-53
+    return scramble(stream[0])
+
+
+@helper
+def fraction(bits: Any) -> float:
+    """The highest 53 bits, as a number from [0, 1)."""
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@helper
+def uniform(stream: Stream) -> float:
+    return fraction(random_bits(stream))
 
 
 @helper
@@ -46,10 +57,15 @@ def below(stream: Stream, limit: int) -> int:
 
 
 @helper
-def gap(stream: Stream, rate: float) -> int:
-    """How many trials miss before one hits at `rate`, so that rare hits cost no loop."""
-    if rate >= 1:
+def log_of_a_miss(rate: float) -> float:
+    return math.log1p(-rate) if rate < 1 else -math.inf
+
+
+@helper
+def gap(stream: Stream, log_miss: float) -> int:
+    """How many trials miss before one hits, so that rare hits cost no loop."""
+    if log_miss == -math.inf:
         return 0
-    if rate <= 0:
+    if log_miss >= 0:
         return 2**60
-    return int(min(math.log(1 - uniform(stream)) / math.log1p(-rate), 2.0**60))
+    return int(min(math.log(1 - uniform(stream)) / log_miss, 2.0**60))

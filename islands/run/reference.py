@@ -70,6 +70,8 @@ class ReferencePoint:
 
 def penalties(values: Floats) -> Flags:
     """Which minimised values lie beyond a gap that dwarfs all the values below it."""
+    if values.max(initial=0) <= REPEATED_PENALTY_GAP:
+        return np.zeros(len(values), bool)
     distinct, counts = np.unique(values, return_counts=True)
     below = np.maximum(np.maximum.accumulate(np.abs(distinct[:-1])), 1)
     gaps = np.where(counts[1:] > 1, REPEATED_PENALTY_GAP, PENALTY_GAP)

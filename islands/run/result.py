@@ -11,6 +11,7 @@ from islands.core.batch import Batch
 from islands.core.notices import log
 from islands.core.population import Population, without_nan
 from islands.operators.ranking import scaled
+from islands.operators.sorting import lexicographic_order
 from islands.run.limits import within
 from islands.run.state import RunState
 from islands.run.summary import summarise
@@ -122,8 +123,7 @@ class Result(Designs):
     def __init__(self, state: RunState, batches: Callable[[], Iterable[Batch]] = list) -> None:
         self._batches = batches
         schema, front = state.plan.schema, state.archive.front()[0]
-        order = np.lexsort(front.objectives.T[::-1])
-        super().__init__(schema, front.take(order))
+        super().__init__(schema, front.take(lexicographic_order(front.objectives)))
         self._state = state
         self.status = state.status
         self.evaluations = state.evaluations

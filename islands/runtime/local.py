@@ -116,7 +116,9 @@ class LocalRun:
     def _steps(self, name: str, began: float) -> bool:
         """A lone island's quick steps are recorded together, once there have been many."""
         island, limit = self.islands[name], self.limits[name]
-        last = min(limit, 1.2 * island.told) if self._gathers and self.state.reference.point else 0
+        last = limit if self._gathers and self.state.reference.point else 0
+        if self.session.is_watched:  # its curves need points from early on
+            last = min(last, int(1.2 * island.told))
         while self._step(name):
             if island.told >= last or perf_counter() > began + GATHER_STEPS_SECONDS:
                 return True

@@ -160,8 +160,12 @@ class Session:
             with self._reporting, self.folder.writing():
                 exports.write_outputs(self.folder.path, self._result_so_far())
 
+    @property
+    def is_watched(self) -> bool:
+        return self.folder is not None or bool(self._watchers)
+
     def refresh_is_due(self) -> bool:
-        if self.folder is None and not self._watchers:
+        if not self.is_watched:
             return False
         # By growth too, so that a run of a few milliseconds still has a curve in its report.
         grown = self.state.evaluations > 1.25 * self._evaluations_shown
@@ -185,7 +189,7 @@ class Session:
             self.state.reference.settle()
             self._read_clock()
             self._result = result = self._result_so_far()
-            if self.folder is not None or self._watchers:
+            if self.is_watched:
                 result.summary = self._refresh()
             if self.folder is not None and not self.folder.broken:
                 self.folder.save(self.state)

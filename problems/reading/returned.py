@@ -14,6 +14,8 @@ from problems.reading.ordering import label_places
 
 _FLOATS = {float, np.float64}
 
+_FLOAT = np.dtype(np.float64)
+
 
 def read_outputs(returned: Any, names: Sequence[str]) -> Floats:
     """One design's outputs as a (1, outputs) array."""
@@ -40,6 +42,8 @@ def read_outputs(returned: Any, names: Sequence[str]) -> Floats:
 
 def read_output_columns(returned: Any, names: Sequence[str], count: int) -> Floats:
     """A vectorised function's outputs as a (count, outputs) array."""
+    if _is_plain(returned, count, len(names)):
+        return np.array(returned, order="C")
     if type(returned) is tuple and returned and all(_is_plain(each, count) for each in returned):
         returned = np.array(returned).T.copy()  # the usual case, which has no labels to check
     if type(returned) is not np.ndarray or returned.dtype.names:
@@ -61,8 +65,8 @@ def read_output_columns(returned: Any, names: Sequence[str], count: int) -> Floa
     return values
 
 
-def _is_plain(column: Any, count: int) -> bool:
-    return type(column) is np.ndarray and column.dtype == np.float64 and column.shape == (count,)
+def _is_plain(values: Any, *shape: int) -> bool:
+    return type(values) is np.ndarray and values.shape == shape and values.dtype == _FLOAT
 
 
 def _table(returned: Any, names: Sequence[str], count: int) -> Any:

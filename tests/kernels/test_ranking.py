@@ -5,6 +5,7 @@ from hypothesis import given
 from islands.core.dominance import non_dominated
 from islands.operators import crowding
 from islands.operators.clones import fingerprints, first_occurrences, new_rows
+from islands.operators.generation import pooled_objectives
 from islands.operators.ranking import (
     blended,
     dominator_counts,
@@ -14,6 +15,7 @@ from islands.operators.ranking import (
     sort_orders,
 )
 from islands.operators.sifting import sift
+from islands.operators.sorting import lexicographic_order, sorted_rows
 from islands.operators.thinning import evenly_spread
 from tests.helpers import dominates
 from tests.kernels.strategies import fronts, objective_sets, seeds
@@ -124,7 +126,7 @@ def test_thinning_empties_the_crowded_places_first():
 def test_sifting_with_ties_and_over_several_words(seed):
     rng = np.random.default_rng(seed)
     points = (
-        rng.integers(rng.integers(2, 300), size=(rng.integers(1, 300), rng.integers(4, 7))) * 1.0
+        rng.integers(rng.integers(2, 300), size=(rng.integers(1, 300), rng.integers(2, 7))) * 1.0
     )
     beats = (points[:, None] <= points).all(axis=2) & (points[:, None] < points).any(axis=2)
     assert sift(points).tolist() == (~beats.any(axis=0)).tolist()
@@ -134,3 +136,22 @@ def test_sifting_with_ties_and_over_several_words(seed):
 def test_blending(points):
     unit = scaled(points)
     assert blended(points, 0.1) == pytest.approx(unit + 0.1 * unit.sum(axis=1, keepdims=True))
+
+
+@given(objective_sets(), seeds)
+def test_lexicographic_order_with_signed_zeros_and_values_a_rounding_apart(points, seed):
+    rng = np.random.default_rng(seed)
+    points = (points - 0.5) * (1 + rng.integers(3, size=points.shape) * 2e-16)
+    points *= rng.choice([-1, 1, 1e-320, 1e299], points.shape)
+    assert lexicographic_order(points).tolist() == np.lexsort(points.T[::-1]).tolist()
+    order = sorted_rows(points, column := seed % points.shape[1])
+    assert sorted(order) == list(range(len(points)))
+    assert points[order, column:].tolist() == sorted(points[:, column:].tolist())
+
+
+@given(objective_sets(widths=(1, 3, 9), least=2, most=12))
+def test_a_pool_is_empty_exactly_if_it_has_a_clone(genes):
+    objectives, half = genes * 2, len(genes) // 2
+    pool = pooled_objectives(genes[:half], objectives[:half], genes[half:], objectives[half:])
+    distinct = len(np.unique(genes, axis=0)) == len(genes)
+    assert pool.tolist() == objectives.tolist() * distinct

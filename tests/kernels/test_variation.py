@@ -56,7 +56,9 @@ def test_the_spread_table_is_close_to_the_formula(eta):
     table = crossover.spread_table(eta)
     for quantile in rng().random(3000):
         exact = crossover._exact_spread(quantile, eta)
-        assert crossover._spread(quantile, eta, table) == pytest.approx(exact, rel=1e-3)
+        assert crossover._spread(np.uint64(quantile * 2**64), eta, table) == pytest.approx(
+            exact, rel=1e-3
+        )
 
 
 @pytest.mark.parametrize(("gene", "eta"), [(0.5, 20), (0.03, 20), (0.9, 1.5)])
