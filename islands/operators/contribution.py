@@ -1,6 +1,5 @@
 """Survival by hypervolume: the design that adds least is removed, one at a time."""
 
-
 import numpy as np
 
 from islands.operators.compiled import helper, kernel

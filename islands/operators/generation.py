@@ -23,7 +23,7 @@ def breed_numbers(
     mutation_seed: int,
 ) -> Floats:
     """SBX and then polynomial mutation. `settings` has the eta and the rate of each."""
-    children = _rows(genes, genes, mates)
+    children = rows_of_both(genes, genes, mates)
     simulated_binary(children, columns, low, high, settings[0], table, settings[1], crossover_seed)
     polynomial(children, columns, low, high, whole, settings[2], settings[3], mutation_seed)
     return children
@@ -35,7 +35,7 @@ def pooled_objectives(
 ) -> Floats:
     """Two populations' objectives laid end to end; or no rows, if a design is there twice."""
     count = (len(genes) + len(more_genes)) * are_distinct(genes, more_genes)
-    return _rows(objectives, more_objectives, np.arange(count))
+    return rows_of_both(objectives, more_objectives, np.arange(count))
 
 
 @kernel
@@ -43,11 +43,12 @@ def take_from_both(
     genes: Floats, more_genes: Floats, objectives: Floats, rows: Ints
 ) -> tuple[Floats, Floats]:
     """Rows of two tables of genes laid end to end, with their objectives."""
-    return _rows(genes, more_genes, rows), _rows(objectives, objectives, rows)
+    return rows_of_both(genes, more_genes, rows), rows_of_both(objectives, objectives, rows)
 
 
 @helper
-def _rows(first: Floats, second: Floats, rows: Ints) -> Floats:
+def rows_of_both(first: Floats, second: Floats, rows: Ints) -> Floats:
+    """Of two tables laid end to end."""
     taken = np.empty((len(rows), first.shape[1]))
     for place in range(len(rows)):
         if rows[place] < len(first):

@@ -50,13 +50,15 @@ class Variation:
         )
         self._crossovers = _crossovers(crossover, self._varied)
         self._mutations = _mutations(mutation, self._varied)
-        self._in_one_kernel = self._one_kernel_arguments()
+        self.kernel_arguments = self._one_kernel_arguments()
 
     def children(self, genes: Floats, mates: Ints, rng: np.random.Generator) -> Floats:
         """What `breed` makes of these rows."""
-        if self._in_one_kernel is None:
+        if self.kernel_arguments is None:
             return self.breed(genes.take(mates, axis=0), rng)
-        children = breed_numbers(genes, mates, *self._in_one_kernel, draw_seed(rng), draw_seed(rng))
+        children = breed_numbers(
+            genes, mates, *self.kernel_arguments, draw_seed(rng), draw_seed(rng)
+        )
         if self.layout.rounds:
             self.layout.round(children)
         return children

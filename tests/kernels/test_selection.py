@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from islands.operators import contribution, decomposition, niches
+from islands.operators import contribution, decomposition, niches, ray_contribution
 from islands.operators.corners import keep_corners
 from islands.operators.distances import by_coordinate, nearest_neighbours
 from islands.operators.gains import dominance_depths, epsilon_gains, survivors_gains, widenings
@@ -206,3 +206,18 @@ def test_corners_take_the_last_places_and_never_more_than_half(points, seed):
     replaced = dict(zip(reversed(free), missing, strict=False))
     keep_corners(points, after := np.array(before))
     assert after.tolist() == [replaced.get(place, row) for place, row in enumerate(before)]
+
+
+@given(fronts(widths=(4, 7), least=3, most=14), seeds)
+def test_rays_remove_the_least_contributor_each_time(front, seed):
+    front, size = front / 1.2, 1 + seed % (len(front) - 1)
+    reach = ((1 - front)[:, :, None] * ray_contribution._rays(front.shape[1])).min(axis=1)
+    closeness, kept = (reach / reach.max(axis=0)).max(axis=1), list(range(len(front)))
+
+    def volume_without(loser):
+        rest = reach[[row for row in kept if row != loser]]
+        return (rest.max(axis=0) ** front.shape[1]).sum(), -closeness[loser]
+
+    while len(kept) > size:
+        kept.remove(max(kept, key=volume_without))
+    assert np.flatnonzero(contribution.best_contributors(front, size)).tolist() == kept

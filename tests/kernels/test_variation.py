@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 
 import islands
+from islands.algorithms.auto.moves import Moves
 from islands.algorithms.nsga2 import NSGA2Search
 from islands.algorithms.protocol import Search
 from islands.operators import coding, crossover, differences, mating, mutation
@@ -212,3 +213,18 @@ def test_nsga2s_fused_kernels_give_what_the_separate_steps_do(monkeypatch):
     monkeypatch.setattr(NSGA2Search, "_absorb", Search._absorb)
     monkeypatch.setattr(Variation, "_one_kernel_arguments", lambda _: None)
     assert np.array_equal(front(), fused)
+
+
+@given(seeds)
+def test_the_default_moves_make_the_same_children_in_one_kernel(seed):
+    rng = np.random.default_rng(seed)
+    others = [islands.Real(3, 9), islands.Integer(0, 6), islands.Real(0, 2, step=0.25)]
+    variation = Variation(Space({"x": islands.Real(-1, 2, 5), "y": others[seed % 3]}))
+    assert variation.kernel_arguments is not None
+    moves, genes, count = Moves(variation), variation.layout.sample(9, rng), rng.integers(1, 12)
+    chosen, parents = rng.integers(len(moves), size=count), rng.integers(9, size=(count, 4))
+    given = chosen, genes, parents, rng.integers(9, size=(count, 3))
+    quick, plain = (
+        way(*given, np.random.default_rng(seed)) for way in (moves.make, moves._make_any)
+    )
+    assert np.array_equal(quick, plain)

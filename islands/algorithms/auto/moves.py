@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.operators import differences
-from islands.operators.mutation import nudge
+from islands.operators.compiled import helper, kernel
+from islands.operators.crossover import simulated_binary
+from islands.operators.generation import rows_of_both
+from islands.operators.mutation import nudge, polynomial
 from islands.operators.orders import reorder
 from islands.operators.streams import draw_seed
 from islands.operators.variation import Variation
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 
 NUDGE_DECADES, NUDGE_ANEW = 1.5, 0.4
 
@@ -75,6 +78,12 @@ class Moves:
         # The genes that cannot step are crossed.
         self._crossed = self._kinds == "cross"
         self._crossed |= (self._steps > 0) & (len(self._columns) < len(layout.everything))
+        self._crossing, self._nudging = (
+            {*np.flatnonzero(f).tolist()} for f in (self._crossed, self._alone)
+        )
+        self._table = np.column_stack(
+            [self._crossed, self._steps, self._rates, self._alone, self._mutation]
+        )
 
     def __len__(self) -> int:
         return len(self._kinds)
@@ -83,6 +92,23 @@ class Moves:
         self, moves: Ints, genes: Floats, parents: Ints, neighbours: Ints, rng: np.random.Generator
     ) -> Floats:
         """A child for each row of `parents`: a design and three mates."""
+        if (arguments := self._variation.kernel_arguments) is None:
+            return self._make_any(moves, genes, parents, neighbours, rng)
+        used = set(moves.tolist())
+        crossing, stepping = draw_seed(rng) if used & self._crossing else 0, draw_seed(rng)
+        nudging, draws = draw_seed(rng) if used & self._nudging else 0, rng.random(len(moves))
+        seeds = np.array([crossing, stepping, nudging, draw_seed(rng)])
+        how, layout = self._table.take(moves, axis=0), self._variation.layout
+        children = _make_numbers(
+            how, genes, parents, neighbours, draws, seeds, layout.low, layout.high, *arguments
+        )
+        if layout.rounds:
+            layout.round(children)
+        return children
+
+    def _make_any(
+        self, moves: Ints, genes: Floats, parents: Ints, neighbours: Ints, rng: np.random.Generator
+    ) -> Floats:
         layout, children = self._variation.layout, genes.take(parents[:, 0], axis=0)
         if len(rows := self._crossed[moves].nonzero()[0]):
             pairs = genes.take(parents.take(rows, axis=0)[:, :2].ravel(), axis=0)
@@ -109,6 +135,56 @@ class Moves:
         children[rows] = self._variation.mutate(children.take(rows, axis=0), rng)
         layout.round(children)
         return children
+
+
+@kernel
+def _make_numbers(
+    how: Floats,
+    genes: Floats,
+    parents: Ints,
+    neighbours: Ints,
+    draws: Floats,
+    seeds: Ints,
+    low: Floats,
+    high: Floats,
+    columns: Ints,
+    least: Floats,
+    most: Floats,
+    whole: Flags,
+    table: Floats,
+    settings: Floats,
+) -> Floats:
+    """`Moves._make_any` for numbers alone, in one call. `how` has each child's row of the table."""
+    count = len(how)
+    own, steps, rates = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
+    crossed, nudged, mutated = own.copy(), own.copy(), own.copy()
+    mates, pairs, nudges, mutations = np.empty(2 * count, np.int64), 0, 0, 0
+    for child in range(count):
+        own[child], steps[child], rates[child] = parents[child, 0], how[child, 1], how[child, 2]
+        crossed[pairs] = nudged[nudges] = mutated[mutations] = child
+        mates[2 * pairs], mates[2 * pairs + 1] = parents[child, 0], parents[child, 1]
+        pairs, nudges = pairs + int(how[child, 0]), nudges + int(how[child, 3])
+        mutations += draws[child] < how[child, 4]
+    children, part = rows_of_both(genes, genes, own), rows_of_both(genes, genes, mates[: 2 * pairs])
+    simulated_binary(part, columns, least, most, settings[0], table, settings[1], seeds[0])
+    _put(children, crossed[:pairs], part, 2)
+    differences.step_along_differences(
+        children, genes, parents, neighbours, steps, rates, columns, low, high, seeds[1]
+    )
+    part = rows_of_both(children, children, nudged[:nudges])
+    nudge(part, columns, low, high, whole, NUDGE_DECADES, NUDGE_ANEW, seeds[2])
+    _put(children, nudged[:nudges], part, 1)
+    part = rows_of_both(children, children, mutated[:mutations])
+    polynomial(part, columns, least, most, whole, settings[2], settings[3], seeds[3])
+    _put(children, mutated[:mutations], part, 1)
+    return children
+
+
+@helper
+def _put(children: Floats, rows: Ints, part: Floats, stride: int) -> None:
+    for place, row in enumerate(rows):
+        for column in range(children.shape[1]):
+            children[row, column] = part[stride * place, column]
 
 
 def swapped(bits: Floats, rng: np.random.Generator) -> Floats:
