@@ -54,7 +54,7 @@ class Simulation:
         self.loops = {spec.name: IslandLoop(spec) for spec in plan.island_specs(self.state.budget)}
         self.now, self._events, self._order = 0.0, [], itertools.count()
         self.driver_seconds = self._driver_free_at = 0.0
-        self._calls, self._hosts, self._unfinished = [], {}, set(self.loops)
+        self._calls, self.hosts, self._unfinished = [], {}, set(self.loops)
         for name in self.loops:
             self.scheduler.island_started(name)
             self.scheduler.island_ready(name)
@@ -65,7 +65,7 @@ class Simulation:
         heapq.heappush(self._events, (time, next(self._order), action))
 
     def kill(self, number, back_after, **cause):
-        host = self._hosts[str(number)]
+        host = self.hosts[str(number)]
         host.alive = False
         self.scheduler.host_lost(host.name, **cause)
         self._decide()
@@ -82,7 +82,7 @@ class Simulation:
         return busy / len(self.costs) / (self.now - since)
 
     def _start(self, name, workers):
-        self._hosts[name] = _Host(name, workers)
+        self.hosts[name] = _Host(name, workers)
         self.scheduler.host_ready(name, "group", list(map(str, workers)))
         self.at(self.now, self._decide)
 
@@ -95,7 +95,7 @@ class Simulation:
             if isinstance(decision, AskIsland):
                 self._serve(decision)
             else:
-                host = self._hosts[decision.host]
+                host = self.hosts[decision.host]
                 if host.may_report:  # else the orders go with the answer to its report
                     self._occupy_driver(0)
                 self.at(self.now + LATENCY, partial(self._give, host, decision.orders))

@@ -67,10 +67,9 @@ def scaling(quick: bool) -> None:
 def default_ring(quick: bool) -> None:
     """The default search of a quick vectorised function, which takes every core on Ray."""
     rows, options = [], {"seconds": 10}
+    cases = [("zdt1", {}), ("wfg9", {}), ("dtlz2", {"objectives": 3})]
     with embedded_ray():
-        for name, more in (("zdt1", {}), ("wfg9", {}), ("dtlz2", {"objectives": 3}))[
-            : 3 - 2 * quick
-        ]:
+        for name, more in cases[:1] if quick else cases:
             problem = islands.benchmark(name, **more)
             results = local(problem, None, **options), islands.optimize(problem, **options)
             reference = 1.1 * np.max([each.objectives.max(axis=0) for each in results], axis=0)

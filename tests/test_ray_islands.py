@@ -54,7 +54,9 @@ def test_a_leaf_selects_on_its_own_objective_and_its_migrants_reach_the_root():
     assert (first[:, 0].max() < 0.01, first[:, 1].min() > 0.99) == (True, True)
     assert (second[:, 1].max() < 0.02, second[:, 0].min() > 0.98) == (True, True)
     assert root.min(axis=0) == pytest.approx([first[:, 0].min(), second[:, 1].min()], abs=1e-3)
-    assert all(route["delivered"] for route in result.summary["routes"])
+    # A leaf may finish before the root sends anything, so only these routes are certain.
+    upward = [route for route in result.summary["routes"] if route["target"] == "root"]
+    assert [route["delivered"] > 0 for route in upward] == [True, True]
 
 
 def test_a_stalled_island_holds_no_other_back(tmp_path):

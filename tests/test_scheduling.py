@@ -44,6 +44,12 @@ def test_leases_keep_thousands_of_workers_busy_with_few_messages(workers, second
     assert run.messages / until < 500
 
 
+def test_hundreds_of_slow_workers_that_finish_together_find_designs_waiting():
+    options = {"host_size": 125, "evaluations": 10**6}
+    run = simulate([60] * 500, islands.NSGA2(population=200), **options).run(until=90)
+    assert [len(host.orders) for host in run.hosts.values()] == [25] * 4
+
+
 @pytest.mark.parametrize("schedule", ["async", "sync", islands.Broods(size=3)])
 def test_a_lost_lease_goes_out_again_and_each_worker_is_credited(schedule):
     costs = np.random.default_rng(1).uniform(0.05, 0.5, 96)
