@@ -25,9 +25,13 @@ def pytest_configure(config):
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m selects by the marks
 def pytest_collection_modifyitems(items):
     """The shared Ray starts late and stays, so tests that bring their own must come before."""
     items.sort(key=lambda item: "shared_ray" in item.fixturenames)
+    for item in items:
+        if "shared_ray" in item.fixturenames:
+            item.add_marker("shared_ray")
 
 
 @pytest.fixture(scope="session")
