@@ -117,8 +117,14 @@ def against_the_record(options: Any) -> None:
 
 def ablation(options: Any) -> None:
     functions = SUBSET[:2] if options.quick else EVERY_FUNCTION
-    rows = ([part, f"{reached(functions, 5, 5000, part).mean():.3f}"] for part in ABLATIONS)
-    table("5 variables, 5,000 evaluations", ["Without", "Share of targets"], rows)
+
+    def rows() -> Iterator[list[Any]]:
+        for part in ABLATIONS:
+            found = (reached(functions, size, 1000 * size, part) for size in options.variables)
+            yield [part, *(f"{each.mean():.3f}" for each in found)]
+
+    header = ["Without", *(f"{size} variables" for size in options.variables)]
+    table("The share of targets at 1,000 evaluations a variable", header, rows())
 
 
 PARTS = {"record": against_the_record, "ablation": ablation}

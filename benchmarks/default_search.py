@@ -111,7 +111,7 @@ def ablated(name: str, seeds: int) -> list[list[float]]:
 
 def ablation(options: Any) -> None:
     names = list(DEVELOPMENT)[:: 8 if options.quick else 1]
-    found = in_parallel(ablated, [(name, 2 if options.quick else 5) for name in names])
+    found = in_parallel(ablated, [(name, 2 if options.quick else 21) for name in names])
     by_part = np.array(found).swapaxes(0, 1)
     whole, rows = by_part[0], []
     for part, scores in zip(ABLATIONS, by_part, strict=True):
