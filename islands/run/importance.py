@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from islands.algorithms.protocol import Task
 from islands.algorithms.surrogate.features import Features, squared_distances
@@ -11,6 +10,7 @@ from islands.algorithms.surrogate.output_model import OutputModel, Sample, refit
 from islands.algorithms.surrogate.search import feature_count
 from islands.core.population import Population
 from islands.operators.layout import Layout
+from islands.operators.threads import one_blas_thread
 from islands.run.reference import penalties
 from problems.arrays import Floats, Ints
 from problems.schema import Schema
@@ -35,7 +35,7 @@ def importance(schema: Schema, designs: Population) -> dict[str, Importance]:
             f"importance needs 1 to {MOST_FEATURES} variables and options that can vary"
         )
     designs = designs.take(np.flatnonzero(np.isfinite(designs.objectives).all(axis=1)))
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         designs = designs.take(_far_apart(features.of(designs.genes)))
         if designs.size < FEWEST_DESIGNS:
             raise ValueError(

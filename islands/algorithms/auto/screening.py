@@ -8,6 +8,7 @@ from islands.core.population import Population, without_nan
 from islands.operators.compiled import kernel
 from islands.operators.gains import epsilon_gains
 from islands.operators.layout import Layout
+from islands.operators.threads import one_blas_thread
 from problems.arrays import Floats, Ints
 
 MAX_TERMS = 300  # beyond, fitting would cost more than the search itself
@@ -60,9 +61,10 @@ class Screen:
         order = np.lexsort((_gains(points, len(front)), -recent.violation))
         model, terms, standing = _terms(recent.genes, order, self._layout.low, self._widths)
         terms = terms if self._curved else terms[:, : len(self._widths)]
-        gram = terms.T @ terms
-        gram.flat[:: len(gram) + 1] += RIDGE * (gram.diagonal() + 1)
-        weights = np.linalg.solve(gram, standing @ terms)
+        with one_blas_thread():
+            gram = terms.T @ terms
+            gram.flat[:: len(gram) + 1] += RIDGE * (gram.diagonal() + 1)
+            weights = np.linalg.solve(gram, standing @ terms)
         model[2:].flat[: len(weights)] = weights
         self.model = model
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from islands.operators.threads import one_blas_thread
 from problems.arrays import Floats
 
 
@@ -62,7 +63,8 @@ class Distribution:
         self.covariance = kept * self.covariance + learned
         # The decomposition costs n^3, and changes slowly.
         if self.updates % math.ceil(0.5 / n / (c_1 + c_mu)) == 0:
-            values, self.axes = np.linalg.eigh(self.covariance)
+            with one_blas_thread():
+                values, self.axes = np.linalg.eigh(self.covariance)
             self.lengths = np.sqrt(np.maximum(values, 1e-300))
         growth = math.exp(min(1.0, c_sigma / damping * (ratio - 1)))
         self.sigma = min(self.sigma * growth, 1 / float(self.lengths.max()))

@@ -1,10 +1,8 @@
 """One design after another from a history: space-filling at first, and then by the models."""
 
-import functools
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from islands.algorithms.protocol import Task
 from islands.algorithms.surrogate import acquisition, candidates, region
@@ -15,6 +13,7 @@ from islands.algorithms.surrogate.model_set import FAILURE, LARGEST, ModelSet
 from islands.algorithms.surrogate.output_model import OutputModel
 from islands.core.dominance import non_dominated
 from islands.operators.layout import Layout
+from islands.operators.threads import one_blas_thread
 from problems.arrays import Floats, Ints
 
 FEWEST_RESULTS, FIRST_SAMPLE = 4, (8, 20)
@@ -32,8 +31,7 @@ class Proposer:
 
     def propose(self, rng: np.random.Generator) -> Floats:
         """One row, which is then under way."""
-        # One thread is faster on matrices this small, and gives the same digits on any machine.
-        with _libraries().limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             design = self._by_models(rng) if self.has_first_sample() else None
             design = self._far_from_all(rng) if design is None else design
         self._history.begin(design)
@@ -183,8 +181,3 @@ class Proposer:
 
 def _likely(models: list[OutputModel], genes: Floats) -> Floats:
     return np.column_stack([model.likely_values(genes) for model in models])
-
-
-@functools.cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
