@@ -27,14 +27,10 @@ PAIRS = [(first, second) for first in range(10) for second in range(first, 10)]
 EVERY_FUNCTION = range(1, len(PAIRS) + 1)
 # Where a model leads, a run takes seconds. These ten hold each of the ten base functions twice.
 SUBSET = [number for number, (a, b) in enumerate(PAIRS, 1) if b - a in (3, 7)]
-FAR = np.inf, np.empty(0)
 ABLATIONS: dict[str, list[tuple[Any, str, Any]]] = {
     "nothing": [],
     "all local searches and filling": [(local_searches, "MOST_VARIABLES", 0)],
     "CMA-ES on rippled functions": [(local_searches, "COVARIANCE_SEARCHES", 0)],
-    "fresh starts": [(allocation.Allocation, "fresh_start_chance", lambda _: 0)],
-    "descents at the ends, after the first": [(local_searches, "TO_AN_END", 0)],
-    "inherited curvature": [(local_searches.LocalSearches, "_nearest_hessian", lambda *_: FAR)],
     "filling": [(allocation.Allocation, "_filling_share", lambda _: 0)],
 }
 

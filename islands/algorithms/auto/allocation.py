@@ -12,15 +12,14 @@ FIRST_SCANS, MORE_SCANS, RIPPLED = 3, 4, 1.0
 SLOWED, STALLED, STOPPED = 1.0, 0.3, 0.05
 EARLIEST, LATEST, LAST_START = 0.06, 0.3, 0.93  # for local searches, as shares of the budget
 # Trials for each child.
-MOST_TRIALS, FEWEST_TRIALS, FIRST_TRIALS_IF_MANY = 2.5, 0.02, 0.15
+MOST_TRIALS, FEWEST_TRIALS, FEWEST_TRIALS_IF_AMPLE, FIRST_TRIALS_IF_MANY = 2.5, 0.02, 0.3, 0.15
 TRIALS_IF_STALLED, TRIALS_IF_MOVING_AGAIN = 2.0, 0.1
 # How much of the front one descent's lead is worth. With more objectives it is a small patch.
 REACH, REACH_IF_MANY, REACH_AGAINST_FILLING = 0.5, 0.02, 0.02
 LEAST_LEAD_IF_MANY = 0.01  # less is lost in the gaps between the designs on a surface
 # Evaluations a variable: those that leave room to explore, and those that roughness 1 calls for.
 AMPLE, PER_ROUGHNESS = 700, 2500
-OTHER_BASIN = 0.005  # a fresh start that ends this far behind the front has met a local optimum
-FRESH_STARTS, FRESH_STARTS_IF_RUGGED, COVARIANCE_SEARCHES = 0.08, 0.4, 0.8
+COVARIANCE_SEARCHES = 0.8  # of those on a rippled function
 FILLING_GAP, LEAST_FILLING, MOST_FILLING, MOST_FILLED = 0.3, 0.03, 0.6, 20_000
 SURFACE_GAP, MOST_SURFACE_FILLING, MOST_ON_A_SURFACE = 0.1, 0.5, 10_000
 
@@ -35,7 +34,6 @@ class Allocation:
     roughness: float = 0.0
     evolution_pace: float = 0.0
     leads: list[tuple[float, int]] = field(default_factory=list)  # with their evaluations
-    ruggedness: float = 0.3  # the recent share of fresh starts that met a local optimum
     begun: bool = False
     stalled: bool = False
     polishing: bool = False  # whether a two-objective front is past its coarse search
@@ -53,10 +51,9 @@ class Allocation:
         self.scans.append(roughness)
         self.roughness = median(self.scans[-5:])
 
-    def note_local_search(self, lead: float, evaluations: int, fresh: bool) -> None:
+    def note_local_search(self, lead: float, evaluations: int) -> None:
         worth = lead - (LEAST_LEAD_IF_MANY if self.objectives > 2 else 0)
         self.leads = [*self.leads, (max(worth, 0.0), evaluations)][-8:]
-        self.ruggedness += fresh * 0.25 * ((lead < -OTHER_BASIN) - self.ruggedness)
 
     def note_children(self, count: int, depth: float) -> None:
         weight = min(1.0, count / (0.04 * self.budget))
@@ -85,9 +82,6 @@ class Allocation:
     def may_start(self) -> bool:
         return not self.filling and self.progress < (0.8 if self.rippled else LAST_START)
 
-    def fresh_start_chance(self) -> float:
-        return FRESH_STARTS + FRESH_STARTS_IF_RUGGED * self.ruggedness
-
     def _is_ample(self) -> bool:
         return self.budget >= AMPLE * self.variables
 
@@ -98,7 +92,7 @@ class Allocation:
         most, many = MOST_TRIALS * min(1.0, self.budget / (needed or 1)) ** 3, self.objectives > 2
         if not self.leads:
             return min(most, FIRST_TRIALS_IF_MANY) if many else most
-        fewest = self.ruggedness if self._is_ample() and not many else FEWEST_TRIALS
+        fewest = FEWEST_TRIALS_IF_AMPLE if self._is_ample() and not many else FEWEST_TRIALS
         pace = (REACH_IF_MANY if many else REACH) * self._local_pace(4)
         return min(most, max(fewest, pace / (self.evolution_pace + 1e-12)))
 
@@ -122,6 +116,5 @@ class Allocation:
             share = min(count / self.budget, MOST_SURFACE_FILLING)
             return float(share * (0.2 if self.rippled else 1))
         share = min(min((FILLING_GAP / pace) ** 0.5, MOST_FILLED) / self.budget, MOST_FILLING)
-        # Among local optima, a lucky find may yet outdo all filling.
-        share *= 0.5 if self.rippled else max(0.2, 1 - 2 * self.ruggedness)
+        share *= 0.5 if self.rippled else 0.4  # a lucky find may yet outdo all filling
         return float(max(share, LEAST_FILLING))

@@ -23,12 +23,11 @@ class Descent(LocalSearch):
     """Rounds that probe the slopes take turns with rounds that search along a Newton step.
 
     It lowers the weighted squares of the outputs' excess over the goal, so constraints need nothing
-    else. Without `outputs`, it is a fresh start, and evaluates its `point` first.
+    else. `outputs` are those at its `point`.
     """
 
-    outputs: Floats = field(default_factory=nothing)
+    outputs: Floats
     hessian: Floats = field(default_factory=nothing)
-    is_fresh: bool = False
     probe: float = PROBE
     searches: int = 0  # along the present direction; 0 while it probes
     gains: list[float] = field(default_factory=list)  # along each direction so far
@@ -45,18 +44,10 @@ class Descent(LocalSearch):
 
     def begin(self, rng: np.random.Generator) -> None:
         self.probe *= 1 + rng.random()  # or a second descent from here would repeat its designs
-        self.is_fresh = not len(self.outputs)
-        if self.is_fresh:
-            self._try(self.point[None])
-        else:
-            self._probe()
+        self._probe()
 
     def advance(self, rng: np.random.Generator) -> bool:
-        if len(self.outputs):
-            return self._follow_line() if self.searches else self._choose_direction()
-        self.outputs = self.results[0]
-        self._probe()
-        return bool(np.isfinite(self.outputs).all())
+        return self._follow_line() if self.searches else self._choose_direction()
 
     def _probe(self) -> None:
         self.searches = 0
@@ -87,8 +78,7 @@ class Descent(LocalSearch):
         units = np.where(norms[count:] > 1e-100, norms[count:] / steepness, 1)
         self.weights = np.append(np.ones(count), CONSTRAINT_WEIGHT / units**2)
         self.goal.place[count:] = -CONSTRAINT_MARGIN * units
-        if not len(self.hessian):
-            self.hessian = np.eye(len(self.point)) * FIRST_CURVATURE * steepness
+        self.hessian = np.eye(len(self.point)) * FIRST_CURVATURE * steepness
         return True
 
     def _follow_line(self) -> bool:

@@ -8,12 +8,7 @@ import numpy as np
 from islands.algorithms.auto.allocation import COVARIANCE_SEARCHES, FIRST_SCANS, Allocation
 from islands.algorithms.auto.descent import Descent
 from islands.algorithms.auto.goal import Goal
-from islands.algorithms.auto.local_search import (
-    CovarianceSearch,
-    LineScan,
-    LocalSearch,
-    reflected,
-)
+from islands.algorithms.auto.local_search import CovarianceSearch, LineScan, LocalSearch
 from islands.algorithms.cmaes.distribution import Distribution
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
@@ -22,11 +17,8 @@ from problems.arrays import Floats, Ints
 from problems.space import Space
 
 MOST_VARIABLES = 100  # a Newton step costs their cube
-MOST_AT_ONCE, MOST_CREDIT, REMEMBERED = 6, 200.0, 12
-TO_AN_END = 0.15
+MOST_AT_ONCE, MOST_CREDIT = 6, 200.0
 LONGEST = 0.15  # a descent's share of the budget; CMA-ES has twice as much
-# The decades, of a variable's range, over which a fresh start lies from its design.
-FRESH_REACH, FRESH_REACH_IF_RIPPLED = (-1.6, -0.3), (-1.7, -0.8)
 KINDS = {"scan": LineScan, "descent": Descent, "cmaes": CovarianceSearch}
 NO_TRIAL, TRIAL, MEASUREMENT = range(3)
 
@@ -50,7 +42,6 @@ class LocalSearches:
         self.allocation = Allocation(len(task.columns), len(self.columns))
         self._running: dict[int, LocalSearch] = {}
         self._under_way: dict[int, tuple[int, int]] = {}  # a search and its trial, by fingerprint
-        self._hessians: list[tuple[Floats, Floats]] = []  # of descents, with where they ended
         self._numbered = self._started = 0
         self._credit = 0.0
 
@@ -132,7 +123,6 @@ class LocalSearches:
             "allocation": asdict(self.allocation),
             "running": {n: (names[type(each)], asdict(each)) for n, each in self._running.items()},
             "under_way": dict(self._under_way),
-            "hessians": self._hessians,
             "counts": [self._numbered, self._started, self._credit],
         }
 
@@ -142,7 +132,7 @@ class LocalSearches:
             parts = {"goal": Goal, "distribution": Distribution}
             built = {key: part(**values[key]) for key, part in parts.items() if key in values}
             self._running[number] = KINDS[name](**values | built)
-        self._under_way, self._hessians = dict(state["under_way"]), state["hessians"]
+        self._under_way = dict(state["under_way"])
         self._numbered, self._started, self._credit = state["counts"]
 
     def _expect(self, genes: Floats, places: list[tuple[int, int]]) -> None:
@@ -165,9 +155,8 @@ class LocalSearches:
         outputs, count = self._outputs(designs), len(self._objectives)
         row, end = int(rng.integers(designs.size)), None
         # The ends come first, since they set the front's size.
-        if not scanning and (self._started < count <= 2 or rng.random() < TO_AN_END):
-            end = self._started if self._started < count <= 2 else int(rng.integers(count))
-            row = int(outputs[:, end].argmin())
+        if not scanning and self._started < count <= 2:
+            row, end = int(outputs[:, self._started].argmin()), self._started
         start: dict[str, Any] = {
             "genes": designs.genes[row],
             "point": (designs.genes[row, self.columns] - self._low) / (self._high - self._low),
@@ -180,35 +169,14 @@ class LocalSearches:
         draw = rng.random()
         if allocation.rippled and draw < COVARIANCE_SEARCHES and CovarianceSearch not in kinds:
             return CovarianceSearch(**start)
-        gap, hessian = self._nearest_hessian(start["point"])
-        settled = end is not None and gap < 1e-4
-        if settled or (self._started > 2 * count and 1 - draw < allocation.fresh_start_chance()):
-            reach = 10 ** rng.uniform(
-                *FRESH_REACH_IF_RIPPLED if allocation.rippled else FRESH_REACH
-            )
-            start["point"] = reflected(
-                start["point"] + reach * rng.standard_normal(len(self.columns))
-            )
-            return Descent(**start)
-        return Descent(**start, outputs=outputs[row], hessian=hessian)
-
-    def _nearest_hessian(self, point: Floats) -> tuple[float, Floats]:
-        """Curvature changes slowly along a front, so a descent need not learn it anew."""
-        if not self._hessians:
-            return np.inf, np.empty(0)
-        gaps = np.linalg.norm([end for end, _ in self._hessians] - point, axis=1)
-        return float(gaps.min()), self._hessians[gaps.argmin()][1]
+        return Descent(**start, outputs=outputs[row])
 
     def _learn_from(self, search: LocalSearch) -> None:
         if isinstance(search, LineScan):
             self.allocation.note_scan(search.roughness)
-            return
-        lead, fresh = float(np.nan_to_num(search.goal.lead)), True
-        if isinstance(search, Descent):
-            fresh = search.is_fresh
-            if search.gains and lead > -search.tolerance and np.isfinite(search.hessian).all():
-                self._hessians = [*self._hessians, (search.point, search.hessian)][-REMEMBERED:]
-        self.allocation.note_local_search(min(lead, 1e6), search.evaluations, fresh)
+        else:
+            lead = min(float(np.nan_to_num(search.goal.lead)), 1e6)
+            self.allocation.note_local_search(lead, search.evaluations)
 
     def _outputs(self, designs: Population) -> Floats:
         objectives = designs.objectives.take(self._objectives, axis=1)
