@@ -96,6 +96,28 @@ def test_a_state_goes_on_alike_in_every_phase(function, used, unused):
     assert unused not in kinds
 
 
+@pytest.mark.parametrize("start_evaluated", [True, False])
+def test_a_descent_with_the_optional_keys_of_format_2_is_restored(start_evaluated):
+    problem, rng = problem_of(valley), np.random.default_rng(3)
+    search, descents = new_search(problem, 7000), []
+    while not descents:
+        assert search.told < 7000
+        genes = search.ask(search.step, rng)
+        state = unpack(pack(search.state()))
+        running, under_way = state["local"]["running"], state["local"]["under_way"]
+        descents = [n for n, _ in under_way.values() if running[n][0] == "descent"]
+        tell(search, problem, genes, rng)
+    state["local"]["allocation"]["ruggedness"] = 0.3
+    running[descents[0]][1]["is_fresh"] = True
+    if not start_evaluated:
+        running[descents[0]][1]["outputs"] = np.empty(0)
+    twin = new_search(problem, 7000)
+    twin.restore(state)
+    assert (descents[0] in twin.state()["local"]["running"]) == start_evaluated
+    tell(twin, problem, genes, rng)
+    assert (twin.told, twin.state()["local"]["under_way"]) == (search.told, {})
+
+
 def test_no_local_search_waits_for_a_design_that_is_not_under_way():
     """Results come late and in any order, and some designs fail or are withdrawn."""
     problem, rng, out = problem_of(valley), np.random.default_rng(2), []

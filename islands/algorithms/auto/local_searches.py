@@ -21,6 +21,7 @@ MOST_AT_ONCE, MOST_CREDIT = 6, 200.0
 LONGEST = 0.15  # a descent's share of the budget; CMA-ES has twice as much
 KINDS = {"scan": LineScan, "descent": Descent, "cmaes": CovarianceSearch}
 NO_TRIAL, TRIAL, MEASUREMENT = range(3)
+UNUSED_KEYS = ("ruggedness", "is_fresh")  # a state of format 2 may hold them
 
 
 def continuous_columns(space: Space) -> Ints:
@@ -28,6 +29,10 @@ def continuous_columns(space: Space) -> Ints:
     for name, variable in space.variables.items():
         flags[space.spans[name]] &= not (variable.whole_genes or variable.needs_snapping)
     return np.flatnonzero(flags)
+
+
+def _in_use(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key not in UNUSED_KEYS}
 
 
 class LocalSearches:
@@ -127,12 +132,15 @@ class LocalSearches:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.allocation, self._running = Allocation(**state["allocation"]), {}
+        self.allocation, self._running = Allocation(**_in_use(state["allocation"])), {}
         for number, (name, values) in state["running"].items():
+            if name == "descent" and not len(values["outputs"]):
+                continue  # format 2 allows one whose start is not evaluated; it has nothing to lose
             parts = {"goal": Goal, "distribution": Distribution}
             built = {key: part(**values[key]) for key, part in parts.items() if key in values}
-            self._running[number] = KINDS[name](**values | built)
-        self._under_way = dict(state["under_way"])
+            self._running[number] = KINDS[name](**_in_use(values) | built)
+        trials = state["under_way"].items()
+        self._under_way = {mark: place for mark, place in trials if place[0] in self._running}
         self._numbered, self._started, self._credit = state["counts"]
 
     def _expect(self, genes: Floats, places: list[tuple[int, int]]) -> None:
