@@ -106,10 +106,10 @@ class Space:
 
     def decode(self, genes: Floats) -> dict[str, NDArray[Any]]:
         """An array per variable, with a leading axis. They are copies, free to be changed."""
-        return {
-            name: variable.decode(genes[:, self.places[name]])
-            for name, variable in self.variables.items()
-        }
+        values = {}
+        for name, variable in self.variables.items():  # a comprehension costs a call in Python 3.11
+            values[name] = variable.decode(genes[:, self.places[name]])
+        return values
 
     def designs(self, genes: Floats) -> Iterator[dict[str, Any]]:
         """The keyword arguments of a plain function, row by row."""

@@ -16,9 +16,9 @@ from islands.operators.decomposition import (
     spread_weights,
 )
 from islands.operators.distances import by_coordinate, nearest_neighbours
+from islands.operators.dominators import dominator_counts
 from islands.operators.mating import random_pairs
 from islands.operators.options import NonNegative
-from islands.operators.ranking import dominator_counts
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
 

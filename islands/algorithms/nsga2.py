@@ -12,12 +12,11 @@ from islands.algorithms.evolutionary import (
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
 from islands.operators.clones import fingerprints
-from islands.operators.crowding import crowded_order
-from islands.operators.generation import pooled_objectives, take_from_both
+from islands.operators.generation import breed_winners, survivors_of_many, survivors_of_two
 from islands.operators.mating import adjacent_pairs, neighbour_order, part_repeats, tournament
 from islands.operators.options import Probability
 from islands.operators.streams import draw_seed
-from problems.arrays import Ints
+from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
 
 
@@ -53,15 +52,30 @@ class NSGA2Search(EvolutionarySearch[NSGA2]):
     saved = EvolutionarySearch.saved | {"recent_pairs": "recent_pairs"}
     recent_pairs: Ints = np.empty(0, np.int64)
 
+    def __init__(self, options: NSGA2, task: Task) -> None:
+        super().__init__(options, task)
+        # In the usual case, breeding is one kernel and survival another.
+        by_tournament = options.mating == "tournament" and not self.layout.rounds
+        self._breeding = self.variation.kernel_arguments if by_tournament else None
+        self._survival = survivors_of_two if len(task.columns) == 2 else survivors_of_many
+        self._only_objectives = self._columns is None and (
+            len(task.schema.outputs) == len(task.columns) > 1
+        )
+
+    def ask(self, count: int, rng: np.random.Generator) -> Floats:
+        genes = self.population.genes
+        if self._breeding is None or len(genes) < self.size:
+            return super().ask(count, rng)
+        return breed_winners(genes, *self._breeding, count, rng.bit_generator.random_raw(3))
+
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
-        """With no constraints, extras or clones, the pool's genes need not be put together."""
         genes, objectives, constraints, violation = self.population
-        plain = len(genes) == self.size and not constraints.shape[1] and self._columns is None
-        if plain and len(pool := pooled_objectives(genes, objectives, *designs[:2])):
-            survivors = take_from_both(genes, designs.genes, pool, crowded_order(pool)[: self.size])
-            self.population = Population(*survivors, constraints, violation)
-        else:
-            super()._absorb(designs, rng)
+        if self._only_objectives and len(genes) == self.size:
+            genes, objectives = self._survival(genes, objectives, designs.genes, designs.objectives)
+            if len(genes):
+                self.population = Population(genes, objectives, constraints, violation)
+                return
+        super()._absorb(designs, rng)
 
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
         options, size = self.options, self.population.size

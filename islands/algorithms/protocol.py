@@ -134,8 +134,8 @@ class Search(Generic[Options]):
         """These designs are under way too, though the search did not propose them."""
 
     def tell(self, designs: Population, rng: np.random.Generator) -> None:
-        self.told += designs.size
-        if designs.size:
+        if count := designs.size:
+            self.told += count
             self._absorb(designs, rng)
 
     def note_time(self, evaluations: int, seconds: float) -> None:
@@ -196,4 +196,4 @@ class Search(Generic[Options]):
         return pool.take(rows)
 
     def _survivors(self, pool: Population, size: int, rng: np.random.Generator) -> Ints:
-        return crowded_order(self.ranked(pool))[:size]
+        return crowded_order(self.ranked(pool), size)

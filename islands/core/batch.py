@@ -1,5 +1,6 @@
 """Finished evaluations, failures too."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
@@ -52,7 +53,7 @@ class Batch:
                 outputs, constraints = outputs[:, :width].copy(), outputs[:, width:].copy()
                 violation = np.fmax(constraints[:, : len(schema.constraints)], 0).sum(axis=1)
             else:
-                constraints, violation = np.empty((len(genes), 0)), np.zeros(len(genes))
+                constraints, violation = _no_constraints(len(genes))
             objectives = outputs * schema.signs if schema.maximises else outputs
             self._designs = Population(genes, objectives, constraints, violation)
         return self._designs
@@ -115,3 +116,9 @@ class Batch:
         batch = cls.restore(state)
         batch.folders = {row: Folder(*each) for row, each in folders.items()}
         return batch
+
+
+@functools.lru_cache(maxsize=4)
+def _no_constraints(count: int) -> tuple[Floats, Floats]:
+    """Populations can share these, since their arrays are never changed."""
+    return np.empty((count, 0)), np.zeros(count)

@@ -60,18 +60,9 @@ class Evaluator:
 
     def run(self, genes: Floats) -> Iterator[Batch]:
         """A batch after each call, so that no finished evaluation waits for the next."""
-        space = self._schema.space
-        if not self.problem.vectorized:
-            for row, values in enumerate(space.designs(genes)):
-                yield self._evaluate(genes[row : row + 1], values)
-            return
-        while len(genes):
-            # A square array reads either way, so the first answer that we accept is not square.
-            square = not self._orientation_is_known and len(genes) <= len(self._schema.outputs)
-            now, genes = (genes[:1], genes[1:]) if square else (genes, genes[:0])
-            batch = self._evaluate(now, space.decode(now))
-            self._orientation_is_known |= len(batch.failures) < len(now)
-            yield batch
+        if self._orientation_is_known and len(genes):  # one call, for which a generator is slow
+            return iter([self._evaluate(genes, self._schema.space.decode(genes))])
+        return self._first_calls(genes) if self.problem.vectorized else self._call_by_row(genes)
 
     def close(self) -> None:
         self.sandbox.close()
@@ -83,6 +74,19 @@ class Evaluator:
         if self.isolate or self.timeout:
             return self.sandbox.call(genes, self.timeout and self.timeout * len(genes))
         return call(self.problem, values, len(genes))
+
+    def _call_by_row(self, genes: Floats) -> Iterator[Batch]:
+        for row, values in enumerate(self._schema.space.designs(genes)):
+            yield self._evaluate(genes[row : row + 1], values)
+
+    def _first_calls(self, genes: Floats) -> Iterator[Batch]:
+        """A square array reads either way, so the first answer that we accept is not square."""
+        while len(genes):
+            square = not self._orientation_is_known and len(genes) <= len(self._schema.outputs)
+            now, genes = (genes[:1], genes[1:]) if square else (genes, genes[:0])
+            batch = self._evaluate(now, self._schema.space.decode(now))
+            self._orientation_is_known |= len(batch.failures) < len(now)
+            yield batch
 
     def _evaluate(self, genes: Floats, values: dict[str, Any]) -> Batch:
         began, count, retried = perf_counter(), len(genes), 0

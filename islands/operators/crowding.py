@@ -4,20 +4,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from islands.operators.compiled import helper, kernel, unsigned
-from islands.operators.ranking import dominator_sets, ranks_of_sets, sort_orders, sweep
+from islands.operators.ranking import column_ranks, sorted_columns, sweep
+from islands.operators.sorting import sorted_rows, stable_order
 from problems.arrays import Floats, Ints
 
 Rows = NDArray[np.uint64]
 
 
-def crowded_order(objectives: Floats) -> Ints:
-    """NSGA-II's order, best first: by rank, and within a front the least crowded first."""
-    if objectives.shape[1] == 2:
-        return _crowded_fitness_of_two(objectives, objectives[:, 0].argsort()).argsort()
-    orders = sort_orders(objectives)
+def crowded_order(objectives: Floats, size: int) -> Ints:
+    """The first `size` in NSGA-II's order: by rank, and within a front the least crowded first."""
     if objectives.shape[1] == 1:
-        return np.asarray(orders[0])
-    return _crowded_fitness(objectives, orders).argsort()
+        return objectives[:, 0].argsort()[:size]
+    order = best_of_two if objectives.shape[1] == 2 else best_of_many
+    return order(np.ascontiguousarray(objectives), size)
+
+
+@kernel
+def best_of_two(objectives: Floats, size: int) -> Ints:
+    return stable_order(_crowded_fitness_of_two(objectives, sorted_rows(objectives)))[:size]
+
+
+@kernel
+def best_of_many(objectives: Floats, size: int) -> Ints:
+    rows = sorted_rows(objectives)
+    columns, orders = sorted_columns(objectives, rows)
+    ranks = column_ranks(columns, orders, size)
+    distances, fitness = _crowding_distances(columns, ranks, orders), np.empty(len(rows))
+    for place in range(len(rows)):
+        fitness[unsigned(rows[place])] = ranks[place] + 1 / (2 + distances[place])
+    return stable_order(fitness)[:size]
 
 
 @kernel
@@ -43,26 +58,17 @@ def _crowded_fitness_of_two(objectives: Floats, order: Ints) -> Floats:
     return fitness
 
 
-@kernel
-def _crowded_fitness(objectives: Floats, orders: Ints) -> Floats:
-    ranks = ranks_of_sets(dominator_sets(objectives, orders))
-    fitness = _crowding_distances(objectives, ranks, orders)
-    for design, rank in enumerate(ranks):
-        fitness[design] = rank + 1 / (2 + fitness[design])
-    return fitness
-
-
 @helper
-def _crowding_distances(objectives: Floats, ranks: Ints, orders: Ints) -> Floats:
+def _crowding_distances(columns: Floats, ranks: Ints, orders: Ints) -> Floats:
     """NSGA-II's crowding within each front. Ends are infinite, unless the objective is flat."""
     distances = np.zeros(len(ranks))
     links, ends = _new_links(ranks)
-    for objective in range(objectives.shape[1]):
+    for objective in range(len(columns)):
         _link_fronts(ranks, orders[objective], links, ends)
         for design in range(len(ranks)):
             rank, before, after = unsigned(ranks[design]), links[design, 0], links[design, 1]
-            width = objectives[ends[rank, 1], objective] - objectives[ends[rank, 0], objective]
-            share = (objectives[after, objective] - objectives[before, objective]) / width
+            width = columns[objective, ends[rank, 1]] - columns[objective, ends[rank, 0]]
+            share = (columns[objective, after] - columns[objective, before]) / width
             inside = (before != unsigned(design)) & (after != unsigned(design))
             distances[design] += (share if inside else np.inf) if width else 0.0
     return distances

@@ -5,7 +5,10 @@ import numpy as np
 from islands.operators.clones import are_distinct
 from islands.operators.compiled import helper, kernel, unsigned
 from islands.operators.crossover import simulated_binary
+from islands.operators.crowding import best_of_many, best_of_two
+from islands.operators.mating import tournament
 from islands.operators.mutation import polynomial
+from islands.operators.streams import Stream, seed_of
 from problems.arrays import Flags, Floats, Ints
 
 
@@ -30,20 +33,50 @@ def breed_numbers(
 
 
 @kernel
-def pooled_objectives(
-    genes: Floats, objectives: Floats, more_genes: Floats, more_objectives: Floats
+def breed_winners(
+    genes: Floats,
+    columns: Ints,
+    low: Floats,
+    high: Floats,
+    whole: Flags,
+    table: Floats,
+    settings: Floats,
+    count: int,
+    draws: Stream,
 ) -> Floats:
-    """Two populations' objectives laid end to end; or no rows, if a design is there twice."""
-    count = (len(genes) + len(more_genes)) * are_distinct(genes, more_genes)
-    return rows_of_both(objectives, more_objectives, np.arange(count))
+    """`count` children of tournament winners among `genes`, which are kept best first.
+
+    The three raw `draws` become the seeds that the steps would draw if they ran apart.
+    """
+    mates = tournament(len(genes), count + count % 2, seed_of(draws[0]))
+    one, other = seed_of(draws[1]), seed_of(draws[2])
+    children = breed_numbers(genes, mates, columns, low, high, whole, table, settings, one, other)
+    return children[:count]
 
 
 @kernel
-def take_from_both(
-    genes: Floats, more_genes: Floats, objectives: Floats, rows: Ints
+def survivors_of_two(
+    genes: Floats, objectives: Floats, more_genes: Floats, more_objectives: Floats
 ) -> tuple[Floats, Floats]:
-    """Rows of two tables of genes laid end to end, with their objectives."""
-    return rows_of_both(genes, more_genes, rows), rows_of_both(objectives, objectives, rows)
+    """NSGA-II's next genes and objectives, for two objectives; none if a design is there twice."""
+    pool = _pooled(objectives, more_objectives)
+    rows = best_of_two(pool, len(genes) * are_distinct(genes, more_genes))
+    return rows_of_both(genes, more_genes, rows), rows_of_both(pool, pool, rows)
+
+
+@kernel
+def survivors_of_many(
+    genes: Floats, objectives: Floats, more_genes: Floats, more_objectives: Floats
+) -> tuple[Floats, Floats]:
+    """The same for more. They are apart so that a run compiles only one."""
+    pool = _pooled(objectives, more_objectives)
+    rows = best_of_many(pool, len(genes) * are_distinct(genes, more_genes))
+    return rows_of_both(genes, more_genes, rows), rows_of_both(pool, pool, rows)
+
+
+@helper
+def _pooled(first: Floats, second: Floats) -> Floats:
+    return rows_of_both(first, second, np.arange(len(first) + len(second)))
 
 
 @helper

@@ -1,15 +1,17 @@
-"""Pareto dominance: ranks and counts. Objectives are minimised.
+"""Pareto ranks. Objectives are minimised.
 
-Equal vectors do not dominate each other. Sorting is left to numpy, which is faster than numba.
+Equal vectors do not dominate each other.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from islands.operators.compiled import helper, kernel, unsigned
+from islands.operators.dominators import Bitsets
+from islands.operators.sorting import sorted_rows, stable_order
 from problems.arrays import Floats, Ints
 
-Bitsets = NDArray[np.uint64]
+BLOCK_WORDS = 4
+BLOCK_BITS = 64 * BLOCK_WORDS
 
 
 def penalised(objectives: Floats, violation: Floats) -> Floats:
@@ -56,35 +58,33 @@ def blended(objectives: Floats, share: float) -> Floats:
     return points
 
 
-def sort_orders(objectives: Floats) -> Ints:
-    """Row k lists the designs from the best to the worst on objective k."""
-    return np.ascontiguousarray(objectives.T).argsort()
-
-
 def pareto_ranks(objectives: Floats) -> Ints:
     """0 for the non-dominated, 1 for those only they dominate, and so on.
 
     Cost: O(n log n) for one or two objectives; otherwise O(m n^2 / 64), in n^2 / 4 bytes.
     """
-    if objectives.shape[1] > 2:
-        return _many_objective_ranks(objectives, sort_orders(objectives))
-    return _sweep_ranks(objectives, objectives[:, 0].argsort())
+    many = objectives.shape[1] > 2
+    return (_ranks_of_many if many else _ranks_of_two)(np.ascontiguousarray(objectives))
 
 
 @kernel
-def _many_objective_ranks(objectives: Floats, orders: Ints) -> Ints:
-    return ranks_of_sets(dominator_sets(objectives, orders))
+def _ranks_of_two(objectives: Floats) -> Ints:
+    return sweep(objectives, sorted_rows(objectives))
 
 
 @kernel
-def _sweep_ranks(objectives: Floats, order: Ints) -> Ints:
-    return sweep(objectives, order)
+def _ranks_of_many(objectives: Floats) -> Ints:
+    rows = sorted_rows(objectives)
+    columns, orders = sorted_columns(objectives, rows)
+    ranks = np.empty(len(rows), np.int64)
+    for place, rank in enumerate(column_ranks(columns, orders, len(rows))):
+        ranks[rows[place]] = rank
+    return ranks
 
 
 @helper
 def sweep(objectives: Floats, order: Ints) -> Ints:
     """In lexicographic order, a design joins the first front whose latest member is above it."""
-    _break_ties(objectives, order)
     ranks, latest = np.empty(len(order), np.int64), np.full(2 * len(order) + 2, np.nan)
     rank, half, last = unsigned(0), unsigned(1), unsigned(objectives.shape[1] - 1)
     first = np.nan
@@ -102,111 +102,89 @@ def sweep(objectives: Floats, order: Ints) -> Ints:
     return ranks
 
 
-@helper
-def _break_ties(objectives: Floats, order: Ints) -> None:
-    """Shell-sort each run of equal first objectives by the last."""
-    last, start = objectives.shape[1] - 1, 0
-    for stop in range(1, len(order) + 1):
-        opener = objectives[unsigned(order[unsigned(start)]), 0]
-        if stop < len(order) and objectives[unsigned(order[stop]), 0] == opener:
-            continue
-        step = stop - start
-        while step > 1:
-            step = step // 3 + 1 if step > 2 else 1
-            for place in range(start + step, stop):
-                design = order[place]
-                while place - step >= start and (
-                    objectives[order[place - step], last] > objectives[design, last]
-                ):
-                    order[place] = order[place - step]
-                    place -= step
-                order[place] = design
-        start = stop
+@kernel
+def sorted_columns(objectives: Floats, rows: Ints) -> tuple[Floats, Ints]:
+    """Each objective's values for `rows`, which are in lexicographic order, and their own order."""
+    count, width = objectives.shape
+    columns, orders = np.empty((width, count)), np.empty((width, count), np.int64)
+    for place in range(count):
+        orders[0, place] = place
+        for objective in range(width):
+            columns[objective, place] = objectives[unsigned(rows[place]), objective]
+    for objective in range(1, width):
+        order = stable_order(columns[objective])
+        for place in range(count):
+            orders[objective, place] = order[place]
+    return columns, orders
 
 
 @kernel
-def dominator_sets(objectives: Floats, orders: Ints) -> Bitsets:
-    """Bit j of row i says that j dominates i: it is no worse on every objective, and not equal."""
-    count, width = objectives.shape
-    words = (count + 63) // 64
-    sets = np.full((count, words), ~np.uint64(0))
-    for objective in range(width):
-        order, no_worse, start = orders[objective], np.zeros(words, np.uint64), 0
-        for place, design in enumerate(order):
-            no_worse[design >> 6] |= _bit(design)
-            value = objectives[design, objective]
-            if place + 1 == count or objectives[order[place + 1], objective] != value:
-                for tied in order[start : place + 1]:
-                    for word in range(words):
-                        sets[tied, word] &= no_worse[word]
-                start = place + 1
-    # Equal designs hold each other, and tie on the first objective.
-    for place, design in enumerate(orders[0]):
-        for other in orders[0, place:]:
-            if objectives[other, 0] != objectives[design, 0]:
-                break
-            if holds(sets, design, other) and holds(sets, other, design):
-                sets[design, other >> 6] &= ~_bit(other)
-                sets[other, design >> 6] &= ~_bit(design)
-    return sets
+def column_ranks(columns: Floats, orders: Ints, wanted: int) -> Ints:
+    """The ranks of `sorted_columns`. If `wanted` designs have rank 0, all others are given 1.
 
-
-@helper
-def _bit(design: int) -> np.uint64:
-    return np.uint64(1) << np.uint64(design & 63)
-
-
-@helper
-def holds(sets: Bitsets, row: int, design: int) -> bool:
-    return bool(sets[row, design >> 6] & _bit(design))
-
-
-def dominator_counts(objectives: Floats) -> Ints:
-    """How many designs dominate each."""
-    sets = dominator_sets(objectives, sort_orders(objectives))
-    return np.asarray(np.bitwise_count(sets).sum(axis=1, dtype=np.int64))
-
-
-@helper
-def ranks_of_sets(sets: Bitsets) -> Ints:
-    """A design has more dominators than any of them has, so a counting sort puts them before it."""
-    count = len(sets)
-    sizes, starts = np.zeros(count, np.int64), np.zeros(count + 1, np.int64)
+    Each design joins the first front that holds none of its dominators, by binary search.
+    """
+    sets, count = _earlier_in_all(orders), columns.shape[1]
+    ranks, repeats, leading = np.zeros(count, np.int64), np.zeros(count, np.bool_), min(count, 1)
+    for design in range(1, count):
+        repeat, found = True, unsigned(0)
+        for objective in range(len(columns)):
+            repeat &= columns[objective, design] == columns[objective, design - 1]
+        for block in range(design // BLOCK_BITS + 1):
+            for word in range(BLOCK_WORDS):
+                found |= sets[block, design, word]
+        ranks[design], repeats[design] = ranks[design - 1] if repeat else int(found > 0), repeat
+        leading += 1 - ranks[design]
+    if leading >= wanted:
+        return ranks
+    members, fronts = np.empty((count, len(sets) * BLOCK_WORDS), np.uint64), 1
     for design in range(count):
-        for word in range(sets.shape[1]):
-            sizes[design] += bit_count(sets[design, word])
-        starts[sizes[design] + 1] += 1
-    for size in range(count):
-        starts[size + 1] += starts[size]
-    order = np.empty(count, np.int64)
-    for design in range(count):
-        order[starts[sizes[design]]] = design
-        starts[sizes[design]] += 1
-    return _place_in_fronts(sets, order)
-
-
-@helper
-def bit_count(word: np.uint64) -> int:
-    """The compiler knows this loop, and makes one instruction of it."""
-    count = 0
-    while word:
-        word &= word - np.uint64(1)
-        count += 1
-    return count
-
-
-@helper
-def _place_in_fronts(sets: Bitsets, order: Ints) -> Ints:
-    """Each design joins the first front that holds none of its dominators, by binary search."""
-    members = np.zeros(sets.shape, np.uint64)
-    ranks, fronts = np.empty(len(sets), np.int64), 0
-    for design in order:
-        rank, beyond = 0, fronts
+        if not ranks[design]:
+            continue
+        rank, beyond = (ranks[design - 1], 0) if repeats[design] else (1, fronts)
         while rank < beyond:
-            middle, shared = (rank + beyond) // 2, np.uint64(0)
-            for word in range(sets.shape[1]):
-                shared |= members[middle, word] & sets[design, word]
-            rank, beyond = (middle + 1, beyond) if shared else (rank, middle)
-        members[rank, design >> 6] |= _bit(design)
-        ranks[design], fronts = rank, max(fronts, rank + 1)
+            middle, found = (rank + beyond) >> 1, unsigned(0)
+            for block in range(design // BLOCK_BITS + 1):
+                for word in range(BLOCK_WORDS):
+                    found |= (
+                        members[unsigned(middle), BLOCK_WORDS * block + word]
+                        & sets[block, design, word]
+                    )
+            rank, beyond = (middle + 1, beyond) if found else (rank, middle)
+        if rank == fronts:
+            for word in range(members.shape[1]):
+                members[rank, word] = 0
+            fronts += 1
+        members[rank, design >> 6] |= unsigned(1) << unsigned(design & 63)
+        ranks[design] = rank
     return ranks
+
+
+@helper
+def _earlier_in_all(orders: Ints) -> Bitsets:
+    """For each design, those that come before it in every order: its dominators and its equals.
+
+    They are found a block at a time, whose bits the processor keeps in registers. The first order
+    is 0, 1, 2 and so on, so a block is filled only for its own designs and those after them.
+    """
+    count, zero, one = orders.shape[1], unsigned(0), unsigned(1)
+    sets = np.empty((-(-count // BLOCK_BITS), count, BLOCK_WORDS), np.uint64)
+    bits, left = np.zeros((BLOCK_BITS + 1, BLOCK_WORDS), np.uint64), orders.copy()
+    for bit in range(BLOCK_BITS):
+        bits[bit, bit >> 6] = one << unsigned(bit & 63)
+    for block in range(len(sets)):
+        first = unsigned(block * BLOCK_BITS)
+        for objective in range(len(orders)):
+            a = b = c = d = kept = zero
+            fresh = ~zero if objective == 0 else zero
+            for place in range(count - block * BLOCK_BITS):
+                design = unsigned(left[objective, place])
+                sets[block, design, 0] = (sets[block, design, 0] | fresh) & a
+                sets[block, design, 1] = (sets[block, design, 1] | fresh) & b
+                sets[block, design, 2] = (sets[block, design, 2] | fresh) & c
+                sets[block, design, 3] = (sets[block, design, 3] | fresh) & d
+                own = min(design - first, unsigned(BLOCK_BITS))
+                a, b, c, d = a | bits[own, 0], b | bits[own, 1], c | bits[own, 2], d | bits[own, 3]
+                left[objective, kept] = design
+                kept += unsigned(own == BLOCK_BITS)
+    return sets

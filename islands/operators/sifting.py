@@ -1,27 +1,55 @@
 """The non-dominated rows of a large table. Cost: O(n log n), or O(m n^2) from four objectives."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from islands.operators.compiled import helper, kernel, unsigned
-from islands.operators.ranking import Bitsets, bit_count
-from islands.operators.sorting import sorted_rows
+from islands.operators.dominators import Bitsets, bit_count
+from islands.operators.sorting import sorted_rows, stable_order
 from problems.arrays import Flags, Floats, Ints
 
-BANDS, SAMPLE = 64, 500
+Bands = NDArray[np.uint8]
+BANDS, SAMPLE, ROWS_IN_A_STRIP = 64, 500, 4
 
 
 def sift(points: Floats) -> Flags:
     points = np.ascontiguousarray(points)
-    order = sorted_rows(points, 0)
     if points.shape[1] == 2:
-        return _sift_two(points, order)
+        rows, flags = _near_the_front(points), np.zeros(len(points), bool)
+        near = points.take(rows, axis=0)
+        flags[rows] = _sift_two(near, sorted_rows(near))
+        return flags
+    order = sorted_rows(points)
     if points.shape[1] == 3:
-        return _sift_three(points, order, sorted_rows(points, 1))
+        return _sift_three(points, order, stable_order(points[:, 1].copy()))
     flags, ordered = np.empty(len(points), bool), points.take(order, axis=0)
     sample = np.sort(ordered[:: len(points) // SAMPLE + 1], axis=0)
     edges = sample[np.arange(BANDS) * len(sample) // BANDS]
     flags[order] = _sift_in_order(ordered, np.ascontiguousarray(edges.T))
     return flags
+
+
+@kernel
+def _near_the_front(points: Floats) -> Ints:
+    """The rows that none in a lower strip of the first objective dominates. That needs no sort."""
+    count, low, high = len(points), np.inf, -np.inf
+    for row in range(count):
+        low, high = min(low, points[row, 0]), max(high, points[row, 0])
+    scale = (count // ROWS_IN_A_STRIP) / (high - low)
+    if not 0 < scale < np.inf:
+        return np.arange(count)
+    strips, least = np.empty(count, np.uint32), np.full(count // ROWS_IN_A_STRIP + 2, np.inf)
+    for row in range(count):
+        strips[row] = np.int32((points[row, 0] - low) * scale)
+        above = unsigned(strips[row] + 1)
+        least[above] = min(least[above], points[row, 1])
+    for strip in range(1, len(least)):
+        least[strip] = min(least[strip], least[strip - 1])
+    rows, found = np.empty(count, np.int64), unsigned(0)
+    for row in range(count):
+        rows[found] = row
+        found += unsigned(points[row, 1] < least[strips[row]])
+    return rows[:found]
 
 
 @kernel
@@ -60,56 +88,54 @@ def _sift_three(points: Floats, order: Ints, by_second: Ints) -> Flags:
 
 @kernel
 def _sift_in_order(points: Floats, edges: Floats) -> Flags:
-    """Only a row that lies in no higher band on any objective can dominate, and those are few."""
+    """Only an earlier, non-dominated row in no higher band on any objective need be compared.
+
+    For each objective and band, `sets` has the non-dominated rows that lie in it or below.
+    """
     count, width = points.shape
-    bands, sets = _band_sets(points, edges)
-    flags, suspects, stop = np.ones(count, np.bool_), np.empty(sets.shape[2], np.uint64), 0
+    sets = np.zeros(((count + 63) // 64, width, BANDS), np.uint64)
+    flags, leaders, found = np.empty(count, np.bool_), np.empty((count, width)), 0
+    bands = _bands(points, edges)
     for row in range(count):
-        while stop < count and points[stop, 0] <= points[row, 0]:
-            stop += 1
-        words = (stop + 63) // 64
-        for word in range(words):
-            suspects[word] = sets[1, bands[row, 1], word]
-        for objective in range(2, width):
-            band = bands[row, objective]
-            for word in range(words):
-                suspects[word] &= sets[objective, band, word]
-        flags[row] = not _any_dominates(points, row, suspects, words)
+        flags[row] = not _is_dominated(points, bands, row, leaders, sets, found)
+        if flags[row]:
+            word, bit = unsigned(found >> 6), unsigned(1) << unsigned(found & 63)
+            for objective in range(1, width):
+                leaders[found, objective], own = points[row, objective], bands[row, objective]
+                for band in range(BANDS):
+                    sets[word, objective, band] |= bit if band >= own else unsigned(0)
+            leaders[found, 0], found = points[row, 0], found + 1
     return flags
 
 
 @helper
-def _band_sets(points: Floats, edges: Floats) -> tuple[Ints, Bitsets]:
-    """Each value's band; and for each objective and band, the rows in it or below."""
-    count, width = points.shape
-    bands = np.zeros((count, width), np.int64)
-    sets = np.zeros((width, BANDS, (count + 63) // 64), np.uint64)
-    for objective in range(1, width):
-        for row in range(count):
-            band, half = 0, BANDS // 2
-            while half:
-                band += half * (edges[objective, band + half] <= points[row, objective])
-                half >>= 1
-            bands[row, objective] = band
-            sets[objective, band, row >> 6] |= np.uint64(1) << np.uint64(row & 63)
-        for band in range(1, BANDS):
-            for word in range(sets.shape[2]):
-                sets[objective, band, word] |= sets[objective, band - 1, word]
-    return bands, sets
+def _bands(points: Floats, edges: Floats) -> Bands:
+    bands = np.zeros(points.shape, np.uint8)
+    for objective in range(1, points.shape[1]):
+        for row in range(len(points)):
+            band = 0
+            for edge in range(BANDS):
+                band += edges[objective, edge] < points[row, objective]
+            bands[row, objective] = min(band, BANDS - 1)
+    return bands
 
 
 @helper
-def _any_dominates(points: Floats, row: int, suspects: Bitsets, words: int) -> bool:
-    for word in range(words - 1, -1, -1):
-        left = suspects[word]
+def _is_dominated(
+    points: Floats, bands: Bands, row: int, leaders: Floats, sets: Bitsets, found: int
+) -> bool:
+    for word in range((found + 63) // 64 - 1, -1, -1):
+        left = ~unsigned(0)
+        for objective in range(1, points.shape[1]):
+            left &= sets[unsigned(word), objective, bands[row, objective]]
         while left:
             lower = left - np.uint64(1)
-            other = 64 * word + bit_count(lower & ~left)
+            other = unsigned(64 * word + bit_count(lower & ~left))
             left &= lower
             no_worse, better = True, False
             for objective in range(points.shape[1]):
-                no_worse &= points[other, objective] <= points[row, objective]
-                better |= points[other, objective] < points[row, objective]
+                no_worse &= leaders[other, objective] <= points[row, objective]
+                better |= leaders[other, objective] < points[row, objective]
             if no_worse and better:
                 return True
     return False

@@ -1,16 +1,19 @@
-"""Orders of a table's rows: by one column, and among equals by the columns after it."""
+"""Orders of values, and of a table's rows. No value may be NaN."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from islands.operators.compiled import helper, kernel, unsigned
 from problems.arrays import Floats, Ints
 
-DIGIT_BITS, DIGITS = 11, 3
-ROW_BITS = 64 - DIGITS * DIGIT_BITS
+Buckets = NDArray[np.uint32]
+FULL_BUCKET = 12  # fewer values than this are left to the insertion sort
 
 
 def lexicographic_order(points: Floats) -> Ints:
-    """As `np.lexsort` from the first column on, which is slow, so only the ties go through it."""
+    """As `sorted_rows`, but with no kernel, so that a driver need not load numba."""
     order = points[:, 0].argsort()
     first = points[:, 0][order]
     if len(ties := np.flatnonzero(first[1:] == first[:-1])):
@@ -21,53 +24,122 @@ def lexicographic_order(points: Floats) -> Ints:
 
 
 @kernel
-def sorted_rows(points: Floats, column: int) -> Ints:
-    """A radix sort, which on thousands of rows is quicker than numpy. No value may be NaN.
-
-    A key is a value's highest bits, above its row's number. Only rows that tie on those bits are
-    compared.
-    """
-    count, mask = len(points), unsigned(2**DIGIT_BITS - 1)
-    values = np.empty(count)
-    for row in range(count):
-        values[row] = points[row, column] + 0.0  # turns -0 into 0
-    keys, spare = values.view(np.uint64), np.empty(count, np.uint64)
-    starts = np.zeros((DIGITS, 2**DIGIT_BITS), np.uint32)
-    for row in range(count):
-        flip = unsigned(np.int64(keys[row]) >> 63) | unsigned(1) << unsigned(63)
-        keys[row] = key = (keys[row] ^ flip) >> unsigned(ROW_BITS) << unsigned(ROW_BITS) | unsigned(
-            row
-        )
-        for digit in range(DIGITS):
-            starts[digit, key >> unsigned(ROW_BITS + digit * DIGIT_BITS) & mask] += 1
-    for digit in range(DIGITS):
-        total, shift = 0, unsigned(ROW_BITS + digit * DIGIT_BITS)
-        for bucket in range(2**DIGIT_BITS):
-            starts[digit, bucket], total = total, total + starts[digit, bucket]
-        for row in range(count):
-            place = starts[digit, keys[row] >> shift & mask]
-            spare[place], starts[digit, keys[row] >> shift & mask] = keys[row], place + 1
-        keys, spare = spare, keys
-    order, start = spare.view(np.int64), 0
-    for row in range(count):
-        order[row] = keys[row] & unsigned(2**ROW_BITS - 1)
-    for stop in range(1, count + 1):
-        if stop == count or (keys[stop] ^ keys[stop - 1]) >> unsigned(ROW_BITS):
+def sorted_rows(points: Floats) -> Ints:
+    """By the first column, and among equals by the columns after it."""
+    values = np.empty(len(points))
+    for row in range(len(points)):
+        values[row] = points[row, 0]
+    order, start = stable_order(values), 0
+    for stop in range(1, len(order) + 1):
+        if stop == len(order) or (
+            values[unsigned(order[unsigned(stop)])] != values[unsigned(order[unsigned(start)])]
+        ):
             if stop - start > 1:
-                _shell_sort(points, column, order, start, stop)
+                _shell_sort(points, order, start, stop)
             start = stop
     return order
 
 
+@kernel
+def stable_order(values: Floats) -> Ints:
+    """A bucket sort, which keeps equal values in their order. Cost: O(n).
+
+    The first buckets cut the values' range evenly. One that is full is cut again by the values'
+    bits, which takes few rounds however unevenly they lie.
+    """
+    count, one = len(values), unsigned(1)
+    keys, spare_keys = np.empty(count, np.int64), np.empty(count, np.int64)
+    order, spare_order = np.empty(count, np.int64), np.empty(count, np.int64)
+    buckets, starts = np.empty(count, np.uint32), np.empty(2 * count + 2, np.uint32)
+    full, waiting = np.empty((count // FULL_BUCKET + 1, 2), np.uint64), 0
+    start, stop = unsigned(0), unsigned(count)
+    used = _cut_evenly(values, spare_keys, buckets)
+    for place in range(count):
+        spare_order[place] = place
+    while True:
+        for bucket in range(used):
+            starts[bucket] = 0
+        for place in range(start, stop):
+            starts[buckets[place]] += 1
+        total = start
+        for bucket in range(used):
+            size, starts[bucket] = starts[bucket], total
+            if size >= FULL_BUCKET:
+                full[waiting, 0], full[waiting, 1], waiting = total, total + size, waiting + 1
+            total += size
+        for place in range(start, stop):
+            target = starts[buckets[place]]
+            starts[buckets[place]] = target + one
+            keys[target], order[target] = spare_keys[place], spare_order[place]
+        used = unsigned(0)
+        while waiting and not used:
+            waiting -= 1
+            start, stop = full[waiting, 0], full[waiting, 1]
+            used = _cut_by_bits(keys, start, stop, buckets)
+        if not used:
+            _insertion_sort(keys, order)
+            return order
+        for place in range(start, stop):
+            spare_keys[place], spare_order[place] = keys[place], order[place]
+
+
 @helper
-def _shell_sort(points: Floats, first: int, order: Ints, start: int, stop: int) -> None:
+def _cut_evenly(values: Floats, keys: Ints, buckets: Buckets) -> np.uint64:
+    """Each value's bucket, and a whole number that sorts as it does. Returns the buckets used."""
+    least, most = 2**63 - 1, -(2**63) + 1
+    for place in range(len(values)):
+        keys[place] = key = _flipped(np.float64(values[place] + 0.0).view(np.int64))  # -0 is 0
+        least, most = min(least, key), max(most, key)
+    low = np.int64(_flipped(least)).view(np.float64)
+    scale = 2 * len(values) / (np.int64(_flipped(most)).view(np.float64) - low)
+    even = 0 < scale < np.inf
+    for place in range(len(values)):
+        buckets[place] = np.int32((values[place] - low) * scale if even else 0.0)
+    return np.uint64(2 * len(values) + 1)
+
+
+@helper
+def _flipped(bits: Any) -> Any:
+    """From a float's bits to a number that rises with it, and back."""
+    return bits ^ ((bits >> 63) & (2**63 - 1))
+
+
+@helper
+def _cut_by_bits(keys: Ints, start: int, stop: int, buckets: Buckets) -> np.uint64:
+    """Returns the buckets used, which is none if the keys are all equal."""
+    least = most = keys[start]
+    for place in range(start, stop):
+        least, most = min(least, keys[place]), max(most, keys[place])
+    span, shift, step = unsigned(most) - unsigned(least), unsigned(0), unsigned(32)
+    while step:
+        shift += step * unsigned(span >> (shift + step) >= stop - start)
+        step >>= unsigned(1)
+    for place in range(start, stop):
+        buckets[place] = (unsigned(keys[place]) - unsigned(least)) >> shift
+    return np.uint64((span >> shift) + unsigned(span > 0))
+
+
+@helper
+def _insertion_sort(keys: Ints, order: Ints) -> None:
+    one = unsigned(1)
+    for place in range(one, unsigned(len(keys))):
+        key, row = keys[place], order[place]
+        if keys[place - one] > key:
+            while place and keys[place - one] > key:
+                keys[place], order[place] = keys[place - one], order[place - one]
+                place -= one
+            keys[place], order[place] = key, row
+
+
+@helper
+def _shell_sort(points: Floats, order: Ints, start: int, stop: int) -> None:
     step, last = stop - start, points.shape[1] - 1
     while step > 1:
         step = step // 3 + 1 if step > 5 else 1
         for place in range(start + step, stop):
             row = order[place]
             while place - step >= start:
-                other, column = order[place - step], first
+                other, column = order[place - step], 0
                 while column < last and points[other, column] == points[row, column]:
                     column += 1
                 if points[other, column] <= points[row, column]:

@@ -20,6 +20,12 @@ def draw_seed(rng: np.random.Generator) -> int:
 
 
 @helper
+def seed_of(draw: Any) -> int:
+    """What `draw_seed` makes of one raw draw."""
+    return int(np.int64(draw >> np.uint64(1)))
+
+
+@helper
 def open_stream(seed: int) -> Stream:
     stream = np.empty(1, np.uint64)
     stream[0] = seed

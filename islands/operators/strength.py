@@ -11,7 +11,8 @@ from islands.operators.distances import (
     nearest_neighbours,
     squared_distances,
 )
-from islands.operators.ranking import Bitsets, dominator_sets, penalised, scaled, sort_orders
+from islands.operators.dominators import Bitsets, dominator_sets, sort_orders
+from islands.operators.ranking import penalised, scaled
 from problems.arrays import Floats, Ints
 
 

@@ -64,9 +64,12 @@ class IslandLoop:
 
         If the caller stops midway, a state saved then goes on with these same children.
         """
+        left, parts = limit - self.told, []
         if self._pending is None:
-            self._pending = self.ask(min(self.search.step, limit - self.told))
-        children, parts = self._pending[: limit - self.told], []
+            self._pending = self.ask(min(self.search.step, left))
+        children = pending = self._pending
+        if too_many := len(pending) > left:
+            children = pending[:left]
         if self._journalled is not None:
             parts = self._recall(children, self._journalled)
             if not parts:
@@ -75,14 +78,16 @@ class IslandLoop:
         for part in evaluate(children):
             parts.append(part)
             yield part
-        if len(self._pending) > limit - self.told:
-            self.search.withdraw(self._pending[limit - self.told :])
+        if too_many:
+            self.search.withdraw(pending[left:])
         self._pending = None
-        self.tell(Batch.join(parts))
+        self.tell(parts[0] if len(parts) == 1 else Batch.join(parts))
 
     def ask(self, count: int) -> Floats:
         """Start points first, and then the search's children."""
-        began, genes = perf_counter(), self._next_designs(count)
+        began = perf_counter()
+        starting = self._start_asked < len(self._start)
+        genes = self._start_points(count) if starting else self._children(count)
         self._search_seconds += perf_counter() - began
         return genes
 
@@ -91,9 +96,8 @@ class IslandLoop:
         before, self._seconds_taken = self._seconds_taken, self._search_seconds
         return self._seconds_taken - before
 
-    def _next_designs(self, count: int) -> Floats:
-        if self._start_asked == len(self._start):
-            return self._children(count)
+    def _start_points(self, count: int) -> Floats:
+        """With children after them, once they run out."""
         given = self._start[self._start_asked :][:count]
         self._start_asked += len(given)
         self.search.expect(given)
@@ -113,7 +117,7 @@ class IslandLoop:
 
     def tell(self, batch: Batch) -> None:
         began = perf_counter()
-        self.told += len(batch)
+        self.told += len(batch.genes)
         if len(self._start):
             done = np.isin(fingerprints(self._start), fingerprints(batch.genes))
             self._start_asked -= int(done[: self._start_asked].sum())

@@ -16,9 +16,10 @@ def usable_designs(
     count: int, search: Search[Any], seen: SeenDesigns | None, rng: np.random.Generator
 ) -> Floats:
     """Only a space that is all but used up yields a design that has been seen."""
-    rules, found, size = search.task.rules, list[Floats](), count
+    rules, size = search.task.rules, count
     if rules is None and seen is None:
         return search.ask(count, rng)
+    found: list[Floats] = []
     for _ in range(BREEDING_TRIES):
         genes = asked = search.ask(size, rng)
         if rules is None and seen is not None and not found and seen.add_if_all_new(genes):

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -42,9 +42,9 @@ def read_outputs(returned: Any, names: Sequence[str]) -> Floats:
 
 def read_output_columns(returned: Any, names: Sequence[str], count: int) -> Floats:
     """A vectorised function's outputs as a (count, outputs) array."""
-    if _is_plain(returned, count, len(names)):
-        return np.array(returned, order="C")
-    if type(returned) is tuple and returned and all(_is_plain(each, count) for each in returned):
+    if _is_plain(returned, (count, len(names))):
+        return returned.copy()
+    if type(returned) is tuple and returned and all(_is_plain(each, (count,)) for each in returned):
         returned = np.array(returned).T.copy()  # the usual case, which has no labels to check
     if type(returned) is not np.ndarray or returned.dtype.names:
         if _is_bare_non_finite(returned) and len(names) > 1:
@@ -65,7 +65,7 @@ def read_output_columns(returned: Any, names: Sequence[str], count: int) -> Floa
     return values
 
 
-def _is_plain(values: Any, *shape: int) -> bool:
+def _is_plain(values: Any, shape: tuple[int, ...]) -> TypeGuard[Floats]:
     return type(values) is np.ndarray and values.shape == shape and values.dtype == _FLOAT
 
 

@@ -1,3 +1,4 @@
+import moocore
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,17 +6,11 @@ from hypothesis import given
 from islands.core.dominance import non_dominated
 from islands.operators import crowding
 from islands.operators.clones import fingerprints, first_occurrences, new_rows
-from islands.operators.generation import pooled_objectives
-from islands.operators.ranking import (
-    blended,
-    dominator_counts,
-    pareto_ranks,
-    penalised,
-    scaled,
-    sort_orders,
-)
+from islands.operators.dominators import dominator_counts
+from islands.operators.generation import survivors_of_many, survivors_of_two
+from islands.operators.ranking import blended, pareto_ranks, penalised, scaled
 from islands.operators.sifting import sift
-from islands.operators.sorting import lexicographic_order, sorted_rows
+from islands.operators.sorting import lexicographic_order, sorted_rows, stable_order
 from islands.operators.thinning import evenly_spread
 from tests.helpers import dominates
 from tests.kernels.strategies import fronts, objective_sets, seeds
@@ -69,21 +64,41 @@ def test_penalised_objectives_give_constrained_domination(points, seed):
     )
 
 
+@pytest.mark.parametrize("levels", [3, 12, 10**9])
+@pytest.mark.parametrize(("count", "width"), [(256, 3), (257, 4), (700, 3), (700, 6)])
+def test_ranks_over_several_blocks_of_bits(count, width, levels):
+    points = np.random.default_rng(count).integers(levels, size=(count, width)) * 1.0
+    assert pareto_ranks(points).tolist() == moocore.pareto_rank(points).tolist()
+
+
+def test_ranks_of_a_chain_in_which_every_design_is_a_front():
+    places = np.random.default_rng(0).permutation(600)
+    assert pareto_ranks(np.outer(places, [1.0, 2.0, 3.0])).tolist() == places.tolist()
+
+
 @given(seeds)
 def test_crowding_without_ties(seed):
     rng = np.random.default_rng(seed)
-    for width in (2, 3):
+    for width in (2, 3, 5):
         points = rng.random((rng.integers(1, 40), width))
         expected = slow_crowded_fitness(points)
-        general = crowding._crowded_fitness(points, sort_orders(points))
-        assert general == pytest.approx(expected)
-        assert expected[crowding.crowded_order(points)] == pytest.approx(np.sort(expected))
+        for size in (1, len(points) // 3, len(points)):
+            rows = crowding.crowded_order(points, size)
+            assert len(set(rows.tolist())) == size
+            assert expected[rows] == pytest.approx(np.sort(expected)[:size])
+
+
+@given(objective_sets(widths=(3, 5)), seeds)
+def test_the_best_few_are_the_first_of_the_whole_order_with_ties_too(points, seed):
+    whole, size = crowding.crowded_order(points, len(points)), seed % (len(points) + 1)
+    assert (np.diff(pareto_ranks(points)[whole]) >= 0).all()
+    assert crowding.crowded_order(points, size).tolist() == whole[:size].tolist()
 
 
 @given(objective_sets(widths=(2,)))
 def test_crowding_with_ties(points):
     """Equal points may swap their distances, so the values are compared as a set."""
-    fitness = crowding._crowded_fitness_of_two(points, points[:, 0].argsort())
+    fitness = crowding._crowded_fitness_of_two(points, sorted_rows(points))
     ranks, expected = pareto_ranks(points), slow_crowded_fitness(points)
     assert np.floor(fitness).tolist() == ranks.tolist()
     for rank in set(ranks):
@@ -144,14 +159,42 @@ def test_lexicographic_order_with_signed_zeros_and_values_a_rounding_apart(point
     points = (points - 0.5) * (1 + rng.integers(3, size=points.shape) * 2e-16)
     points *= rng.choice([-1, 1, 1e-320, 1e299], points.shape)
     assert lexicographic_order(points).tolist() == np.lexsort(points.T[::-1]).tolist()
-    order = sorted_rows(points, column := seed % points.shape[1])
+    order = sorted_rows(points)
     assert sorted(order) == list(range(len(points)))
-    assert points[order, column:].tolist() == sorted(points[:, column:].tolist())
+    assert points[order].tolist() == sorted(points.tolist())
 
 
-@given(objective_sets(widths=(1, 3, 9), least=2, most=12))
-def test_a_pool_is_empty_exactly_if_it_has_a_clone(genes):
-    objectives, half = genes * 2, len(genes) // 2
-    pool = pooled_objectives(genes[:half], objectives[:half], genes[half:], objectives[half:])
+SPREADS = {
+    "even": lambda rng, count: rng.normal(size=count),
+    "over all magnitudes": lambda rng, count: 10 ** rng.uniform(-323, 308, count),
+    "few values": lambda rng, count: rng.integers(-2, 3, count) * rng.choice([-1.0, 1.0], count),
+    "a rounding apart": lambda rng, count: 1 + rng.integers(40, size=count) * 2.0**-52,
+    "one outlier": lambda rng, count: np.append(rng.random(count), 1e30),
+    "too wide to subtract": lambda rng, count: rng.uniform(-1, 1, count) * 1.7e308,
+    "too narrow to divide by": lambda rng, count: rng.integers(-99, 99, count) * 5e-324,
+    "infinite": lambda rng, count: rng.choice([-np.inf, -1, 0, 1, np.inf], count),
+}
+
+
+@pytest.mark.parametrize("spread", SPREADS)
+@pytest.mark.parametrize("count", [0, 1, 2, 11, 12, 13, 200, 5000])
+def test_the_bucket_sort_is_stable_however_the_values_lie(spread, count):
+    values = SPREADS[spread](np.random.default_rng(count), count)
+    assert stable_order(values).tolist() == values.argsort(kind="stable").tolist()
+
+
+@pytest.mark.parametrize("spread", [name for name in SPREADS if name != "infinite"])
+def test_sifting_two_objectives_however_the_values_lie(spread):
+    rng = np.random.default_rng(0)
+    points = np.column_stack([SPREADS[spread](rng, 400) for _ in range(2)])
+    assert sift(points).tolist() == moocore.is_nondominated(points, keep_weakly=True).tolist()
+
+
+@given(objective_sets(widths=(2, 3, 9), least=2, most=30))
+def test_survival_in_one_kernel_gives_up_exactly_if_there_is_a_clone(genes):
+    objectives, half = np.cos(9 * genes), len(genes) // 2
+    survive = survivors_of_two if genes.shape[1] == 2 else survivors_of_many
+    kept = survive(genes[:half], objectives[:half], genes[half:], objectives[half:])
     distinct = len(np.unique(genes, axis=0)) == len(genes)
-    assert pool.tolist() == objectives.tolist() * distinct
+    rows = crowding.crowded_order(objectives, half * distinct)
+    assert [each.tolist() for each in kept] == [genes[rows].tolist(), objectives[rows].tolist()]

@@ -204,9 +204,10 @@ def test_designs_are_picked_at_their_shares():
     assert np.bincount(rows) / 20_000 == pytest.approx([0.1, 0.3, 0.1, 0.1, 0.2, 0.2], abs=0.015)
 
 
-def test_nsga2s_fused_kernels_give_what_the_separate_steps_do(monkeypatch):
+@pytest.mark.parametrize("name", ["zdt1", "dtlz2"])
+def test_nsga2s_fused_kernels_give_what_the_separate_steps_do(monkeypatch, name):
     def front():
-        problem = islands.benchmark("zdt1", variables=3)  # few, so that clones occur
+        problem = islands.benchmark(name, variables=3)  # few, so that clones occur
         return local(problem, islands.NSGA2(population=21), generations=40).objectives
 
     fused = front()

@@ -57,7 +57,8 @@ class LocalSearches:
         return sum(len(each.trials) - each.asked for each in self._running.values())
 
     def ask(self, most: int) -> Floats:
-        parts, places = [], list[tuple[int, int]]()
+        parts: list[Floats] = []
+        places: list[tuple[int, int]] = []
         for number, search in self._running.items():
             if len(points := search.trials[search.asked : search.asked + most - len(places)]):
                 genes = search.genes[None].repeat(len(points), 0)

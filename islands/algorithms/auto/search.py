@@ -229,8 +229,8 @@ class AutoSearch(EvolutionarySearch[Auto]):
             self.slack = float(np.quantile(self.population.violation, 0.8))
         pool = self._without_clones(Population.join((self.relaxed, designs)))
         violation = np.maximum(pool.violation - self.slack * left**3, 0)
-        order = crowded_order(penalised(self._blended(pool), violation))
-        self.relaxed = pool.take(order[: self.size])
+        ranked = penalised(self._blended(pool), violation)
+        self.relaxed = pool.take(crowded_order(ranked, self.size))
 
 
 @kernel
