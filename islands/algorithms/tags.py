@@ -21,4 +21,5 @@ def remember(tags: Tags, children: Floats, values: Ints) -> None:
 
 def recall(tags: Tags, genes: Floats) -> Ints:
     """Each design's tag, or -1 if it was not bred here."""
-    return np.array([tags.pop(mark, -1) for mark in fingerprints(genes).tolist()], np.int64)
+    found = map(tags.pop, fingerprints(genes).tolist(), itertools.repeat(-1))
+    return np.fromiter(found, np.int64, len(genes))

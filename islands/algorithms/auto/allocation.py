@@ -104,8 +104,10 @@ class Allocation:
         return TRIALS_IF_MOVING_AGAIN if moving else TRIALS_IF_STALLED
 
     def _local_pace(self, searches: int) -> float:
-        leads = self.leads[-searches:]
-        return sum(lead for lead, _ in leads) / max(1, sum(count for _, count in leads))
+        total, evaluations = 0.0, 0
+        for lead, count in self.leads[-searches:]:
+            total, evaluations = total + lead, evaluations + count
+        return total / max(1, evaluations)
 
     def _filling_share(self) -> float:
         """N even points leave a gap of c / N, so one more gains c / N^2. It must beat searching."""
