@@ -70,16 +70,21 @@ def _thin_along_rays(depths: Singles, rays: Singles, size: int) -> Flags:
 
 @helper
 def _reach(depths: Singles, rays: Singles) -> Singles:
-    reach = np.empty((len(depths), RAYS), np.float32)
+    """No length is negative, so the least has the least bits.
+
+    Of floats, the compiler would store only those that fell, which is slow on AMD's processors.
+    """
+    reach = np.empty((len(depths), RAYS), np.int32)
     for point in range(len(depths)):
         depth = depths[point, 0]
         for ray in range(RAYS):
-            reach[point, ray] = depth * rays[0, ray]
+            reach[point, ray] = np.float32(depth * rays[0, ray]).view(np.int32)
         for objective in range(1, depths.shape[1]):
             depth = depths[point, objective]
             for ray in range(RAYS):
-                reach[point, ray] = min(reach[point, ray], depth * rays[objective, ray])
-    return reach
+                length = np.float32(depth * rays[objective, ray]).view(np.int32)
+                reach[point, ray] = min(reach[point, ray], length)
+    return reach.view(np.float32)
 
 
 @helper
