@@ -12,7 +12,8 @@ from islands.algorithms.evolutionary import (
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
 from islands.operators.clones import fingerprints
-from islands.operators.generation import breed_winners, survivors_of_many, survivors_of_two
+from islands.operators.crowding import best_of_many, best_of_two
+from islands.operators.generation import breed_winners, take_from_both
 from islands.operators.mating import adjacent_pairs, neighbour_order, part_repeats, tournament
 from islands.operators.options import Probability
 from islands.operators.streams import draw_seed
@@ -54,10 +55,10 @@ class NSGA2Search(EvolutionarySearch[NSGA2]):
 
     def __init__(self, options: NSGA2, task: Task) -> None:
         super().__init__(options, task)
-        # In the usual case, breeding is one kernel and survival another.
+        # In the usual case, breeding is one kernel and survival two.
         by_tournament = options.mating == "tournament" and not self.layout.rounds
         self._breeding = self.variation.kernel_arguments if by_tournament else None
-        self._survival = survivors_of_two if len(task.columns) == 2 else survivors_of_many
+        self._best = best_of_two if len(task.columns) == 2 else best_of_many
         self._only_objectives = self._columns is None and (
             len(task.schema.outputs) == len(task.columns) > 1
         )
@@ -71,7 +72,9 @@ class NSGA2Search(EvolutionarySearch[NSGA2]):
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
         genes, objectives, constraints, violation = self.population
         if self._only_objectives and len(genes) == self.size:
-            genes, objectives = self._survival(genes, objectives, designs.genes, designs.objectives)
+            more_genes, more_objectives, _, _ = designs
+            rows = self._best(objectives, more_objectives, self.size)
+            genes, objectives = take_from_both(genes, objectives, more_genes, more_objectives, rows)
             if len(genes):
                 self.population = Population(genes, objectives, constraints, violation)
                 return

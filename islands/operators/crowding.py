@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from islands.operators.compiled import helper, kernel, unsigned
 from islands.operators.ranking import column_ranks, sorted_columns, sweep
-from islands.operators.sorting import sorted_rows, stable_order
+from islands.operators.sorting import break_ties, first_column, stable_order
 from problems.arrays import Floats, Ints
 
 Rows = NDArray[np.uint64]
@@ -15,24 +15,38 @@ def crowded_order(objectives: Floats, size: int) -> Ints:
     """The first `size` in NSGA-II's order: by rank, and within a front the least crowded first."""
     if objectives.shape[1] == 1:
         return objectives[:, 0].argsort()[:size]
-    order = best_of_two if objectives.shape[1] == 2 else best_of_many
-    return order(np.ascontiguousarray(objectives), size)
+    best = best_of_two if objectives.shape[1] == 2 else best_of_many
+    return best(np.ascontiguousarray(objectives), np.empty((0, objectives.shape[1])), size)
 
 
 @kernel
-def best_of_two(objectives: Floats, size: int) -> Ints:
-    return stable_order(_crowded_fitness_of_two(objectives, sorted_rows(objectives)))[:size]
+def best_of_two(first: Floats, second: Floats, size: int) -> Ints:
+    """The `crowded_order` of two tables laid end to end, for two objectives."""
+    objectives = _joined(first, second)
+    order = stable_order(first_column(objectives))
+    break_ties(objectives, order)
+    return stable_order(_crowded_fitness_of_two(objectives, order))[:size]
 
 
 @kernel
-def best_of_many(objectives: Floats, size: int) -> Ints:
-    rows = sorted_rows(objectives)
-    columns, orders = sorted_columns(objectives, rows)
+def best_of_many(first: Floats, second: Floats, size: int) -> Ints:
+    """The same for more. They are apart so that a run compiles only one."""
+    rows, columns, orders = sorted_columns(_joined(first, second))
     ranks = column_ranks(columns, orders, size)
     distances, fitness = _crowding_distances(columns, ranks, orders), np.empty(len(rows))
     for place in range(len(rows)):
         fitness[unsigned(rows[place])] = ranks[place] + 1 / (2 + distances[place])
     return stable_order(fitness)[:size]
+
+
+@helper
+def _joined(first: Floats, second: Floats) -> Floats:
+    values = np.empty(first.size + second.size)
+    for place, value in enumerate(first.flat):
+        values[place] = value
+    for place, value in enumerate(second.flat):
+        values[unsigned(first.size + place)] = value
+    return values.reshape(len(first) + len(second), first.shape[1])
 
 
 @kernel

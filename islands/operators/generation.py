@@ -5,7 +5,6 @@ import numpy as np
 from islands.operators.clones import are_distinct
 from islands.operators.compiled import helper, kernel, unsigned
 from islands.operators.crossover import simulated_binary
-from islands.operators.crowding import best_of_many, best_of_two
 from islands.operators.mating import tournament
 from islands.operators.mutation import polynomial
 from islands.operators.streams import Stream, seed_of
@@ -55,28 +54,12 @@ def breed_winners(
 
 
 @kernel
-def survivors_of_two(
-    genes: Floats, objectives: Floats, more_genes: Floats, more_objectives: Floats
+def take_from_both(
+    genes: Floats, objectives: Floats, more_genes: Floats, more_objectives: Floats, rows: Ints
 ) -> tuple[Floats, Floats]:
-    """NSGA-II's next genes and objectives, for two objectives; none if a design is there twice."""
-    pool = _pooled(objectives, more_objectives)
-    rows = best_of_two(pool, len(genes) * are_distinct(genes, more_genes))
-    return rows_of_both(genes, more_genes, rows), rows_of_both(pool, pool, rows)
-
-
-@kernel
-def survivors_of_many(
-    genes: Floats, objectives: Floats, more_genes: Floats, more_objectives: Floats
-) -> tuple[Floats, Floats]:
-    """The same for more. They are apart so that a run compiles only one."""
-    pool = _pooled(objectives, more_objectives)
-    rows = best_of_many(pool, len(genes) * are_distinct(genes, more_genes))
-    return rows_of_both(genes, more_genes, rows), rows_of_both(pool, pool, rows)
-
-
-@helper
-def _pooled(first: Floats, second: Floats) -> Floats:
-    return rows_of_both(first, second, np.arange(len(first) + len(second)))
+    """Rows of two populations laid end to end; or no rows, if a design is there twice."""
+    rows = rows[: len(rows) * are_distinct(genes, more_genes)]
+    return rows_of_both(genes, more_genes, rows), rows_of_both(objectives, more_objectives, rows)
 
 
 @helper

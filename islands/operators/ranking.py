@@ -7,7 +7,7 @@ import numpy as np
 
 from islands.operators.compiled import helper, kernel, unsigned
 from islands.operators.dominators import Bitsets
-from islands.operators.sorting import sorted_rows, stable_order
+from islands.operators.sorting import break_ties, first_column, stable_order
 from problems.arrays import Floats, Ints
 
 BLOCK_WORDS = 4
@@ -63,19 +63,21 @@ def pareto_ranks(objectives: Floats) -> Ints:
 
     Cost: O(n log n) for one or two objectives; otherwise O(m n^2 / 64), in n^2 / 4 bytes.
     """
-    many = objectives.shape[1] > 2
-    return (_ranks_of_many if many else _ranks_of_two)(np.ascontiguousarray(objectives))
+    objectives = np.ascontiguousarray(objectives)
+    if objectives.shape[1] > 2:
+        return _ranks_of_many(objectives)
+    return _sweep_ranks(objectives, objectives[:, 0].argsort())  # our sort takes long to compile
 
 
 @kernel
-def _ranks_of_two(objectives: Floats) -> Ints:
-    return sweep(objectives, sorted_rows(objectives))
+def _sweep_ranks(objectives: Floats, order: Ints) -> Ints:
+    break_ties(objectives, order)
+    return sweep(objectives, order)
 
 
 @kernel
 def _ranks_of_many(objectives: Floats) -> Ints:
-    rows = sorted_rows(objectives)
-    columns, orders = sorted_columns(objectives, rows)
+    rows, columns, orders = sorted_columns(objectives)
     ranks = np.empty(len(rows), np.int64)
     for place, rank in enumerate(column_ranks(columns, orders, len(rows))):
         ranks[rows[place]] = rank
@@ -103,8 +105,10 @@ def sweep(objectives: Floats, order: Ints) -> Ints:
 
 
 @kernel
-def sorted_columns(objectives: Floats, rows: Ints) -> tuple[Floats, Ints]:
-    """Each objective's values for `rows`, which are in lexicographic order, and their own order."""
+def sorted_columns(objectives: Floats) -> tuple[Ints, Floats, Ints]:
+    """The rows in lexicographic order; each objective's values for them; and the order of those."""
+    rows = stable_order(first_column(objectives))
+    break_ties(objectives, rows)
     count, width = objectives.shape
     columns, orders = np.empty((width, count)), np.empty((width, count), np.int64)
     for place in range(count):
@@ -115,7 +119,7 @@ def sorted_columns(objectives: Floats, rows: Ints) -> tuple[Floats, Ints]:
         order = stable_order(columns[objective])
         for place in range(count):
             orders[objective, place] = order[place]
-    return columns, orders
+    return rows, columns, orders
 
 
 @kernel

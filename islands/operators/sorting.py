@@ -26,18 +26,29 @@ def lexicographic_order(points: Floats) -> Ints:
 @kernel
 def sorted_rows(points: Floats) -> Ints:
     """By the first column, and among equals by the columns after it."""
+    order = stable_order(first_column(points))
+    break_ties(points, order)
+    return order
+
+
+@helper
+def first_column(points: Floats) -> Floats:
     values = np.empty(len(points))
     for row in range(len(points)):
         values[row] = points[row, 0]
-    order, start = stable_order(values), 0
-    for stop in range(1, len(order) + 1):
-        if stop == len(order) or (
-            values[unsigned(order[unsigned(stop)])] != values[unsigned(order[unsigned(start)])]
-        ):
+    return values
+
+
+@helper
+def break_ties(points: Floats, order: Ints) -> None:
+    """In place, from an order by the first column to that of `sorted_rows`."""
+    start, opener = 0, np.nan
+    for stop in range(len(order) + 1):
+        value = points[unsigned(order[stop]), 0] if stop < len(order) else np.nan
+        if value != opener:
             if stop - start > 1:
                 _shell_sort(points, order, start, stop)
-            start = stop
-    return order
+            start, opener = stop, value
 
 
 @kernel
@@ -133,16 +144,17 @@ def _insertion_sort(keys: Ints, order: Ints) -> None:
 
 @helper
 def _shell_sort(points: Floats, order: Ints, start: int, stop: int) -> None:
-    step, last = stop - start, points.shape[1] - 1
+    """By the columns after the first."""
+    step, last = stop - start, unsigned(points.shape[1] - 1)
     while step > 1:
         step = step // 3 + 1 if step > 5 else 1
         for place in range(start + step, stop):
-            row = order[place]
+            row = unsigned(order[unsigned(place)])
             while place - step >= start:
-                other, column = order[place - step], 0
+                other, column = unsigned(order[unsigned(place - step)]), min(unsigned(1), last)
                 while column < last and points[other, column] == points[row, column]:
-                    column += 1
+                    column += unsigned(1)
                 if points[other, column] <= points[row, column]:
                     break
-                order[place], place = other, place - step
-            order[place] = row
+                order[unsigned(place)], place = other, place - step
+            order[unsigned(place)] = row

@@ -7,7 +7,7 @@ from islands.core.dominance import non_dominated
 from islands.operators import crowding
 from islands.operators.clones import fingerprints, first_occurrences, new_rows
 from islands.operators.dominators import dominator_counts
-from islands.operators.generation import survivors_of_many, survivors_of_two
+from islands.operators.generation import take_from_both
 from islands.operators.ranking import blended, pareto_ranks, penalised, scaled
 from islands.operators.sifting import sift
 from islands.operators.sorting import lexicographic_order, sorted_rows, stable_order
@@ -190,11 +190,10 @@ def test_sifting_two_objectives_however_the_values_lie(spread):
     assert sift(points).tolist() == moocore.is_nondominated(points, keep_weakly=True).tolist()
 
 
-@given(objective_sets(widths=(2, 3, 9), least=2, most=30))
-def test_survival_in_one_kernel_gives_up_exactly_if_there_is_a_clone(genes):
-    objectives, half = np.cos(9 * genes), len(genes) // 2
-    survive = survivors_of_two if genes.shape[1] == 2 else survivors_of_many
-    kept = survive(genes[:half], objectives[:half], genes[half:], objectives[half:])
-    distinct = len(np.unique(genes, axis=0)) == len(genes)
-    rows = crowding.crowded_order(objectives, half * distinct)
+@given(objective_sets(widths=(1, 3, 9), least=2, most=12), seeds)
+def test_no_rows_are_taken_exactly_if_there_is_a_clone(genes, seed):
+    objectives, half = genes * 2, len(genes) // 2
+    rows = np.random.default_rng(seed).permutation(len(genes))[:half]
+    kept = take_from_both(genes[:half], objectives[:half], genes[half:], objectives[half:], rows)
+    rows = rows[: half * (len(np.unique(genes, axis=0)) == len(genes))]
     assert [each.tolist() for each in kept] == [genes[rows].tolist(), objectives[rows].tolist()]
