@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from islands.core.design_buffer import DesignBuffer
 from islands.core.dominance import non_dominated
 from islands.core.population import Population
 from islands.operators.niches import beaten_counts
@@ -13,12 +14,13 @@ from problems.schema import Schema
 
 LEAST_VIOLATING = 20
 SHORTEST_ROUND, LONG_ROUND_GENES = 4096, 2_000_000
+BATCHES_IN_A_BUFFER = 400  # at first; it grows if it must
 
 
 class Archive:
     """The feasible designs that no other dominates, each with the island that found it.
 
-    New designs wait in a list and are filtered in rounds, which costs O(log n) a design. A round
+    New designs wait in a buffer and are filtered in rounds, which costs O(log n) a design. A round
     is a fixed number of designs, and thinning happens only at its end: so what the archive holds
     does not depend on how the designs were batched, or on when somebody looked.
     """
@@ -27,7 +29,7 @@ class Archive:
         self.limit = limit
         self._kept = self.least_violating = Population.empty(schema)
         self._origins: Ints = np.empty(0, np.int64)
-        self._waiting: list[tuple[Population, int]] = []
+        self._waiting: DesignBuffer | None = None
         self._left_in_round = self._round = _round_length(schema, limit)
         self._constrained = bool(schema.constraints)
 
@@ -35,17 +37,18 @@ class Archive:
         if self._constrained:
             designs = self._feasible(designs)
         while designs.size >= self._left_in_round:
-            self._waiting.append((designs.between(0, self._left_in_round), origin))
+            self._wait(designs.between(0, self._left_in_round), origin)
             designs = designs.between(self._left_in_round, designs.size)
             self._filter()
             self._kept, self._origins = self._thinned()
             self._left_in_round = self._round
         if designs.size:
-            self._waiting.append((designs, origin))
+            self._wait(designs, origin)
             self._left_in_round -= designs.size
 
     def front(self) -> tuple[Population, Ints]:
         self._filter()
+        self._waiting = None  # or a Result would hold its memory
         return self._thinned()
 
     def state(self) -> dict[str, Any]:
@@ -62,6 +65,12 @@ class Archive:
         self.least_violating = Population(**state["least_violating"])
         self._left_in_round = state["left_in_round"]
 
+    def _wait(self, designs: Population, origin: int) -> None:
+        if self._waiting is None:
+            most = min(self._round, LONG_ROUND_GENES // designs.genes.shape[1])
+            self._waiting = DesignBuffer(designs, min(most, BATCHES_IN_A_BUFFER * designs.size))
+        self._waiting.append(designs, origin)
+
     def _feasible(self, designs: Population) -> Population:
         rows = np.flatnonzero(designs.violation == 0)
         if len(rows) or self._kept.size or self._waiting:
@@ -73,14 +82,11 @@ class Archive:
         return designs.take(rows)
 
     def _filter(self) -> None:
-        if not self._waiting:
+        if self._waiting is None or not self._waiting.size:
             return
-        parts = [self._kept, *(designs for designs, _ in self._waiting)]
-        sizes = [part.size for part in parts]
-        origins = np.repeat([origin for _, origin in self._waiting], sizes[1:])
-        self._waiting = []
-        rows = self._candidates(np.concatenate([part.objectives for part in parts]))
-        kept = _gather(parts, rows)
+        waiting, origins = self._waiting.drain()
+        rows = self._candidates(np.concatenate([self._kept.objectives, waiting.objectives]))
+        kept = _gather(self._kept, waiting, rows)
         self._kept, self._origins = kept, np.concatenate([self._origins, origins])[rows]
         self._drop_repeats()
 
@@ -145,16 +151,12 @@ def _round_length(schema: Schema, limit: int) -> int:
     return max(SHORTEST_ROUND, limit, long if len(schema.objectives) == 2 else 0)
 
 
-def _gather(parts: list[Population], rows: Ints) -> Population:
-    """Ascending `rows` of the parts laid end to end. Each is copied once, and the rest never."""
-    starts = np.cumsum([0, *(part.size for part in parts)])
-    cuts = np.searchsorted(rows, starts).tolist()
-    gathered = Population(*(np.empty((len(rows), *column.shape[1:])) for column in parts[0]))
-    for part, start, a, b in zip(parts, starts.tolist(), cuts, cuts[1:], strict=False):
-        if a < b:
-            chosen = rows[a:b] - start
-            for column, into in zip(part, gathered, strict=True):
-                column.take(chosen, 0, into[a:b], "clip")  # any other mode copies twice
+def _gather(first: Population, second: Population, rows: Ints) -> Population:
+    """Ascending `rows` of the two laid end to end. Each is copied once, and the rest never."""
+    gathered, cut = first.with_room_for(len(rows)), np.searchsorted(rows, first.size)
+    for one, other, into in zip(first, second, gathered, strict=True):
+        one.take(rows[:cut], 0, into[:cut], "clip")  # any other mode copies twice
+        other.take(rows[cut:] - first.size, 0, into[cut:], "clip")
     return gathered
 
 

@@ -49,6 +49,10 @@ class Population(NamedTuple):
             violation.take(rows),
         )
 
+    def with_room_for(self, count: int) -> "Population":
+        """Arrays as wide as these, still to be filled."""
+        return Population(*(np.empty((count, *column.shape[1:])) for column in self))
+
     def between(self, start: int, stop: int) -> "Population":
         return Population(*(column[start:stop] for column in self))
 

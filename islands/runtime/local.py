@@ -17,7 +17,7 @@ from topology.router import Router
 
 # A call this long is recorded at once. Quicker ones gather for a quarter of a second at most.
 SLOW_CALL_SECONDS, GATHER_SECONDS = 0.02, 0.25
-GATHER_STEPS_SECONDS = 0.002
+GATHER_STEPS_SECONDS = 0.004
 
 
 class LocalLink:
