@@ -179,7 +179,8 @@ class Search(Generic[Options]):
         return without_nan(chosen) if self.task.schema.constraints else chosen
 
     def ranked(self, designs: Population) -> Floats:
-        return penalised(self.objectives(designs), designs.violation)
+        objectives, constrained = self.objectives(designs), self.task.schema.constraints
+        return penalised(objectives, designs.violation) if constrained else objectives
 
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
         pool = self._without_clones(Population.join((self.population, designs)))

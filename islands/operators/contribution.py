@@ -1,12 +1,15 @@
 """Survival by hypervolume: the design that adds least is removed, one at a time."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from islands.operators.compiled import helper, kernel
+from islands.operators.compiled import helper, kernel, unsigned
 from islands.operators.distances import least_place
 from islands.operators.ranking import pareto_ranks
 from islands.operators.ray_contribution import thin_along_rays
 from problems.arrays import Flags, Floats, Ints
+
+Rows = NDArray[np.uint64]
 
 
 def hypervolume_survivors(ranked: Floats, size: int, margin: float) -> Ints:
@@ -20,10 +23,8 @@ def hypervolume_survivors(ranked: Floats, size: int, margin: float) -> Ints:
     if len(order) <= size:
         return order
     whole, front = _contested_front(ranked, ranks, order, size, margin)
-    if whole + len(front) > size and ranked.shape[1] > 1:
-        order[whole:size] = order[whole : whole + len(front)][
-            best_contributors(front, size - whole)
-        ]
+    if (stop := whole + len(front)) > size and ranked.shape[1] > 1:
+        order[whole:size] = order[whole:stop][best_contributors(front, size - whole)]
     return order[:size]
 
 
@@ -92,7 +93,7 @@ def _thin_volumes(front: Floats, size: int) -> Flags:
     """A removal can only raise the others' volumes, so only the least is measured again."""
     count, front = len(front), front.copy()
     volumes, measured = np.zeros(count), np.full(count, -1)
-    stairs = np.empty((count + 2, 2))
+    stairs, inside = np.empty((count + 2, 2)), np.empty(count + 1, np.uint64)
     removed = 0
     while removed < count - size:
         point = least_place(volumes)
@@ -100,12 +101,12 @@ def _thin_volumes(front: Floats, size: int) -> Flags:
             volumes[point] = front[point, 0] = front[point, 1] = np.inf
             removed += 1
         else:
-            volumes[point], measured[point] = _own_volume(front, point, stairs), removed
+            volumes[point], measured[point] = _own_volume(front, point, stairs, inside), removed
     return volumes < np.inf
 
 
 @helper
-def _own_volume(front: Floats, point: int, stairs: Floats) -> float:
+def _own_volume(front: Floats, point: int, stairs: Floats, inside: Rows) -> float:
     """Sweep up the third objective, while the others eat into the point's rectangle.
 
     `stairs` holds the corners that bound what is left, from the upper left to the lower right.
@@ -118,9 +119,13 @@ def _own_volume(front: Floats, point: int, stairs: Floats) -> float:
     if right <= left:
         return 0.0
     stairs[0, 0], stairs[0, 1], stairs[1, 0], stairs[1, 1] = left, top, right, bottom
-    steps, volume = 2, 0.0
-    for other in range(len(front)):
-        if (front[other, 0] >= right) | (front[other, 1] >= top) | (other == point):
+    steps, volume, count = 2, 0.0, unsigned(0)
+    for row in range(len(front)):  # with no branch, since few are inside and none can be foreseen
+        inside[count] = row
+        count += unsigned((front[row, 0] < right) & (front[row, 1] < top) & (row != point))
+    for place in range(count):
+        other = inside[place]
+        if (front[other, 0] >= right) | (front[other, 1] >= top):
             continue
         x, y = max(front[other, 0], left), max(front[other, 1], bottom)
         if front[other, 2] > height:

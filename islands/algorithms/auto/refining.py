@@ -12,6 +12,7 @@ from islands.algorithms.auto.search import ASSUMED_BUDGET, Auto, AutoSearch
 from islands.algorithms.auto.surface_filling import SurfaceFilling
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
+from islands.operators.compiled import kernel
 from islands.operators.gains import dominance_depths, epsilon_gains, widenings
 from problems.arrays import Flags, Floats
 
@@ -112,13 +113,22 @@ class RefiningSearch(AutoSearch):
         if self._refines():
             # With many objectives one design seldom dominates another, however good it is.
             measure = dominance_depths if ranked.shape[1] <= 3 else epsilon_gains
-            gains = np.maximum(measure(ranked, residents), 0)
-            if ranked.shape[1] == 3:
-                gains += WIDENING_WEIGHT * widenings(ranked, residents)
-                gains = np.minimum(gains, MOST_GAIN)
-            gains = gains[bred]
-            self._local.allocation.note_children(len(gains), float(gains.sum()))
+            count, gain = _children_gain(measure(ranked, residents), ranked, bred)
+            self._local.allocation.note_children(count, gain)
 
     def _horizon(self) -> int:
         """Under a time limit alone, it plans for a budget that doubles whenever it is reached."""
         return self.task.evaluations or ASSUMED_BUDGET << (self.told // ASSUMED_BUDGET).bit_length()
+
+
+@kernel
+def _children_gain(gains: Floats, ranked: Floats, bred: Flags) -> tuple[int, float]:
+    """How many of the last rows were `bred`, and how far they moved the front in all."""
+    widened, count, total = widenings(ranked, len(ranked) - len(bred)), 0, 0.0
+    for row in range(len(bred)):
+        gain = max(gains[row], 0.0)
+        if ranked.shape[1] == 3:
+            gain = min(gain + WIDENING_WEIGHT * widened[row], MOST_GAIN)
+        if bred[row]:
+            count, total = count + 1, total + gain
+    return count, total

@@ -196,7 +196,7 @@ class AutoSearch(EvolutionarySearch[Auto]):
         if ranked.shape[1] > 2 and self.told < CORNERS_SPAN * self._budget:
             keep_corners(ranked, rows)
         self.population = pool.take(rows)
-        if residents and (bred := labels >= 0).any():
+        if residents and np.count_nonzero(bred := labels >= 0):
             self._credit(labels, survivors_gains(ranked, residents, rows))
             self._note_progress(ranked, residents, bred)
         if self.task.schema.constraints and designs.size:
