@@ -25,7 +25,8 @@ def best_of_two(first: Floats, second: Floats, size: int) -> Ints:
     objectives = _joined(first, second)
     order = stable_order(first_column(objectives))
     break_ties(objectives, order)
-    return stable_order(_crowded_fitness_of_two(objectives, order))[:size]
+    # Stretching the distances keeps their order, and spreads them over the sort's buckets.
+    return stable_order(_crowded_fitness_of_two(objectives, order, len(order) / 8))[:size]
 
 
 @kernel
@@ -50,7 +51,7 @@ def _joined(first: Floats, second: Floats) -> Floats:
 
 
 @kernel
-def _crowded_fitness_of_two(objectives: Floats, order: Ints) -> Floats:
+def _crowded_fitness_of_two(objectives: Floats, order: Ints, stretch: float) -> Floats:
     """Along a front the second objective falls as the first rises, so one order serves both."""
     ranks = sweep(objectives, order)
     links, ends = _new_links(ranks)
@@ -68,7 +69,7 @@ def _crowded_fitness_of_two(objectives: Floats, order: Ints) -> Floats:
         inside = (before != unsigned(design)) & (after != unsigned(design)) | (
             scales[front, 0] == 0
         )
-        fitness[design] = ranks[design] + inside / (2 + distance)
+        fitness[design] = ranks[design] + inside / (2 + stretch * distance)
     return fitness
 
 

@@ -89,18 +89,19 @@ def gains_along_rays(depths: Floats, rays: Floats, reached: Floats) -> Floats:
     inverse of each ray's direction, and `reached` says how far the front gets along each.
     """
     count, draws, width = depths.shape
-    gains, reach = np.zeros(count), np.empty(len(reached))
+    # A row for each axis, since a minimum in place becomes a masked store, which is slow on AMD.
+    gains, reach, last = np.zeros(count), np.empty((width, len(reached))), width - 1
     for row in range(count):
         for draw in range(draws):
-            for ray in range(len(reach)):
-                reach[ray] = depths[row, draw, 0] * rays[0, ray]
+            for ray in range(len(reached)):
+                reach[0, ray] = depths[row, draw, 0] * rays[0, ray]
             for axis in range(1, width):
                 depth = depths[row, draw, axis]
-                for ray in range(len(reach)):
-                    along = depth * rays[axis, ray]
-                    reach[ray] = along if along < reach[ray] else reach[ray]
-            for ray in range(len(reach)):
-                if reach[ray] > reached[ray]:
-                    gains[row] += reach[ray] ** width - reached[ray] ** width
+                for ray in range(len(reached)):
+                    along, least = depth * rays[axis, ray], reach[axis - 1, ray]
+                    reach[axis, ray] = along if along < least else least
+            for ray in range(len(reached)):
+                if reach[last, ray] > reached[ray]:
+                    gains[row] += reach[last, ray] ** width - reached[ray] ** width
     gains /= draws * len(reached)
     return gains

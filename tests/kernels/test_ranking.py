@@ -98,7 +98,7 @@ def test_the_best_few_are_the_first_of_the_whole_order_with_ties_too(points, see
 @given(objective_sets(widths=(2,)))
 def test_crowding_with_ties(points):
     """Equal points may swap their distances, so the values are compared as a set."""
-    fitness = crowding._crowded_fitness_of_two(points, sorted_rows(points))
+    fitness = crowding._crowded_fitness_of_two(points, sorted_rows(points), 1.0)
     ranks, expected = pareto_ranks(points), slow_crowded_fitness(points)
     assert np.floor(fitness).tolist() == ranks.tolist()
     for rank in set(ranks):

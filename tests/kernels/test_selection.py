@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from islands.algorithms.auto import refining
 from islands.operators import contribution, decomposition, niches, ray_contribution
 from islands.operators.corners import keep_corners
 from islands.operators.distances import by_coordinate, nearest_neighbours
@@ -194,6 +195,19 @@ def test_epsilon_gains(points):
     assert dominance_depths(points, 3) == pytest.approx(depths)
     passed = np.maximum(points[:3].min(axis=0) - points[3:], 0).sum(axis=1)
     assert widenings(points, 3) == pytest.approx(passed)
+
+
+@given(objective_sets(least=4), seeds)
+def test_the_gain_of_the_children_among_the_newcomers(points, seed):
+    rng = np.random.default_rng(seed)
+    points, count = points / 100, len(points) - 3  # so that only some gains reach the most
+    gains, bred = rng.normal(0, refining.MOST_GAIN, count), rng.random(count) < 0.7
+    expected = np.maximum(gains, 0)
+    if points.shape[1] == 3:
+        expected += refining.WIDENING_WEIGHT * widenings(points, 3)
+        expected = np.minimum(expected, refining.MOST_GAIN)
+    found = refining._children_gain(gains, points, bred)
+    assert found == pytest.approx((bred.sum(), expected[bred].sum()))
 
 
 @given(objective_sets(widths=(3, 5), least=2), seeds)
