@@ -179,8 +179,7 @@ class Search(Generic[Options]):
         return without_nan(chosen) if self.task.schema.constraints else chosen
 
     def ranked(self, designs: Population) -> Floats:
-        objectives, constrained = self.objectives(designs), self.task.schema.constraints
-        return penalised(objectives, designs.violation) if constrained else objectives
+        return penalised(self.objectives(designs), designs.violation)
 
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
         pool = self._without_clones(Population.join((self.population, designs)))

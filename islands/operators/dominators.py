@@ -23,7 +23,7 @@ def dominator_sets(objectives: Floats, orders: Ints) -> Bitsets:
     for objective in range(width):
         order, no_worse, start = orders[objective], np.zeros(words, np.uint64), 0
         for place, design in enumerate(order):
-            no_worse[design >> 6] |= _bit(design)
+            no_worse[design >> 6] |= bit_for(design)
             value = objectives[design, objective]
             if place + 1 == count or objectives[order[place + 1], objective] != value:
                 for tied in order[start : place + 1]:
@@ -36,19 +36,19 @@ def dominator_sets(objectives: Floats, orders: Ints) -> Bitsets:
             if objectives[other, 0] != objectives[design, 0]:
                 break
             if holds(sets, design, other) and holds(sets, other, design):
-                sets[design, other >> 6] &= ~_bit(other)
-                sets[other, design >> 6] &= ~_bit(design)
+                sets[design, other >> 6] &= ~bit_for(other)
+                sets[other, design >> 6] &= ~bit_for(design)
     return sets
 
 
 @helper
-def _bit(design: int) -> np.uint64:
+def bit_for(design: int) -> np.uint64:
     return np.uint64(1) << np.uint64(design & 63)
 
 
 @helper
 def holds(sets: Bitsets, row: int, design: int) -> bool:
-    return bool(sets[row, design >> 6] & _bit(design))
+    return bool(sets[row, design >> 6] & bit_for(design))
 
 
 def dominator_counts(objectives: Floats) -> Ints:

@@ -6,7 +6,7 @@ Equal vectors do not dominate each other.
 import numpy as np
 
 from islands.operators.compiled import helper, kernel, unsigned
-from islands.operators.dominators import Bitsets
+from islands.operators.dominators import Bitsets, bit_for
 from islands.operators.sorting import break_ties, first_column, stable_order
 from problems.arrays import Floats, Ints
 
@@ -159,7 +159,7 @@ def column_ranks(columns: Floats, orders: Ints, wanted: int) -> Ints:
             for word in range(members.shape[1]):
                 members[rank, word] = 0
             fronts += 1
-        members[rank, design >> 6] |= unsigned(1) << unsigned(design & 63)
+        members[rank, design >> 6] |= bit_for(design)
         ranks[design] = rank
     return ranks
 
@@ -171,11 +171,11 @@ def _earlier_in_all(orders: Ints) -> Bitsets:
     They are found a block at a time, whose bits the processor keeps in registers. The first order
     is 0, 1, 2 and so on, so a block is filled only for its own designs and those after them.
     """
-    count, zero, one = orders.shape[1], unsigned(0), unsigned(1)
+    count, zero = orders.shape[1], unsigned(0)
     sets = np.empty((-(-count // BLOCK_BITS), count, BLOCK_WORDS), np.uint64)
     bits, left = np.zeros((BLOCK_BITS + 1, BLOCK_WORDS), np.uint64), orders.copy()
     for bit in range(BLOCK_BITS):
-        bits[bit, bit >> 6] = one << unsigned(bit & 63)
+        bits[bit, bit >> 6] = bit_for(bit)
     for block in range(len(sets)):
         first = unsigned(block * BLOCK_BITS)
         for objective in range(len(orders)):

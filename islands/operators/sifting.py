@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from islands.operators.compiled import helper, kernel, unsigned
-from islands.operators.dominators import Bitsets, bit_count
+from islands.operators.dominators import Bitsets, bit_count, bit_for
 from islands.operators.sorting import sorted_rows, stable_order
 from problems.arrays import Flags, Floats, Ints
 
@@ -99,7 +99,7 @@ def _sift_in_order(points: Floats, edges: Floats) -> Flags:
     for row in range(count):
         flags[row] = not _is_dominated(points, bands, row, leaders, sets, found)
         if flags[row]:
-            word, bit = unsigned(found >> 6), unsigned(1) << unsigned(found & 63)
+            word, bit = unsigned(found >> 6), bit_for(found)
             for objective in range(1, width):
                 leaders[found, objective], own = points[row, objective], bands[row, objective]
                 for band in range(BANDS):

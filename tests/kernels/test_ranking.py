@@ -8,7 +8,14 @@ from islands.operators import crowding
 from islands.operators.clones import fingerprints, first_occurrences, new_rows
 from islands.operators.dominators import dominator_counts
 from islands.operators.generation import take_from_both
-from islands.operators.ranking import blended, pareto_ranks, penalised, scaled
+from islands.operators.ranking import (
+    blended,
+    column_ranks,
+    pareto_ranks,
+    penalised,
+    scaled,
+    sorted_columns,
+)
 from islands.operators.sifting import sift
 from islands.operators.sorting import lexicographic_order, sorted_rows, stable_order
 from islands.operators.thinning import evenly_spread
@@ -82,6 +89,11 @@ def test_crowding_without_ties(seed):
     for width in (2, 3, 5):
         points = rng.random((rng.integers(1, 40), width))
         expected = slow_crowded_fitness(points)
+        places, columns, orders = sorted_columns(points)
+        ranks = column_ranks(columns, orders, len(points))
+        with np.errstate(invalid="ignore"):  # a front of one design has no width
+            distances = crowding._crowding_distances(columns, ranks, orders)
+        assert ranks + 1 / (2 + distances) == pytest.approx(expected[places])
         for size in (1, len(points) // 3, len(points)):
             rows = crowding.crowded_order(points, size)
             assert len(set(rows.tolist())) == size

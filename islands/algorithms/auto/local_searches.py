@@ -52,7 +52,7 @@ class LocalSearches:
 
     def waiting(self) -> int:
         """How many trials there are to give."""
-        if self._credit <= 0 or not self._running:
+        if self._credit <= 0:
             return 0
         return sum(len(each.trials) - each.asked for each in self._running.values())
 

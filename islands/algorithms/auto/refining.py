@@ -123,12 +123,16 @@ class RefiningSearch(AutoSearch):
 
 @kernel
 def _children_gain(gains: Floats, ranked: Floats, bred: Flags) -> tuple[int, float]:
-    """How many of the last rows were `bred`, and how far they moved the front in all."""
-    widened, count, total = widenings(ranked, len(ranked) - len(bred)), 0, 0.0
+    """How many of the last rows were `bred`, and how far they moved the front in all.
+
+    It may overwrite `gains`.
+    """
+    if ranked.shape[1] == 3:
+        widened = widenings(ranked, len(ranked) - len(bred))
+        for row in range(len(bred)):
+            gains[row] = min(max(gains[row], 0.0) + WIDENING_WEIGHT * widened[row], MOST_GAIN)
+    count, total = 0, 0.0
     for row in range(len(bred)):
-        gain = max(gains[row], 0.0)
-        if ranked.shape[1] == 3:
-            gain = min(gain + WIDENING_WEIGHT * widened[row], MOST_GAIN)
         if bred[row]:
-            count, total = count + 1, total + gain
+            count, total = count + 1, total + max(gains[row], 0.0)
     return count, total
