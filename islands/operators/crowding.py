@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from islands.operators.compiled import helper, kernel, unsigned
-from islands.operators.generation import rows_of_both
 from islands.operators.ranking import column_ranks, sorted_columns, sweep
 from islands.operators.sorting import break_ties, first_column, stable_order
 from problems.arrays import Floats, Ints
@@ -43,7 +42,12 @@ def best_of_many(first: Floats, second: Floats, size: int) -> Ints:
 
 @helper
 def _joined(first: Floats, second: Floats) -> Floats:
-    return rows_of_both(first, second, np.arange(len(first) + len(second)))
+    values = np.empty(first.size + second.size)
+    for place, value in enumerate(first.flat):
+        values[place] = value
+    for place, value in enumerate(second.flat):
+        values[unsigned(first.size + place)] = value
+    return values.reshape(len(first) + len(second), first.shape[1])
 
 
 @kernel

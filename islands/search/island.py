@@ -81,7 +81,7 @@ class IslandLoop:
         if too_many:
             self.search.withdraw(pending[left:])
         self._pending = None
-        self.tell(Batch.join(parts))
+        self.tell(parts[0] if len(parts) == 1 else Batch.join(parts))
 
     def ask(self, count: int) -> Floats:
         """Start points first, and then the search's children."""
