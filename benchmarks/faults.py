@@ -17,6 +17,7 @@ import psutil
 import islands
 from benchmarks.common import arguments, table, wait_for
 from benchmarks.hosts import HEAD, Host, start_hosts
+from islands.run.result import trials_of
 from islands.storage import journal
 
 TITLES = {"worker": "ray::Worker", "island": "ray::Island", "topology actor": "ray::Topology"}
@@ -229,8 +230,8 @@ class Trial:
         return [(host, process) for host in self.hosts for process in host.named(*titles)]
 
     def _journalled(self) -> list[tuple[float, ...]]:
-        batches = journal.evaluated(self.head.files / "run")
-        return [tuple(row) for batch in batches for row in batch.genes.tolist()]
+        trials = trials_of(islands.load(self.head.files / "run"))
+        return [tuple(row) for row in trials.genes.tolist()]
 
     def said(self) -> str:
         return (self.head.files / "said").read_text()

@@ -3,27 +3,29 @@
 import contextlib
 import os
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
 from islands.algorithms import Algorithm
+from islands.core.batch import Batch
+from islands.core.identity import distinct_rows, rows_beyond
 from islands.core.notices import log
-from islands.run import topologies
-from islands.run.defaults import default_search, describe_choice
+from islands.run import changes, defaults, topologies
+from islands.run.entries import Entry
 from islands.run.plan import Plan
 from islands.run.result import Result
 from islands.run.settings import LIMITS, Broods, Settings, Workers
-from islands.run.state import Entry, RunState
+from islands.run.state import RunState
 from islands.runtime.launch import launch
-from islands.storage.folder import RunFolder, holds_run, load_result
+from islands.storage.folder import RunFolder, holds_run
 from islands.storage.known import read_known
+from islands.storage.migrations import as_first_described
+from islands.storage.reading import load_result
+from islands.storage.reopening import reopen
+from problems.arrays import Floats
 from problems.problem import Problem
-from problems.programs.command import Command
-from problems.rules import Rules
 from problems.schema import Schema
 from problems.start import Start, start_genes
 from topology.builders import Tree
@@ -44,6 +46,7 @@ def optimize(
     seed: int | None = None,
     start: Start | None = None,
     known: Any = None,
+    assume: Mapping[str, Any] | None = None,
     callback: Callable[[Result], object] | None = None,
     patience: int | None = None,
     runtime: Literal["ray", "local"] = "ray",
@@ -75,7 +78,10 @@ def optimize(
         seed: Repeats a local run exactly. By default one is drawn, and kept in the summary.
         start: Designs to evaluate first: a list of dicts, a dict of columns, or a CSV file.
         known: Designs that have been evaluated, with their outputs: any of those forms, a
-            DataFrame, a Result or a run folder. They teach the search, and cost no budget.
+            DataFrame, a Result, a run folder, or a list of these. They teach the search, and
+            cost no budget.
+        assume: The value that a variable had in all known designs that lack it; or the value that
+            one of theirs has now, which this problem lacks.
         callback: Gets the Result so far as evaluations come in. Returning True stops the run.
         patience: Stop after this many evaluations without a real gain in the front.
         runtime: "ray", or "local" for this process alone.
@@ -157,7 +163,7 @@ def start_run(
             raise ValueError(f"{output} already holds a run; resume it, or choose another folder")
         if topology is None:
             default_workers = bool(state.plan.settings.workers) and keywords.get("workers") is None
-            log.info(describe_choice(state.plan, state.budget, default_workers))
+            log.info(defaults.describe_choice(state.plan, state.budget, default_workers))
         return launch(problem, state, folder, False, callback)
 
 
@@ -167,39 +173,50 @@ def new_state(
     folder: Path | None,
     start: Start | None = None,
     known: Any = None,
+    assume: Mapping[str, Any] | None = None,
     source: dict[str, str] | None = None,
-    study: bool = False,
+    study: str | None = None,
     **keywords: Any,
 ) -> RunState:
     """A run that has been checked from end to end, and has made no evaluation."""
-    schema, rules = problem.schema, problem.checked_rules
+    schema = problem.schema
     settings = Settings(**_with_worker_list(keywords))
     seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
     settings = replace(
         settings, seed=seed, name=settings.name or (folder and folder.name) or "islands"
     )
-    facts = _from_problem(problem)
+    facts = changes.facts_of(problem)
     if topology is None:
-        topology, settings = default_search(schema, settings)
+        topology, settings = defaults.default_search(schema, settings)
         facts["provisional"] = settings.runtime == "ray" and settings.workers is None
-    resolved, genes = topologies.resolve(topology, schema), start_genes(start, schema.space, rules)
-    earlier = None if known is None else read_known(known, schema, rules)
-    if earlier and not problem.noisy:
-        evaluated = {row.tobytes() for row in earlier.genes}
-        genes = genes[np.array([row.tobytes() not in evaluated for row in genes], bool)]
-    plan = Plan(
-        schema, resolved, settings, genes, source=source, known=earlier, study=study, **facts
-    )
+    resolved = topologies.resolve(topology, schema)
+    genes, earlier = given_designs(problem, start, known, assume)
+    plan = Plan(schema, resolved, settings, genes, source=source, study=study, **facts)
     plan.check()
     state = RunState(plan)
     if earlier:
-        state.record(Entry(plan.names[0], earlier, for_island=False))
+        state.record(Entry(plan.names[0], earlier, kind="known"))
     if left_out := plan.start_points_left_out(state.budget):
         log.warning(
             f"generations={settings.generations} leaves no room for {left_out} of the "
             f"{len(genes)} start points. They are evaluated if the run is extended."
         )
     return state
+
+
+def given_designs(
+    problem: Problem, start: Start | None, known: Any, assume: Mapping[str, Any] | None
+) -> tuple[Floats, Batch | None]:
+    """The start points and the known designs. Only a noisy problem evaluates a design twice."""
+    if assume is not None and known is None:
+        raise ValueError("assume gives values for known designs, and there is no known")
+    genes = start_genes(start, problem.schema.space, problem.checked_rules)
+    earlier = None if known is None else read_known(known, problem, assume)
+    if not problem.noisy:
+        genes = genes[distinct_rows(genes)]
+        if earlier and len(genes):
+            genes = genes[rows_beyond(genes, earlier.genes)]
+    return genes, earlier
 
 
 def resume_run(
@@ -220,23 +237,26 @@ def resume_run(
         if stored.study:
             raise ValueError(f"{folder} holds a study: go on with islands.Study, or `islands ask`")
         check_same_problem(folder, stored.schema, schema)
-        if topology is not None:
-            was, now = map(
-                topologies.describe, (stored.topology, topologies.resolve(topology, schema))
-            )
-            if changed := topologies.difference(was, now, "topology"):
-                raise ValueError(f"cannot resume {folder}: {changed}")
+        resolved = stored.topology if topology is None else topologies.resolve(topology, schema)
+        was, now = map(topologies.describe, (stored.topology, resolved))
+        if changed := topologies.difference(was, now, "topology"):
+            raise ValueError(f"cannot resume {folder}: {changed}")
         settings = _resumed_settings(stored.settings, _with_worker_list(keywords))
         check_total(folder, settings, state.evaluations)
-        source = source or stored.source
-        state.reopen(schema=schema, settings=settings, source=source, **_from_problem(problem))
-        state.plan.check()
+        facts = changes.facts_of(problem)
+        facts["source"] = source or stored.source
+        if stored.settings.runtime == "local" and defaults.is_default(stored):
+            settings = defaults.with_default_workers(schema, settings)
+            facts["provisional"] = settings.runtime == "ray" and settings.workers is None
+        plan = replace(stored, schema=schema, topology=resolved, settings=settings, **facts)
+        plan.check()
+        reopen(held, state, plan, problem.checked_rules)
         return launch(problem, state, held, True, callback)
 
 
 def check_same_problem(folder: Folder, stored: Schema, given: Schema) -> None:
     changed = topologies.difference(stored.describe(), given.describe(), "problem")
-    if changed and topologies.difference(stored.describe(), given.describe(earlier=True), ""):
+    if changed and topologies.difference(stored.describe(), as_first_described(given), ""):
         raise ValueError(f"cannot resume {folder}: {changed}")
 
 
@@ -248,35 +268,18 @@ def check_total(folder: Folder, settings: Settings, made: int) -> None:
         )
 
 
-def rule_names(rules: Rules | None) -> dict[str, Any]:
-    return {
-        "rule_texts": rules.texts if rules else [],
-        "rule_functions": rules.function_names if rules else [],
-    }
-
-
-def _from_problem(problem: Problem) -> dict[str, Any]:
-    command = problem.function if isinstance(problem.function, Command) else None
-    facts = {
-        "noisy": problem.noisy,
-        "is_program": command is not None,
-        "keep": command and command.keep,
-    }
-    return facts | rule_names(problem.checked_rules)
-
-
 def _check_callback(callback: object) -> None:
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be a function of the Result so far, not {callback!r}")
 
 
 def _resumed_settings(stored: Settings, keywords: dict[str, Any]) -> Settings:
-    changes = {key: value for key, value in keywords.items() if value is not None}
-    if changes.keys() & LIMITS:
-        changes = dict.fromkeys(LIMITS) | changes
-    if changes.get("runtime") == "local" or changes.get("workers") == []:
-        changes = {"workers": None, "schedule": "async"} | changes
-    return replace(stored, **changes)
+    given = {key: value for key, value in keywords.items() if value is not None}
+    if given.keys() & LIMITS:
+        given = dict.fromkeys(LIMITS) | given
+    if given.get("runtime") == "local" or given.get("workers") == []:
+        given = {"workers": None, "schedule": "async"} | given
+    return replace(stored, **given)
 
 
 def _with_worker_list(keywords: dict[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -12,14 +13,19 @@ import numpy as np
 
 from islands import api
 from islands.core.batch import Batch
+from islands.core.errors import RunError
+from islands.core.identity import rows_beyond
 from islands.core.notices import log
-from islands.evaluation.evaluator import non_finite_failures
+from islands.run import changes
+from islands.run.entries import Entry
+from islands.run.plan import Plan
 from islands.run.result import Result
-from islands.run.state import Entry, RunState
+from islands.run.state import RunState
 from islands.run.summary import summarise
 from islands.search.island import IslandLoop
-from islands.storage import exports, journal
+from islands.storage import exports
 from islands.storage.folder import RunFolder, holds_run
+from islands.storage.reopening import reopen
 from problems.arrays import Floats
 from problems.failure import Failed
 from problems.problem import Problem
@@ -39,14 +45,16 @@ class Trial:
     id: int
     variables: dict[str, Any]
     genes: Floats = field(repr=False)
+    study: str | None = field(default=None, repr=False)
 
 
 class Study:
     """The default search, without a function. All that it knows is in its run folder.
 
-    The arguments are those of `Problem` and `optimize`. With the folder alone, it opens an existing
-    study, and `evaluations` then sets a new total. Rules and a repair that are functions cannot be
-    stored, so give them again in order to ask.
+    The arguments are those of `Problem` and `optimize`. If the folder holds a study, an argument
+    that is left out keeps its stored value: `evaluations` sets a new total, `start` and `known` add
+    what is new, and the others replace what was stored. Rules and a repair that are functions
+    cannot be stored, so give them again in order to ask.
     """
 
     def __init__(
@@ -59,36 +67,41 @@ class Study:
         extras: Sequence[str] = (),
         rules: Sequence[Rule] = (),
         repair: Repair | None = None,
-        noisy: bool = False,
+        noisy: bool | None = None,
         evaluations: int | None = None,
         seed: int | None = None,
         start: Start | None = None,
         known: Any = None,
+        assume: Mapping[str, Any] | None = None,
     ) -> None:
-        self._path, self._problem = Path(folder).absolute(), None
-        if variables is not None or objectives is not None:
-            options: dict[str, Any] = {"extras": extras, "rules": rules, "repair": repair}
-            self._problem = Problem(
-                _elsewhere, variables or {}, objectives or {}, constraints, noisy=noisy, **options
-            )
+        self._path = Path(folder).absolute()
+        self._problem: Problem | None = None
+        if not isinstance(rules, list | tuple):
+            raise ValueError(f"rules must be a list of texts or functions, not {rules!r}")
+        stated = {"variables": variables, "objectives": objectives}
+        named = {"constraints": constraints, "extras": extras}
+        limits = {"evaluations": evaluations, "seed": seed}
         if not holds_run(self._path):
-            if self._problem is None or evaluations is None:
+            if (variables is None and objectives is None) or evaluations is None:
                 raise ValueError(
                     f"{folder} holds no study; to start one, give variables, objectives and "
                     "evaluations"
                 )
-            settings: dict[str, Any] = {
-                "evaluations": evaluations,
-                "seed": seed,
-                "runtime": "local",
-            }
-            state = api.new_state(
-                self._problem, None, self._path, start, known, study=True, **settings
+            problem = _problem(stated | named, rules, repair, False if noisy is None else noisy)
+            if self._create(problem, limits, start=start, known=known, assume=assume):
+                return
+        with self._held() as (held, state):
+            plan, schema = state.plan, state.plan.schema
+            if variables is None and objectives is None:
+                stated = {"variables": schema.space.variables, "objectives": schema.objectives}
+                named = {key: each or getattr(schema, key) for key, each in named.items()}
+            texts = [] if any(isinstance(each, str) for each in rules) else plan.rule_texts
+            noisy = plan.noisy if noisy is None else noisy
+            problem = _problem(stated | named, [*texts, *rules], repair, noisy)
+            api.check_same_problem(self._path, schema, problem.schema)
+            self._reopen(
+                held, state, problem, limits, api.given_designs(problem, start, known, assume)
             )
-            with contextlib.closing(RunFolder(self._path, LOCK_SECONDS)) as held:
-                if not holds_run(self._path):  # another process may have been quicker
-                    self._save(held, state)
-        self._open(rules, repair, evaluations)
 
     def __repr__(self) -> str:
         return f"Study({str(self._path)!r})"
@@ -98,79 +111,111 @@ class Study:
         if not isinstance(count, Integral) or isinstance(count, bool) or count < 1:
             raise ValueError(f"count must be a whole number of at least 1, not {count!r}")
         with self._held() as (folder, state):
-            plan, room = state.plan, state.budget.evaluations_left(_ISLAND) - len(state.trials)
-            if self._lacks_functions:
-                raise ValueError(
-                    f"this study's rules or repair are the functions {plan.rule_functions}, "
-                    "which a folder cannot hold; give them to Study again in order to ask"
-                )
+            rules, under_way = self._rules_for(state.plan), state.under_way
+            room = state.budget.evaluations_left(_ISLAND) - len(under_way)
             if room < count:
                 log.warning(
-                    f"The budget of {plan.settings.evaluations} evaluations has room for "
-                    f"{max(room, 0)} more trials, with {len(state.trials)} under way. "
+                    f"The budget of {state.plan.settings.evaluations} evaluations has room for "
+                    f"{max(room, 0)} more trials, with {len(under_way)} under way. "
                     "Give evaluations a new total to go on."
                 )
             if room <= 0:
                 return []
-            (spec,), record = plan.island_specs(state.budget), state.islands[_ISLAND]
-            island = IslandLoop(spec, self._rules)
+            (spec,), record = state.island_specs(), state.islands[_ISLAND]
+            island = IslandLoop(spec, rules)
             island.restore(record.snapshot, record.backlog())
-            island.catch_up(
-                under_way=np.reshape([*state.trials.values()], (-1, plan.schema.space.width))
-            )
+            island.catch_up(under_way=self._genes(under_way))
             genes = island.ask(min(int(count), room))
             ids = list(range(state.last_trial + 1, state.last_trial + 1 + len(genes)))
-            batch = Batch(genes, np.empty((len(genes), 0)), [], {})
-            self._record(folder, state, Entry(_ISLAND, batch, None, False, False, ids))
             record.keep(island.snapshot(), island.told)
-            self._save(folder, state)
-            return self._trials({each: state.trials[each] for each in ids})
+            batch = Batch(genes, np.empty((len(genes), 0)), [], {})
+            self._commit(folder, state, Entry(_ISLAND, batch, trials=ids, kind="asked"))
+            return self._trials(state.plan, dict(zip(ids, genes, strict=True)))
 
     def tell(self, trial: Trial | int, outputs: Any) -> None:
         """`outputs` is what a function would return. NaN or None says that the trial failed."""
-        tell_all(self, {trial_id(trial): outputs})
+        tell_all(self, {trial: outputs} if isinstance(trial, Trial) else {_id(trial): outputs})
 
     def pending(self) -> list[Trial]:
         """The trials that have been asked for and not told."""
         with self._held() as (_, state):
-            return self._trials(state.trials)
+            return self._trials(state.plan, state.under_way)
 
     def result(self) -> Result:
         with self._held() as (folder, state):
-            return Result(state, folder.history)
+            return Result(state, folder.events)
 
-    def _open(self, rules: Sequence[Rule], repair: Repair | None, evaluations: int | None) -> None:
-        """Given rules replace the stored ones, but a function is never dropped in silence."""
-        with self._held() as (folder, state):
-            plan, changes = state.plan, dict[str, Any]()
-            if not plan.study:
-                raise ValueError(f"{self._path} holds a run with a function, and not a study")
-            self.schema = plan.schema
-            texts = [] if any(isinstance(each, str) for each in rules) else plan.rule_texts
-            given = [*texts, *rules]
-            self._rules = Rules(plan.schema.space, given, repair) if given or repair else None
-            names = api.rule_names(self._rules)
-            self._lacks_functions = len(names["rule_functions"]) < len(plan.rule_functions)
-            if not self._lacks_functions:
-                changes |= names
-            if evaluations is not None:
-                changes["settings"] = replace(plan.settings, evaluations=evaluations)
-                api.check_total(
-                    self._path, changes["settings"], state.evaluations + len(state.trials)
-                )
-            if any(getattr(plan, name) != value for name, value in changes.items()):
-                state.reopen(**changes)
-                self._save(folder, state)
+    def _create(self, problem: Problem, limits: dict[str, Any], **designs: Any) -> bool:
+        """False if another process has been quicker."""
+        identity = secrets.token_hex(8)
+        state = api.new_state(
+            problem, None, self._path, study=identity, runtime="local", **designs, **limits
+        )
+        with contextlib.closing(RunFolder(self._path, LOCK_SECONDS)) as folder:
+            if holds_run(self._path):
+                return False
+            folder.restate(state, state.known)
+            self._problem, self.schema = problem, problem.schema
+            self._save(folder, state)
+        return True
+
+    def _reopen(
+        self,
+        folder: RunFolder,
+        state: RunState,
+        problem: Problem,
+        limits: dict[str, Any],
+        designs: tuple[Floats, Batch | None],
+    ) -> None:
+        stored, rules, (start, known) = state.plan, problem.checked_rules, designs
+        settings = replace(stored.settings, **{k: v for k, v in limits.items() if v is not None})
+        api.check_total(self._path, settings, state.evaluations + len(state.under_way))
+        facts = changes.rule_facts(rules)
+        if missing := changes.missing_functions(stored.functions, rules):
+            facts["functions"] = stored.functions
+        start = np.vstack([stored.start, start[rows_beyond(start, stored.start)]])
+        plan = replace(
+            stored,
+            schema=problem.schema,
+            settings=settings,
+            start=start,
+            noisy=problem.noisy,
+            **facts,
+        )
+        plan.check()
+        reopen(folder, state, plan, rules, known, has_all_rules=not missing)
+        self._problem, self.schema = problem, problem.schema
+        if any(getattr(plan, each) != getattr(stored, each) for each in ("settings", *facts)):
+            folder.restate(state)
+        if folder.checkpoint_is_behind:
+            self._save(folder, state)
 
     @contextlib.contextmanager
     def _held(self) -> Iterator[tuple[RunFolder, RunState]]:
         """Each call reads the folder anew under its lock, so processes can share a study."""
         with contextlib.closing(RunFolder(self._path, LOCK_SECONDS)) as folder:
             state = folder.read()
+            if not state.plan.study:
+                raise ValueError(f"{self._path} holds a run with a function, and not a study")
             if self._problem is not None:
-                api.check_same_problem(self._path, state.plan.schema, self._problem.schema)
-                state.plan = replace(state.plan, schema=self._problem.schema)
+                api.check_same_problem(self._path, state.plan.schema, self.schema)
+                state.plan = replace(state.plan, schema=self.schema)
+            state.finish_if_spent()
             yield folder, state
+
+    def _rules_for(self, plan: Plan) -> Rules | None:
+        """Another process may have changed the stored rules since this one opened the study."""
+        assert self._problem is not None
+        problem, rules = self._problem, self._problem.checked_rules
+        if missing := changes.missing_functions(plan.functions, rules):
+            raise ValueError(
+                f"this study has {' and '.join(map(str, missing))}. A folder cannot hold "
+                "functions, so give them to Study again in order to ask"
+            )
+        if plan.rule_texts == (rules.texts if rules else []):
+            return rules
+        functions = [each for each in problem.rules if callable(each)]
+        return Rules(self.schema.space, [*plan.rule_texts, *functions], problem.repair)
 
     def _outputs(self, trial: int, outputs: Any) -> Floats:
         try:
@@ -179,70 +224,85 @@ class Study:
             why = failed.failure.message.replace("the function returned", "it was told")
             raise ValueError(f"trial {trial} stays under way: {why}") from None
 
-    def _trials(self, genes: Mapping[int, Floats]) -> list[Trial]:
-        space = self.schema.space
-        designs = space.designs(np.reshape([*genes.values()], (-1, space.width)))
-        return [Trial(*each) for each in zip(genes, designs, genes.values(), strict=True)]
+    def _genes(self, trials: Mapping[int, Floats]) -> Floats:
+        return np.reshape([*trials.values()], (-1, self.schema.space.width))
 
-    def _record(self, folder: RunFolder, state: RunState, entry: Entry) -> None:
+    def _trials(self, plan: Plan, genes: Mapping[int, Floats]) -> list[Trial]:
+        designs = self.schema.space.designs(self._genes(genes))
+        return [
+            Trial(*each, plan.study) for each in zip(genes, designs, genes.values(), strict=True)
+        ]
+
+    def _commit(self, folder: RunFolder, state: RunState, entry: Entry) -> None:
+        folder.commit(state, entry)
         state.record(entry)
-        folder.append(entry)
+        self._save(folder, state)
 
     def _save(self, folder: RunFolder, state: RunState) -> None:
-        if done := state.budget.evaluations_left(_ISLAND) <= 0:
-            state.finish()
-        result = Result(state, folder.history)
+        """The journal has it all already, so this may fail.
+
+        The checkpoint goes last. If it is behind, the next opening knows to write everything again.
+        """
+        state.finish_if_spent()
+        result = Result(state, folder.events)
         result.summary = summarise(state, extend_history=True)
-        folder.save(state)
-        with folder.writing():
-            exports.write_outputs(folder.path, result, report=done)
+        try:
+            with folder.writing():
+                exports.write_outputs(folder.path, result, report=state.status != "running")
+            folder.save(state)
+        except RunError as error:
+            cause = str(error).partition(". ")[0]
+            log.warning(
+                f"That is recorded, but front.csv and the other files are not up to date: {cause}. "
+                "They are written when the study is next opened."
+            )
 
 
-def trial_id(trial: object) -> int:
-    if isinstance(trial, Trial):
-        return trial.id
-    if not isinstance(trial, Integral) or isinstance(trial, bool):
-        raise ValueError(f"expected a trial or its id, not {trial!r:.100}")
-    return int(trial)
-
-
-def check_under_way(state: RunState, trial: int) -> None:
-    if 1 <= trial <= state.last_trial and trial not in state.trials:
-        raise ValueError(f"trial {trial} has been told already, and its first result stands")
-    if trial not in state.trials:
-        raise ValueError(f"unknown trial {trial}; those under way are {list(state.trials)!r:.200}")
+def _problem(
+    names: dict[str, Any], rules: Sequence[Rule], repair: Repair | None, noisy: bool
+) -> Problem:
+    names = names | {key: names[key] or {} for key in ("variables", "objectives")}
+    return Problem(_elsewhere, **names, rules=rules, repair=repair, noisy=noisy)
 
 
 def _elsewhere(**variables: Any) -> None:
     raise NotImplementedError("a study's designs are evaluated elsewhere")
 
 
-def trials_so_far(study: Study) -> tuple[dict[int, Floats], dict[int, Any]]:
-    """The genes of all trials, and the outputs of those that have been told."""
-    with study._held() as (_, state):
-        asked, told = dict(state.trials), dict[int, Any]()
-        for entry in (frame.entry for frame in journal.read(study._path / journal.NAME)):
-            asked |= zip(entry.trials or (), entry.batch.genes, strict=False)
-            if entry.batch.calls:
-                told |= zip(entry.trials or (), entry.batch.outputs, strict=False)
-        return asked, told
+def _id(trial: object) -> int:
+    if not isinstance(trial, Integral) or isinstance(trial, bool):
+        raise ValueError(f"expected a trial or its id, not {trial!r:.100}")
+    return int(trial)
+
+
+def _id_under_way(state: RunState, trial: Trial | int) -> int:
+    number, waiting = trial.id if isinstance(trial, Trial) else trial, state.under_way
+    if isinstance(trial, Trial):
+        # A copy of the folder has the same identity, and may have asked for other designs since.
+        differs = number in waiting and not np.array_equal(trial.genes, waiting[number])
+        if differs or trial.study not in (None, state.plan.study):
+            raise ValueError(f"trial {number} was asked of another study, so nothing was recorded")
+    if 1 <= number <= state.last_trial and number not in waiting:
+        raise ValueError(f"trial {number} has been told already, and its first result stands")
+    if number not in waiting:
+        raise ValueError(f"unknown trial {number}; those under way are {list(waiting)!r:.200}")
+    return number
 
 
 def remember_source(study: Study, source: dict[str, str]) -> None:
     """The run file that has this study's functions."""
     with study._held() as (folder, state):
-        state.plan = replace(state.plan, source=source)
-        folder.save(state)
+        if state.plan.source != source:
+            state.plan = replace(state.plan, source=source)
+            folder.restate(state)
+            study._save(folder, state)
 
 
-def tell_all(study: Study, results: Mapping[int, Any]) -> None:
-    """All of the results are recorded, or none."""
+def tell_all(study: Study, results: Mapping[Any, Any]) -> None:
+    """By trial or id. All of the results are recorded, or none."""
     with study._held() as (folder, state):
-        for each in results:
-            check_under_way(state, each)
-        outputs = np.vstack([study._outputs(*each) for each in results.items()])
-        genes = np.array([state.trials[each] for each in results])
-        failures = non_finite_failures(outputs, study.schema)
-        batch = Batch(genes, outputs, [(1, 0.0)] * len(genes), failures)
-        study._record(folder, state, Entry(_ISLAND, batch, trials=list(results)))
-        study._save(folder, state)
+        ids = [_id_under_way(state, each) for each in results]
+        outputs = np.vstack([*map(study._outputs, ids, results.values())])
+        genes = np.array([state.under_way[each] for each in ids])
+        batch = Batch(genes, outputs, [(1, 0.0)] * len(ids), study.schema.scoring.failures(outputs))
+        study._commit(folder, state, Entry(_ISLAND, batch, trials=ids))

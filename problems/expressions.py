@@ -2,53 +2,76 @@
 
 import ast
 import functools
-import operator
+import itertools
 import unicodedata
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from problems import arithmetic
+from problems.arithmetic import Value
 from problems.arrays import Flags, Floats
 from problems.space import Space
 from problems.text import look_up
+from problems.variables import Choice
 
 MAX_LENGTH = 10_000
-# From genes to values, with a row for each design and a column for each element of an array.
-Term = Callable[[Floats], Any]
+# By variable: a row for each design and a column for each element. A choice of text has its genes.
+Values = dict[str, Floats]
+Term = Callable[[Values], Value]
+Test = Callable[[Values], Any]  # flags, likewise in rows and columns
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide,
-    ast.FloorDiv: np.floor_divide, ast.Mod: np.mod, ast.Pow: np.power,
-    ast.USub: np.negative, ast.UAdd: np.positive,
-    ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
-    ast.Eq: operator.eq, ast.NotEq: operator.ne,
+_BINARY: dict[type, Callable[[Value, Value], Value]] = {
+    ast.Add: arithmetic.add, ast.Sub: arithmetic.subtract, ast.Mult: arithmetic.multiply,
+    ast.Div: arithmetic.divide, ast.FloorDiv: arithmetic.floor_divide, ast.Mod: arithmetic.modulo,
+    ast.Pow: arithmetic.power,
+}  # fmt: skip
+# The values of `arithmetic.order` for which each holds. NaN is in none.
+_ORDERS: dict[type, tuple[int, ...]] = {
+    ast.Lt: (-1,), ast.LtE: (-1, 0), ast.Gt: (1,), ast.GtE: (0, 1),
+    ast.Eq: (0,), ast.NotEq: (-1, 1),
 }  # fmt: skip
 _EACH = {
     name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")
 }
-_TOGETHER: dict[str, Any] = {"sum": np.sum, "min": np.min, "max": np.max}
+_TOGETHER: dict[str, Callable[[list[Value]], Value]] = {
+    "sum": arithmetic.total,
+    "min": functools.partial(arithmetic.extreme, np.minimum),
+    "max": functools.partial(arithmetic.extreme, np.maximum),
+}
+_CONSTANTS = {"pi": np.pi, "true": True, "false": False}
 _ALLOWED = (
     "a rule may have variables, numbers, + - * / // % **, comparisons, in, and, or, not, and "
     f"the functions {', '.join([*_TOGETHER, *_EACH])}"
 )
 
 
+class Linear(NamedTuple):
+    """A part of a rule: `excess` is linear in the variables `names`, and is at most 0, or is 0."""
+
+    excess: Term
+    names: list[str]
+    is_equality: bool
+
+
 class Expression:
+    """`counts` says whether it uses a comparison as a number, as in `sum(x > 0)`."""
+
     def __init__(self, text: str, space: Space) -> None:
         self._space = space
         # Python's parser normalises names, so that "µ" arrives as "μ".
         self._names = {unicodedata.normalize("NFKC", name): name for name in space.variables}
         self._used: set[str] = set()
+        self.counts = False
         source = " ".join(
             text.replace("≤", "<=").replace("≥", ">=").replace("\u2212", "-").splitlines()
         )
         try:
             if len(source) > MAX_LENGTH:
                 raise ValueError(f"it is longer than {MAX_LENGTH:,} characters")
-            self._holds = self._condition(
-                ast.parse(source.replace("\u00a0", " ").strip(), mode="eval").body
-            )
+            self._tree = ast.parse(source.replace("\u00a0", " ").strip(), mode="eval").body
+            self._holds = self._condition(self._tree)
         except SyntaxError as error:
             advice = "; compare with ==" * ("=" in source and not set(source) & set("<>!"))
             raise ValueError(f"{error.msg}{advice}") from None
@@ -59,87 +82,157 @@ class Expression:
 
     def __call__(self, genes: Floats) -> Flags:
         """A comparison with NaN, as from the root of a negative number, does not hold."""
+        values = {}
+        for name in self._used:
+            variable, own = self._space.variables[name], genes[:, self._space.spans[name]]
+            values[name] = variable.decode(own).astype(float) if variable.is_numeric else own
         with np.errstate(all="ignore"):
-            return np.broadcast_to(self._holds(genes), (len(genes), 1))[:, 0]
+            return np.broadcast_to(self._holds(values), (len(genes), 1))[:, 0]
 
-    def _condition(self, node: ast.expr) -> Term:
+    def linear_parts(self) -> Iterator[Linear]:
+        """The linear comparisons that must all hold. Strict ones count as if they were not."""
+        waiting = [self._tree]
+        while waiting:
+            match waiting.pop():
+                case ast.BoolOp(ast.And(), values):
+                    waiting += values
+                case ast.Compare() as chain:
+                    for left, op, right in _links(chain):
+                        if isinstance(op, ast.Gt | ast.GtE):
+                            left, op, right = right, ast.LtE(), left
+                        excess = ast.BinOp(left, ast.Sub(), right)
+                        if isinstance(op, ast.Lt | ast.LtE | ast.Eq) and self._degree(excess) == 1:
+                            names = sorted(self._variables_in(excess))
+                            yield Linear(self._number(excess), names, isinstance(op, ast.Eq))
+
+    def _condition(self, node: ast.expr) -> Test:
         """Of an array, it must hold for every element."""
         match node:
-            case ast.BoolOp(op, values):
+            case ast.BoolOp(op, operands):
                 join = np.logical_and if isinstance(op, ast.And) else np.logical_or
-                parts = [self._condition(each) for each in values]
-                return lambda genes: functools.reduce(join, (part(genes) for part in parts))
+                return _joined(join, [self._condition(each) for each in operands])
             case ast.UnaryOp(ast.Not(), operand):
                 part = self._condition(operand)
-                return lambda genes: np.logical_not(part(genes))
-            case ast.Compare(left, ops, rights):
-                links = [*map(self._comparison, [left, *rights], ops, rights)]
-                return lambda genes: functools.reduce(
-                    np.logical_and, (each(genes) for each in links)
-                )
+                return lambda values: np.logical_not(part(values))
+            case ast.Compare():
+                links = itertools.starmap(self._comparison, _links(node))
+                return _joined(np.logical_and, [*map(_for_every_element, links)])
             case ast.Name() | ast.Subscript() if self._is_flag(node):
-                part = self._number(node)
-                return lambda genes: _all(part(genes) != 0)
+                flag = self._number(node)
+                return _for_every_element(lambda values: flag(values).number != 0)
         self._number(node)
         raise ValueError(f"{ast.unparse(node)} is no comparison; write one, such as ... <= 0")
 
-    def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Term:
+    def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Test:
+        """Element by element."""
         if isinstance(op, ast.In | ast.NotIn) and isinstance(right, ast.List | ast.Tuple | ast.Set):
-            parts = [self._comparison(left, ast.Eq(), each) for each in right.elts]
-            outside = isinstance(op, ast.NotIn)
-            return lambda genes: np.any([part(genes) for part in parts], axis=0) != outside
-        if type(op) not in _OPERATORS:
+            if not right.elts:
+                raise ValueError(f"the list after {ast.unparse(left)!r:.100} is empty")
+            inside = isinstance(op, ast.In)
+            each_op = ast.Eq() if inside else ast.NotEq()
+            parts = [self._comparison(left, each_op, each) for each in right.elts]
+            return _joined(np.logical_or if inside else np.logical_and, parts)
+        if type(op) not in _ORDERS:
             raise ValueError(_ALLOWED)
-        for own, other in ((left, right), (right, left)):
-            if isinstance(other, ast.Constant) and isinstance(other.value, str):
-                return self._option_comparison(
-                    own, type(op) if own is left else _MIRRORED[type(op)], other.value
-                )
-        compare, a, b = _OPERATORS[type(op)], self._number(left), self._number(right)
-        return lambda genes: _all(compare(a(genes), b(genes)))
+        if self._is_text(left) or self._is_text(right):
+            a, b = self._options(left, right, ordered=not isinstance(op, ast.Eq | ast.NotEq))
+        else:
+            a, b = self._number(left), self._number(right)
+        wanted = _ORDERS[type(op)]
+        return lambda values: np.isin(arithmetic.order(a(values), b(values)), wanted)
 
-    def _option_comparison(self, node: ast.expr, op: type, option: str) -> Term:
-        name, part = self._variable(node)
-        variable, compare = self._space.variables[name], _OPERATORS[op]
-        if not variable.has_labels:
-            raise ValueError(f"{name} is no Choice, so it cannot be compared with {option!r}")
-        if op not in (ast.Eq, ast.NotEq) and not variable.ordered_genes:
+    def _options(self, left: ast.expr, right: ast.expr, ordered: bool) -> tuple[Term, Term]:
+        """Both sides as places in one choice's list. An option that it lacks equals none there."""
+        own = next((e for e in (left, right) if isinstance(e, ast.Name | ast.Subscript)), left)
+        name = self._variable(own)[0]
+        choice = self._space.variables[name]
+        if not isinstance(choice, Choice):
+            other = ast.unparse(right if own is left else left)
+            raise ValueError(f"{name} is no Choice, so it cannot be compared with {other:.100}")
+        if ordered and not choice.ordered:
             raise ValueError(f"the options of {name} have no order; give it ordered=True")
-        gene = variable.encode(option)
-        return lambda genes: _all(compare(genes[:, self._space.spans[name]][:, part], gene))
+        return self._places(left, name, choice, ordered), self._places(right, name, choice, ordered)
+
+    def _places(self, node: ast.expr, owner: str, choice: Choice, ordered: bool) -> Term:
+        if isinstance(node, ast.Constant):
+            place = choice.places_of(choice)[int(choice.encode(node.value))]
+            constant = Value(np.full((1, 1), place))
+            return lambda values: constant
+        name, part = self._variable(node)
+        other = self._space.variables[name]
+        if not isinstance(other, Choice):
+            raise ValueError(f"{owner} is not a number; compare it with an option in quotes")
+        places = choice.places_of(other)
+        if ordered and (places < 0).any():
+            raise ValueError(f"{name} has options that have no place in the order of {owner}")
+        if not other.is_numeric:
+            return lambda values: Value(places[values[name][:, part].astype(np.int64)])
+        numbers = np.array(other.options, float)
+        rising = numbers.argsort()
+        return lambda values: Value(
+            places[rising[numbers[rising].searchsorted(values[name][:, part])]]
+        )
 
     def _number(self, node: ast.expr) -> Term:
         match node:
-            case ast.Constant(int() | float() as value):
-                constant = np.full((1, 1), float(value))
-                return lambda genes: constant
-            case ast.Name("pi") if "pi" not in self._names:
-                return self._number(ast.Constant(np.pi))
-            case ast.Name("true" | "false" as word) if word not in self._names:
-                return self._number(ast.Constant(word == "true"))
+            case ast.Constant(int() | float() as number):
+                constant = Value(np.full((1, 1), float(number)))
+                return lambda values: constant
+            case ast.Name(word) if word in _CONSTANTS and word not in self._names:
+                return self._number(ast.Constant(_CONSTANTS[word]))
             case ast.Name() | ast.Subscript():
                 name, part = self._variable(node)
                 if not self._space.variables[name].is_numeric:
                     raise ValueError(f"{name} is not a number; compare it with an option in quotes")
-                decode, span = self._space.variables[name].decode, self._space.spans[name]
-                return lambda genes: decode(genes[:, span])[:, part].astype(float)
-            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return lambda values: Value(values[name][:, part])
+            case ast.BinOp(left, op, right) if type(op) in _BINARY:
                 a, b = self._number(left), self._number(right)
-                return lambda genes: _OPERATORS[type(op)](a(genes), b(genes))
+                return lambda values: _BINARY[type(op)](a(values), b(values))
             case ast.BinOp(_, ast.BitXor(), _):
                 raise ValueError("write a power with **, and not with ^")
-            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self._number(operand)
+            case ast.UnaryOp(ast.USub(), operand):
                 a = self._number(operand)
-                return lambda genes: _OPERATORS[type(sign)](a(genes))
+                return lambda values: arithmetic.negative(a(values))
+            case ast.Compare():
+                self.counts = True
+                holds = _joined(
+                    np.logical_and, [*itertools.starmap(self._comparison, _links(node))]
+                )
+                return lambda values: Value(holds(values).astype(float))
             case ast.Call(ast.Name(function), [argument], []) if function in _EACH:
                 a = self._number(argument)
-                return lambda genes: _EACH[function](a(genes))
+                return lambda values: arithmetic.apply(_EACH[function], a(values))
             case ast.Call(ast.Name(function), [_, *_] as arguments, []) if function in _TOGETHER:
-                parts, together = [self._number(each) for each in arguments], _TOGETHER[function]
-                return lambda genes: together(
-                    np.broadcast_arrays(*(together(e(genes), 1, keepdims=True) for e in parts)), 0
-                )
+                parts = [self._number(each) for each in arguments]
+                return lambda values: _TOGETHER[function]([each(values) for each in parts])
         raise ValueError(f"{ast.unparse(node)!r:.100} is not allowed; {_ALLOWED}")
+
+    def _degree(self, node: ast.expr) -> int:
+        """0 for a constant, 1 for a linear term, and more for any other."""
+        match node:
+            case ast.BinOp(left, ast.Add() | ast.Sub(), right):
+                return max(self._degree(left), self._degree(right))
+            case ast.BinOp(left, ast.Mult(), right):
+                return self._degree(left) + self._degree(right)
+            case ast.BinOp(left, ast.Div(), right):
+                return self._degree(left) + 2 * self._degree(right)
+            case ast.UnaryOp(_, operand):
+                return self._degree(operand)
+            case ast.Call(ast.Name("sum"), arguments):
+                return max(map(self._degree, arguments))
+            case ast.Constant(str()):
+                return 2
+        if not (names := self._variables_in(node)):
+            return 0
+        variable = self._space.variables[names.pop()]
+        plain = isinstance(node, ast.Name | ast.Subscript)
+        return 1 if plain and not (variable.has_labels or variable.permuted_genes) else 2
+
+    def _variables_in(self, node: ast.expr) -> set[str]:
+        words = (ast.unparse(e) for e in ast.walk(node) if isinstance(e, ast.Name | ast.Subscript))
+        return {self._names[word] for word in words if word in self._names} & self._used
 
     def _variable(self, node: ast.expr) -> tuple[str, slice]:
         """Its name, and which of its elements."""
@@ -168,15 +261,27 @@ class Expression:
                 return name, part
         raise ValueError(f"{ast.unparse(node)!r:.100} is not a variable")
 
+    def _is_text(self, node: ast.expr) -> bool:
+        """Whether it is an option in quotes, or a choice whose options are not all numbers."""
+        if isinstance(node, ast.Subscript) or getattr(node, "id", None) in self._names:
+            return not self._space.variables[self._variable(node)[0]].is_numeric
+        return isinstance(node, ast.Constant) and isinstance(node.value, str)
+
     def _is_flag(self, node: ast.expr) -> bool:
         variable = self._space.variables[self._variable(node)[0]]
         return variable.decode(variable.middle()).dtype == bool
 
 
-_MIRRORED: dict[type, type[ast.cmpop]] = {
-    ast.Lt: ast.Gt, ast.LtE: ast.GtE, ast.Gt: ast.Lt, ast.GtE: ast.LtE,
-    ast.Eq: ast.Eq, ast.NotEq: ast.NotEq,
-}  # fmt: skip
+def _links(chain: ast.Compare) -> Iterator[tuple[ast.expr, ast.cmpop, ast.expr]]:
+    return zip([chain.left, *chain.comparators], chain.ops, chain.comparators, strict=False)
+
+
+def _joined(join: np.ufunc, parts: list[Test]) -> Test:
+    return lambda values: functools.reduce(join, (part(values) for part in parts))
+
+
+def _for_every_element(test: Test) -> Test:
+    return lambda values: test(values).all(axis=1, keepdims=True)
 
 
 def _index(node: ast.expr) -> int:
@@ -186,7 +291,3 @@ def _index(node: ast.expr) -> int:
         case ast.UnaryOp(ast.USub(), ast.Constant(int() as value)):
             return -value
     raise ValueError(f"an index must be a whole number, not {ast.unparse(node)!r:.100}")
-
-
-def _all(flags: Any) -> Any:
-    return flags.all(axis=1, keepdims=True)

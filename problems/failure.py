@@ -19,9 +19,9 @@ class Failed(Exception):
 
     def __init__(self, reason: str, message: str, detail: str = "") -> None:
         super().__init__(message)
-        self.failure = Failure(reason, _tidy(message[:DETAIL_LIMIT]), _tidy(detail[-DETAIL_LIMIT:]))
+        self.failure = Failure(reason, tidy(message[:DETAIL_LIMIT]), tidy(detail[-DETAIL_LIMIT:]))
 
 
-def _tidy(text: str) -> str:
+def tidy(text: str) -> str:
     """Lone surrogates, as in a badly encoded file name, could not be stored."""
     return text.encode("utf-8", "backslashreplace").decode()

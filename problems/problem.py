@@ -1,6 +1,8 @@
 """A user's function, with what it takes and what it returns."""
 
 import inspect
+import logging
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -8,6 +10,9 @@ from problems.programs.command import Command
 from problems.rules import Repair, Rule, Rules
 from problems.schema import Schema
 from problems.variables import Variable
+
+log = logging.getLogger("islands")
+_COMPARISON = re.compile(r"[<>≤≥]|==")
 
 
 class Problem:
@@ -40,11 +45,14 @@ class Problem:
         self.schema = Schema(variables, objectives, constraints, vectorized, extras)
         if not isinstance(noisy, bool):
             raise ValueError(f"noisy must be True or False, not {noisy!r}")
+        precision = None
         if isinstance(function, Command):
             function.check_against(self.schema)
+            precision = function.precision(self.schema.space)
         else:
             _check_signature(function, list(variables))
         self.function = function
+        self.inputs = function.digests() if isinstance(function, Command) else {}
         self.variables = self.schema.space.variables
         self.objectives = self.schema.objectives
         self.constraints = self.schema.constraints
@@ -52,7 +60,15 @@ class Problem:
         self.noisy = noisy
         self.extras, self.rules, self.repair = self.schema.extras, rules, repair
         has_rules = repair is not None or not isinstance(rules, list | tuple) or len(rules) > 0
-        self.checked_rules = Rules(self.schema.space, rules, repair) if has_rules else None
+        self.checked_rules = (
+            Rules(self.schema.space, rules, repair, precision) if has_rules or precision else None
+        )
+        for name in [each for each in self.constraints if _COMPARISON.search(each)][:1]:
+            log.warning(
+                f"The constraint {name!r} is only a name here: the function must return a number "
+                "under that name, which is met when it is at most 0. A limit on the variables "
+                "alone belongs in rules."
+            )
 
     def __repr__(self) -> str:
         return (

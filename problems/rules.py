@@ -1,13 +1,16 @@
 """The repair that a design gets, and the rules that it must meet, before it is evaluated."""
 
+import contextlib
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from problems.arrays import Flags, Floats
+from problems.arrays import Flags, Floats, Ints
 from problems.expressions import Expression
+from problems.polytope import Polytope
+from problems.precision import Precision
 from problems.space import Space
 
 Rule = str | Callable[..., Any]
@@ -15,22 +18,33 @@ Repair = Callable[[dict[str, Any]], Mapping[str, Any]]
 EXAMPLES = 16
 # Random designs to try before giving up. Text is checked many at a time, and so gets more.
 TRIES, TEXT_TRIES, MOST_GENES_AT_ONCE = 30_000, 1_000_000, 1_000_000
+PLAIN_TRIES = 5000  # if these give too few examples, designs are drawn with the rules in mind
+Sampler = Callable[[int, np.random.Generator], Floats]
 
 
 class Rules:
     """`examples` are designs that pass. They are found now, so that hopeless rules are refused."""
 
-    def __init__(self, space: Space, rules: Sequence[Rule], repair: Repair | None) -> None:
+    def __init__(
+        self,
+        space: Space,
+        rules: Sequence[Rule],
+        repair: Repair | None,
+        precision: Precision | None = None,
+    ) -> None:
         if not isinstance(rules, list | tuple):
             raise ValueError(f"rules must be a list of texts or functions, not {rules!r}")
         if repair is not None:
             _check_repair(repair)
         self._space, self._given, self._repair = space, list(rules), repair
+        self.precision = precision
         self.names = [rule if isinstance(rule, str) else _name(rule) for rule in rules]
-        self.is_text = repair is None and all(isinstance(rule, str) for rule in rules)
+        self.is_text = not self.functions
         self.texts = [rule for rule in rules if isinstance(rule, str)]
-        self.function_names = [_name(each) for each in self.functions]
+        self.function_names = [_name(each) for each in rules if callable(each)]
+        self.repair_name = None if repair is None else _name(repair)
         self._parse()
+        self._sampler: Sampler = space.sample
         self.examples = self._find_examples()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -58,6 +72,13 @@ class Rules:
         return broken
 
     def repaired(self, genes: Floats) -> Floats:
+        """Rounded last, so that the rules judge the numbers that a program will read."""
+        return self.rounded(self._by_repair(genes))
+
+    def rounded(self, genes: Floats) -> Floats:
+        return genes if self.precision is None else self.precision.rounded(genes)
+
+    def _by_repair(self, genes: Floats) -> Floats:
         if self._repair is None or not len(genes):
             return genes
         if hasattr(self._repair, "repair_genes"):  # a benchmark's, for many designs at once
@@ -67,11 +88,11 @@ class Rules:
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Random designs that pass. Where those are too rare, they lie near the examples."""
-        found = self._draw(count, lambda size: self._space.sample(size, rng), 2000 * count)
+        found = self._draw(count, lambda size: self._sampler(size, rng), 2000 * count)
 
         def near(size: int) -> Floats:
             genes = self.examples[rng.integers(len(self.examples), size=size)]
-            return self._space.towards(genes, self._space.sample(size, rng), rng)
+            return self._space.towards(genes, self._sampler(size, rng), rng)
 
         if len(found) < count:
             found = np.vstack([found, self._draw(count - len(found), near, 200 * count)])
@@ -102,7 +123,10 @@ class Rules:
 
     def _text(self, rule: str) -> Callable[[Floats], Flags]:
         expression = Expression(rule, self._space)
-        expression(self._space.middle())  # arrays of unlike sizes fail here
+        try:
+            expression(self._space.middle())  # arrays of unlike sizes fail here
+        except RecursionError:
+            raise ValueError("it is nested too deeply") from None
         return expression
 
     def _function(self, rule: Callable[..., Any]) -> Callable[[Floats], Flags]:
@@ -150,19 +174,15 @@ class Rules:
         return genes
 
     def _find_examples(self) -> Floats:
-        space, rng = self._space, np.random.default_rng(0)
-        most = (TEXT_TRIES if self.is_text else TRIES) // max(1, space.width // 20)
-        found, broken, size = (
-            np.empty((0, space.width)),
-            np.zeros(len(self.names), np.int64),
-            EXAMPLES,
-        )
-        while len(found) < EXAMPLES and broken.sum() < most:
-            genes = self.repaired(space.sample(size, rng))
-            first = self.first_broken(genes)
-            found = np.vstack([found, genes[first < 0]])
-            broken += np.bincount(first[first >= 0], minlength=len(broken))
-            size = min(4 * size, 4096)
+        most = (TEXT_TRIES if self.is_text else TRIES) // max(1, self._space.width // 20)
+        found, broken = self._try_designs(self._sampler, min(most, PLAIN_TRIES))
+        if len(found) < EXAMPLES:
+            for sampler in (*self._directed_samplers(), self._space.sample):
+                more, broken = self._try_designs(sampler, most)
+                if len(more) > len(found):
+                    found, self._sampler = more, sampler
+                if len(found) >= EXAMPLES:
+                    break
         if not len(found):
             last = int(np.flatnonzero(broken)[-1])
             others = [name for name, count in zip(self.names[:last], broken, strict=False) if count]
@@ -172,6 +192,26 @@ class Rules:
                 + ". If a few do, narrow the bounds, or use repair; for a fixed sum, use Fractions"
             )
         return found[:EXAMPLES]
+
+    def _try_designs(self, sampler: Sampler, most: int) -> tuple[Floats, Ints]:
+        """Those that pass, and how many others broke each rule first."""
+        rng, size, width = np.random.default_rng(0), EXAMPLES, self._space.width
+        found, broken = np.empty((0, width)), np.zeros(len(self.names), np.int64)
+        while len(found) < EXAMPLES and broken.sum() < most:
+            genes = self.repaired(sampler(size, rng))
+            first = self.first_broken(genes)
+            found = np.vstack([found, genes[first < 0]])
+            broken += np.bincount(first[first >= 0], minlength=len(broken))
+            size = min(4 * size, 4096, max(EXAMPLES, MOST_GENES_AT_ONCE // width))
+        return found, broken
+
+    def _directed_samplers(self) -> Iterator[Sampler]:
+        expressions = [check for check in self._checks if isinstance(check, Expression)]
+        parts = [part for each in expressions for part in each.linear_parts()]
+        with contextlib.suppress(ValueError):  # plain sampling then finds a design, or says why not
+            yield Polytope(self._space, parts).sample
+        if any(each.counts for each in expressions):  # such as of the parts that are not 0
+            yield self._space.sample_at_bounds
 
 
 def _check_repair(repair: Any) -> None:

@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
+from problems.scoring import Scoring
 from problems.space import Space
 from problems.variables import KINDS, Variable
 
@@ -40,9 +39,8 @@ class Schema:
         self.constraints = list(constraints)
         self.vectorized = vectorized
         self.extras = list(extras)
-        self.outputs = [*self.objectives, *self.constraints, *self.extras]
-        self.signs = np.array([1.0 if way == "min" else -1.0 for way in objectives.values()])
-        self.maximises = "max" in objectives.values()
+        self.scoring = Scoring(self.objectives, self.constraints, self.extras)
+        self.outputs, self.signs = self.scoring.outputs, self.scoring.signs
         self._check_names()
 
     def _check_names(self) -> None:
@@ -60,12 +58,9 @@ class Schema:
         """The column names of a table of designs."""
         return [label for label, _ in self.space.columns()] + self.outputs
 
-    def describe(self, earlier: bool = False) -> dict[str, Any]:
+    def describe(self) -> dict[str, Any]:
         return {
-            "variables": {
-                name: each.earlier_description() if earlier else each.describe()
-                for name, each in self.space.variables.items()
-            },
+            "variables": self.space.describe(),
             "objectives": self.objectives,
             "constraints": self.constraints,
             "vectorized": self.vectorized,

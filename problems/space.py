@@ -22,11 +22,9 @@ class Space:
         self.spans: dict[str, slice] = {}
         self.width = 0
         for name, variable in self.variables.items():
-            _check(name, variable)
+            _check(name, variable, most_genes - self.width, most_genes)
             self.spans[name] = slice(self.width, self.width + int(variable.size or 1))
             self.width = self.spans[name].stop
-        if self.width > most_genes:
-            raise ValueError(f"{self.width:,} variables are over the limit of {most_genes:,}")
         spans = list(zip(self.variables.values(), self.spans.values(), strict=True))
         self.places: dict[str, int | slice] = {
             name: span if self.variables[name].size else span.start
@@ -38,7 +36,11 @@ class Space:
             self.low[span], self.high[span] = variable.bounds
             self.whole[span], self.ordered[span] = variable.whole_genes, variable.ordered_genes
         self.permutations = [span for variable, span in spans if variable.permuted_genes]
+        self._columns: list[tuple[str, Variable]] = []
         self._snapped = [(variable, span) for variable, span in spans if variable.needs_snapping]
+
+    def describe(self) -> dict[str, Any]:
+        return {name: each.describe() for name, each in self.variables.items()}
 
     def labels(self, name: str) -> list[str]:
         """A variable's columns in a table: `x`, or `x[0]`, `x[1]`, ... for an array."""
@@ -47,18 +49,27 @@ class Space:
 
     def columns(self) -> list[tuple[str, Variable]]:
         """Each gene's label and its variable."""
-        return [
-            (label, each) for name, each in self.variables.items() for label in self.labels(name)
-        ]
+        if not self._columns:
+            self._columns = [
+                (label, variable.element(index))
+                for name, variable in self.variables.items()
+                for index, label in enumerate(self.labels(name))
+            ]
+        return self._columns
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Uniformly random designs."""
+        return self._from_draws(rng.random((count, self.width)))
+
+    def sample_at_bounds(self, count: int, rng: np.random.Generator) -> Floats:
+        """Random designs with any share of their genes at the least value, or at the greatest."""
+        draws, shares = rng.random((count, self.width)), rng.random((count, 1)) ** 0.5
+        ends = np.where(rng.random((count, 1)) < 0.75, 0.0, 1 - 2**-53)
+        return self._from_draws(np.where(rng.random(draws.shape) < shares, ends, draws))
+
+    def _from_draws(self, draws: Floats) -> Floats:
         # Half a step beyond each end gives the end values as much room as the others have.
-        low, high, draws = (
-            self.low - self.whole / 2,
-            self.high + self.whole / 2,
-            rng.random((count, self.width)),
-        )
+        low, high = self.low - self.whole / 2, self.high + self.whole / 2
         genes = low + draws * (high - low)
         genes = np.clip(np.where(self.whole, np.rint(genes), genes), self.low, self.high) + 0.0
         for variable, span in self._snapped:
@@ -98,9 +109,8 @@ class Space:
         try:
             if variable.size is not None and np.shape(value)[:1] != (variable.size,):
                 raise ValueError(f"{variable.size} values are needed")
-            return variable.combine(
-                [*map(variable.encode, [value] if variable.size is None else value)]
-            )
+            values = enumerate([value] if variable.size is None else value)
+            return variable.combine([variable.element(i).encode(each) for i, each in values])
         except ValueError as error:
             raise ValueError(f"variable {name!r}: {error}") from None
 
@@ -144,7 +154,7 @@ class Space:
         ]
 
 
-def _check(name: str, variable: Variable) -> None:
+def _check(name: str, variable: Variable, room: int, limit: int) -> None:
     if not isinstance(name, str) or not name:
         raise ValueError(f"a variable's name must be text, not {name!r}")
     if not isinstance(variable, Variable):
@@ -153,6 +163,9 @@ def _check(name: str, variable: Variable) -> None:
             f"Permutation, not {variable!r}"
         )
     try:
+        Variable.check(variable)  # its size, before anything of that size is made
+        if (size := int(variable.size or 1)) > room:
+            raise ValueError(f"{limit - room + size:,} variables are over the limit of {limit:,}")
         variable.check()
     except ValueError as error:
         raise ValueError(f"variable {name!r}: {error}") from None

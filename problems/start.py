@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Floats
-from problems.records import read_records
+from problems.records import Records
 from problems.rules import Rules
 from problems.space import Space
 
@@ -15,17 +15,23 @@ Start = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, Any]
 
 
 def start_genes(start: Start | None, space: Space, rules: Rules | None = None) -> Floats:
-    """The distinct designs of a CSV file, a list of dicts or a table of columns, in order."""
+    """The designs of a CSV file, a list of dicts or a table of columns, in order."""
     labels = [label for label, _ in space.columns()]
-    records = [] if start is None else read_records(start, "start", space, labels)
-    for record in records if isinstance(start, list | tuple | Mapping) else ():
-        for name in record.values.keys() - space.variables.keys() - set(labels):
-            raise ValueError(f"{record.place} has {name!r}, which is no variable")
-    genes = np.array([record.genes(space) for record in records]).reshape(-1, space.width)
-    if rules is not None:
-        genes = rules.repaired(genes)
-        for record, broken in zip(records, rules.first_broken(genes), strict=True):
-            if broken >= 0:
-                raise ValueError(f"{record.place} breaks the rule {rules.names[broken]!r}")
-    distinct = list(dict.fromkeys(map(tuple, genes.tolist())))
-    return np.array(distinct, dtype=np.float64).reshape(-1, space.width)
+    records = Records([] if start is None else start, "start", space, labels)
+    parts = [np.empty((0, space.width))]
+    for block in records.blocks():
+        genes = block.plain_genes(space)
+        for name in records.others if isinstance(start, list | tuple | Mapping) else ():
+            for record in map(block.record, range(len(block))):
+                if name in record.values:
+                    raise ValueError(f"{record.place} has {name!r}, which is no variable")
+        for row in np.flatnonzero(np.isnan(genes).any(axis=1)).tolist():
+            genes[row] = block.record(row).genes(space)
+        if rules is not None:
+            genes = rules.repaired(genes)
+            for row, broken in enumerate(rules.first_broken(genes).tolist()):
+                if broken >= 0:
+                    place = block.record(row).place
+                    raise ValueError(f"{place} breaks the rule {rules.names[broken]!r}")
+        parts.append(genes)
+    return np.vstack(parts)

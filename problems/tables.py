@@ -1,134 +1,175 @@
-"""CSV cells: writing text so that it stays text, and reading tables as spreadsheets save them."""
+"""Reads CSV tables as spreadsheets save them, a block of rows at a time."""
 
 import csv
 import io
 import os
 import re
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
+from problems.cells import FAILED, PENDING, from_cell, is_blank
 from problems.text import loose, read_text
-from problems.variables import storable
 
 MAX_TABLE_MB = 256
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+BLOCK_CELLS = 100_000
 _TITLE_LINES = 20
+_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
+_SUMMARY = re.compile(r"(?:grand |sub-?)?totals?:?|(?:sum|average|avg|mean|median):?")
+_EXTREME = re.compile(r"(?:min|max|minimum|maximum|std|stdev|count):?")  # also names of designs
+_UNIT = re.compile(r"[(\[]?(?:1/)?[^\d\s.,+][^\n]{0,24}")
 
 
-def to_cell(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    if isinstance(value, int | float):
-        return value
-    text = str(storable(value))
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+class Rows(NamedTuple):
+    """Some rows' line numbers, and their cells in each wanted column."""
+
+    lines: list[int]
+    columns: dict[str, Sequence[str]]
 
 
-def from_cell(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
-
-
-@dataclass
 class Table:
-    """The wanted columns of each row, by line number."""
+    """Finds the header that names every wanted column, under any title, and the rows below it.
 
-    rows: dict[int, dict[str, str]]
-    delimiter: str
+    `options` has the loose words that each column of text may hold. `others` are the columns that
+    nobody asked for, and `passed_over` says by line which rows hold no design.
+    """
 
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        wanted: Sequence[str],
+        optional: Sequence[str],
+        options: Mapping[str, Collection[str]],
+    ) -> None:
+        self._path, self._options = path, options
+        self._text = read_text(path, MAX_TABLE_MB, keep_line_ends=True)
+        self.delimiter, self._header_line, header = self._find_header([*wanted, *optional])
+        self._header, places = header, _Places(header, path)
+        present = [name for name in optional if name in places]
+        self._places = {name: places[name] for name in (*wanted, *present)}
+        self._names = {place: name for name, place in self._places.items()}
+        if len(self._names) < len(self._places):
+            raise ValueError(
+                f"{path} needs a column for each of {list(self._places)}, in that letter case"
+            )
+        self.names = list(self._places)
+        self.others = [
+            e for place, e in enumerate(header) if place not in self._names and e.strip()
+        ]
+        self.passed_over: dict[int, str] = {}
 
-def read_table(
-    path: str | os.PathLike[str], wanted: Sequence[str], optional: Sequence[str] = ()
-) -> Table:
-    """Find the header that names every wanted column, under any title, and the rows below it."""
-    text = read_text(path, MAX_TABLE_MB)
-    delimiter, header_line, header = _find_header(text, [*wanted, *optional])
-    present = [name for name in optional if loose(name) in map(loose, header)]
-    places = {name: _place(header, name, path) for name in (*wanted, *present)}
-    if len(set(places.values())) < len(places):
-        raise ValueError(f"{path} needs a column for each of {list(places)}, in that letter case")
-    rows: dict[int, dict[str, str]] = {}
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if reader.line_num <= header_line or not "".join(cells).strip():
+    def blocks(self) -> Iterator[Rows]:
+        lines, rows, found = list[int](), list[list[str]](), False
+        for line, cells in self._rows():
+            if len(rows) * len(self._header) >= BLOCK_CELLS:
+                yield self._block(lines, rows)
+                lines, rows = [], []
+            if not found and self._is_units(cells):
+                self.passed_over[line] = "a row of units"
                 continue
-            if cells == header:
-                continue  # of two files joined into one
-            # With cells missing, nobody knows which they are; but a line of one cell is a note.
-            short = len(cells) <= max(places.values()) and len(cells) > 1
-            if short or "".join(cells[len(header) :]).strip():
-                raise ValueError(
-                    f"{path}, line {reader.line_num}: {len(cells)} cells under a header of "
-                    f"{len(header)}; decimal commas need quotes, or semicolons between the cells"
-                )
-            rows[reader.line_num] = {
-                name: from_cell(cells[place]) if len(cells) > 1 or len(header) == 1 else ""
-                for name, place in places.items()
-            }
-    except csv.Error as error:
-        raise ValueError(f"{path}, line {reader.line_num}: {error}") from None
-    if not rows:
-        raise ValueError(f"{path} has no rows under its header")
-    return Table(rows, delimiter)
+            found = True
+            lines.append(line)
+            rows.append(cells)
+        if not found:
+            raise ValueError(f"{self._path} has no rows under its header")
+        yield self._block(lines, rows)
 
+    def _block(self, lines: list[int], rows: list[list[str]]) -> Rows:
+        columns: dict[str, Sequence[str]] = {}
+        for name, place in self._places.items():
+            cells = [row[place] for row in rows]
+            columns[name] = [*map(from_cell, cells)] if "'" in "".join(cells) else cells
+        return Rows(lines, columns)
 
-def _find_header(text: str, wanted: list[str]) -> tuple[str, int, list[str]]:
-    """The delimiter and the row that give the most wanted names."""
-    names = {loose(name) for name in wanted}
-    best: tuple[str, int, list[str]] = (",", 0, [])
-    most = 0
-    for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        reader, width = self._reader(self.delimiter), len(self._header)
+        needed = max(self._places.values()) + 1
         try:
-            for _, cells in zip(range(_TITLE_LINES), filter(any, reader), strict=False):
-                header = [from_cell(cell) for cell in cells]
-                found = len(names.intersection(map(loose, header)))
-                if found > most:
-                    most, best = found, (delimiter, reader.line_num, header)
-        except csv.Error:
-            continue
-    return best
+            for cells in reader:
+                first = next(filter(str.strip, cells), "")
+                # The header comes again where two files were joined into one.
+                if reader.line_num <= self._header_line or not first or cells == self._header:
+                    continue
+                if first[0].isalpha() and self._is_summary(cells, first):
+                    self.passed_over[reader.line_num] = f"the row {first.strip()!r}"
+                elif len(cells) == 1 < width:  # a note
+                    yield reader.line_num, [""] * needed
+                # With cells missing, nobody knows which they are.
+                elif len(cells) < needed or "".join(cells[width:]).strip():
+                    raise ValueError(
+                        f"{self._path}, line {reader.line_num}: {len(cells)} cells under a header "
+                        f"of {width}; decimal commas need quotes, or semicolons between the cells"
+                    )
+                else:
+                    yield reader.line_num, cells
+        except csv.Error as error:
+            raise ValueError(f"{self._path}, line {reader.line_num}: {error}") from None
+
+    def _is_summary(self, cells: list[str], first: str) -> bool:
+        word, name = loose(first), self._names.get(cells.index(first))
+        if name is None:
+            return bool(_SUMMARY.fullmatch(word))
+        named = _SUMMARY.fullmatch(word) or _EXTREME.fullmatch(word)
+        return bool(named) and word not in self._options.get(name, ())
+
+    def _is_units(self, cells: list[str]) -> bool:
+        words = {name: loose(cells[place]) for name, place in self._places.items()}
+        words = {name: word for name, word in words.items() if not is_blank(word)}
+        return bool(words) and all(
+            _UNIT.fullmatch(word)
+            and not re.match(r"\W*\d(?!/)", word)
+            and word not in FAILED | PENDING
+            and word not in self._options.get(name, ())
+            for name, word in words.items()
+        ) and not words.keys() <= self._options.keys()  # fmt: skip
+
+    def _reader(self, delimiter: str) -> Any:
+        lines = (line[0] for line in _LINE.finditer(self._text))
+        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+    def _find_header(self, wanted: list[str]) -> tuple[str, int, list[str]]:
+        """The delimiter and the row that give the most wanted names."""
+        names = {loose(name) for name in wanted}
+        best: tuple[str, int, list[str]] = (",", 0, [])
+        most = 0
+        for delimiter in ",;\t|":
+            reader = self._reader(delimiter)
+            try:
+                for _, cells in zip(range(_TITLE_LINES), filter(any, reader), strict=False):
+                    header = [from_cell(cell) for cell in cells]
+                    found = len(names.intersection(map(loose, header)))
+                    if found > most:
+                        most, best = found, (delimiter, reader.line_num, header)
+            except csv.Error:
+                continue
+        return best
 
 
-def _place(header: list[str], name: str, path: object) -> int:
-    places = [index for index, cell in enumerate(header) if cell == name] or [
-        index for index, cell in enumerate(header) if loose(cell) == loose(name)
-    ]
-    if not places:
-        found = f"its header has {header[:12]}" if header else "no row names any variable"
-        raise ValueError(f"{path} has no column {name!r}; {found}")
-    if len(places) > 1:
-        raise ValueError(f"{path} has {len(places)} columns named {name!r}; keep one")
-    return places[0]
+class _Places:
+    """Where a name stands in a header: as it is spelt, or else in any letter case."""
+
+    def __init__(self, header: list[str], path: object) -> None:
+        self._header, self._path = header, path
+        self._exact: dict[str, list[int]] = {}
+        self._loose: dict[str, list[int]] = {}
+        for place, cell in enumerate(header):
+            self._exact.setdefault(cell, []).append(place)
+            self._loose.setdefault(loose(cell), []).append(place)
+
+    def __contains__(self, name: str) -> bool:
+        return loose(name) in self._loose
+
+    def __getitem__(self, name: str) -> int:
+        places, header = self._exact.get(name) or self._loose.get(loose(name)), self._header
+        if not places:
+            found = f"its header has {header[:12]}" if header else "no row names any variable"
+            raise ValueError(f"{self._path} has no column {name!r}; {found}")
+        if len(places) > 1:
+            raise ValueError(f"{self._path} has {len(places)} columns named {name!r}; keep one")
+        return places[0]
 
 
-class Numbers:
-    """Reads a table's numbers, with the decimal mark that the table itself shows."""
-
-    def __init__(self, cells: list[str], delimiter: str) -> None:
-        # 1,234 and 1.234 could each be a thousand and more; 0,234 and 1,23 could not.
-        plain = [cell for cell in map(_bare, cells) if not _GROUPED.fullmatch(cell)]
-        self._shown = {mark for mark in ",." for cell in plain if mark in cell}
-        self._point_is_usual = delimiter != ";" and "," not in self._shown
-
-    def read(self, cell: str) -> float:
-        text = _bare(cell)
-        if _GROUPED.fullmatch(text):
-            mark = "," if "," in text else "."
-            if self._shown != {mark} and not (mark == "." and self._point_is_usual):
-                raise ValueError(
-                    f"{cell!r} is ambiguous: {mark!r} could mark decimals or thousands; "
-                    f"write {text}0 or {text.replace(mark, '')}"
-                )
-        try:
-            return float(text.replace(",", ".").replace("_", "?"))
-        except ValueError:
-            raise ValueError(f"{cell!r} is not a plain number") from None
-
-
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-
-
-def _bare(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
+def csv_line(cells: Sequence[Any]) -> str:
+    """Without its line end. A writer quotes only the kinds of line end that it writes itself."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\r\n").writerow(cells)
+    return text.getvalue().removesuffix("\r\n")

@@ -16,7 +16,7 @@ _MARKS = (
 )
 
 
-def read_text(path: str | os.PathLike[str], megabytes: int) -> str:
+def read_text(path: str | os.PathLike[str], megabytes: int, keep_line_ends: bool = False) -> str:
     """The file's text with "\\n" line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
     try:
         with Path(path).open("rb") as file:
@@ -32,7 +32,9 @@ def read_text(path: str | os.PathLike[str], megabytes: int) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+            del content
+            text = text.lstrip("\ufeff").rstrip("\x1a")
+            return text if keep_line_ends else _unix_lines(text)
     raise ValueError(
         f"{path} is not text in UTF-8, UTF-16 or code page 1252 or 932; save it as UTF-8"
     )
@@ -67,7 +69,11 @@ def _code_pages(content: bytes) -> list[str]:
 
 def loose(text: str) -> str:
     """A user's name or option, without its letter case and the space around it."""
-    return unicodedata.normalize("NFKC", text).strip().casefold()
+    return _unix_lines(unicodedata.normalize("NFKC", text)).strip().casefold()
+
+
+def _unix_lines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def fold(word: str) -> str:

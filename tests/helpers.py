@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 
 import islands
+from islands.run.result import trials_of
 
 ROOT = Path(__file__).parents[1]
 UNIT_SQUARE = {"x0": islands.Real(0, 1), "x1": islands.Real(0, 1)}
@@ -143,3 +144,8 @@ def end_time_when(monkeypatch, condition):
 
     original = Session.must_stop
     monkeypatch.setattr(Session, "must_stop", must_stop)
+
+
+def trials_in(folder):
+    """The evaluations in a run folder's journal."""
+    return trials_of(islands.load(folder)).evaluated()

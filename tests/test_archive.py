@@ -18,7 +18,7 @@ def designs_and_archive(objectives, limit):
     values = genes[:, 1:] / np.linalg.norm(genes[:, 1:], axis=1, keepdims=True) + genes[:, :1] / 50
     names = {f"f{k}": "min" for k in range(objectives)}
     schema = Schema({"x": islands.Real(0, 1, objectives + 1)}, names, [], True)
-    designs = Population(genes, values, np.empty((COUNT, 0)), np.zeros(COUNT))
+    designs = Population(genes, values, np.empty((COUNT, 0)), np.zeros(COUNT), np.empty((COUNT, 0)))
     return designs, Archive(schema, limit)
 
 

@@ -66,7 +66,7 @@ def test_the_bandit_favours_what_gains_and_forgets_no_option():
 def test_the_screen_learns_which_unseen_designs_are_better():
     genes = np.random.default_rng(0).random((400, 5))
     costs = ((genes - 0.3) ** 2).sum(axis=1, keepdims=True)
-    designs = Population(genes, costs, np.empty((400, 0)), np.zeros(400))
+    designs = Population(genes, costs, np.empty((400, 0)), np.zeros(400), np.empty((400, 0)))
     layout = Layout(Space({"x": islands.Real(0, 1, 5)}))
     screen = Screen(layout, np.array([0]), 50, designs.between(0, 0))
     screen.observe(designs.between(0, 200), designs.between(0, 10))

@@ -205,7 +205,7 @@ def test_many_workers_of_a_function_share_an_actor_and_have_a_process_each(
     assert [each["name"] for each in summary["actors"] if each["role"] == "worker"] == [
         "group-0/0-2"
     ]
-    exports.write_evaluations(tmp_path / "all.csv", tmp_path / "run", problem_b().schema)
+    exports.write_evaluations(tmp_path / "all.csv", islands.load(tmp_path / "run"))
     with (tmp_path / "all.csv").open() as file:
         credited = Counter(row["run.worker"] for row in csv.DictReader(file))
     assert credited == {name: each["evaluations"] for name, each in summary["workers"].items()}

@@ -10,7 +10,6 @@ import pytest
 
 import islands
 from islands import Island, Route, Topology
-from islands.storage import journal
 from tests.helpers import (
     CallLog,
     end_time_when,
@@ -22,6 +21,7 @@ from tests.helpers import (
     rows,
     slow_front,
     small_tree,
+    trials_in,
     wait_for_journal,
     wait_until,
 )
@@ -119,12 +119,6 @@ def test_the_users_traceback_comes_back():
     assert raised.value.result.evaluations < 500
 
 
-def journalled(folder):
-    return {
-        row for each in journal.read(folder / journal.NAME) for row in rows(each.entry.batch.genes)
-    }
-
-
 def all_actors_are_gone():
     return not live_actors(os.getpid(), "ray::Island", "ray::Topology")
 
@@ -152,7 +146,7 @@ def test_dead_islands_and_a_dead_topology_actor_are_replaced(synchronous, tmp_pa
             wait_until(lambda: set(live_actors(driver, "ray::Topology")) - {victim})
         if done > 200 and first_time(tmp_path / "island"):
             own = {entry[:2] for entry in log.read() if entry[2] == os.getpid()}
-            wait_until(lambda: own <= journalled(tmp_path / "run"))
+            wait_until(lambda: own <= rows(trials_in(tmp_path / "run").genes))
             os.kill(os.getpid(), signal.SIGKILL)
         log.write(x0, x1, os.getpid())
         return line(x0, x1)

@@ -88,7 +88,7 @@ def test_replaying_the_journal_counts_broods_as_the_live_run_did(tmp_path):
         writer.append(entry)
     writer.close()
     for frame in journal.read(tmp_path / "journal"):
-        replayed.record(frame.entry)
+        replayed.record(frame.event)
     assert replayed.statistics.workers == run.state.statistics.workers
     live, again = run.state.islands["main"], replayed.islands["main"]
     assert (again.told, again.evaluations) == (live.told, live.evaluations)

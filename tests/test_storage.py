@@ -1,6 +1,7 @@
 """Checkpoints, the journal and resuming, on the local runtime."""
 
 import csv
+import shutil
 import signal
 import subprocess
 import sys
@@ -23,6 +24,7 @@ from tests.helpers import (
     rows,
     slow_front,
     small_tree,
+    trials_in,
     wait_until,
 )
 
@@ -88,16 +90,45 @@ def test_a_cut_checkpoint_falls_back_aloud_and_the_journal_fills_the_gap(search,
     checkpoint._read(folder / checkpoint.PREVIOUS)  # the damaged one has not taken its place
 
 
-def test_with_no_sound_checkpoint_nothing_starts_afresh(tmp_path):
-    local(problem_b(), evaluations=50, output=tmp_path)
+def damage_checkpoints(folder):
     for name in (checkpoint.CURRENT, checkpoint.PREVIOUS):
-        content = bytearray((tmp_path / name).read_bytes())
+        content = bytearray((folder / name).read_bytes())
         content[-20] ^= 1
-        (tmp_path / name).write_bytes(content)
-    with pytest.raises(ValueError, match=r"no sound checkpoint.*checksum"):
-        islands.resume(tmp_path, problem_b(), evaluations=99)
+        (folder / name).write_bytes(content)
+
+
+def test_with_no_sound_checkpoint_and_no_whole_journal_nothing_starts_afresh(tmp_path, monkeypatch):
+    monkeypatch.setattr("islands.run.plan.MOST_HELD", 300)
+    problem = problem_b(vectorized=True)
+    local(problem, islands.NSGA2(), evaluations=1000, output=tmp_path)
+    damage_checkpoints(tmp_path)
+    with pytest.raises(ValueError, match=r"no sound checkpoint.*checksum.*not have every"):
+        islands.resume(tmp_path, problem, evaluations=2000)
     with pytest.raises(ValueError, match="already holds a run"):
-        local(problem_b(), evaluations=50, output=tmp_path)
+        local(problem, evaluations=50, output=tmp_path)
+
+
+@pytest.mark.parametrize("search", SEARCHES.values(), ids=SEARCHES)
+def test_front_and_search_are_built_again_from_the_trials_alone(search, tmp_path, capsys):
+    calls = []
+
+    def function(x0, x1):
+        calls.append((x0, x1))
+        return (*line(x0, x1), x0 - 0.9, x0 * x1) if x1 < 0.6 else np.nan
+
+    problem = problem_b(function, constraints=["c"], extras=["e"])
+    known = [{"x0": 0.001, "x1": 0, "f1": 0.001, "f2": 0.999, "c": -1, "e": 0}]
+    first = local(problem, search, evaluations=200, known=known, output=tmp_path / "kept")
+    shutil.copytree(tmp_path / "kept", tmp_path / "bare", ignore=shutil.ignore_patterns("[!j]*"))
+    rebuilt = islands.load(tmp_path / "bare")
+    assert "built again from the 201 trials" in capsys.readouterr().err
+    assert rebuilt.to_pandas().equals(first.to_pandas())
+    assert rebuilt.history.to_pandas().equals(first.history.to_pandas())
+    assert rebuilt.failures == first.failures > 0
+    # The searches end up as they were, since they go through the same trials.
+    assert_same_run(islands.resume(tmp_path / "bare", problem), first)
+    assert len(calls) == 200
+    assert islands.resume(tmp_path / "bare", problem, evaluations=230).evaluations == 230
 
 
 def test_an_interrupted_run_leaves_a_large_front_for_later(tmp_path, monkeypatch, capsys):
@@ -137,11 +168,7 @@ local(problem_b(function), small_tree(), evaluations=200, output={str(folder)!r}
     whole = (folder / journal.NAME).read_bytes()
     (folder / journal.NAME).write_bytes(whole + whole[:40])
     resumed = islands.resume(folder, log.problem())
-    assert (
-        len(log.read())
-        == sum(len(e.entry.batch) for e in journal.read(folder / journal.NAME))
-        == 200
-    )
+    assert len(log.read()) == len(trials_in(folder)) == 200
     assert_same_run(resumed, local(problem_b(), small_tree(), evaluations=200))
 
 
@@ -214,7 +241,7 @@ def test_the_journal_exports_every_evaluation_with_its_failure(tmp_path):
         return line(x0, x1)
 
     result = local(problem_b(function), evaluations=80, output=tmp_path)
-    exports.write_evaluations(tmp_path / "all.csv", tmp_path, result.schema)
+    exports.write_evaluations(tmp_path / "all.csv", result)
     with (tmp_path / "all.csv").open(newline="") as file:
         table = list(csv.DictReader(file))
     failed = [row for row in table if row["run.failure"]]
@@ -229,6 +256,6 @@ def test_a_checkpoint_is_plain_msgpack_even_with_objects_among_the_choices(tmp_p
     problem = islands.Problem(lambda f: (0, 0), variables, TWO)
     assert np.sin in local(problem, evaluations=9, output=tmp_path).variables["f"]
     envelope = msgpack.unpackb((tmp_path / checkpoint.CURRENT).read_bytes())
-    assert (envelope["format"], envelope["crc32"]) == (2, zlib.crc32(envelope["body"]))
+    assert (envelope["format"], envelope["crc32"]) == (3, zlib.crc32(envelope["body"]))
     assert set(islands.load(tmp_path).variables["f"]) == {"sin", "cos", "<object object>"}
     assert islands.resume(tmp_path, problem, evaluations=12).evaluations == 12

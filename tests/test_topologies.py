@@ -81,9 +81,7 @@ def test_migrants_that_compete_are_pooled_unless_other_mail_is_among_them():
 
 def designs(*values):
     column = np.array(values, float)[:, None]
-    return Population(
-        column.repeat(2, 1), column.repeat(2, 1), column[:, :0].copy(), 0 * column[:, 0]
-    )
+    return Population.of(column.repeat(2, 1), column.repeat(2, 1), problem_b().schema)
 
 
 def ga_holding(*values):

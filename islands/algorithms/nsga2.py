@@ -70,13 +70,13 @@ class NSGA2Search(EvolutionarySearch[NSGA2]):
         return breed_winners(genes, *self._breeding, count, rng.bit_generator.random_raw(3))
 
     def _absorb(self, designs: Population, rng: np.random.Generator) -> None:
-        genes, objectives, constraints, violation = self.population
+        genes, objectives, constraints, violation, extras = self.population
         if self._only_objectives and len(genes) == self.size:
-            more_genes, more_objectives, _, _ = designs
+            more_genes, more_objectives, _, _, _ = designs
             rows = self._best(objectives, more_objectives, self.size)
             genes, objectives = take_from_both(genes, objectives, more_genes, more_objectives, rows)
             if len(genes):
-                self.population = Population(genes, objectives, constraints, violation)
+                self.population = Population(genes, objectives, constraints, violation, extras)
                 return
         super()._absorb(designs, rng)
 

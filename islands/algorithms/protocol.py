@@ -147,6 +147,11 @@ class Search(Generic[Options]):
     def withdraw(self, genes: Floats | None = None) -> None:
         """These designs, or all that are under way, will not be evaluated."""
 
+    def settle_under_way(self, genes: Floats) -> None:
+        """After a restart: these designs are under way, and no others."""
+        self.withdraw()
+        self.expect(genes)
+
     def receive(self, migrants: Population, rng: np.random.Generator) -> None:
         """Let in those migrants that are not here already."""
         rows = new_rows(migrants.genes, self.population.genes)
@@ -156,7 +161,8 @@ class Search(Generic[Options]):
     def replace(self, designs: Population, rng: np.random.Generator) -> None:
         """Go on from these designs alone."""
         self.population = Population.empty(self.task.schema)
-        self._absorb(designs, rng)
+        if designs.size:
+            self._absorb(designs, rng)
 
     def parents(self, pairs: int, rng: np.random.Generator) -> Floats | None:
         """Pairs for a worker to breed from, or None if there are none to give."""

@@ -22,9 +22,10 @@ from islands.cli.tables import explain
 from islands.core.errors import RunError
 from islands.run.result import Result
 from islands.run.settings import LIMITS
-from islands.storage import exports, journal
+from islands.storage import exports
 from islands.storage.checkpoint import CURRENT
-from islands.storage.folder import holds_run, read_plan
+from islands.storage.folder import holds_run
+from islands.storage.reading import read_plan
 from islands.study import Study
 from monitoring.stack_files import stack_files
 from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
@@ -170,11 +171,10 @@ def export(
         advice = "choose another folder with --output"
         raise ValueError(f"cannot write to {target}: {error.strerror}; {advice}") from None
     print(f"Wrote {target / 'front.csv'}")
-    if result.schema.vectorized and sum(map(len, journal.evaluated(folder))) < result.evaluations:
-        print("A long run of a vectorised function has no journal, so there is no evaluations.csv.")
+    if exports.write_evaluations(target / exports.EVALUATIONS, result):
+        print(f"Wrote {target / exports.EVALUATIONS}")
     else:
-        exports.write_evaluations(target / "evaluations.csv", folder, result.schema)
-        print(f"Wrote {target / 'evaluations.csv'}")
+        print("A long run of a vectorised function has no journal, so there is no evaluations.csv.")
 
 
 @app.command()

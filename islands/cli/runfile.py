@@ -32,7 +32,7 @@ from problems.variables import KINDS
 from topology.builders import divided_range, ring, tree
 from topology.graph import Island, Route, Topology
 
-MAX_RUN_FILE_MB = 1
+MAX_RUN_FILE_MB, MAX_KEY_PARTS = 1, 20
 
 
 def single(algorithm: Algorithm) -> Algorithm:
@@ -65,7 +65,7 @@ def read_run_file(path: Path, needs_function: bool = True) -> dict[str, Any]:
         "schedule": _schedule,
         "output": partial(_path, base),
         "start": lambda start: _path(base, start) if isinstance(start, str) else start,
-        "known": lambda known: _path(base, known) if isinstance(known, str) else known,
+        "known": partial(_known, base),
         "callback": partial(_function, base),
         "problem": partial(_problem, base, needs_function),
     }
@@ -79,6 +79,10 @@ def read_run_file(path: Path, needs_function: bool = True) -> dict[str, Any]:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    # The parser's memory grows with the square of a key's parts.
+    bare = _ODD_SPACE.sub(lambda found: "s" if found[1] else " ", text)
+    if re.search(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_KEY_PARTS}}}", bare):
+        raise ValueError(f"it has a key of more than {MAX_KEY_PARTS} dotted parts")
     try:
         return tomllib.loads(_ODD_SPACE.sub(lambda found: found[1] or " ", text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -91,6 +95,12 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _path(base: Path, value: Any) -> Path:
     return base / Path(as_text(value).replace("\\", "/")).expanduser()
+
+
+def _known(base: Path, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_known(base, each) for each in value]
+    return _path(base, value) if isinstance(value, str) else value
 
 
 def _texts(table: Any) -> dict[str, str]:

@@ -1,10 +1,9 @@
 """`islands ask` and `islands tell`: a study's trials as CSV files."""
 
-import csv
+import contextlib
 import inspect
 import math
 import sys
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +11,18 @@ import numpy as np
 
 from islands.cli.runfile import read_run_file
 from islands.cli.source import find_run_file, run_file_source
-from islands.storage.folder import holds_run, read_plan
-from islands.study import Study, Trial, remember_source, tell_all, trials_so_far
-from problems.records import Record, is_blank, read_records
+from islands.run.result import trials_of
+from islands.storage.folder import holds_run
+from islands.storage.reading import read_plan
+from islands.study import Study, Trial, remember_source, tell_all
+from problems.cells import FAILED, PENDING, is_blank, to_cell
+from problems.records import Record, Records, gene_of
 from problems.schema import Schema
-from problems.tables import to_cell
+from problems.tables import csv_line
 from problems.text import loose
+from problems.variables import Variable
 
-_FAILED = {"failed", "fail", "failure", "error", "nan"}
+_FAILED = FAILED | {"nan"}
 
 
 def open_study(folder: Path, run_file: Path | None, evaluations: int | None) -> Study:
@@ -27,7 +30,7 @@ def open_study(folder: Path, run_file: Path | None, evaluations: int | None) -> 
     plan = read_plan(folder) if holds_run(folder) else None
     if run_file is None and plan is None:
         raise ValueError(f"{folder} holds no study; start one with --run-file")
-    if run_file is None and plan and plan.rule_functions and plan.source:
+    if run_file is None and plan and plan.functions and plan.source:
         run_file = find_run_file(plan.source, folder)
     if run_file is None:
         return Study(folder, evaluations=evaluations)
@@ -49,21 +52,23 @@ _OF_THE_PROBLEM = ("variables", "objectives", "constraints", "extras", "rules", 
 
 
 def write_trials(trials: list[Trial], schema: Schema) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(to_cell, [_id_column(schema), *schema.labels()]))
+    print(csv_line([*map(to_cell, [_id_column(schema), *schema.labels()])]))
     for trial in trials:
         cells = [column[0] for column in schema.space.cells(trial.genes[None])]
-        writer.writerow([trial.id, *map(to_cell, cells), *[""] * len(schema.outputs)])
+        print(csv_line([trial.id, *map(to_cell, cells), *[""] * len(schema.outputs)]))
 
 
 def tell_file(study: Study, path: Path) -> str:
     """All rows are checked before any is recorded. Returns a line that says what was done."""
-    schema, (asked, told) = study.schema, trials_so_far(study)
+    schema, trials = study.schema, trials_of(study.result())
+    trials, done = trials.take(trials.ids > 0), trials.evaluated()
+    asked = dict(zip(trials.ids.tolist(), trials.genes, strict=True))
+    told = dict(zip(done.ids.tolist(), done.batch().outputs, strict=True))
     required = [_id_column(schema), *schema.objectives, *schema.constraints]
     optional = [*schema.extras, *(label for label, _ in schema.space.columns())]
     results: dict[int, list[float]] = {}
     repeated, empty = [], []
-    for record in read_records(path, "results", schema.space, required, optional):
+    for record in Records(path, "results", schema.space, required, optional):
         number, outputs = record.number(required[0]), _outputs(record, schema)
         if math.isnan(number) and outputs is None:
             continue  # a note
@@ -103,11 +108,14 @@ def _outputs(record: Record, schema: Schema) -> list[float] | None:
     """None for a row that has not been filled in."""
     words = {name: loose(record.values.get(name, "")) for name in schema.outputs}
     needed = [*schema.objectives, *schema.constraints]
-    if all(is_blank(words[name]) and words[name] not in _FAILED for name in needed):
+    empty = {name for name, word in words.items() if is_blank(word) or word in PENDING}
+    if all(name in empty and words[name] not in _FAILED for name in needed):
         return None
-    values = {n: math.nan if word in _FAILED else record.number(n) for n, word in words.items()}
+    values = {
+        n: math.nan if word in _FAILED | PENDING else record.number(n) for n, word in words.items()
+    }
     explained = _FAILED.intersection(words[name] for name in needed)
-    if not explained and not any(values[name] > 0 for name in schema.constraints):
+    if not explained and schema.scoring.failures(np.array([[*values.values()]])):
         for name in filter(lambda each: math.isnan(values[each]), needed):
             raise ValueError(
                 f"{record.place}: {name} has no value. Fill it in, or write 'failed'. "
@@ -118,31 +126,25 @@ def _outputs(record: Record, schema: Schema) -> list[float] | None:
 
 def _check_design(record: Record, genes: Any, schema: Schema) -> None:
     """A result must not be stored under another design, as when one column was sorted."""
-    cells = [column[0] for column in schema.space.cells(genes[None])]
-    for (label, variable), gene, cell in zip(schema.space.columns(), genes, cells, strict=True):
-        text = record.values.get(label, "")
-        assert record.read_number is not None
-        if not text.strip() or text == str(cell):
-            continue
-        if isinstance(cell, float) and not variable.has_labels:
-            typed = record.number(label)  # a spreadsheet saves the digits that it shows
-            digit = (
-                10.0 ** int(Decimal(repr(typed)).normalize().as_tuple().exponent)
-                if math.isfinite(typed)
-                else 0
-            )
-            same = abs(typed - cell) <= max(
-                0.501 * min(digit, 1), 1e-13 * abs(cell), 0.005 * abs(cell) * (digit > 1)
-            )
-        else:
-            try:
-                same = variable.cells(
-                    np.array([variable.parse(text, record.read_number)], float)
-                ) == variable.cells(np.array([gene]))
-            except ValueError:
-                same = False
-        if not same:
+    for (label, variable), gene in zip(schema.space.columns(), genes, strict=True):
+        text, (cell,) = record.values.get(label, ""), variable.cells(np.array([gene]))
+        if text.strip() and text != str(cell) and not _shows(record, label, variable, cell):
             raise ValueError(
                 f"{record.place}: {label} is {text}, and this trial was asked with {cell}. "
                 "Nothing was recorded"
             )
+
+
+def _shows(record: Record, label: str, variable: Variable, asked: Any) -> bool:
+    """A spreadsheet saves the digits that it shows, so a real may have been rounded to those."""
+    assert record.numbers is not None
+    text, is_real = record.values[label], isinstance(asked, float) and not variable.has_labels
+    with contextlib.suppress(ValueError):
+        gene = gene_of(text, label, variable, record.numbers)
+        # Among steps, a rounded value that is another step could as well be that design.
+        if variable.whole_genes or not is_real:
+            return bool(variable.cells(np.array([gene])) == [asked])
+    if not is_real or not math.isfinite(typed := record.number(label)):
+        return False
+    half_a_digit = 0.5001 * record.numbers.last_digit(label, text)
+    return bool(abs(typed - asked) <= max(half_a_digit, 1e-13 * abs(asked)))

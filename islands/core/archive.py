@@ -6,6 +6,7 @@ import numpy as np
 
 from islands.core.design_buffer import DesignBuffer
 from islands.core.dominance import non_dominated
+from islands.core.identity import distinct_rows
 from islands.core.population import Population
 from islands.operators.niches import beaten_counts
 from islands.operators.thinning import evenly_spread
@@ -78,7 +79,9 @@ class Archive:
         else:
             pool = Population.join([self.least_violating, designs])
             order = pool.violation.argsort(kind="stable")
-            self.least_violating = pool.take(order[_firsts(pool.genes[order])][:LEAST_VIOLATING])
+            self.least_violating = pool.take(
+                order[distinct_rows(pool.genes[order])][:LEAST_VIOLATING]
+            )
         return designs.take(rows)
 
     def _filter(self) -> None:
@@ -97,7 +100,7 @@ class Archive:
         ties = np.flatnonzero(np.diff(values[order]) == 0)
         suspects = np.union1d(order[ties], order[ties + 1])
         rows = np.hstack([self._kept.genes[suspects], self._kept.objectives[suspects]])
-        repeats = np.delete(suspects, _firsts(rows))
+        repeats = np.delete(suspects, distinct_rows(rows))
         if len(repeats):
             distinct = np.delete(np.arange(len(values)), repeats)
             self._kept, self._origins = self._kept.take(distinct), self._origins[distinct]
@@ -158,11 +161,3 @@ def _gather(first: Population, second: Population, rows: Ints) -> Population:
         one.take(rows[:cut], 0, into[:cut], "clip")  # any other mode copies twice
         other.take(rows[cut:] - first.size, 0, into[cut:], "clip")
     return gathered
-
-
-def _firsts(rows: Floats) -> list[int]:
-    """Where each distinct row first stands. No kernel, so that a driver need not load numba."""
-    firsts: dict[bytes, int] = {}
-    for place, row in enumerate(rows):
-        firsts.setdefault(row.tobytes(), place)
-    return list(firsts.values())

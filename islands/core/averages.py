@@ -4,71 +4,72 @@ from typing import Any
 
 import numpy as np
 
+from islands.core.identity import keys
 from islands.core.population import Population
 from problems.arrays import Floats, Ints
 from problems.schema import Schema
 
 
 class Averages:
-    """Distinct designs in the order that they came, each with the mean of its `counts` results."""
+    """Distinct designs in the order that they came, each with the mean of its `counts` results.
+
+    A result may lack an extra, and an infeasible one any output. So each mean has its own count.
+    """
 
     def __init__(self, schema: Schema) -> None:
-        self._width, self._constraints = len(schema.objectives), len(schema.constraints)
-        empty = Population.empty(schema)
-        self._genes, self._means = empty.genes, np.hstack([empty.objectives, empty.constraints])
+        self._schema = schema
+        self._genes: Floats = np.empty((0, schema.space.width))
+        self._means: Floats = np.empty((0, len(schema.outputs)))
+        self._measured: Floats = self._means.copy()
         self._counts: Floats = np.empty(0)
         self._rows: dict[bytes, int] = {}
 
     def __len__(self) -> int:
         return len(self._rows)
 
-    def add(self, designs: Population, counts: Floats | None = None) -> Ints:
+    def add(self, designs: Population) -> Ints:
         """Returns each design's row."""
         needed = len(self) + designs.size
         if needed > len(self._counts):
-            self._genes, self._means, self._counts = (
+            self._genes, self._means, self._measured, self._counts = (
                 np.concatenate([each, np.zeros((2 * needed - len(each), *each.shape[1:]))])
-                for each in (self._genes, self._means, self._counts)
+                for each in (self._genes, self._means, self._measured, self._counts)
             )
-        rows = [self._rows.setdefault(genes.tobytes(), len(self._rows)) for genes in designs.genes]
-        self._genes[rows] = designs.genes
-        weights = np.ones(designs.size) if counts is None else counts
-        outputs = np.hstack([designs.objectives, designs.constraints])
+        rows = [self._rows.setdefault(key, len(self._rows)) for key in keys(designs.genes)]
+        self._genes[rows], outputs = designs.genes, designs.outputs(self._schema)
+        present = np.isfinite(outputs)
         if len(set(rows)) == len(rows) and not self._counts[rows].any():
-            self._means[rows], self._counts[rows] = outputs, weights
+            self._means[rows], self._measured[rows], self._counts[rows] = outputs, present, 1
             return np.array(rows, np.int64)
-        for row, values, weight in zip(rows, outputs, weights, strict=True):
-            before = self._means[row]
-            self._counts[row] += weight
-            mean = before + (values - before) * (weight / self._counts[row])
-            # An infeasible result may lack some outputs, and then the others stand.
-            first = self._counts[row] == weight
-            self._means[row] = np.where(
-                first | np.isnan(before), values, np.where(np.isnan(mean), before, mean)
-            )
+        for row, values, has in zip(rows, outputs, present, strict=True):
+            means, measured = self._means[row], self._measured[row]
+            np.copyto(means, values, where=measured == 0)
+            measured += has
+            means[has] += (values[has] - means[has]) / measured[has]
+            self._counts[row] += 1
         return np.array(rows, np.int64)
 
     def designs(self, rows: Ints | None = None) -> Population:
         rows = np.arange(len(self)) if rows is None else rows
-        objectives, others = (
-            np.ascontiguousarray(e) for e in np.hsplit(self._means[rows], [self._width])
-        )
-        violation = np.fmax(others[:, : self._constraints], 0).sum(axis=1)
-        return Population(self._genes[rows], objectives, others, violation)
+        return Population.of(self._genes[rows], self._means[rows], self._schema)
 
     def counts(self) -> Floats:
         return self._counts[: len(self)].copy()
 
     def rows_of(self, genes: Floats) -> Ints:
         """-1 for a design that is not here."""
-        return np.array([self._rows.get(row.tobytes(), -1) for row in genes], np.int64)
+        return np.array([self._rows.get(key, -1) for key in keys(genes)], np.int64)
 
     def keep(self, rows: Ints) -> None:
-        self.restore({"designs": self.designs(rows)._asdict(), "counts": self._counts[rows]})
+        self.restore(self.state(rows))
 
-    def state(self) -> dict[str, Any]:
-        return {"designs": self.designs()._asdict(), "counts": self.counts()}
+    def state(self, rows: Ints | None = None) -> dict[str, Any]:
+        rows = np.arange(len(self)) if rows is None else rows
+        counts = {"counts": self._counts[rows], "measured": self._measured[rows]}
+        return {"designs": self.designs(rows)._asdict()} | counts
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._rows, self._counts[:] = {}, 0
-        self.add(Population(**state["designs"]), state["counts"])
+        designs = Population(**state["designs"])
+        self._genes, self._means = designs.genes.copy(), designs.outputs(self._schema)
+        self._counts, self._measured = state["counts"].copy(), state["measured"].copy()
+        self._rows = {key: row for row, key in enumerate(keys(designs.genes))}

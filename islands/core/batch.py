@@ -1,6 +1,5 @@
 """Finished evaluations, failures too."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
@@ -46,28 +45,21 @@ class Batch:
     def designs(self, schema: Schema) -> Population:
         """The rows that did not fail."""
         if self._designs is None:
-            genes, outputs, width = self.genes, self.outputs, len(schema.signs)
+            genes, outputs = self.genes, self.outputs
             if self.failures:
                 genes, outputs = (np.delete(each, [*self.failures], 0) for each in (genes, outputs))
-            if len(schema.outputs) > width:
-                outputs, constraints = outputs[:, :width].copy(), outputs[:, width:].copy()
-                violation = np.fmax(constraints[:, : len(schema.constraints)], 0).sum(axis=1)
-            else:
-                constraints, violation = _no_constraints(len(genes))
-            objectives = outputs * schema.signs if schema.maximises else outputs
-            self._designs = Population(genes, objectives, constraints, violation)
+            self._designs = Population(genes, *schema.scoring.score(outputs))
         return self._designs
 
     def with_failures(self, schema: Schema) -> Population:
         """Every row. Those that failed have NaN for all outputs."""
         outputs = self.outputs.copy()
         outputs[list(self.failures)] = np.nan
-        return Batch(self.genes, outputs, [], {}).designs(schema)
+        return Population.of(self.genes, outputs, schema)
 
     @classmethod
     def of(cls, designs: Population, schema: Schema, calls: list[tuple[int, float]]) -> "Batch":
-        outputs = np.hstack([designs.objectives * schema.signs, designs.constraints])
-        return cls(designs.genes, outputs, calls, {})
+        return cls(designs.genes, designs.outputs(schema), calls, {})
 
     def select(self, rows: Sequence[int]) -> "Batch":
         """Some rows, which stand for no calls."""
@@ -116,9 +108,3 @@ class Batch:
         batch = cls.restore(state)
         batch.folders = {row: Folder(*each) for row, each in folders.items()}
         return batch
-
-
-@functools.lru_cache(maxsize=4)
-def _no_constraints(count: int) -> tuple[Floats, Floats]:
-    """Populations can share these, since their arrays are never changed."""
-    return np.empty((count, 0)), np.zeros(count)

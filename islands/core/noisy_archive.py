@@ -42,7 +42,7 @@ class NoisyArchive(Archive):
         if "averages" in state:
             self._averages.restore(state["averages"])
             self._finders = state["finders"].tolist()
-        else:  # of format 1, or of a run that was not noisy so far
+        else:  # it was stored without means
             front = Population(**state["designs"])
             for row, origin in enumerate(state["origins"].tolist()):
                 self.add(front.between(row, row + 1), origin)

@@ -13,14 +13,14 @@ class Population(NamedTuple):
     """Row i of each array is design i. Objectives are all minimised.
 
     Every value is finite, except that an infeasible design may have NaN for some outputs.
-    `constraints` has the extras too, after them, so that they go wherever a design goes.
-    `violation` is the sum of the constraints' excess over 0. The arrays are never changed.
+    All but the genes come from `Scoring`. The arrays are never changed.
     """
 
     genes: Floats
     objectives: Floats
     constraints: Floats
     violation: Floats
+    extras: Floats
 
     @property
     def size(self) -> int:
@@ -28,25 +28,28 @@ class Population(NamedTuple):
 
     @classmethod
     def empty(cls, schema: Schema) -> "Population":
-        widths = (
-            schema.space.width,
-            len(schema.objectives),
-            len(schema.constraints) + len(schema.extras),
-        )
-        genes, objectives, constraints = (np.empty((0, width)) for width in widths)
-        return cls(genes, objectives, constraints, np.empty(0))
+        return cls.of(np.empty((0, schema.space.width)), np.empty((0, len(schema.outputs))), schema)
+
+    @classmethod
+    def of(cls, genes: Floats, outputs: Floats, schema: Schema) -> "Population":
+        return cls(genes, *schema.scoring.score(outputs))
+
+    def outputs(self, schema: Schema) -> Floats:
+        """Raw, in the user's signs."""
+        return schema.scoring.raw(self.objectives, self.constraints, self.extras)
 
     @classmethod
     def join(cls, parts: Sequence["Population"]) -> "Population":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, rows: Ints) -> "Population":
-        genes, objectives, constraints, violation = self
+        genes, objectives, constraints, violation, extras = self
         return Population(
             genes.take(rows, 0),
             objectives.take(rows, 0),
             constraints.take(rows, 0),
             violation.take(rows),
+            extras.take(rows, 0),
         )
 
     def with_room_for(self, count: int) -> "Population":

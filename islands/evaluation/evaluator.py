@@ -17,10 +17,7 @@ from problems.problem import Problem
 from problems.programs.command import Attempt, Command
 from problems.programs.folders import FIRST_FAILURES
 from problems.reading.found import quoted
-from problems.schema import Schema
-
-# The largest float often stands in for infinity, and any arithmetic on it would overflow.
-AS_GOOD_AS_INFINITE = 1e300
+from problems.scoring import AS_GOOD_AS_INFINITE
 
 
 class Evaluator:
@@ -46,7 +43,8 @@ class Evaluator:
         self.last_attempt: Attempt | None = None
         self._schema = problem.schema
         self._command = problem.function if isinstance(problem.function, Command) else None
-        self._keeps_folders, self._folders_kept = keeps_folders, 0
+        self.keep: Any = (self._command and self._command.keep) if keeps_folders else "none"
+        self._folders_kept = 0
         self._orientation_is_known = False
         reset_signals_in_forks()
 
@@ -93,7 +91,7 @@ class Evaluator:
         while True:
             try:
                 outputs = self.attempt(genes, values)
-                failures = non_finite_failures(outputs, self._schema)
+                failures = self._schema.scoring.failures(outputs)
                 break
             except Failed as failed:
                 # A process can be killed through no fault of its design.
@@ -109,8 +107,7 @@ class Evaluator:
         return batch
 
     def _run_command(self, command: Command, values: dict[str, Any]) -> Floats:
-        keep: Any = command.keep or ("failed" if self._folders_kept < FIRST_FAILURES else "none")
-        keep = keep if self._keeps_folders else "none"
+        keep: Any = self.keep or ("failed" if self._folders_kept < FIRST_FAILURES else "none")
         attempt = command.attempt(values, self._schema.outputs, self.timeout, keep)
         self.last_attempt = attempt
         if attempt.failed is not None:
@@ -118,7 +115,6 @@ class Evaluator:
         return np.array([[found.value for found in attempt.outputs]])
 
     def _add_attempt(self, batch: Batch, attempt: Attempt) -> None:
-        assert self._command is not None
         if not batch.failures:
             batch.units[0] = [found.unit for found in attempt.outputs]
             if self.units is not None:
@@ -127,25 +123,6 @@ class Evaluator:
             line = next(f.line for f in attempt.outputs if not abs(f.value) < AS_GOOD_AS_INFINITE)
             message = f"{batch.failures[0].message}: the program wrote {quoted(line)}"
             batch.failures[0] = Failure("non_finite", message)
-        if attempt.folder is not None and (
-            batch.failures or self._command.keep in ("all", "front")
-        ):
+        if attempt.folder is not None and (batch.failures or self.keep in ("all", "front")):
             batch.folders[0] = attempt.folder
             self._folders_kept += 1
-
-
-def non_finite_failures(outputs: Floats, schema: Schema) -> dict[int, Failure]:
-    """A design that breaks a constraint is only infeasible. Its unusable values are set to NaN."""
-    outputs = outputs[:, : -len(schema.extras)] if schema.extras else outputs  # they may be NaN
-    if np.vdot(outputs, outputs) < AS_GOOD_AS_INFINITE:  # the quickest test that all is well
-        return {}
-    finite = np.abs(outputs) < AS_GOOD_AS_INFINITE
-    if np.count_nonzero(finite) == finite.size:
-        return {}
-    constraints = slice(len(schema.objectives), None)
-    infeasible = np.asarray((finite & (outputs > 0))[:, constraints].any(axis=1))
-    outputs[infeasible[:, None] & ~finite] = np.nan
-    causes = [Failure("non_finite", f"{name} is NaN or infinite") for name in schema.outputs]
-    rows = np.flatnonzero(~finite.all(axis=1) & ~infeasible)
-    columns = finite[rows].argmin(axis=1).tolist()
-    return {row: causes[column] for row, column in zip(rows.tolist(), columns, strict=True)}

@@ -6,6 +6,7 @@ from typing import Any
 
 from islands.algorithms import GA, NCGA, Algorithm, Auto
 from islands.operators.options import Uniform
+from islands.run import topologies
 from islands.run.budget import Budget
 from islands.run.plan import LARGE_BUDGET, Plan
 from islands.run.settings import Settings, Workers
@@ -29,11 +30,23 @@ def default_search(schema: Schema, settings: Settings) -> tuple[Tree | Algorithm
     if _suits_a_tree(schema, settings):
         root = NCGA(crossover=Uniform()) if len(schema.objectives) == 2 else Auto()
         search = tree(root, GA(population=50, crossover=Uniform()))
+    return search, with_default_workers(schema, settings)
+
+
+def is_default(plan: Plan) -> bool:
+    """Whether its islands are those that the default chooses, for a small budget or a large one."""
+    stored = topologies.describe(plan.topology)
+    budgets = (replace(plan.settings, evaluations=each) for each in (1, TREE_EVALUATIONS))
+    choices = (default_search(plan.schema, each)[0] for each in budgets)
+    return any(topologies.describe(topologies.resolve(e, plan.schema)) == stored for e in choices)
+
+
+def with_default_workers(schema: Schema, settings: Settings) -> Settings:
     # Whoever gives a vectorised function so few evaluations has a slow one.
     slow = not schema.vectorized or (settings.evaluations or LARGE_BUDGET) < LARGE_BUDGET
     if settings.runtime == "ray" and settings.workers is None and slow:
-        settings = replace(settings, workers=[Workers()])
-    return search, settings
+        return replace(settings, workers=[Workers()])
+    return settings
 
 
 def revision(plan: Plan, seconds: float, cpus: int) -> tuple[dict[str, Any], str] | None:

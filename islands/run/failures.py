@@ -2,6 +2,7 @@
 
 import re
 from collections import deque
+from collections.abc import Mapping
 
 from islands.core.batch import Batch
 from islands.core.notices import log
@@ -52,8 +53,12 @@ class RecentFailures:
         self._most_failures = give_up_after or FAILURES_TO_GIVE_UP
         self._kinds: set[tuple[str, str]] = set()
         self.successes = self.failures = self._errors = 0
+        self._folder: object = None  # of the latest failure that has one
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, folders: Mapping[int, object]) -> None:
+        """`folders` are those that were kept, by row."""
+        for row in batch.failures.keys() & folders.keys():
+            self._folder = folders[row]
         if not self.successes:
             self.successes = batch.evaluations - len(batch.failures)
             self.failures += len(batch.failures)
@@ -64,6 +69,8 @@ class RecentFailures:
                 self._kinds.add(kind)
                 detail = failure.detail.strip().splitlines()[-LINES_SHOWN:]
                 lines = [f"Its design: {self._space.plain(batch.genes[[row]])[0]!r:.500}", *detail]
+                if row in folders:
+                    lines.append(f"Its folder: {folders[row]}")
                 log.warning(
                     f"An evaluation failed, and more of its kind will only be counted: "
                     f"{failure.message}" + "".join(f"\n  {line}" for line in lines)
@@ -73,16 +80,22 @@ class RecentFailures:
         too_many = self._errors >= self._most_errors or self.failures >= self._most_failures
         return too_many and not self.successes
 
-    def explanation(self, last: FailureRecord) -> str:
-        advice = (
-            "If only a small part of the space works, give a design that does with start=, or "
-            f"allow more failures with give_up_after={10 * self.failures}.\n"
-        )
-        return (
-            f"all {self.failures} evaluations failed. The last: {last['message']}\n"
-            f"Its design: {last['design']!r:.500}\n{last['detail'].rstrip()}".rstrip()
-            + f"\n{advice}".rstrip()
-        )
+    def explanation(self, failures: FailureLog) -> str:
+        last, count = failures.latest[-1], self.failures or failures.total
+        lines = [
+            f"all {count} evaluations failed. The last: {last['message']}",
+            f"Its design: {last['design']!r:.500}",
+            last["detail"].rstrip(),
+            f"A failed evaluation's folder: {self._folder}" if self._folder else "",
+        ]
+        if 2 * sum(each["reason"] == "timeout" for each in failures.latest) > len(failures.latest):
+            lines.append("They ran out of time, so give a longer timeout, or none.")
+        else:
+            lines.append(
+                "If only a small part of the space works, give a design that does with start=, or "
+                f"allow more failures with give_up_after={10 * count}."
+            )
+        return "\n".join(filter(None, lines))
 
 
 def _kind(failure: Failure) -> tuple[str, str]:

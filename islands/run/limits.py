@@ -19,13 +19,13 @@ def within(schema: Schema, designs: Population, name: str, limit: Any) -> Flags:
         raise ValueError(f"unknown variable or output {name!r}; did you mean {near!r}?")
     try:
         if name in schema.outputs:
-            outputs = np.hstack([designs.objectives * schema.signs, designs.constraints])
-            return _numbers_within(outputs[:, schema.outputs.index(name)], limit)
+            return _numbers_within(designs.outputs(schema)[:, schema.outputs.index(name)], limit)
         places = space.spans.get(name) or slice(labels.index(name), labels.index(name) + 1)
         variable, genes = space.columns()[places.start][1], designs.genes[:, places]
         if variable.has_labels:
             return np.asarray(_options_within(variable, genes, limit).all(axis=1))
-        return np.asarray(_numbers_within(variable.decode(genes), limit).all(axis=1))
+        values = space.variables.get(name, variable).decode(genes)
+        return np.asarray(_numbers_within(values, limit).all(axis=1))
     except ValueError as error:
         raise ValueError(f"the limit on {name!r}: {error}") from None
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -12,7 +13,6 @@ from islands.core.archive import Archive, NicheArchive
 from islands.core.batch import Batch
 from islands.core.codec import CODEC
 from islands.core.noisy_archive import NoisyArchive
-from islands.core.population import Population
 from islands.run.budget import Budget
 from islands.run.settings import Broods, Settings
 from islands.search.island import IslandSpec
@@ -24,6 +24,16 @@ from topology.router import Router
 # Under a small budget, models may take this long even if the function takes no time at all.
 THINKING_SECONDS, LARGE_BUDGET = 12.0, 5000
 MOST_HELD, MOST_HELD_CELLS = 100_000, 2_000_000
+
+
+class StoredFunction(NamedTuple):
+    """A folder cannot hold a function, so it holds what the function was for, and its name."""
+
+    role: str
+    name: str
+
+    def __str__(self) -> str:
+        return f"the {self.role} {self.name!r}"
 
 
 @dataclass(frozen=True)
@@ -42,12 +52,11 @@ class Plan:
     source: dict[str, str] | None = None
     is_program: bool = False
     keep: str | None = None
-    known: Batch | None = None
-    study: bool = False
+    study: str | None = None  # a random word that tells it from other studies
     provisional: bool = False
-    # For a study that is opened without its problem: the rules it has, and the names it lacks.
     rule_texts: list[str] = field(default_factory=list)
-    rule_functions: list[str] = field(default_factory=list)
+    functions: list[StoredFunction] = field(default_factory=list)
+    inputs: dict[str, str] = field(default_factory=dict)  # digests of a command and its files
 
     @property
     def names(self) -> list[str]:
@@ -61,7 +70,7 @@ class Plan:
     def migrates(self) -> bool:
         return bool(self.topology.routes or self.topology.division)
 
-    @property
+    @cached_property
     def journalled(self) -> bool:
         """Whether the driver hears of every design. A vectorised function can make too many."""
         generations = (self.settings.generations or math.inf) * sum(
@@ -70,7 +79,7 @@ class Plan:
         most = min(self.settings.evaluations or math.inf, generations)
         return not self.schema.vectorized or bool(self.settings.workers) or most <= self.most_held
 
-    @property
+    @cached_property
     def most_held(self) -> int:
         """How many evaluations are few enough to hold in memory."""
         return min(
@@ -103,7 +112,7 @@ class Plan:
         given = self._start_by_island(budget).items()
         return sum(max(0, len(genes) - budget.generation_limit(name)) for name, genes in given)
 
-    def island_specs(self, budget: Budget) -> list[IslandSpec]:
+    def island_specs(self, budget: Budget, known: Batch | None = None) -> list[IslandSpec]:
         topology = self.topology
         schema = Schema.restore(self.schema.describe())  # a Choice may hold the user's objects
         seeds = np.random.SeedSequence(self.settings.seed).spawn(len(topology.islands))
@@ -119,7 +128,7 @@ class Plan:
                 division=topology.division,
                 listens=island.name in targets or topology.division is not None,
                 start=starts[island.name],
-                known=self.known.designs(schema) if self.known else Population.empty(schema),
+                known=known,
                 avoid_repeats=self._avoids_repeats(island),
             )
             for island, seed in zip(topology.islands, seeds, strict=True)

@@ -11,6 +11,8 @@ MARGIN = 0.1
 # A value is taken for a penalty if it lies this many times beyond all the others. One that comes
 # back unchanged is more suspect.
 PENALTY_GAP, REPEATED_PENALTY_GAP = 1e9, 1e4
+# Values that vary are ordinary if fewer than these lie below them, as when a bound gives a zero.
+FEWEST_BELOW, CONSTANT_WITHIN = 5, 1e-3
 
 
 class ReferencePoint:
@@ -47,7 +49,8 @@ class ReferencePoint:
             return
         point = self._schema.signs * self.point
         for index in np.flatnonzero(front.max(axis=0) >= point).tolist():
-            column = self._ordinary(index, np.append(front[:, index], point[index]))
+            values = np.append(front[:, index], point[index])
+            column = self._ordinary(index, values, abs(point[index]))
             least, worst = column.min(), column[:-1].max(initial=-np.inf)
             if worst >= point[index]:
                 # In steps, so that it moves a few times in a run and not at every look.
@@ -56,8 +59,8 @@ class ReferencePoint:
                 point[index] = max(least + reach * 2**steps, np.nextafter(worst, np.inf))
         self.point = (point * self._schema.signs).tolist()
 
-    def _ordinary(self, index: int, column: Floats) -> Floats:
-        flagged = penalties(column)
+    def _ordinary(self, index: int, column: Floats, usual: float = 1.0) -> Floats:
+        flagged = penalties(column, usual)
         if flagged.any() and not self._advised:
             self._advised, name = True, list(self._schema.objectives)[index]
             value = column[flagged][0] * self._schema.signs[index]
@@ -68,13 +71,17 @@ class ReferencePoint:
         return column[~flagged]
 
 
-def penalties(values: Floats) -> Flags:
-    """Which minimised values lie beyond a gap that dwarfs all the values below it."""
+def penalties(values: Floats, usual: float = 1.0) -> Flags:
+    """Which minimised values lie beyond a gap that dwarfs all below it, and the `usual` size."""
     if values.max(initial=0) <= REPEATED_PENALTY_GAP:
         return np.zeros(len(values), bool)
     distinct, counts = np.unique(values, return_counts=True)
-    below = np.maximum(np.maximum.accumulate(np.abs(distinct[:-1])), 1)
+    below = np.maximum(np.maximum.accumulate(np.abs(distinct[:-1])), max(usual, 1))
     gaps = np.where(counts[1:] > 1, REPEATED_PENALTY_GAP, PENALTY_GAP)
-    far = np.flatnonzero(distinct[1:] / gaps > below)
-    far = far[far > 0] if len(far) and distinct[far[0] + 1] < PENALTY_GAP else far
-    return values > distinct[far[0]] if len(far) else np.zeros(len(values), bool)
+    for last in np.flatnonzero(distinct[1:] / gaps > below).tolist():
+        beyond = distinct[last + 1 :]
+        levels = 1 + np.count_nonzero(np.diff(beyond) > CONSTANT_WITHIN * beyond[:-1])
+        is_flat = levels == 1 or (levels <= 3 and counts[last + 1 :].sum() > 2 * levels)
+        if (is_flat or last + 1 >= FEWEST_BELOW) and (last or beyond[0] >= PENALTY_GAP):
+            return np.asarray(values > distinct[last])
+    return np.zeros(len(values), bool)

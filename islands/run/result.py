@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from islands.core.batch import Batch
 from islands.core.notices import log
 from islands.core.population import Population, without_nan
 from islands.operators.ranking import scaled
 from islands.operators.sorting import lexicographic_order
+from islands.run.entries import Event
 from islands.run.limits import within
+from islands.run.plan import Plan
 from islands.run.state import RunState
 from islands.run.summary import summarise
+from islands.run.trials import Trials
 from monitoring import notebook
 from monitoring.indicators import hypervolume
 from monitoring.summary import Summary
@@ -40,9 +42,8 @@ class Designs:
         self.genes = designs.genes
         self.variables: dict[str, NDArray[Any]] = schema.space.decode(designs.genes)
         self.objectives: Floats = designs.objectives * schema.signs
-        self.constraints: Floats = designs.constraints[:, : len(schema.constraints)]
-        others = designs.constraints.T[len(schema.constraints) :]
-        self.extras: dict[str, Floats] = dict(zip(schema.extras, others, strict=True))
+        self.constraints: Floats = designs.constraints
+        self.extras: dict[str, Floats] = dict(zip(schema.extras, designs.extras.T, strict=True))
 
     def __len__(self) -> int:
         return self._designs.size
@@ -120,8 +121,8 @@ class Result(Designs):
     (still, or until it was killed).
     """
 
-    def __init__(self, state: RunState, batches: Callable[[], Iterable[Batch]] = list) -> None:
-        self._batches = batches
+    def __init__(self, state: RunState, events: Callable[[], Iterable[Event]] = list) -> None:
+        self._events = events
         schema, front = state.plan.schema, state.archive.front()[0]
         super().__init__(schema, front.take(lexicographic_order(front.objectives)))
         self._state = state
@@ -136,16 +137,14 @@ class Result(Designs):
     @cached_property
     def history(self) -> Designs:
         """Every evaluation, in order. One that failed has NaN for all its outputs."""
-        batches = list(self._batches())
-        if sum(map(len, batches)) < self.evaluations:
+        trials = trials_of(self).evaluated()
+        if len(trials) < self.evaluations:
             plan = self._state.plan
             raise ValueError(
                 f"the history of this run's {self.evaluations:,} evaluations was not kept. Over "
                 f"{plan.most_held:,}, that needs output=, and a function that is not vectorised"
             )
-        empty = Population.empty(self.schema)
-        designs = Population.join([empty, *(each.with_failures(self.schema) for each in batches)])
-        return Designs(self.schema, designs.between(0, self.evaluations))
+        return Designs(self.schema, trials.designs().between(0, self.evaluations))
 
     def importance(self) -> dict[str, dict[str, float]]:
         """Each variable's share in how much each objective varies over the whole space.
@@ -161,16 +160,11 @@ class Result(Designs):
                 )
         return {name: each.shares for name, each in found.items()}
 
-    def _sample(self, count: int) -> Population:
-        wanted = (
-            np.linspace(0, self.evaluations - 1, min(count, self.evaluations)).round().astype(int)
-        )
-        parts, first = [Population.empty(self.schema)], 0
-        for batch in self._batches() if count else ():
-            rows = wanted[slice(*wanted.searchsorted([first, first + len(batch)]))] - first
-            parts += [batch.select(rows.tolist()).with_failures(self.schema)] if len(rows) else []
-            first += len(batch)
-        return Population.join(parts)
+    def _sample(self, count: int) -> Trials:
+        """The known designs, and up to `count` evaluations that are evenly spread over the run."""
+        last = max(self.evaluations, self._state.last_trial)
+        wanted = np.linspace(1, last, min(count, last)).round().astype(np.int64)
+        return Trials.of(self._events() if count else (), self.schema, wanted).measured()
 
     @cached_property
     def summary(self) -> Summary:
@@ -197,7 +191,7 @@ def knee_row(designs: Designs) -> int | None:
 
 def columns_of(designs: Designs, labels: bool = True) -> dict[str, list[Any]]:
     """The table, by column."""
-    outputs = np.hstack([designs.objectives, designs._designs.constraints]).T.tolist()
+    outputs = designs._designs.outputs(designs.schema).T.tolist()
     space = designs.schema.space
     columns = (space.cells if labels else space.values)(designs._designs.genes) + outputs
     return dict(zip(designs.schema.labels(), columns, strict=True))
@@ -211,29 +205,30 @@ def importances(result: Result) -> dict[str, "Importance"]:
     """The importances, each with how well its model fits."""
     from islands.run.importance import importance  # loads scipy
 
-    known = result._state.plan.known
-    parts = [
-        result._sample(DESIGNS_FOR_IMPORTANCE),
-        *([known.designs(result.schema)] if known else []),
-    ]
-    if not parts[0].size:
-        parts += [
-            result._designs,
-            *(each.population(result.schema) for each in result._state.islands.values()),
-        ]
+    sample = result._sample(DESIGNS_FOR_IMPORTANCE)
+    parts = [sample.designs()]
+    if len(sample.evaluated()) < min(result.evaluations, DESIGNS_FOR_IMPORTANCE) / 2:
+        parts += [result._designs, *(each._designs for each in result.populations.values())]
     return importance(result.schema, Population.join(parts))
+
+
+def plan_of(result: Result) -> Plan:
+    return result._state.plan
+
+
+def trials_of(result: Result) -> Trials:
+    return Trials.of(result._events(), result.schema)
 
 
 def sampled_history(result: Result, count: int) -> Designs:
     """Up to `count` of the history, evenly spread, however long that is."""
-    return Designs(result.schema, result._sample(count))
+    return Designs(result.schema, result._sample(count).evaluated().designs())
 
 
 def all_designs(result: Result) -> list[Designs]:
     """All that a later run can learn from this one."""
-    known = result._state.plan.known
-    earlier = [Designs(result.schema, known.designs(result.schema))] if known else []
-    try:
-        return [*earlier, result.history]
-    except ValueError:
-        return [result, result.least_violating, *result.populations.values()]
+    trials = trials_of(result).measured()
+    if len(trials.evaluated()) >= result.evaluations:
+        return [Designs(result.schema, trials.designs())]
+    known = Designs(result.schema, trials.take(trials.ids < 0).designs())
+    return [known, result, result.least_violating, *result.populations.values()]

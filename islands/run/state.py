@@ -1,38 +1,29 @@
-"""The driver's record of a run. Every result enters it through `RunState.record`."""
+"""The driver's views of a run, kept up to date. Every result enters through `RunState.record`."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from islands.core.batch import Batch
 from islands.evaluation.units import OutputUnits
 from islands.run.budget import Budget
+from islands.run.entries import Entry
 from islands.run.failures import FailureLog
 from islands.run.island_record import IslandRecord
 from islands.run.plan import Plan
 from islands.run.reference import ReferencePoint
-from islands.run.statistics import Statistics, WorkerNames
+from islands.run.statistics import Statistics
+from islands.run.trials import Trials
+from islands.search.island import IslandSpec
 from monitoring.summary import Status
 from problems.arrays import Floats
-
-
-class Entry(NamedTuple):
-    """Results, and what they are to the run.
-
-    A batch with calls counts as evaluations. `for_island` is False for those that the island will
-    not be told: most of a brood, and what an island has evaluated and snapshots for itself.
-    `for_front` is False for the two children that a brood sends to the island, once more.
-    A study's `trials` are opened by an entry without calls, and closed by one with them.
-    """
-
-    island: str
-    batch: Batch
-    workers: WorkerNames | None = None
-    for_island: bool = True
-    for_front: bool = True
-    trials: list[int] | None = None
+from problems.rules import Rules
 
 
 class RunState:
+    """`left_out` has the ids of the trials that break today's rules."""
+
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.status: Status = "running"
@@ -46,25 +37,40 @@ class RunState:
         self.units = OutputUnits(plan.schema.outputs)
         self.statistics = Statistics()
         self.router: dict[str, Any] = plan.new_router().state()
-        self.trials: dict[int, Floats] = {}  # of a study, those under way
+        self.known: Batch | None = None  # for the islands that have no snapshot yet
+        self.left_out: list[int] = []
+        self.under_way: dict[int, Floats] = {}  # a study's trials, by id
         self.last_trial = 0
 
+    @classmethod
+    def of(cls, plan: Plan, trials: Trials) -> "RunState":
+        """From the table alone. Each island has its own results to learn from when it starts."""
+        state = cls(plan)
+        for entry in trials.entries(plan.names[0]):
+            state.record(entry)
+        state.left_out = trials.ids[~trials.fits].tolist()
+        return state
+
     def record(self, entry: Entry) -> None:
-        island, batch = self.islands[entry.island], entry.batch
+        island, batch, kind = self.islands[entry.island], entry.batch, entry.kind
+        if entry.trials:
+            self.last_trial = max(self.last_trial, *entry.trials)
+            for trial in entry.trials if self.under_way else ():
+                self.under_way.pop(trial, None)
+        if kind == "asked":
+            self.under_way |= zip(entry.trials or (), batch.genes, strict=True)
+            return
         self.units.enforce(batch)
-        if entry.for_island:
+        if kind == "known":
+            self.known = Batch.join([self.known, batch]) if self.known else batch
+        elif entry.for_island:
             island.told += len(batch)
             island.since.append(batch)
-        if entry.for_front:
+        if entry.for_front and kind != "chosen":
             designs = batch.designs(self.plan.schema)
             self.archive.add(designs, self.plan.places[entry.island])
             if self.reference.point is None:
                 self.reference.observe(designs.objectives[designs.violation == 0])
-        for trial, genes in zip(entry.trials, batch.genes, strict=True) if entry.trials else ():
-            if batch.calls:
-                self.trials.pop(trial, None)
-            else:
-                self.trials[trial], self.last_trial = genes, max(trial, self.last_trial)
         if count := batch.evaluations:
             island.evaluations += count
             self.evaluations += count
@@ -72,6 +78,13 @@ class RunState:
             if batch.failures:
                 island.failures += len(batch.failures)
                 self.failures.add(entry.island, batch)
+
+    def island_specs(self) -> list[IslandSpec]:
+        return self.plan.island_specs(self.budget, self.known)
+
+    def lists(self, count: int) -> bool:
+        """Whether the table has room for more evaluations. A quick function can make too many."""
+        return self.plan.journalled or self.evaluations + count <= self.plan.most_held
 
     def finish(self, early: Status | None = None) -> None:
         """At a limit, or for an `early` reason."""
@@ -81,14 +94,42 @@ class RunState:
         )
         self.reference.settle()
 
+    def finish_if_spent(self) -> None:
+        """A study has no driver to say that it is over."""
+        if self.plan.study and self.evaluations >= (self.plan.settings.evaluations or 0):
+            self.finish()
+
     def reopen(self, **changes: Any) -> None:
-        """Go on under a changed plan."""
-        self.plan, found = replace(self.plan, **changes), self.archive.state()
-        self.archive = self.plan.new_archive()
+        self.go_on_under(replace(self.plan, **changes))
+
+    def go_on_under(self, plan: Plan) -> None:
+        """It may have other settings, and further islands."""
+        self.plan, found = plan, self.archive.state()
+        self.archive = plan.new_archive()
         self.archive.restore(found)
-        if "topology" in changes:  # it may only add islands
-            self.islands |= {n: IslandRecord() for n in self.plan.names if n not in self.islands}
-            self.budget = Budget(self.plan.topology, self.plan.settings, self.islands)
-            self.router = self.plan.new_router().state()
-        self.budget.change_limits(self.plan.settings)
+        if list(self.islands) != plan.names:
+            self.islands |= {n: IslandRecord() for n in plan.names if n not in self.islands}
+            self.budget = Budget(plan.topology, plan.settings, self.islands)
+            self.router = plan.new_router().state()
+        self.budget.change_limits(plan.settings)
         self.status, self.error = "running", None
+
+    def rebuild(self, trials: Trials, rules: Rules | None = None) -> None:
+        """Make the front and the searches anew. Counts, times and the budget stay.
+
+        Where the table lacks evaluations, the searches stay too, and so do the designs on the front
+        that meet the `rules`.
+        """
+        fresh, (front, origins) = RunState.of(self.plan, trials), self.archive.front()
+        whole = fresh.evaluations == self.evaluations
+        if not whole:
+            meeting = rules.first_broken(front.genes) < 0 if rules else np.ones(front.size, bool)
+            for origin in np.unique(origins).tolist():
+                fresh.archive.add(front.take(np.flatnonzero(meeting & (origins == origin))), origin)
+        for name, island in self.islands.items() if whole else ():
+            island.snapshot, island.since = None, fresh.islands[name].since
+            island.told = fresh.islands[name].told
+        self.archive, self.known, self.left_out = fresh.archive, fresh.known, fresh.left_out
+        self.router = fresh.router | {"counts": self.router["counts"]}
+        if self.reference.point is None:
+            self.reference = fresh.reference

@@ -16,6 +16,7 @@ from problems.arrays import Floats
 
 # The most designs whose exact hypervolume takes well under a second, by number of objectives.
 _EXACT_UP_TO = {1: UNLIMITED, 2: UNLIMITED, 3: UNLIMITED, 4: 2000, 5: 500}
+_EXACT_UP_TO |= dict.fromkeys(range(6, 11), 20)
 _ESTIMATED_FROM = 1000
 
 
@@ -102,7 +103,7 @@ def _hypervolume(front: Population, state: RunState) -> float:
 
 def volume(points: Floats, reference: Floats) -> float:
     """The hypervolume: exact where that is quick, and else an estimate."""
-    if len(points) <= _EXACT_UP_TO.get(len(reference), 20):
+    if len(points) <= _EXACT_UP_TO.get(len(reference), 8):
         return hypervolume(points, reference)
     if len(points) > _ESTIMATED_FROM:
         points = points[evenly_spread(points, _ESTIMATED_FROM)]

@@ -23,12 +23,13 @@ def launch(
     callback: Callable[[Result], object] | None,
 ) -> Result:
     with Signals() as signals, contextlib.ExitStack() as displays:
-        session = Session(state, folder, signals, callback)
+        session = Session(state, folder, signals, resumed, callback)
         session.open_displays(displays)
         # The runtime closes last: what matters is on disk before Ray takes its time to stop.
         with contextlib.ExitStack() as runtime:
             try:
-                if not resumed:
+                if folder is not None and not resumed:
+                    folder.restate(state, state.known)
                     session.save()
                 signals.starting = True
                 _run(session, problem, runtime)
@@ -39,7 +40,7 @@ def launch(
                 if session.began is None and folder is not None and not resumed:
                     folder.discard()
                 if session.began is None:
-                    session.folder = None  # nothing has changed, so nothing is written
+                    session.writes = False  # nothing has changed
                 result = _finish(session, error)
                 if isinstance(error, RunError):
                     error.result = result

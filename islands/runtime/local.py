@@ -7,7 +7,7 @@ from time import perf_counter
 
 from islands.core.batch import Batch
 from islands.evaluation.evaluator import Evaluator
-from islands.run.state import Entry
+from islands.run.entries import Entry
 from islands.runtime.session import Session
 from islands.search.island import IslandLoop
 from islands.search.warm_up import warm_up
@@ -49,8 +49,7 @@ class LocalRun:
         self.router = plan.new_router()
         self.router.restore(self.state.router)
         self.islands = {
-            each.name: IslandLoop(each, problem.checked_rules)
-            for each in plan.island_specs(self.state.budget)
+            each.name: IslandLoop(each, problem.checked_rules) for each in self.state.island_specs()
         }
         for name, island in self.islands.items():
             record = self.state.islands[name]
@@ -60,7 +59,6 @@ class LocalRun:
         self.paces = {name: self.state.budget.pace(name) for name in self.islands}
         self._turn, self._finished_calls = "", list[Batch]()
         session.turns = dict.fromkeys(self.islands, 0.0)
-        self._journalled = plan.journalled
         alone = len(self.islands) == 1 and not session.may_stop_early
         self._gathers = alone and plan.schema.vectorized and not plan.migrates
         self._lock = threading.Lock()  # on the state, between this thread and the recorder's
@@ -152,7 +150,7 @@ class LocalRun:
         if count := len(self._finished_calls):
             batch = Batch.join(self._finished_calls[:count])
             del self._finished_calls[:count]
-            self.session.record(Entry(self._turn, batch, for_island=self._journalled))
+            self.session.record(Entry(self._turn, batch, for_island=self.state.lists(len(batch))))
 
     @contextlib.contextmanager
     def _recorder(self) -> Iterator[None]:

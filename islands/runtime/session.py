@@ -3,15 +3,17 @@
 import contextlib
 import signal
 from collections.abc import Callable
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
 from islands.core.batch import Batch
 from islands.core.errors import RunError
 from islands.core.notices import log
+from islands.run.entries import Entry
 from islands.run.failures import RecentFailures
 from islands.run.result import Result
-from islands.run.state import Entry, RunState
+from islands.run.state import RunState
 from islands.run.stopping import Callback, Patience
 from islands.run.summary import progress, summarise
 from islands.runtime.signals import Signals
@@ -45,9 +47,11 @@ class Session:
         state: RunState,
         folder: RunFolder | None,
         signals: Signals,
+        resumed: bool,
         callback: Callable[[Result], object] | None = None,
     ) -> None:
         self.state, self.folder, self.signals = state, folder, signals
+        self.resumed, self.writes = resumed, True
         self._follow_plan()
         self.began: float | None = None
         self.deadline = float("inf")
@@ -64,7 +68,9 @@ class Session:
         self._evaluations_shown = 0
         self._watchers: list[Watcher] = []
         self._result: Result | None = None
-        self._held: list[Batch] | None = [] if not state.evaluations else None
+        # The table's events, for a run without a folder.
+        self._held: list[Entry] = [Entry("", state.known, kind="known")] if state.known else []
+        self._is_listing = True
         patience = self.plan.settings.patience
         self._callback = None if callback is None else Callback(callback, state)
         self._patience = None if patience is None else Patience(patience, state)
@@ -91,8 +97,8 @@ class Session:
     def begin(self) -> None:
         """Start the clock."""
         self.signals.starting = False
-        if self.state.evaluations:
-            self.save()  # a resumed run's new limits, before the journal grows past the old ones
+        if self.resumed:
+            self.save()  # its new limits, before the journal grows past the old ones
         self.began = monotonic()
         if self.plan.settings.seconds is not None:
             self.deadline = self.began + self.plan.settings.seconds - self._seconds_before
@@ -131,18 +137,17 @@ class Session:
             self._stopped = self._stopped or self._patience.verdict()
 
     def record(self, entry: Entry) -> None:
-        batch = entry.batch
-        self.state.record(entry)
-        if self._journalled and self.folder and not self.folder.broken:
-            self.folder.append(entry)
+        batch, state, kept = entry.batch, self.state, {}
+        first = state.evaluations + 1
+        state.record(entry)
+        if self.folder is None:
+            self._hold(entry)
+        elif not self.folder.broken:
+            self._journal(self.folder, entry, first)
             if batch.folders:
-                self._keep_folders(self.folder, batch)
+                kept = self._keep_folders(self.folder, batch)
         if batch.calls:
-            if self.state.evaluations > self._most_held:
-                self._held = None
-            elif self._held is not None:
-                self._held.append(batch)
-            self._failures.add(batch)
+            self._failures.add(batch, kept)
         if self._failures.is_hopeless():
             self._give_up()
 
@@ -191,7 +196,7 @@ class Session:
             self._result = result = self._result_so_far()
             if self.is_watched:
                 result.summary = self._refresh()
-            if self.folder is not None and not self.folder.broken:
+            if self.folder is not None and self.writes and not self.folder.broken:
                 self.folder.save(self.state)
                 with self.folder.writing():
                     exports.write_outputs(self.folder.path, result)
@@ -200,25 +205,39 @@ class Session:
     def check_outcome(self) -> None:
         """At a limit: a run in which nothing ever worked has failed."""
         nothing_worked = self.state.evaluations == self.state.failures.total
-        if self._failures.failures and nothing_worked and self.signals.received is None:
+        if self.state.evaluations and nothing_worked and self.signals.received is None:
             self._give_up()
 
     def _follow_plan(self) -> None:
         self.plan = self.state.plan
-        self._journalled = self.folder is not None and self.plan.journalled
-        self._saving = Throttle(5.0 if self._journalled else 2.0)
-        self._most_held = self.plan.most_held if self.plan.journalled else 0
+        self._saving = Throttle(5.0 if self.plan.journalled else 2.0)
+
+    def _hold(self, entry: Entry) -> None:
+        if self.state.evaluations <= self.plan.most_held:
+            self._held.append(entry)
+        elif self._is_listing:
+            self._is_listing = False
+            self._held = [each for each in self._held[:1] if each.kind == "known"]
+
+    def _journal(self, folder: RunFolder, entry: Entry, first: int) -> None:
+        if self.state.lists(0):
+            ids = list(range(first, first + len(entry.batch))) if entry.kind == "results" else None
+            folder.append(entry._replace(trials=ids))
+        elif self._is_listing:
+            self._is_listing = False
+            folder.restate(self.state, always=True)  # its count shows that rows are missing
 
     def _give_up(self) -> None:
-        raise RunError(self._failures.explanation(self.state.failures.latest[-1]))
+        raise RunError(self._failures.explanation(self.state.failures))
 
-    def _keep_folders(self, folder: RunFolder, batch: Batch) -> None:
+    def _keep_folders(self, folder: RunFolder, batch: Batch) -> dict[int, Path]:
         with folder.writing():
             if self._attempts is None:
                 self._attempts = AttemptStore(folder.path, self.plan.schema, self.plan.keep)
             front = self.state.archive.front()[0].objectives if self.plan.keep == "front" else None
-            self._attempts.add(batch, self.state.evaluations - len(batch) + 1, front)
+            kept = self._attempts.add(batch, self.state.evaluations - len(batch) + 1, front)
         batch.folders = {}
+        return kept
 
     def _set_status(self, error: BaseException | None) -> None:
         state = self.state
@@ -232,9 +251,7 @@ class Session:
             state.finish(self._stopped)
 
     def _result_so_far(self) -> Result:
-        if self._held is None and self.folder is not None:
-            return Result(self.state, self.folder.history)
-        return Result(self.state, (self._held or []).copy)
+        return Result(self.state, self.folder.events if self.folder else self._held.copy)
 
     def _seconds(self) -> float:
         return self._seconds_before + (

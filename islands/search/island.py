@@ -9,8 +9,8 @@ import numpy as np
 from islands.algorithms.protocol import Algorithm, Task
 from islands.core.batch import Batch
 from islands.core.codec import CODEC, pack, unpack
+from islands.core.identity import rows_beyond
 from islands.core.population import Population
-from islands.operators.clones import fingerprints
 from islands.operators.streams import draw_seed
 from islands.search import migration
 from islands.search.proposals import usable_designs
@@ -21,7 +21,7 @@ from problems.rules import Rules
 from topology.graph import Division, Route
 from topology.messages import Message, Post, pooled
 
-KNOWN_AT_ONCE = 1000  # selection can cost the square of this
+MOST_AT_ONCE = 1000  # selection can cost the square of this
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class IslandSpec:
     listens: bool
     start: Floats
     avoid_repeats: bool
-    known: Population
+    known: Batch | None
 
 
 class IslandLoop:
@@ -119,9 +119,7 @@ class IslandLoop:
         began = perf_counter()
         self.told += len(batch.genes)
         if len(self._start):
-            done = np.isin(fingerprints(self._start), fingerprints(batch.genes))
-            self._start_asked -= int(done[: self._start_asked].sum())
-            self._start = self._start[~done]
+            self._cross_off_start_points(batch.genes)
         if self.spec.task.thinking.measured and batch.calls:
             self.search.note_time(batch.evaluations, sum(seconds for _, seconds in batch.calls))
         if batch.failures:
@@ -159,7 +157,8 @@ class IslandLoop:
         """Go back to a snapshot. What was evaluated `since` is not paid for again."""
         self._journalled = since
         if snapshot is None:
-            self._learn_known(self.spec.known)
+            if self.spec.known:
+                self._learn_known(self.spec.known)
         else:
             state = unpack(snapshot)
             self.search.restore(state["search"])
@@ -167,7 +166,7 @@ class IslandLoop:
             self.told, self.waiting = state["told"], state["waiting"]
             self._migrated, self._start = state["migrated"], state["start"]
             self._pending = state["pending"]
-            if self._repeats is not None and state.get("repeats"):
+            if self._repeats is not None and state["repeats"]:
                 self._repeats.restore(state["repeats"])
             if self._seen is not None:
                 self._seen = SeenDesigns(state["seen"])
@@ -175,17 +174,27 @@ class IslandLoop:
 
     def catch_up(self, salt: int = 0, under_way: Floats | None = None) -> None:
         """Take in the journal at once, and leave the random stream that has already been used."""
-        self._pending, self._start_asked = None, 0
-        self.search.withdraw()
-        if self._journalled is not None:
-            self._remember(self._journalled.genes)
-            self.tell(self._journalled)
-            self._journalled = None
-        if under_way is not None:
-            self._remember(under_way)
-            self._start = self._start[~np.isin(fingerprints(self._start), fingerprints(under_way))]
-            self.search.expect(under_way)
+        journalled, self._journalled, self._pending = self._journalled, None, None
+        self._start_asked = len(self._start)
+        if journalled is not None:
+            self._remember(journalled.genes)
+            usable = self._within_rules(journalled)
+            self.told += len(journalled) - len(usable)
+            for part in _in_parts(usable):
+                self.tell(part)
+        under_way = self._start[:0] if under_way is None else under_way
+        self._remember(under_way)
+        self._cross_off_start_points(under_way)
+        self.search.settle_under_way(under_way)
+        self._start_asked = 0
         self.rng = np.random.default_rng([draw_seed(self.rng), self.told, salt])
+
+    def _cross_off_start_points(self, genes: Floats) -> None:
+        """One for each design, since a noisy problem may list a design several times."""
+        asked, later = np.vsplit(self._start, [self._start_asked + len(genes)])
+        left = rows_beyond(asked, genes)
+        self._start_asked = int(np.count_nonzero(left < self._start_asked))
+        self._start = np.vstack([asked[left], later])
 
     def _recall(self, children: Floats, journalled: Batch) -> list[Batch]:
         """The journal's values for the first children, as long as the run repeats itself."""
@@ -204,23 +213,36 @@ class IslandLoop:
             return again
         return np.vstack([again, usable_designs(count - len(again), self.search, None, self.rng)])
 
-    def _learn_known(self, known: Population) -> None:
+    def _learn_known(self, known: Batch) -> None:
         """They come as migrants do, and they stand for a random start."""
-        if not known.size:
-            return
-        self._remember(known.genes)
-        self.search.expect(known.genes)
-        self.search.withdraw()
-        for first in range(0, known.size, KNOWN_AT_ONCE):
-            part = known.between(first, first + KNOWN_AT_ONCE)
-            self.search.receive(self._repeats.average(part) if self._repeats else part, self.rng)
+        rules = self.search.task.rules
+        self._remember(rules.rounded(known.genes) if rules else known.genes)
+        for part in _in_parts(known):
+            self.search.expect(part.genes)
+            if part.failures:
+                self.search.fail(part.genes[list(part.failures)])
+            self.search.withdraw()
+            designs = part.designs(self.spec.task.schema)
+            self.search.receive(
+                self._repeats.average(designs) if self._repeats else designs, self.rng
+            )
 
     def _follow_changed_rules(self) -> None:
         """A resume may bring rules that designs from before break."""
-        if rules := self.search.task.rules:
-            self._start = self._start[rules.first_broken(self._start) < 0]
-            if self._pending is not None and (rules.first_broken(self._pending) >= 0).any():
-                self.catch_up()
+        if (rules := self.search.task.rules) is None:
+            return
+        self._start = self._start[rules.first_broken(self._start) < 0]
+        population = self.search.population
+        if (broken := rules.first_broken(population.genes) >= 0).any():
+            self.search.replace(population.take(np.flatnonzero(~broken)), self.rng)
+        if self._pending is not None and (rules.first_broken(self._pending) >= 0).any():
+            self.catch_up()
+
+    def _within_rules(self, batch: Batch) -> Batch:
+        rules = self.search.task.rules
+        if rules is None or (meeting := rules.first_broken(batch.genes) < 0).all():
+            return batch
+        return batch.select(np.flatnonzero(meeting).tolist())
 
     def _remember(self, genes: Floats) -> None:
         if self._seen is not None:
@@ -242,6 +264,14 @@ class IslandLoop:
             if due or (self.waiting and link.idle()):
                 posts.append(migration.range_report(self.search))
         return posts
+
+
+def _in_parts(batch: Batch) -> Iterator[Batch]:
+    if len(batch) <= MOST_AT_ONCE:
+        yield batch
+        return
+    for first in range(0, len(batch), MOST_AT_ONCE):
+        yield batch.select(range(len(batch))[first : first + MOST_AT_ONCE])
 
 
 def population_in(snapshot: bytes) -> Population:

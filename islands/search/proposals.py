@@ -50,9 +50,9 @@ def _random_designs(
     if seen is None:
         return search.sample(count, rng)
     found = search.population.genes[:0]
-    for _ in range(RANDOM_TRIES):
-        genes = search.sample(count - len(found), rng)
-        found = np.vstack([found, genes[seen.add(genes)]])
+    for tries in range(RANDOM_TRIES):
+        genes = search.sample(count - len(found) + 3**tries - 1, rng)
+        found = np.vstack([found, genes[seen.add(genes, count - len(found))]])
         if len(found) == count:
             return found
     listed = rng.permutation(search.task.schema.space.every_design(REMEMBERED))

@@ -24,8 +24,8 @@ def warm_up(algorithm: Algorithm, task: Task, migrates: bool, broods: bool = Fal
         objectives = 1 + rng.random((_SIZE, len(schema.objectives)))
         if round_number % 4 >= 2:
             objectives /= objectives[:, task.columns].sum(axis=1, keepdims=True)
-        constraints = np.zeros((_SIZE, search.population.constraints.shape[1]))
-        search.tell(Population(genes, objectives, constraints, np.zeros(_SIZE)), rng)
+        designs = Population.of(genes, np.zeros((_SIZE, len(schema.outputs))), schema)
+        search.tell(designs._replace(objectives=objectives), rng)
     if migrates or broods:
         pareto_ranks(search.ranked(search.population))
     if broods:

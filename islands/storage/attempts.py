@@ -31,22 +31,24 @@ class AttemptStore:
             if (objectives := self._stored_objectives(folder)) is not None:
                 self._front[folder] = objectives
 
-    def add(self, batch: Batch, first_number: int, front: Floats | None) -> None:
-        """`front` has the minimised objectives of the run's front, if only that is kept."""
+    def add(self, batch: Batch, first_number: int, front: Floats | None) -> dict[int, Path]:
+        """The folders kept, by row. `front` has the front's objectives, if only that is kept."""
+        designs, kept = batch.with_failures(self._schema), {}
         for row, folder in batch.folders.items():
             failed = row in batch.failures
-            path = self._path / f"{first_number + row:06}{'-failed' * failed}"
-            objectives = batch.outputs[row, : len(self._schema.signs)] * self._schema.signs
-            if front is not None:
-                feasible = (
-                    batch.outputs[row, len(objectives) :][: len(self._schema.constraints)] <= 0
-                ).all()
-                if failed or not feasible or not _holds(front, objectives):
+            path = self._path / f"{first_number + row:06}{'-failed' if failed else ''}"
+            if failed and self._keep in (None, "front"):
+                if sum(each.name.endswith("-failed") for each in self._sizes) >= FIRST_FAILURES:
+                    continue
+            elif front is not None:
+                if designs.violation[row] or not _holds(front, designs.objectives[row]):
                     continue
                 self._drop_dominated(front)
-                self._front[path] = objectives
-            if self._keep is not None or len(self._sizes) < FIRST_FAILURES:
-                self._write(path, folder, self._note(batch, row, folder))
+                self._front[path] = designs.objectives[row]
+            self._write(path, folder, self._note(batch, row, folder))
+            if path in self._sizes:
+                kept[row] = path
+        return kept
 
     def _drop_dominated(self, front: Floats) -> None:
         for path in [path for path, values in self._front.items() if not _holds(front, values)]:

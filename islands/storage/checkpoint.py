@@ -16,6 +16,10 @@ class Damaged(Exception):
     pass
 
 
+class Missing(Exception):
+    """There is no sound checkpoint."""
+
+
 def write(folder: Path, state: dict[str, Any], keep_current: bool) -> None:
     """`keep_current` is False when that one is damaged, and must not replace its fall-back."""
     body = pack(state)
@@ -26,14 +30,14 @@ def write(folder: Path, state: dict[str, Any], keep_current: bool) -> None:
 def read(folder: Path, announce: bool = True) -> tuple[dict[str, Any], bool]:
     """The newest sound state, and whether it is the current one."""
     if not any((folder / name).exists() for name in (CURRENT, PREVIOUS)):
-        raise ValueError(f"{folder} holds no run: it has no {CURRENT}")
+        raise Missing(f"{folder} has no {CURRENT}")
     try:
         return _read(folder / CURRENT), True
     except Damaged as damage:
         try:
             state = _read(folder / PREVIOUS)
         except Damaged as worse:
-            raise ValueError(f"{folder} has no sound checkpoint: {damage}; {worse}") from None
+            raise Missing(f"{folder} has no sound checkpoint: {damage}; {worse}") from None
         if announce:
             log.warning(f"{folder}: {damage}. Falling back to the checkpoint before it.")
         return state, False

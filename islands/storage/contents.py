@@ -1,17 +1,17 @@
-"""What a checkpoint holds: a run's plan and state, key by key, in the current format."""
+"""What a run folder holds: its plan, state and events, key by key, in the current format."""
 
 from dataclasses import asdict
 from typing import Any
 
-from islands.algorithms import ALGORITHMS
 from islands.core.batch import Batch
-from islands.operators.options import OPERATORS
 from islands.run import topologies
+from islands.run.entries import Entry, Event, Statement
 from islands.run.island_record import IslandRecord
-from islands.run.plan import Plan
+from islands.run.plan import Plan, StoredFunction
 from islands.run.settings import Broods, Settings, Workers
 from islands.run.state import RunState
-from islands.run.statistics import Statistics
+from islands.run.statistics import Statistics, WorkerNames
+from islands.storage import algorithms
 from problems.schema import Schema
 from topology.graph import Division, Island, Route, Topology
 
@@ -27,10 +27,11 @@ def plan_data(plan: Plan) -> Data:
         "start": plan.start,
         "noisy": plan.noisy,
         "source": plan.source,
-        "known": plan.known.state() if plan.known else None,
+        "classes": algorithms.own_classes(plan.topology),
         "study": plan.study,
         "rule_texts": plan.rule_texts,
-        "rule_functions": plan.rule_functions,
+        "functions": [list(each) for each in plan.functions],
+        "inputs": plan.inputs,
     }
 
 
@@ -42,15 +43,15 @@ def plan_from(data: Data) -> Plan:
     }
     return Plan(
         Schema.restore(data["problem"]),
-        _topology_from(data["topology"]),
+        _topology_from(data["topology"], data["classes"]),
         Settings(**settings),
         data["start"],
         data["noisy"],
         data["source"],
-        known=data["known"] and Batch.restore(data["known"]),
         study=data["study"],
         rule_texts=data["rule_texts"],
-        rule_functions=data["rule_functions"],
+        functions=[StoredFunction(*each) for each in data["functions"]],
+        inputs=data["inputs"],
     )
 
 
@@ -65,6 +66,7 @@ def state_data(state: RunState) -> Data:
         }
         for name, island in state.islands.items()
     }
+    all_have_begun = all(island.snapshot for island in state.islands.values())
     return {
         "status": state.status,
         "error": state.error,
@@ -83,7 +85,9 @@ def state_data(state: RunState) -> Data:
         "history": state.statistics.history,
         "search_seconds": state.statistics.search_seconds,
         "router": state.router,
-        "trials": state.trials,
+        "known": state.known.state() if state.known and not all_have_begun else None,
+        "left_out": state.left_out,
+        "under_way": state.under_way,
         "last_trial": state.last_trial,
     }
 
@@ -109,23 +113,46 @@ def state_from(data: Data, plan: Plan) -> RunState:
     state.statistics = Statistics(
         data["workers"], data["durations"], data["actors"], data["history"], data["search_seconds"]
     )
-    state.trials, state.last_trial = data["trials"], data["last_trial"]
+    state.known, state.left_out = data["known"] and Batch.restore(data["known"]), data["left_out"]
+    state.under_way, state.last_trial = data["under_way"], data["last_trial"]
     return state
 
 
-def _topology_from(data: Data) -> Topology:
+def event_data(event: Event) -> Data:
+    if isinstance(event, Statement):
+        parts = {
+            "plan": plan_data(event.plan),
+            "known": event.known.state() if event.known else None,
+        }
+        return {"kind": "statement"} | event._asdict() | parts
+    # An entry is written for each slow evaluation, so it leaves out what is as usual.
+    usual = Entry._field_defaults | {"kind": None, "island": None}
+    fields = {key: getattr(event, key) for key in usual if getattr(event, key) != usual[key]}
+    if event.workers:
+        names, group = event.workers
+        fields["workers"] = [names[0] if len(set(names)) == 1 else names, group]
+    return fields | event.batch.state()
+
+
+def event_from(data: Data) -> Event:
+    if data["kind"] == "statement":
+        plan, known = plan_from(data["plan"]), data["known"] and Batch.restore(data["known"])
+        return Statement(plan, data["evaluations"], data["left_out"], known, data["rebuilds"])
+    batch = Batch.restore(data)
+    fields = {key: data[key] for key in Entry._fields if key in data}
+    if data.get("workers"):
+        names, group = data["workers"]
+        fields["workers"] = WorkerNames(
+            [names] * len(batch) if isinstance(names, str) else names, group
+        )
+    return Entry(batch=batch, **fields)
+
+
+def _topology_from(data: Data, classes: dict[str, str]) -> Topology:
     islands = [
-        Island(**island | {"algorithm": _part_from(ALGORITHMS, island["algorithm"])})
-        for island in data["islands"].values()
+        Island(**island | {"algorithm": algorithms.restore(island["algorithm"], classes.get(name))})
+        for name, island in data["islands"].items()
     ]
     topology = Topology(islands, [Route(**route) for route in data["routes"]])
     topology.division = data["division"] and Division(**data["division"])
     return topology
-
-
-def _part_from(kinds: dict[str, Any], data: Data) -> Any:
-    options = {
-        name: _part_from(OPERATORS[name], value) if isinstance(value, dict) else value
-        for name, value in data.items()
-    }
-    return kinds[options.pop("kind")](**options)

@@ -8,16 +8,19 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from islands.core.codec import FORMAT
 from islands.core.notices import log
-from islands.run.result import Designs, Result, columns_of
-from islands.storage import atomic, journal, report_data
+from islands.run.result import Designs, Result, columns_of, trials_of
+from islands.run.trials import Trials
+from islands.storage import atomic, report_data
 from monitoring.report import render_report
 from monitoring.summary import Summary
-from problems.schema import Schema
-from problems.tables import to_cell
+from problems.cells import to_cell
 
 MAX_CELLS_IN_A_HURRY = 500_000  # about half a second, of the three that `ray job stop` allows
+EVALUATIONS, ROWS_AT_ONCE = "evaluations.csv", 10_000
 _JOURNAL_COLUMNS = ("island", "worker", "recorded", "seconds", "failure", "message", "detail")
 
 
@@ -25,6 +28,13 @@ def write_outputs(folder: Path, result: Result, report: bool = True) -> None:
     from monitoring.exporter import exposition
 
     write_summary(folder, result.summary)
+    if (folder / EVALUATIONS).exists():  # from an export, and it must not fall behind
+        if result.status == "interrupted" and result.evaluations > MAX_CELLS_IN_A_HURRY / 50:
+            (folder / EVALUATIONS).unlink()
+            log.warning(f"{EVALUATIONS} is out of date, and was removed: use `islands export`.")
+        elif not write_evaluations(folder / EVALUATIONS, result):
+            (folder / EVALUATIONS).unlink()
+            log.warning(f"{EVALUATIONS} was removed, since the run is too long to list.")
     if (
         result.status == "interrupted"
         and len(result) * result.schema.space.width > MAX_CELLS_IN_A_HURRY
@@ -60,26 +70,26 @@ def write_report(path: Path, results: Sequence[Result], importance: bool = True)
     atomic.write(path, render_report(views))
 
 
-def write_evaluations(path: Path, folder: Path, schema: Schema) -> None:
-    """Every journalled evaluation. Our own columns start with "run.", to keep clear of names."""
-    header = [*schema.labels(), *(f"run.{name}" for name in _JOURNAL_COLUMNS)]
-    _write_csv(path, header, _journal_rows(folder, schema))
+def write_evaluations(path: Path, result: Result) -> bool:
+    """Whether it could. Our own columns start with "run.", to keep clear of the user's names."""
+    trials = trials_of(result).evaluated()
+    if result.schema.vectorized and len(trials) < result.evaluations:
+        return False
+    header = [*result.schema.labels(), *(f"run.{name}" for name in _JOURNAL_COLUMNS)]
+    parts = np.split(np.arange(len(trials)), range(ROWS_AT_ONCE, len(trials), ROWS_AT_ONCE))
+    _write_csv(path, header, (row for rows in parts for row in _trial_rows(trials.take(rows))))
+    return True
 
 
-def _journal_rows(folder: Path, schema: Schema) -> Iterator[Sequence[Any]]:
-    for entry, time, _ in journal.read(folder / journal.NAME):
-        if not entry.batch.calls:
-            continue
-        batch, workers = entry.batch, entry.workers
-        recorded = datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds")
-        seconds = [total / size for size, total in batch.calls for _ in range(size)]
-        for row, cells in enumerate(_rows(schema.space.cells(batch.genes))):
-            failure = batch.failures.get(row)
-            known = failure is None or failure.reason == "non_finite"
-            outputs = batch.outputs[row].tolist() if known else [""] * len(schema.outputs)
-            worker = workers.names[row] if workers else ""
-            notes = (entry.island, worker, recorded, seconds[row], *(failure or [""] * 3))
-            yield [*cells, *outputs, *map(to_cell, notes)]
+def _trial_rows(trials: Trials) -> Iterator[Sequence[Any]]:
+    batch = trials.batch()
+    for row, cells in enumerate(_rows(trials.schema.space.cells(trials.genes))):
+        failure = batch.failures.get(row)
+        known = failure is None or failure.reason == "non_finite"
+        outputs = batch.outputs[row].tolist() if known else [""] * batch.outputs.shape[1]
+        recorded = datetime.fromtimestamp(trials.times[row], UTC).isoformat(timespec="milliseconds")
+        notes = trials.origins[row], trials.workers[row], recorded, float(trials.seconds[row])
+        yield [*cells, *outputs, *map(to_cell, (*notes, *(failure or [""] * 3)))]
 
 
 def _rows(columns: Iterable[list[Any]]) -> Iterator[Sequence[Any]]:

@@ -6,51 +6,24 @@ import fcntl
 import os
 import time
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
+from islands.core.batch import Batch
+from islands.core.codec import pack
 from islands.core.errors import RunError
 from islands.core.notices import log
-from islands.run.plan import Plan
-from islands.run.result import Result
-from islands.run.state import Entry, RunState
+from islands.run.entries import Entry, Event, Statement
+from islands.run.state import RunState
 from islands.storage import checkpoint, contents, journal
+from islands.storage.reading import Events, read_run
 
 OUTPUTS = ("front.csv", "least_violating.csv", "summary.json", "metrics.prom", "report.html")
 RUN_FILES = (checkpoint.CURRENT, checkpoint.PREVIOUS, journal.NAME, *OUTPUTS)
 
 
-class Stored(NamedTuple):
-    state: RunState
-    journal_length: int
-    current_is_sound: bool
-
-
 def holds_run(path: Path) -> bool:
-    return any((path / name).exists() for name in RUN_FILES)
-
-
-def read_plan(path: Path) -> Plan:
-    return contents.plan_from(checkpoint.read(path, announce=False)[0]["plan"])
-
-
-def read_run(path: Path) -> Stored:
-    """The checkpoint, with the journal replayed on top of it."""
-    data, current_is_sound = checkpoint.read(path)
-    state = contents.state_from(data["state"], contents.plan_from(data["plan"]))
-    file, length = path / journal.NAME, data["journal_length"]
-    if length > (file.stat().st_size if file.exists() else 0):
-        log.warning(f"{file} has lost entries that the checkpoint counts. The front is whole.")
-        length = max((frame.end for frame in journal.read(file)), default=0)
-    for frame in journal.read(file, length):
-        state.record(frame.entry)
-        length = frame.end
-    return Stored(state, length, current_is_sound)
-
-
-def load_result(path: Path) -> Result:
-    return Result(read_run(path).state, partial(journal.evaluated, path.absolute()))
+    """An empty journal is what a full disk leaves of a run that never began."""
+    return any((path / name).exists() and (path / name).stat().st_size for name in RUN_FILES)
 
 
 class RunFolder:
@@ -58,10 +31,11 @@ class RunFolder:
 
     def __init__(self, path: Path, wait: float = 0) -> None:
         """Waits up to `wait` seconds for another process to let go of it."""
-        self.path, self.history = path, partial(journal.evaluated, path)
+        self.path, self.events = path, Events(path)
         self.broken = False  # a write has failed, so nothing more is written
         self._journal: journal.Journal | None = None
-        self._journal_length, self._current_is_sound = 0, True
+        self.checkpoint_is_behind, self._current_is_sound = False, True
+        self._stated: bytes | None = None  # the plan as the journal has it
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(path / "lock", os.O_CREAT | os.O_RDWR, 0o644)
@@ -86,15 +60,52 @@ class RunFolder:
         return True
 
     def read(self) -> RunState:
-        state, self._journal_length, self._current_is_sound = read_run(self.path)
-        return state
+        stored = read_run(self.path)
+        self.events, self._current_is_sound = stored.events, stored.current_is_sound
+        self.checkpoint_is_behind = stored.checkpoint_is_behind
+        self._stated = pack(contents.plan_data(stored.state.plan)) if stored.is_stated else None
+        return stored.state
 
-    def append(self, entry: Entry) -> None:
+    def append(self, event: Event) -> None:
         with self.writing():
-            if self._journal is None:
-                self._journal = journal.Journal(self.path / journal.NAME, self._journal_length)
-            self._journal.append(entry)
-            self._journal_length = self._journal.length
+            self._open_journal().append(event)
+        self.events.length, self.checkpoint_is_behind = self._open_journal().length, True
+
+    def commit(self, state: RunState, entry: Entry) -> None:
+        """The entry is on disk afterwards, or else there is an error and no trace of it."""
+        self.restate(state)
+        self._commit(entry)
+
+    def restate(
+        self,
+        state: RunState,
+        known: Batch | None = None,
+        rebuilds: bool = False,
+        always: bool = False,
+    ) -> None:
+        """Commit the plan, if it has changed or brings anything."""
+        stated = pack(contents.plan_data(state.plan))
+        if stated != self._stated or known or rebuilds or always:
+            parts = [each for each in (self.events.known, known) if each]
+            known = Batch.join(parts) if parts else None
+            self._commit(Statement(state.plan, state.evaluations, state.left_out, known, rebuilds))
+            self._stated, self.events.known = stated, None
+
+    def _commit(self, event: Event) -> None:
+        length = self.events.length
+        try:
+            self.append(event)
+            self.sync()
+        except BaseException:
+            self.events.length = length
+            with contextlib.suppress(OSError):
+                self._open_journal().cut(length)
+            raise
+
+    def _open_journal(self) -> journal.Journal:
+        if self._journal is None:
+            self._journal = journal.Journal(self.path / journal.NAME, self.events.length)
+        return self._journal
 
     def sync(self) -> None:
         if self._journal is not None:
@@ -102,15 +113,17 @@ class RunFolder:
                 self._journal.sync()
 
     def save(self, state: RunState) -> None:
+        self.restate(state)
         self.sync()
         data = {
             "plan": contents.plan_data(state.plan),
             "state": contents.state_data(state),
-            "journal_length": self._journal_length,
+            "journal_length": self.events.length,
+            "is_stated": True,
         }
         with self.writing():
             checkpoint.write(self.path, data, self._current_is_sound)
-        self._current_is_sound = True
+        self._current_is_sound, self.checkpoint_is_behind = True, False
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
@@ -122,7 +135,7 @@ class RunFolder:
             cause = f"the disk is full ({error.strerror})" if full else error.strerror
             raise RunError(
                 f"cannot write to {self.path}: {cause}. The folder keeps its last good state; "
-                "resume the run once there is room"
+                "go on once there is room"
             ) from None
 
     def discard(self) -> None:

@@ -1,75 +1,213 @@
 """Designs that were evaluated before this run."""
 
+import math
 import os
+from collections import Counter
+from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from islands.core.batch import Batch
+from islands.core.identity import rows_beyond
 from islands.core.notices import log
-from islands.evaluation.evaluator import non_finite_failures
-from islands.run.result import Designs, Result, all_designs, columns_of
-from islands.storage.folder import load_result
-from problems.records import Gap, Record, read_records
-from problems.rules import Rules
-from problems.schema import Schema
-from problems.variables import OutOfRange
+from islands.run.changes import note_edited_inputs
+from islands.run.result import Designs, Result, all_designs, columns_of, plan_of
+from islands.storage.reading import load_result
+from problems.arrays import Floats
+from problems.cells import FAILED, PENDING, is_blank
+from problems.failure import Failure
+from problems.problem import Problem
+from problems.records import Block, Gap, Record, Records
+from problems.text import loose
+from problems.variables import OutOfRange, storable
+
+FAILURE_COLUMN = "run.failure"  # as in evaluations.csv
+STATE_COLUMNS = ("status", "state")
+_GAPS, _OUTSIDE, _BROKEN = "have gaps", "are outside today's variables", "break a rule"
+_PENDING, _OTHER_VALUE = "are still pending", "have another value than assume gives"
+_KNOWN_FAILURE = Failure("non_finite", "it is known to fail")
 
 
-def read_known(known: Any, schema: Schema, rules: Rules | None) -> Batch:
-    """The usable rows. The others are counted in a notice, with the first of each kind."""
-    records = _records(known, schema)
-    genes, outputs = [], []
-    left_out: dict[str, list[str]] = {
-        "have gaps": [],
-        "are outside today's variables": [],
-        "break a rule": [],
-    }
-    gaps, outside, against_rules = left_out.values()
-    for record in records:
-        values = np.array([[record.number(name) for name in schema.outputs]])
+def read_known(known: Any, problem: Problem, assume: Mapping[str, Any] | None = None) -> Batch:
+    """The usable rows of one source or several. A notice counts the others, by kind."""
+    if not isinstance(assume, Mapping | None):
+        raise ValueError(f"assume must be a dict of values by variable, not {assume!r:.100}")
+    reader = _Reader(problem, assume or {})
+    several = isinstance(known, list | tuple) and any(map(_is_source, known))
+    sources = [e if _is_source(e) else [e] for e in known] if several else [known]
+    found = reader.read(sources[0])
+    for source in sources[1:]:  # a run holds what it knew, so two sources may share rows
+        more = reader.read(source)
+        found = Batch.join([found, rows_not_in(more, found)])
+    reader.report(found)
+    return found
+
+
+def rows_not_in(batch: Batch, earlier: Batch) -> Batch:
+    rows = (np.hstack([each.genes, each.outputs]) for each in (batch, earlier))
+    return batch.select(rows_beyond(*rows).tolist())
+
+
+class _LeftOut(Exception):
+    """Its arguments are the kind of row, and where and why this one is of that kind."""
+
+
+class _Reader:
+    def __init__(self, problem: Problem, assume: Mapping[str, Any]) -> None:
+        self._problem, self._schema, self._assume = problem, problem.schema, assume
+        space = problem.schema.space
+        self._labels = [label for label, _ in space.columns()]
+        self._needed = [*problem.objectives, *problem.constraints]
+        # By column: the values of variables that earlier designs lack, and of those we lack.
+        self._filled: dict[str, Any] = {}
+        self._dropped: dict[str, Any] = {}
+        for name, value in assume.items():
+            if name in space.variables:
+                genes = np.array([space.encode(name, value)])
+                values = space.variables[name].decode(genes)[0].tolist()
+                self._filled |= zip(space.labels(name), values, strict=True)
+            else:
+                is_array = isinstance(value, list | np.ndarray)
+                parts = enumerate(value) if is_array else ()
+                self._dropped |= {f"{name}[{i}]": each for i, each in parts} or {name: value}
+        self._unmatched = set(self._dropped)
+        self._rows, self._left_out, self._firsts = 0, Counter[str](), dict[str, str]()
+
+    def read(self, source: Any) -> Batch:
+        schema, is_run = self._schema, False
+        if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+            source = load_result(Path(source))
+        if isinstance(source, Designs):
+            source, is_run = self._columns_of_run(source), True
+        required = [each for each in (*self._labels, *self._needed) if each not in self._filled]
+        notes = [name for name in (FAILURE_COLUMN, *STATE_COLUMNS) if name not in schema.labels()]
+        optional = [*schema.extras, *self._filled, *self._dropped, *notes]
+        records = Records(source, "known", schema.space, required, optional)
+        arrays = schema.space.variables.keys() & records.names
+        given = {*records.names, *(e for name in arrays for e in schema.space.labels(name))}
+        if records.names and (missing := [name for name in required if name not in given]):
+            advice = "; give its value with assume" if missing[0] in self._labels else ""
+            raise ValueError(
+                f"known has no {missing[0]!r}; it has {sorted(map(str, given))[:20]}{advice}"
+            )
+        self._unmatched -= given
+        others = [str(name) for name in records.others if not str(name).startswith("run.")]
+        if others and not is_run:
+            log.warning(
+                f"{records.source}: passed over the columns {others!r:.500}. If one of them was a "
+                "variable, give the value that it has now with assume."
+            )
+        filled = {label: value for label, value in self._filled.items() if label not in given}
+        empty = Batch(np.empty((0, schema.space.width)), np.empty((0, len(schema.outputs))), [], {})
+        blocks = (block.with_constants(filled) for block in records.blocks())
+        return Batch.join([empty, *(self._block(block, notes, is_run) for block in blocks)])
+
+    def report(self, found: Batch) -> None:
+        for name in sorted(self._unmatched):
+            raise ValueError(f"assume has {name!r}, which is no variable here and none of known")
+        failed = f", of which {len(found.failures):,} failed" if found.failures else ""
+        reasons = [
+            f"{count:,} {kind} (the first: {self._firsts[kind]})"
+            for kind, count in self._left_out.items()
+        ]
+        if reasons:
+            used = f"{len(found):,} of {self._rows:,} known designs{failed}"
+            log.warning(f"Using {used}; {'; '.join(reasons)}.")
+        else:
+            log.info(f"Using {len(found):,} known designs{failed}.")
+
+    def _columns_of_run(self, source: Designs) -> dict[str, list[Any]]:
+        """Its results hold only for the values that its own variables had."""
+        space = source.schema.space
+        for name in space.variables.keys() - self._schema.space.variables.keys():
+            if not set(space.labels(name)) <= {*self._labels, *self._dropped}:
+                raise ValueError(
+                    f"known has the variable {name!r}, which this problem lacks, so its results "
+                    f"may not hold. Give the value that it has now, as in assume={{{name!r}: ...}}"
+                )
+        for name in space.variables.keys() & self._schema.space.variables.keys():
+            if lost := set(space.labels(name)) - {*self._labels, *self._dropped}:
+                raise ValueError(f"known has {min(lost)!r}, which this problem's {name} lacks")
+        if isinstance(source, Result):
+            note_edited_inputs(plan_of(source).inputs, self._problem.inputs, "the known designs")
+        parts = all_designs(source) if isinstance(source, Result) else [source]
+        tables = [columns_of(part, labels=False) for part in parts]
+        return {name: [each for table in tables for each in table[name]] for name in tables[0]}
+
+    def _block(self, block: Block, notes: list[str], is_run: bool) -> Batch:
+        """Plain rows are read together, and each of the others by itself."""
+        schema, rules = self._schema, self._problem.checked_rules
+        genes = block.plain_genes(schema.space)
+        outputs = np.column_stack([block.plain_numbers(name) for name in schema.outputs])
+        present = [place for place, name in enumerate(schema.outputs) if name in block.columns]
+        plain = ~np.isnan(genes).any(axis=1) & (np.abs(outputs[:, present]) < 1e100).all(axis=1)
+        for name in notes:
+            cells = block.columns.get(name, [""] * len(block))
+            plain = plain & np.array([*map(self._is_plain_note, cells)])
+        kept, failures = np.ones(len(block), bool), {}
+        for row in np.flatnonzero(~plain | bool(self._dropped)).tolist():
+            record = block.record(row)
+            try:
+                genes[row], outputs[row] = self._row(record, notes, is_run)
+            except _LeftOut as left_out:
+                kept[row] = False
+                self._leave_out(*left_out.args)
+                continue
+            if np.isnan(outputs[row]).all():
+                failures[row] = _KNOWN_FAILURE
+        if rules is not None:
+            rows = np.flatnonzero(kept)
+            broken = rules.first_broken(genes[rows])
+            for row, rule in zip(rows[broken >= 0].tolist(), broken[broken >= 0], strict=True):
+                kept[row] = False
+                self._leave_out(_BROKEN, f"{block.record(row).place}: {rules.names[rule]}")
+        self._rows += len(block)
+        return Batch(genes, outputs, [], failures).select(np.flatnonzero(kept).tolist())
+
+    @staticmethod
+    def _is_plain_note(cell: Any) -> bool:
+        return not isinstance(cell, str) or loose(cell) in ("", "done", "ok")
+
+    def _row(self, record: Record, notes: list[str], is_run: bool) -> tuple[list[float], Floats]:
+        """Its outputs are all NaN if it failed."""
+        schema, columns = self._schema, [*self._needed, *notes]
+        if record.says(PENDING, columns):
+            raise _LeftOut(_PENDING, record.place)
+        for label, value in self._dropped.items():
+            if label in record.values and not _has_value(record, label, value):
+                raise _LeftOut(_OTHER_VALUE, record.place)
+        failed = record.says(FAILED, columns)
+        failed |= FAILURE_COLUMN in notes and not is_blank(record.values.get(FAILURE_COLUMN))
+        outputs = np.array([[math.nan if failed else record.number(n) for n in schema.outputs]])
         try:
             design = record.genes(schema.space)
         except (Gap, OutOfRange) as error:
-            (gaps if isinstance(error, Gap) else outside).append(str(error))
-            continue
-        if failure := non_finite_failures(values, schema).get(0):
-            gaps.append(f"{record.place}: {failure.message.replace('NaN', 'missing')}")
-        elif rules is not None and (broken := rules.first_broken(np.array([design]))[0]) >= 0:
-            against_rules.append(f"{record.place}: {rules.names[broken]}")
-        else:
-            genes.append(design)
-            outputs.append(values[0])
-    reasons = [
-        f"{len(each):,} {kind} (the first: {each[0]})" for kind, each in left_out.items() if each
-    ]
-    if reasons:
-        log.warning(
-            f"Using {len(genes):,} of {len(records):,} known designs; {'; '.join(reasons)}."
-        )
-    else:
-        log.info(f"Using {len(genes):,} known designs.")
-    shape = (-1, schema.space.width), (-1, len(schema.outputs))
-    return Batch(np.reshape(genes, shape[0]) * 1.0, np.reshape(outputs, shape[1]) * 1.0, [], {})
+            raise _LeftOut(_GAPS if isinstance(error, Gap) else _OUTSIDE, str(error)) from None
+        failed |= is_run and bool(np.isnan(outputs).all())
+        if not failed and (failure := schema.scoring.failures(outputs).get(0)):
+            missing = failure.message.replace("NaN", "missing")
+            raise _LeftOut(_GAPS, f"{record.place}: {missing}")
+        return design, outputs[0]
+
+    def _leave_out(self, kind: str, first: str) -> None:
+        self._left_out[kind] += 1
+        self._firsts.setdefault(kind, first)
 
 
-def _records(known: Any, schema: Schema) -> list[Record]:
-    if isinstance(known, str | os.PathLike) and Path(known).is_dir():
-        known = load_result(Path(known))
-    if isinstance(known, Designs):
-        parts = all_designs(known) if isinstance(known, Result) else [known]
-        tables = [columns_of(part, labels=False) for part in parts]
-        known = {name: [each for table in tables for each in table[name]] for name in tables[0]}
-    labels = [label for label, _ in schema.space.columns()]
-    required = [*labels, *schema.objectives, *schema.constraints]
-    records = read_records(known, "known", schema.space, required, schema.extras)
-    given = {name for record in records for name in record.values}
-    given |= {
-        label
-        for name in given & schema.space.variables.keys()
-        for label in schema.space.labels(name)
-    }
-    if records and (missing := [name for name in required if name not in given]):
-        raise ValueError(f"known has no {missing[0]!r}; it has {sorted(map(str, given))[:20]}")
-    return records
+def _is_source(each: Any) -> bool:
+    return isinstance(each, str | os.PathLike | Designs | list) or hasattr(each, "columns")
+
+
+def _has_value(record: Record, label: str, value: Any) -> bool:
+    cell = record.values[label]
+    if loose(str(storable(cell))) == loose(str(storable(value))) and isinstance(value, bool):
+        return True
+    try:
+        if isinstance(value, Real):
+            return math.isclose(record.number(label), value, rel_tol=1e-12)
+    except ValueError:
+        return False
+    return str(storable(cell)).strip() == str(storable(value)).strip()

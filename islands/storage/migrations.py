@@ -4,10 +4,15 @@ A step takes the plain data of its format and returns that of the next. Nothing 
 a resumed run writes its checkpoints and further journal entries in the current format.
 """
 
+import zlib
 from collections.abc import Callable
 from typing import Any
 
-from islands.core.codec import FORMAT
+import numpy as np
+
+from islands.core.codec import FORMAT, pack, unpack
+from problems.schema import Schema
+from problems.variables import Choice, storable
 
 Data = dict[str, Any]
 Steps = dict[int, Callable[[Data], Data]]  # by the format that they read
@@ -28,6 +33,18 @@ def migrate(data: Data, found: int, steps: Steps) -> Data:
     return data
 
 
+def as_first_described(schema: Schema) -> Data:
+    """Format 1 stored a time among a choice's options as a number. A resume must accept that."""
+    described, times = schema.describe(), np.datetime64 | np.timedelta64
+    for name, variable in schema.space.variables.items():
+        if isinstance(variable, Choice):
+            options = (
+                each.item() if isinstance(each, times) else each for each in variable.options
+            )
+            described["variables"][name]["options"] = [*map(storable, options)]
+    return described
+
+
 def _checkpoint_from_1(old: Data) -> Data:
     plan, state = old["plan"], old["ledger"]
     for island in state["islands"].values():
@@ -46,5 +63,54 @@ def _entry_from_1(old: Data) -> Data:
     return old | {"units": {}, "for_island": True, "for_front": True, "trials": None}
 
 
-CHECKPOINT_STEPS: Steps = {1: _checkpoint_from_1}
-JOURNAL_STEPS: Steps = {1: _entry_from_1}
+def _checkpoint_from_2(old: Data) -> Data:
+    plan, state = old["plan"], old["state"]
+    constraints = len(plan["problem"]["constraints"])
+    # The last function may have been the repair.
+    functions = [["rule", name] for name in plan.pop("rule_functions")]
+    for last in functions[-1:]:
+        last[0] = "rule or repair"
+    identity = zlib.crc32(pack([plan["settings"]["seed"], plan["problem"]]))
+    plan |= {"functions": functions, "inputs": {}, "classes": {}}
+    plan["study"] = f"{identity:08x}" if plan["study"] else None
+    state |= {"known": plan.pop("known"), "left_out": [], "under_way": state.pop("trials")}
+    for name, island in state["islands"].items():
+        if island["snapshot"] is not None:
+            snapshot = {"repeats": None} | _designs_from_2(unpack(island["snapshot"]), constraints)
+            kind = plan["topology"]["islands"][name]["algorithm"]["kind"]
+            if kind in ("auto", "surrogate"):
+                snapshot["search"] = _proposers_from_2(snapshot["search"])
+            island["snapshot"] = pack(snapshot)
+    for mailbox in state["router"]["mailboxes"]:
+        mailbox[2] = [(n, pack(_designs_from_2(unpack(e), constraints))) for n, e in mailbox[2]]
+    for key in ("archive", "router"):
+        state[key] = _designs_from_2(state[key], constraints)
+    return old | {"is_stated": False}
+
+
+def _designs_from_2(data: Any, constraints: int) -> Any:
+    """Wherever they lie, designs had their extras after their constraints."""
+    if isinstance(data, list):
+        return [_designs_from_2(each, constraints) for each in data]
+    if not isinstance(data, dict):
+        return data
+    if data.keys() == {"genes", "objectives", "constraints", "violation"}:
+        limits, extras = np.hsplit(data["constraints"], [constraints])
+        return data | {"constraints": limits.copy(), "extras": extras.copy()}
+    if data.keys() == {"designs", "counts"}:  # means, which had one count for all their outputs
+        outputs = np.hstack([data["designs"]["objectives"], data["designs"]["constraints"]])
+        data = data | {"measured": ~np.isnan(outputs) * data["counts"][:, None]}
+    return {key: _designs_from_2(each, constraints) for key, each in data.items()}
+
+
+def _proposers_from_2(search: Data) -> Data:
+    return search
+
+
+def _entry_from_2(old: Data) -> Data:
+    kind = "results" if old["calls"] else "asked" if old["trials"] else "chosen"
+    return old | {"kind": kind, "workers": old["worker"], "for_front": True}
+
+
+CHECKPOINT_STEPS: Steps = {1: _checkpoint_from_1, 2: _checkpoint_from_2}
+JOURNAL_STEPS: Steps = {1: _entry_from_1, 2: _entry_from_2}

@@ -1,11 +1,13 @@
 """An outside program as a problem's function."""
 
 import contextlib
+import hashlib
 import json
 import logging
 import os
 import re
 import shutil
+import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,20 +16,31 @@ from typing import IO, Any, get_args
 
 import numpy as np
 
-from problems.failure import DETAIL_LIMIT, Failed
+from problems.failure import DETAIL_LIMIT, Failed, tidy
+from problems.precision import Precision
 from problems.programs import folders, processes
 from problems.programs.inputs import read_inputs, write_file
-from problems.programs.placeholders import BRACES, Markers, Values, placeholder_values, words
-from problems.reading.decoding import Log, read_log
+from problems.programs.placeholders import (
+    BRACES,
+    Markers,
+    Values,
+    placeholder_values,
+    words,
+)
+from problems.programs.streams import Capture, follow
+from problems.reading.decoding import TAIL_BYTES, Log, read_log
 from problems.reading.found import Found
 from problems.reading.patterns import Pattern
 from problems.reading.printed import read_printed
 from problems.schema import Schema
+from problems.space import Space
 from problems.text import look_up
 from problems.variables import storable
 
 PathLike = str | os.PathLike[str]
 STREAM = "-"
+SHELL_WORDS = {"&&", "||", "|", ";", ">", ">>", "<", "2>", "2>&1", "&"}
+KEPT_STREAM_BYTES = folders.MAX_FOLDER_BYTES // 4
 log = logging.getLogger("islands")
 
 
@@ -39,6 +52,7 @@ class Attempt:
     written: dict[str, str] = field(default_factory=dict)  # the filled templates, and `input`
     outputs: list[Found] = field(default_factory=list)
     failed: Failed | None = None
+    results: Log | None = None  # the text that the outputs were looked for in
     folder: folders.Folder | None = None
 
 
@@ -101,10 +115,13 @@ class Command:
         for name in self._patterns.keys() - schema.outputs:
             raise ValueError(f"read has a pattern for {name!r}; the outputs are {schema.outputs}")
         space = schema.space
+        for word in sorted(SHELL_WORDS.intersection(self._arguments))[:1]:
+            log.warning(
+                f"The command runs without a shell, so {self._arguments[0]} gets {word!r} as an "
+                'argument. If you mean the shell\'s, write ["sh", "-c", "the whole line"].'
+            )
         ends = [placeholder_values(_plain(each)) for each in space.designs(space.corners())]
-        texts = {f"the argument {each!r}": each for each in self._arguments}
-        texts |= {name: _text(file.content) for name, file in self._inputs.templates.items()}
-        used = set().union(*(self._check_text(*each, ends) for each in texts.items()))
+        used = set().union(*(self._check_text(*each, ends) for each in self._texts().items()))
         used |= {name.rpartition("[")[0] for name in used}
         for name in space.variables if self._input is None else ():
             if name not in used:
@@ -113,6 +130,38 @@ class Command:
                     f"{self._markers.around(name)} in an argument or a template, or give "
                     "input='design.json'"
                 )
+
+    def precision(self, space: Space) -> Precision | None:
+        """None if the program gets every digit of every variable."""
+        if self._input is not None:
+            return None
+        values = placeholder_values(_plain(next(space.designs(space.middle()))))
+        places = {label: [place] for place, (label, _) in enumerate(space.columns())}
+        places |= {name: [*range(span.start, span.stop)] for name, span in space.spans.items()}
+        formats: dict[int, set[str]] = {}
+        for text in self._texts().values():
+            for _, placeholder in self._markers.find(text, values):
+                for place in places.get(placeholder.name, ()):
+                    formats.setdefault(place, set()).add(placeholder.rounding)
+        rounded = {
+            place: sorted(each)
+            for place, each in formats.items()
+            if "" not in each and space.ordered[place] and not space.columns()[place][1].has_labels
+        }
+        return Precision(space, rounded) if rounded else None
+
+    def digests(self) -> dict[str, str]:
+        """By file, so that a later run can tell what has been edited."""
+        patterns = {name: pattern.source for name, pattern in self._patterns.items()}
+        words = [self._arguments, self._input, self._output, self._markers.pair, patterns]
+        files = self._inputs.files | self._inputs.templates
+        contents = {name: file.content for name, file in files.items()}
+        contents["the command"] = json.dumps(words, sort_keys=True).encode()
+        return {tidy(name): hashlib.sha256(each).hexdigest() for name, each in contents.items()}
+
+    def matches(self, name: str, results: Log) -> list[tuple[int, str]]:
+        """The lines that an output's pattern matches, with their numbers."""
+        return self._patterns[name].matches(results.text) if name in self._patterns else []
 
     def missing_program(self) -> str | None:
         """The program's name, if this machine lacks it."""
@@ -131,19 +180,14 @@ class Command:
         timeout: float | None,
         keep: folders.Keep = "none",
     ) -> Attempt:
-        attempt = Attempt()
-        with (
-            processes.scratch_folder() as folder,
-            tempfile.TemporaryFile() as stdin,
-            tempfile.TemporaryFile() as stdout,
-            tempfile.TemporaryFile() as stderr,
-        ):
+        attempt, stderr = Attempt(), Capture(KEPT_STREAM_BYTES)
+        stdout = Capture(TAIL_BYTES if self._output == STREAM else KEPT_STREAM_BYTES)
+        with processes.scratch_folder() as folder, tempfile.TemporaryFile() as stdin:
             try:
                 self._lay_out(attempt, _plain(design), folder, stdin)
-                streams = {"stdin": stdin, "stdout": stdout, "stderr": stderr}
-                _execute(attempt.arguments, timeout, cwd=folder, **streams)
-                results = self._results(attempt, folder, stdout, names)
-                attempt.outputs = read_printed(results, names, self._patterns)
+                _execute(attempt.arguments, timeout, stdout, stderr, cwd=folder, stdin=stdin)
+                attempt.results = self._results(attempt, folder, stdout, names)
+                attempt.outputs = read_printed(attempt.results, names, self._patterns)
             except Failed as failed:
                 said = _last_words(stderr) or _last_words(stdout)
                 message = f"{self._arguments[0]} {failed.failure.message}"
@@ -151,9 +195,16 @@ class Command:
             finite = all(np.isfinite(found.value) for found in attempt.outputs)
             if keep in ("all", "front") or (keep == "failed" and (attempt.failed or not finite)):
                 for name, stream in (("stdout", stdout), ("stderr", stderr)):
-                    _save_end(stream, folder / f"islands-{name}.txt")
+                    with contextlib.suppress(OSError):  # the program may have removed its folder
+                        tail = stream.ends(KEPT_STREAM_BYTES).tail
+                        (folder / f"islands-{name}.txt").write_bytes(tail)
                 attempt.folder = folders.collect(folder)
         return attempt
+
+    def _texts(self) -> dict[str, str]:
+        """All that has placeholders, by its place."""
+        texts = {f"the argument {each!r}": each for each in self._arguments}
+        return texts | {name: _text(file.content) for name, file in self._inputs.templates.items()}
 
     def _check_text(self, place: str, text: str, ends: Sequence[Values]) -> set[str]:
         """The names that the text uses. Its formats are tried on each variable's bounds."""
@@ -178,6 +229,14 @@ class Command:
             )
         for miss in self._markers.near_misses(text, ends[0])[:1]:
             log.warning(f"In {place}, {miss} is left as it is: formats are Python's, like 10.4f.")
+        formulas = list(self._markers.formulas(text, ends[0]))
+        for formula in (formula for formula, formatted in formulas if formatted):
+            raise ValueError(
+                f"{place}: {formula} cannot be filled in, since a placeholder holds only a "
+                "variable's name and a format; do the arithmetic in the solver's own language"
+            )
+        for formula, _ in formulas[:1]:
+            log.warning(f"In {place}, {formula} is left as it is: a placeholder is no formula.")
         return {each.name for each in found}
 
     def _lay_out(
@@ -204,9 +263,9 @@ class Command:
             else:
                 write_file(folder / self._input, text.encode())
 
-    def _results(self, attempt: Attempt, folder: Path, stdout: IO[bytes], names: list[str]) -> Log:
+    def _results(self, attempt: Attempt, folder: Path, stdout: Capture, names: list[str]) -> Log:
         if self._output == STREAM:
-            return read_log(stdout, names)
+            return stdout.ends().log(names)
         try:
             with (folder / self._output).open("rb") as file:
                 results = read_log(file, names)
@@ -217,16 +276,23 @@ class Command:
         return results
 
 
-def _execute(arguments: list[str], timeout: float | None, **options: Any) -> None:
+def _execute(
+    arguments: list[str], timeout: float | None, stdout: Capture, stderr: Capture, **options: Any
+) -> None:
     try:
-        child = processes.start(arguments, **options)
+        child = processes.start(
+            arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options
+        )
     except OSError as error:
         raise Failed("error", f"could not be started: {error.strerror}") from None
-    try:
-        if not processes.finishes(child, timeout):
-            raise Failed("timeout", f"was ended after {timeout:g} s")
-    finally:
-        processes.end(child)
+    assert child.stdout is not None
+    assert child.stderr is not None
+    with child.stdout, child.stderr:
+        try:
+            if not follow(child, {child.stdout: stdout, child.stderr: stderr}, timeout):
+                raise Failed("timeout", f"was ended after {timeout:g} s")
+        finally:
+            processes.end(child)
     if child.returncode:
         reason = "exit" if child.returncode > 0 else "crash"
         raise Failed(reason, processes.describe_exit(child.returncode))
@@ -265,12 +331,6 @@ def _plain(design: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _last_words(stream: IO[bytes]) -> str:
-    found = read_log(stream, limit=4 * DETAIL_LIMIT)
+def _last_words(stream: Capture) -> str:
+    found = stream.ends(4 * DETAIL_LIMIT).log()
     return found.text or found.head
-
-
-def _save_end(stream: IO[bytes], path: Path) -> None:
-    stream.seek(max(0, stream.seek(0, os.SEEK_END) - folders.MAX_FOLDER_BYTES // 4))
-    with contextlib.suppress(OSError):  # the program may have removed its folder
-        path.write_bytes(stream.read())

@@ -16,6 +16,12 @@ class Placeholder(NamedTuple):
     format: str
     after_dollar: bool
 
+    @property
+    def rounding(self) -> str:
+        """The part of the format that drops digits of a number; "" if it keeps them all."""
+        found = re.search(r"\.\d+[eEfFgG]?$|[eEfFgG]$", self.format)
+        return found[0] if found else ""
+
 
 class Markers:
     """Text between the markers that names no variable stays as it is."""
@@ -58,6 +64,29 @@ class Markers:
             and re.fullmatch(r"%?[A-Za-z]{0,2}[-+,\d]*\.?\d+[A-Za-z%]{0,2}", parts[2])
             and not _FORMAT.fullmatch(parts[2])
         ]
+
+    def formulas(self, text: str, values: Values) -> Iterator[tuple[str, bool]]:
+        """Such as "{x + 0.1:.4f}", which nothing fills; each with whether it has a format."""
+        for match in self._pattern.finditer(text):
+            body, colon, given = match[2].rpartition(":")
+            formatted = bool(
+                colon and re.search(r"\d[deEfFgG]$", given) and _FORMAT.fullmatch(given)
+            )
+            body = (body if formatted else match[2]).strip()
+            words = set(re.findall(r"(?<![\w.])[^\W\d]\w*", body))
+            is_arithmetic = re.fullmatch(r"[-+*/%()\[\]\w\s.,]+", body)
+            is_more_than_a_name = formatted or re.search(r"[-+*/(]", body)
+            named = words & values.keys() and (body not in values or match[2][0].isspace())
+            if (
+                named
+                and is_arithmetic
+                and is_more_than_a_name
+                and not self._fills(match[1], values)
+            ):
+                yield match[1], formatted
+
+    def _fills(self, text: str, values: Values) -> bool:
+        return next(self.find(text, values), None) is not None
 
     def fill(self, text: str, values: Values) -> str:
         parts, end = [], 0

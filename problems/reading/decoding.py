@@ -25,18 +25,32 @@ class Log(NamedTuple):
     head: str = ""
 
 
+class Ends(NamedTuple):
+    """The first and the last bytes of an output, and whether anything lies before the last."""
+
+    head: bytes
+    tail: bytes
+    is_cut: bool
+
+    @staticmethod
+    def start_of_tail(size: int, limit: int) -> int:
+        return max(0, size - limit) // 4 * 4  # a multiple of 4 keeps UTF-16 and UTF-32 aligned
+
+    def log(self, names: Sequence[str] = ()) -> Log:
+        encoding = wide_encoding(self.head)
+        text = plain_lines(_decode(self.tail, encoding, names))
+        if not self.is_cut:
+            return Log(text)
+        # The cut leaves part of a line, and "2.5" must not be read for "12.5".
+        return Log(text.partition("\n")[2], plain_lines(_decode(self.head, encoding, names)))
+
+
 def read_log(file: IO[bytes], names: Sequence[str] = (), limit: int = TAIL_BYTES) -> Log:
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     head = file.read(HEAD_BYTES)
-    encoding = wide_encoding(head)
-    # A multiple of 4 keeps UTF-16 and UTF-32 aligned.
-    start = file.seek(max(0, size - limit) // 4 * 4)
-    text = plain_lines(_decode(file.read(), encoding, names))
-    if not start:
-        return Log(text)
-    # The cut leaves part of a line, and "2.5" must not be read for "12.5".
-    return Log(text.partition("\n")[2], plain_lines(_decode(head, encoding, names)))
+    start = file.seek(Ends.start_of_tail(size, limit))
+    return Ends(head, file.read(), start > 0).log(names)
 
 
 def plain_lines(text: str) -> str:

@@ -38,7 +38,17 @@ class Pattern:
                 f"read: the pattern for {name!r} needs exactly one group, around the number, and "
                 f"has {self._strict.groups}; write other groups as (?:...)"
             )
+        self.source = text
         self._name, self._loose = name, _loosened(self._strict)
+
+    def matches(self, text: str) -> list[tuple[int, str]]:
+        """The number and the text of each line on which it matches."""
+        found, number, counted = [], 1, 0
+        for match in self._strict.finditer(text):
+            place = max(match.end(1) - 1, match.start())
+            number, counted = number + text.count("\n", counted, place), place
+            found.append((number, _line(match)))
+        return found
 
     def find(self, text: str) -> Found | tuple[str, str]:
         """The value; or the word and its line, if the word has a decimal comma."""

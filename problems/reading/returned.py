@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import traceback
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, TypeGuard
@@ -19,6 +20,29 @@ _FLOAT = np.dtype(np.float64)
 
 def read_outputs(returned: Any, names: Sequence[str]) -> Floats:
     """One design's outputs as a (1, outputs) array."""
+    try:
+        return _row(returned, names)
+    except Exception as error:
+        raise _unreadable(error) from None
+
+
+def read_output_columns(returned: Any, names: Sequence[str], count: int) -> Floats:
+    """A vectorised function's outputs as a (count, outputs) array."""
+    try:
+        return _columns(returned, names, count)
+    except Exception as error:
+        raise _unreadable(error) from None
+
+
+def _unreadable(error: Exception) -> Failed:
+    """Reading an object runs its own code, as when a tensor refuses to become an array."""
+    if isinstance(error, Failed):
+        return error
+    why = f"something that cannot be read as numbers: {type(error).__name__}: {error}"
+    return Failed("output", f"the function returned {why}", traceback.format_exc())
+
+
+def _row(returned: Any, names: Sequence[str]) -> Floats:
     if (
         type(returned) is tuple
         and len(returned) == len(names)
@@ -40,8 +64,7 @@ def read_outputs(returned: Any, names: Sequence[str]) -> Floats:
     return (values if places is None else values[places]).reshape(1, -1)
 
 
-def read_output_columns(returned: Any, names: Sequence[str], count: int) -> Floats:
-    """A vectorised function's outputs as a (count, outputs) array."""
+def _columns(returned: Any, names: Sequence[str], count: int) -> Floats:
     if _is_plain(returned, (count, len(names))):
         return returned.copy()
     if type(returned) is tuple and returned and all(_is_plain(each, (count,)) for each in returned):
@@ -183,6 +206,7 @@ def _is_bare_non_finite(returned: Any) -> bool:
 
 def _as_floats(returned: Any) -> Floats:
     """A copy, since a function may reuse its buffer. A masked value is NaN."""
+    cause = ""
     try:
         values = np.asarray(returned)
         if values.dtype.kind == "O" and returned is not None:
@@ -193,9 +217,9 @@ def _as_floats(returned: Any) -> Floats:
             if type(returned) is not np.ndarray and np.ma.is_masked(returned):
                 values[np.ma.getmaskarray(returned)] = np.nan
             return values
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise Failed("output", f"the function returned {returned!r:.200}, not real numbers")
+    except (TypeError, ValueError, OverflowError) as error:
+        cause = f" ({type(error).__name__}: {error})"
+    raise Failed("output", f"the function returned {returned!r:.200}, not real numbers{cause}")
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -27,6 +27,21 @@ _COMPOUND = re.compile(r"(?:d|days?|h|hrs?|hours?|m|mins?|minutes?|ft|feet|lbs?|
 _PAIR = re.compile(r"\S+?\s*[=:]")
 _BRACKETED = re.compile(r"[(\[]\s*([^\s)\]]{1,16})\s*[)\]]")
 _SCATTER = re.compile(r"(?:\+/?-|±)\s*\S+\s*")
+_COMMENT = re.compile(r"(?:^|\s)(?:#|!|//|%\s+(?=[^\W\d]{3}))")
+_TOKEN = re.compile(r"[^\s,;()\[\]|=:@]++|[=:@]")
+_NUMBER = re.compile(r"[-+\u2212~<>≈$€£]*+[ij]?\*?[-+]?\.?\d|[-+]?(?:nan|inf)\b|\*{3}", re.I)
+# Words that make the number beside them another quantity: "at 144 MHz", "(3 iterations)".
+_COUNTED = r"it|iters?|iterations?|steps?|cycles?|epochs?|pass(?:es)?|increments?|nodes?|elements?"
+_COUNTED += r"|cells?|points?|samples?|runs?|calls?|evaluations?|cases?|modes?|sweeps?"
+_BEFORE_ANOTHER = re.compile(
+    rf"@|at|after|in|for|with|on|over|under|per|near|limit|allowed|target|tol\w*|resid\w*|error"
+    rf"|was|previous\w*|took|time|id|{_COUNTED}",
+    re.I,
+)
+_AFTER_ANOTHER = re.compile(_COUNTED, re.I)
+_SAME_QUANTITY = re.compile(
+    r"val(?:ue)?|result|new|now|final|corrected|updated|actual|i\.e\.", re.I
+)
 
 
 def unit_after(rest: str) -> str:
@@ -34,7 +49,7 @@ def unit_after(rest: str) -> str:
     rest = unicodedata.normalize("NFKC", rest).replace("μ", "u").strip()
     if scatter := _SCATTER.match(rest):
         rest = rest[scatter.end() :]
-    if _MORE_OF_THE_VALUE.match(rest) or _COMPOUND.match(rest):
+    if _MORE_OF_THE_VALUE.match(rest) or _COMPOUND.match(rest) or _has_a_rival(rest):
         raise ValueError("more than one number stands where one was expected")
     if bracketed := _BRACKETED.match(rest):
         return bracketed[1] if is_known_unit(bracketed[1]) else ""
@@ -48,6 +63,29 @@ def unit_after(rest: str) -> str:
         if bare != word:
             break
     return " ".join(words)
+
+
+def _has_a_rival(rest: str) -> bool:
+    """Whether a later number could be the value, since nothing says that it is something else."""
+    tokens, explained = _TOKEN.findall(_COMMENT.split(rest, 1)[0]), False
+    for place, token in enumerate(tokens):
+        if token in "=:":
+            label = tokens[place - 1] if place else "0"
+            # In "144 MHz: 9.7" a unit stands where a label would. "t = 3" has a label.
+            is_unit = len(label) > 1 and is_known_unit(label) and label not in ("min", "in")
+            if is_unit or _NUMBER.match(label) or _SAME_QUANTITY.fullmatch(label):
+                explained = False
+            else:
+                return False  # the rest of the line is about another name
+        elif re.fullmatch(r"\+/?-|±", token) or _BEFORE_ANOTHER.fullmatch(token):
+            # "3 in 4 in" has inches, and "3 in 4 steps" has not.
+            explained = token != "in" or (len(tokens) > place + 2 and tokens[place + 2] != "in")
+        elif _NUMBER.match(token) and not re.fullmatch(r"1/[^\W\d]\S*", token):
+            counted = any(map(_AFTER_ANOTHER.fullmatch, tokens[place + 1 : place + 2]))
+            if not (explained or counted):
+                return True
+            explained = False
+    return False
 
 
 def is_known_unit(word: str) -> bool:

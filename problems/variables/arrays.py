@@ -83,8 +83,9 @@ class Fractions(Variable):
 
     def sample(self, uniform: Floats) -> Floats:
         low, high = self.bounds
-        weights = -np.log1p(-uniform) * np.minimum(high - low, 1 - low.sum()) + 1e-300
-        return self.snap(low + (1 - low.sum()) * weights / weights.sum(axis=1, keepdims=True))
+        weights = -np.log1p(-uniform) * np.minimum(high - low, 1 - low.sum())
+        totals = weights.sum(axis=1, keepdims=True) + 1e-300
+        return self.snap(low + (1 - low.sum()) * weights / totals)
 
     def levels(self, most: int) -> None:
         return None

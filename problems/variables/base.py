@@ -21,7 +21,7 @@ class OutOfRange(ValueError):
 
 
 def is_finite(value: Any) -> bool:
-    return isinstance(value, Number) and math.isfinite(value)
+    return isinstance(value, float | Number) and math.isfinite(value)  # float is the quick test
 
 
 class Variable:
@@ -56,6 +56,10 @@ class Variable:
         return True
 
     @property
+    def is_continuous(self) -> bool:
+        return not self.whole_genes
+
+    @property
     def needs_snapping(self) -> bool:
         """Whether some genes within the bounds stand for no value."""
         return False
@@ -84,12 +88,23 @@ class Variable:
 
     def every_value(self, most: int) -> Floats | None:
         """A row of genes for each value of the whole variable; None if over `most`."""
-        levels, size = self.levels(most), self.size or 1
-        if levels is None or size * math.log(len(levels)) > math.log(most):
-            return None
-        return np.array(list(itertools.product(levels, repeat=size)))
+        each_level, count = [], 1
+        for index in range(self.size or 1):
+            levels = self.element(index).levels(most)
+            if levels is None or (count := count * len(levels)) > most:
+                return None
+            each_level.append(levels)
+        return np.array(list(itertools.product(*each_level)))
 
     # Between genes and the user's values.
+
+    def element(self, index: int) -> "Variable":
+        """The variable that encodes, parses and shows one element."""
+        return self
+
+    def unrounded_genes(self, values: Floats) -> Floats:
+        """The inverse of `decode` for numbers, also between the values that it can take."""
+        return values
 
     def check(self) -> None:
         size: Any = self.size
@@ -112,6 +127,10 @@ class Variable:
         """The gene for a table's cell."""
         return self.encode(read_number(text))
 
+    def words(self) -> list[str]:
+        """The text that a table's cell may hold in place of a number."""
+        return []
+
     def cells(self, genes: Floats) -> list[Any]:
         """One column of genes as the numbers or text that stand in a table."""
         return list(self.decode(genes).tolist())
@@ -119,10 +138,6 @@ class Variable:
     def describe(self) -> dict[str, Any]:
         """The kind and the constructor's arguments, as plain data."""
         return {"kind": self.kind, "size": None if self.size is None else int(self.size)}
-
-    def earlier_description(self) -> dict[str, Any]:
-        """How a run of format 1 described this variable, which is as good for a resume."""
-        return self.describe()
 
     @staticmethod
     def _within(value: Any, low: float, high: float, whole: bool = False) -> float:

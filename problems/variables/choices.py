@@ -1,5 +1,6 @@
 """Variables that take one of a few options, and how options are labelled and stored."""
 
+import itertools
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from problems.arrays import Floats
 from problems.text import loose
 from problems.variables.base import OutOfRange, Variable
 
+MAX_OPTIONS = 1_000_000
 _TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -37,6 +39,9 @@ class Binary(Variable):
     def parse(self, text: str, read_number: Callable[[str], float]) -> float:
         return _TRUTH[loose(text)] if loose(text) in _TRUTH else super().parse(text, read_number)
 
+    def words(self) -> list[str]:
+        return list(_TRUTH)
+
 
 @dataclass(frozen=True)
 class Choice(Variable):
@@ -54,10 +59,10 @@ class Choice(Variable):
     def __post_init__(self) -> None:
         options: Any = self.options
         # Times would turn into plain integers.
-        if isinstance(options, np.ndarray) and options.dtype.kind not in "mM":
-            object.__setattr__(self, "options", options.tolist())
+        if isinstance(options, np.ndarray) and options.dtype.kind not in "mM" and options.ndim:
+            object.__setattr__(self, "options", options[: MAX_OPTIONS + 1].tolist())
         elif not isinstance(options, str | bytes | set | Mapping) and hasattr(options, "__iter__"):
-            object.__setattr__(self, "options", list(options))
+            object.__setattr__(self, "options", list(itertools.islice(options, MAX_OPTIONS + 1)))
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -67,7 +72,7 @@ class Choice(Variable):
     def ordered_genes(self) -> bool:
         return self.ordered
 
-    @property
+    @cached_property
     def is_numeric(self) -> bool:
         return all(isinstance(option, Number) for option in self.options)
 
@@ -77,6 +82,16 @@ class Choice(Variable):
             raise ValueError(f"ordered must be True or False, not {self.ordered!r}")
         if not isinstance(self.options, list) or not self.options:
             raise ValueError(f"options must be a list of one or more, not {self.options!r}")
+        if len(self.options) > MAX_OPTIONS:
+            raise ValueError(f"it has over {MAX_OPTIONS:,} options; for a range, use Integer")
+
+    def places_of(self, other: "Choice") -> Floats:
+        """Where each of the other's options first stands in this list; -1 if it is not there."""
+        places: dict[Any, int] = {}
+        for place, option in enumerate(self._stored):
+            places.setdefault(_hashable(option), place)
+        options = other.describe()["options"]
+        return np.array([places.get(_hashable(option), -1) for option in options], float)
 
     def decode(self, genes: Floats) -> NDArray[Any]:
         chosen: NDArray[Any] = self._table[genes.astype(np.int64)]
@@ -108,12 +123,15 @@ class Choice(Variable):
         except ValueError:
             raise OutOfRange(f"{text!r} is not one of {self.labels}") from None
 
+    def words(self) -> list[str]:
+        return self.labels
+
     def cells(self, genes: Floats) -> list[Any]:
-        shown = [
+        chosen = ((self._stored[i], self.labels[i]) for i in genes.astype(np.int64).tolist())
+        return [
             option if isinstance(option, int | float) and str(option) == label else label
-            for option, label in zip(self._stored, self.labels, strict=True)
+            for option, label in chosen
         ]
-        return [shown[index] for index in genes.astype(np.int64).tolist()]
 
     def describe(self) -> dict[str, Any]:
         return (
@@ -121,11 +139,6 @@ class Choice(Variable):
             | {"options": self._stored}
             | ({"ordered": True} if self.ordered else {})
         )
-
-    def earlier_description(self) -> dict[str, Any]:
-        times = np.datetime64 | np.timedelta64
-        options = [storable(o.item() if isinstance(o, times) else o) for o in self.options]
-        return self.describe() | {"options": options}
 
     @cached_property
     def labels(self) -> list[str]:
@@ -166,6 +179,10 @@ def _numbered(texts: list[str], identities: Sequence[Hashable]) -> list[str]:
         f"{text} #{numbers[identity]}" if len(numbers := sharing[text.strip()]) > 1 else text
         for text, identity in zip(texts, identities, strict=True)
     ]
+
+
+def _hashable(stored: Any) -> Any:
+    return repr(stored) if isinstance(stored, tuple | list) else stored
 
 
 def _is_plain(option: Any) -> bool:

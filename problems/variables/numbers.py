@@ -1,7 +1,8 @@
 """Real and integer variables, on a plain or a log scale, or in steps."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -20,16 +21,50 @@ STEP_TOLERANCE = 1e-6  # of a step
 
 @dataclass(frozen=True)
 class _Bounded(Variable):
-    """A gene is the value; or its logarithm; or with a step, the number of steps above `low`."""
+    """A gene is the value; or its logarithm; or with a step, the number of steps above `low`.
 
-    low: float
-    high: float
+    With a list of bounds it is an array, whose work is done by a variable for each element.
+    """
+
+    low: Any
+    high: Any
     size: int | None = None
     log: bool = field(default=False, kw_only=True)
     step: float | None = field(default=None, kw_only=True)
 
-    @property
-    def bounds(self) -> tuple[float, float]:
+    def __post_init__(self) -> None:
+        for name in ("low", "high"):
+            end = getattr(self, name)
+            if isinstance(end, list | tuple | range) or getattr(end, "ndim", 0) == 1:
+                object.__setattr__(self, "size", len(end) if self.size is None else self.size)
+                if not isinstance(end, range):
+                    object.__setattr__(self, name, tuple(end))
+
+    def element(self, index: int) -> "_Bounded":
+        return self._elements[index] if self._elements else self
+
+    @cached_property
+    def _elements(self) -> list["_Bounded"]:
+        """Empty if all elements have the same bounds."""
+        ends = self.low, self.high
+        if not any(isinstance(end, tuple | range) for end in ends) or self.size is None:
+            return []
+        lows, highs = (end if isinstance(end, tuple | range) else [end] * self.size for end in ends)
+        if not len(lows) == len(highs) == self.size:
+            raise ValueError(
+                f"it has {len(lows)} lows and {len(highs)} highs for {self.size} elements"
+            )
+        return [replace(self, low=a, high=b, size=None) for a, b in zip(lows, highs, strict=True)]
+
+    def _by_element(self, convert: Callable[[Any, Floats], Any], array: Floats) -> NDArray[Any]:
+        columns = [convert(each, array[..., index]) for index, each in enumerate(self._elements)]
+        return np.stack(columns, axis=-1)
+
+    @cached_property
+    def bounds(self) -> tuple[Any, Any]:
+        if self._elements:
+            lows, highs = np.array([each.bounds for each in self._elements]).T
+            return lows, highs
         if self.log:
             least, most = np.log([float(self.low), float(self.high)]).tolist()
             return least, most
@@ -48,6 +83,21 @@ class _Bounded(Variable):
 
     def check(self) -> None:
         super().check()
+        for index, each in enumerate(self._elements):
+            try:
+                each.check()
+            except ValueError as error:
+                raise ValueError(f"element {index}: {error}") from None
+        if not self._elements:
+            self._check_bounds()
+
+    def unrounded_genes(self, values: Floats) -> Floats:
+        low = np.array(self.low, float)
+        if self.log:
+            return np.asarray(np.log(np.maximum(values, low)))
+        return values if self.step is None else np.asarray((values - low) / self.step)
+
+    def _check_bounds(self) -> None:
         if not (is_finite(self.low) and is_finite(self.high)):
             raise ValueError(f"bounds must be finite numbers, not [{self.low!r}, {self.high!r}]")
         if self.low > self.high:
@@ -81,12 +131,12 @@ class _Bounded(Variable):
 
     def describe(self) -> dict[str, Any]:
         options = {"log": self.log, "step": self.step and float(self.step)}
-        bounds = {"low": float(self.low), "high": float(self.high)}
+        bounds = {name: np.array(getattr(self, name), float).tolist() for name in ("low", "high")}
         return super().describe() | bounds | {key: each for key, each in options.items() if each}
 
 
 class Real(_Bounded):
-    """A float from `low` to `high`. `size` makes it an array.
+    """A float from `low` to `high`. `size`, or a list of bounds, makes it an array.
 
     With `log`, each order of magnitude gets the same attention. With `step`, it takes only the
     values `low`, `low + step`, ..., exactly as one would type them.
@@ -99,6 +149,8 @@ class Real(_Bounded):
         return self.step is not None
 
     def decode(self, genes: Floats) -> NDArray[Any]:
+        if self._elements and (self.log or self.step):
+            return self._by_element(Real.decode, genes)
         if self.log:
             values = np.clip(_significant(np.exp(genes)), self.low, self.high)
             least, most = self.bounds
@@ -124,7 +176,7 @@ class Real(_Bounded):
 
 
 class Integer(_Bounded):
-    """An int from `low` to `high`, both included. `size` makes it an array.
+    """An int from `low` to `high`, both included. `size`, or a list of bounds, makes it an array.
 
     With `log`, each order of magnitude gets the same attention. With `step`, it takes only the
     values `low`, `low + step`, ...
@@ -140,8 +192,12 @@ class Integer(_Bounded):
     def needs_snapping(self) -> bool:
         return self.log
 
-    def check(self) -> None:
-        super().check()
+    @property
+    def is_continuous(self) -> bool:
+        return False
+
+    def _check_bounds(self) -> None:
+        super()._check_bounds()
         if any(end != int(end) or abs(end) > LARGEST_INTEGER for end in (self.low, self.high)):
             raise ValueError(
                 f"bounds [{self.low}, {self.high}] must be whole numbers within 2**51 of zero"
@@ -154,6 +210,8 @@ class Integer(_Bounded):
         return super().encode(value)
 
     def decode(self, genes: Floats) -> NDArray[Any]:
+        if self._elements and self.step:
+            return self._by_element(Integer.decode, genes)
         if self.log:
             return np.asarray(np.clip(np.rint(np.exp(genes)), self.low, self.high), np.int64)
         values = genes.astype(np.int64)

@@ -1,6 +1,6 @@
 """Makes the run folders that later versions must open. Run it once for each new format.
 
-    python -m tests.stored_runs.make FORMAT
+    python -m tests.stored_runs.make FORMAT [NAME...]
 
 It uses public names only, so that it also runs against a checkout of an earlier release.
 """
@@ -10,8 +10,11 @@ import multiprocessing
 import os
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from unittest import mock
+
+import numpy as np
 
 import islands
 
@@ -65,20 +68,83 @@ def write(folder, search, killed):
             time.sleep(1)
             os._exit(0)
 
-    with mock.patch("socket.gethostname", lambda: "host"):
-        options = {"evaluations": EVALUATIONS, "seed": 1, "runtime": "local", "output": folder}
-        islands.optimize(problem(before_call), SEARCHES[search](), **options)
+    options = {"evaluations": EVALUATIONS, "seed": 1, "runtime": "local", "output": folder}
+    islands.optimize(problem(before_call), SEARCHES[search](), **options)
 
 
-def main(version):
-    for search, ending in itertools.product(SEARCHES, ("finished", "killed")):
-        folder = Path(__file__).with_name(f"format-{version}") / f"{ending}-{search}"
-        process = multiprocessing.Process(target=write, args=(folder, search, ending == "killed"))
-        process.start()
+def measured(x, n):
+    """With an extra, which is sometimes missing."""
+    return *problem().function(x, n), x[0] * n if n > 2 else float("nan")
+
+
+def small(n):
+    return n < 9
+
+
+def problem_with_extras(function=measured, **options):
+    first = problem()
+    stated = first.variables, first.objectives, first.constraints
+    return islands.Problem(function, *stated, extras=["load"], **options)
+
+
+KNOWN = [{"x": [0.0, 1.0], "n": 7, "cost": 8.0, "life": 7.0, "size": -0.5, "load": 0.0}]
+LOCAL = {"seed": 1, "runtime": "local", "known": KNOWN}
+
+
+def write_study(folder, killed=False):
+    """Of 20 trials, 1 to 14 are told, and 3 has failed. A kill leaves the checkpoint behind."""
+    stated = problem().variables, problem().objectives, problem().constraints
+    options = {"extras": ["load"], "rules": ["x[0] < 0.9", small], "known": KNOWN}
+    study = islands.Study(folder, *stated, evaluations=30, seed=1, **options)
+    for first in (1, 11):
+        trials = study.ask(10)
+        before = (folder / "checkpoint.msgpack").read_bytes()
+        for trial in reversed(trials[: 15 - first]):
+            study.tell(trial, None if trial.id == 3 else measured(**trial.variables))
+    if killed:
+        (folder / "checkpoint.msgpack").write_bytes(before)
+
+
+def write_stopped(folder, search, at, evaluations=EVALUATIONS, **options):
+    stated = problem_with_extras(**options)
+    stop = {"callback": lambda result: result.evaluations >= at, "output": folder}
+    islands.optimize(stated, search(), evaluations=evaluations, **LOCAL, **stop)
+
+
+def in_columns(x, n):
+    return np.array([*map(measured, x, n)])
+
+
+OTHERS = {
+    "study-under-way": write_study,
+    "study-killed": partial(write_study, killed=True),
+    "extras-ranges": partial(write_stopped, search=SEARCHES["ranges"], at=100),
+    "extras-noisy": partial(write_stopped, search=SEARCHES["default"], at=100, noisy=True),
+    "extras-refining": partial(
+        write_stopped,
+        search=SEARCHES["default"],
+        at=1600,
+        evaluations=5000,
+        function=in_columns,
+        vectorized=True,
+    ),
+}
+
+
+def main(version, *chosen):
+    writers = {
+        f"{ending}-{search}": partial(write, search=search, killed=ending == "killed")
+        for search, ending in itertools.product(SEARCHES, ("finished", "killed"))
+    }
+    for name in chosen or writers | OTHERS:
+        folder = Path(__file__).with_name(f"format-{version}") / name
+        with mock.patch("socket.gethostname", lambda: "host"):
+            process = multiprocessing.Process(target=(writers | OTHERS)[name], args=[folder])
+            process.start()
         process.join()
         for bulky in ("report.html", "lock"):
             (folder / bulky).unlink(missing_ok=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(*sys.argv[1:])

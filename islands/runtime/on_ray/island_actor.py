@@ -36,7 +36,7 @@ class IslandStart:
     spec: IslandSpec
     settings: Settings
     evaluator: EvaluatorSpec
-    journalled: bool
+    most_listed: int  # after so many designs, it reports only the best ones
     snapshot: bytes | None
     backlog: bytes | None
     losses: int  # how often its actor has died
@@ -51,6 +51,7 @@ class IslandReport(NamedTuple):
     finished: bool
     usage: Usage
     search_seconds: float
+    is_whole: bool = True  # whether the batch has every design
 
 
 class AskReply(NamedTuple):
@@ -66,6 +67,7 @@ class _Entry(NamedTuple):
     snapshot: tuple[bytes, int] | None = None
     finished: bool = False
     error: str | None = None
+    is_whole: bool = True
 
 
 class IslandActor(Actor):
@@ -78,7 +80,8 @@ class IslandActor(Actor):
         self._loop.restore(start.snapshot, backlog)
         self._link = RayLink(spec.name, spec.listens)
         self._outbox: Outbox[_Entry] = Outbox()
-        self._stopping, self._journalled = False, start.journalled
+        self._stopping, self._room_to_list = False, start.most_listed
+        self._driver_lists = True
         self._units = OutputUnits(spec.task.schema.outputs)
         self._next_snapshot = 0.0
         broods = not isinstance(self._settings.schedule, str)
@@ -135,8 +138,9 @@ class IslandActor(Actor):
         threading.Thread(target=self._run, args=arguments, daemon=True).start()
         return self.report(units)
 
-    def report(self, units: dict[str, str]) -> IslandReport:
+    def report(self, units: dict[str, str], driver_lists: bool = True) -> IslandReport:
         """`units` are those that the whole run goes by."""
+        self._driver_lists = driver_lists
         self._units.first |= units
         entries = self._outbox.take()
         for entry in entries:
@@ -149,6 +153,7 @@ class IslandActor(Actor):
             any(entry.finished for entry in entries),
             self.meter.read(),
             self._loop.take_search_seconds(),
+            all(entry.is_whole for entry in entries),
         )
 
     def _run(self, limit: int, deadline: float, least_seconds: float) -> None:
@@ -171,16 +176,22 @@ class IslandActor(Actor):
                 # If the next step takes as long as this one, what is done must not wait for it.
                 empty = not loop.search.population.size
                 if empty or 2 * monotonic() - now >= self._next_snapshot:
-                    self._outbox.put(_Entry(best.take(), self._snapshot()), urgent=True)
+                    self._post_state(best, finished=False)
                 if empty:  # nothing has worked yet: let the driver stop the run in time
                     time.sleep(0.1)
             loop.migrate(self._link, loop.told >= limit)
         self._link.flush()
-        self._outbox.put(_Entry(best.take(), self._snapshot(), finished=True), urgent=True)
+        self._post_state(best, finished=True)
+
+    def _post_state(self, best: BestDesigns, finished: bool) -> None:
+        batch = best.take()
+        entry = _Entry(batch, self._snapshot(), finished, is_whole=batch is None)
+        self._outbox.put(entry, urgent=True)
 
     def _step(self, limit: int, deadline: float, best: BestDesigns) -> None:
         for part in self._loop.step(self._evaluator.run, limit):
-            if not self._journalled:
+            self._room_to_list -= len(part)
+            if self._room_to_list < 0 or not self._driver_lists:
                 best.add(part)
                 continue
             self._outbox.put_result(_Entry(part), part.calls[0][1])

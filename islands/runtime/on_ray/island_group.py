@@ -9,7 +9,8 @@ import ray
 from islands.core.batch import Batch
 from islands.core.codec import unpack
 from islands.core.notices import log
-from islands.run.state import Entry
+from islands.run.budget import UNLIMITED
+from islands.run.entries import Entry
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.actor import EvaluatorSpec
 from islands.runtime.on_ray.island_actor import AskReply, IslandActor, IslandReport, IslandStart
@@ -38,7 +39,7 @@ class IslandGroup:
         self._session, self._supervisor, self._scheduler = session, supervisor, scheduler
         self._problem = problem  # with a scheduler, only its rules, if it has any
         self._state, plan = session.state, session.plan
-        self.island_specs = {each.name: each for each in plan.island_specs(self._state.budget)}
+        self.island_specs = {each.name: each for each in self._state.island_specs()}
         self._evaluations_at_relink, self._begun = 0, False
         self.finished: set[str] = set()
         self._router_asked, self._next_router_report = False, 0.0
@@ -88,8 +89,9 @@ class IslandGroup:
         self._state.statistics.add_search_time(name, report.search_seconds)
         if report.batch is not None:
             self.slots[name].note_progress()
-            batch, journalled = Batch.decode(report.batch), self._session.plan.journalled
-            self._session.record(Entry(name, batch, for_island=journalled))
+            self._session.record(
+                Entry(name, Batch.decode(report.batch), for_island=report.is_whole)
+            )
         if report.snapshot is not None:
             self._state.islands[name].keep(*report.snapshot)
         if report.finished:
@@ -138,14 +140,14 @@ class IslandGroup:
     def _start_arguments(self, name: str) -> tuple[IslandStart, Any]:
         record = self._state.islands[name]
         backlog = record.backlog()
-        settings = self._session.plan.settings
+        plan = self._session.plan
         if self._scheduler is not None:
             self._scheduler.island_started(name)
         start = IslandStart(
             self.island_specs[name],
-            settings,
+            plan.settings,
             EvaluatorSpec.of(self._session),
-            self._session.plan.journalled,
+            UNLIMITED if plan.journalled else plan.most_held - self._state.evaluations,
             record.snapshot,
             backlog.encode() if backlog else None,
             self.slots[name].losses,
@@ -169,7 +171,8 @@ class IslandGroup:
         def reported(report: IslandReport) -> None:
             self.take_report(name, report)
             if not report.finished:
-                self._supervisor.call(slot, "report", self._state.units.first, then=reported)
+                news = self._state.units.first, self._state.lists(0)
+                self._supervisor.call(slot, "report", *news, then=reported)
 
         slot, limit = self.slots[name], self._state.budget.limit(name)
         pace = least_seconds * self._state.budget.span(name)

@@ -11,7 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from islands.core.batch import Batch
-from islands.run.state import Entry, RunState
+from islands.run.entries import Entry
+from islands.run.state import RunState
 from islands.run.statistics import WorkerNames
 from islands.runtime.scheduling.hosts import BATCH_SECONDS, Host, Job
 from islands.runtime.scheduling.messages import (
@@ -103,7 +104,7 @@ class Scheduler:
                 Entry(first.island, batch, WorkerNames(by_design, host.group), not first.brood)
             )
         if report.chosen is not None:
-            self._enter(Entry(first.island, report.chosen, for_front=False))
+            self._enter(Entry(first.island, report.chosen, kind="chosen"))
         self._listening[host] = None
 
     def host_lost(self, name: str, out_of_memory: bool = False) -> None:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from islands.run.state import Entry, RunState
+from islands.run.entries import Entry
+from islands.run.state import RunState
 from islands.runtime.scheduling.hosts import Host, Job
 from islands.runtime.scheduling.scheduler import Scheduler
 from islands.runtime.scheduling.sources import Source

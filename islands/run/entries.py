@@ -1,0 +1,60 @@
+"""What happens in a run, as the events from which its table of trials is made."""
+
+from typing import Literal, NamedTuple
+
+from islands.core.batch import Batch
+from islands.run.plan import Plan
+from islands.run.statistics import WorkerNames
+
+Kind = Literal["results", "known", "asked", "skipped", "withdrawn", "chosen"]
+
+
+class Entry(NamedTuple):
+    """News of some trials, a row for each. A later entry on a trial takes the place of an earlier.
+
+    Attributes:
+        kind: "results" cost evaluations, and "known" ones were made before the run. "asked" opens
+            a study's trials. "chosen" are the two children that a brood sends to its island, which
+            have been entered as results already.
+        for_island: False for results that the island will not be told: most of a brood, and what
+            an island has evaluated and snapshots for itself.
+        for_front: False for results that no longer fit the problem.
+        trials: The ids. Without, the rows are the next trials in order.
+        cases: Each row's case, and `levels` its level of fidelity, if the problem has any.
+        names: The batch's columns, unless they are the problem's outputs. A list has one for each
+            element, as in "stress[0]".
+        reason: Why they were corrected, skipped or withdrawn.
+    """
+
+    island: str
+    batch: Batch
+    workers: WorkerNames | None = None
+    for_island: bool = True
+    for_front: bool = True
+    trials: list[int] | None = None
+    kind: Kind = "results"
+    cases: list[str] | None = None
+    levels: list[float] | None = None
+    names: list[str] | None = None
+    reason: str = ""
+    time: float = 0.0
+
+
+class Statement(NamedTuple):
+    """The plan from here on. The genes and outputs of later entries are laid out by its problem.
+
+    Attributes:
+        evaluations: How many had been made. If fewer were entered, the table is not complete.
+        left_out: The ids of the trials that break its rules.
+        known: Known designs that come with it, so that a crash leaves both or neither.
+        rebuilds: Whether the front and the searches must be built again from the table.
+    """
+
+    plan: Plan
+    evaluations: int
+    left_out: list[int]
+    known: Batch | None = None
+    rebuilds: bool = False
+
+
+Event = Entry | Statement

@@ -1,0 +1,114 @@
+"""Opens a stored run: its checkpoint with the journal replayed on top, or the journal alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from islands.core.batch import Batch
+from islands.core.notices import log
+from islands.run.entries import Entry, Event, Statement
+from islands.run.plan import Plan
+from islands.run.result import Result
+from islands.run.state import RunState
+from islands.run.trials import Trials
+from islands.storage import checkpoint, contents, journal
+
+
+@dataclass
+class Events:
+    """A folder's events up to a byte of its journal, read anew each time.
+
+    `known` are designs that an earlier format kept in its checkpoint, until the journal has them.
+    """
+
+    folder: Path
+    length: int = 0
+    known: Batch | None = None
+
+    def __call__(self) -> Iterator[Event]:
+        if self.known:
+            yield Entry("", self.known, kind="known")
+        for frame in journal.read(self.folder / journal.NAME):
+            if frame.end > self.length:
+                return
+            yield frame.event
+
+
+@dataclass
+class Stored:
+    state: RunState
+    events: Events
+    is_stated: bool  # whether the journal has the plan
+    current_is_sound: bool
+    checkpoint_is_behind: bool
+
+
+def read_plan(path: Path) -> Plan:
+    try:
+        data = checkpoint.read(path, announce=False)[0]
+    except checkpoint.Missing as missing:
+        return _last_plan(path, missing)
+    later = _statements(path, data["journal_length"])
+    return later[-1].plan if later else contents.plan_from(data["plan"])
+
+
+def read_run(path: Path) -> Stored:
+    try:
+        data, current_is_sound = checkpoint.read(path)
+    except checkpoint.Missing as missing:
+        return _from_the_journal_alone(path, missing)
+    state = contents.state_from(data["state"], contents.plan_from(data["plan"]))
+    file, is_stated, rebuilds = path / journal.NAME, data["is_stated"], False
+    events = Events(path.absolute(), data["journal_length"], None if is_stated else state.known)
+    if events.length > (file.stat().st_size if file.exists() else 0):
+        log.warning(f"{file} has lost entries that the checkpoint counts. The front is whole.")
+        events.length, is_stated = (
+            max((frame.end for frame in journal.read(file)), default=0),
+            False,
+        )
+    for event, end in journal.read(file, events.length):
+        events.length = end
+        if isinstance(event, Statement):
+            state.go_on_under(event.plan)
+            is_stated, events.known, rebuilds = True, None, rebuilds or event.rebuilds
+        else:
+            state.record(event)
+    if rebuilds:
+        state.rebuild(Trials.of(events(), state.plan.schema))
+    return Stored(
+        state, events, is_stated, current_is_sound, events.length > data["journal_length"]
+    )
+
+
+def load_result(path: Path) -> Result:
+    stored = read_run(path)
+    stored.state.finish_if_spent()
+    return Result(stored.state, stored.events)
+
+
+def _from_the_journal_alone(path: Path, missing: checkpoint.Missing) -> Stored:
+    plan = _last_plan(path, missing)
+    events = Events(path.absolute(), max(frame.end for frame in journal.read(path / journal.NAME)))
+    trials = Trials.of(events(), plan.schema)
+    if not trials.is_complete:
+        raise ValueError(f"{missing}; and its journal does not have every evaluation")
+    log.warning(
+        f"{missing}. The run is built again from the {len(trials):,} trials in its journal."
+    )
+    state = RunState.of(plan, trials)
+    for event in events():
+        if isinstance(event, Entry):
+            state.units.enforce(event.batch)
+    return Stored(state, events, True, False, True)
+
+
+def _statements(path: Path, offset: int) -> list[Statement]:
+    events = (frame.event for frame in journal.read(path / journal.NAME, offset))
+    return [event for event in events if isinstance(event, Statement)]
+
+
+def _last_plan(path: Path, missing: checkpoint.Missing) -> Plan:
+    if not (found := _statements(path, 0)):
+        lacks_all = not any(path.glob("*.msgpack"))
+        raise ValueError(f"{path} holds no run" if lacks_all else str(missing)) from None
+    return found[-1].plan

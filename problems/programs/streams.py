@@ -1,0 +1,67 @@
+"""What a program prints, taken from its pipes as it comes. Only the start and the end are kept."""
+
+import os
+import selectors
+import subprocess
+import time
+from collections import deque
+from collections.abc import Mapping
+from typing import IO
+
+from problems.programs import processes
+from problems.reading.decoding import HEAD_BYTES, Ends
+
+CHUNK_BYTES = 2**16
+POLL_SECONDS = 0.5  # a child of the program may hold a pipe open after the program has ended
+
+
+class Capture:
+    def __init__(self, tail_bytes: int) -> None:
+        self._limit, self._head = tail_bytes, b""
+        self._chunks: deque[bytearray] = deque([bytearray()])
+        self._held = self._size = 0
+
+    def add(self, chunk: bytes) -> None:
+        if len(self._head) < HEAD_BYTES:
+            self._head += chunk[: HEAD_BYTES - len(self._head)]
+        if len(self._chunks[-1]) >= CHUNK_BYTES:
+            self._chunks.append(bytearray())
+        self._chunks[-1] += chunk
+        self._held, self._size = self._held + len(chunk), self._size + len(chunk)
+        while self._held - len(self._chunks[0]) >= self._limit + 4:
+            self._held -= len(self._chunks.popleft())
+
+    def ends(self, limit: int | None = None) -> Ends:
+        start = Ends.start_of_tail(self._size, min(limit or self._limit, self._limit))
+        return Ends(
+            self._head, b"".join(self._chunks)[start - (self._size - self._held) :], start > 0
+        )
+
+
+def follow(
+    child: "subprocess.Popen[bytes]", captures: Mapping[IO[bytes], Capture], timeout: float | None
+) -> bool:
+    """Read the child's pipes until it ends. Whether that was in time."""
+    deadline = time.monotonic() + (timeout or float("inf"))
+    with selectors.PollSelector() as selector:
+        for pipe, capture in captures.items():
+            selector.register(pipe, selectors.EVENT_READ, capture)
+        while selector.get_map() and child.poll() is None:
+            if (left := deadline - time.monotonic()) <= 0:
+                return False
+            _read(selector, min(left, POLL_SECONDS))
+        # A pipe holds a megabyte at most. More would come from a child that is still printing.
+        for _ in range(2**20 // CHUNK_BYTES + 1):
+            if not _read(selector, 0):
+                break
+    return processes.finishes(child, timeout and max(deadline - time.monotonic(), 0.01))
+
+
+def _read(selector: selectors.BaseSelector, seconds: float) -> bool:
+    ready = selector.select(seconds)
+    for key, _ in ready:
+        if chunk := os.read(key.fd, CHUNK_BYTES):
+            key.data.add(chunk)
+        else:
+            selector.unregister(key.fileobj)
+    return bool(ready)
