@@ -22,7 +22,7 @@ from islands.algorithms import (
 )
 from islands.api import load, optimize, resume
 from islands.core.errors import RunError
-from islands.operators.options import (
+from islands.operators.variation.options import (
     BLX,
     SBX,
     BitFlip,

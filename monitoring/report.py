@@ -48,7 +48,8 @@ def render_report(runs: Sequence[RunView]) -> str:
     }
     # Only the library's script is needed, so the slow `plotly` package is never imported.
     spec = importlib.util.find_spec("plotly")
-    assert spec is not None and spec.origin is not None
+    assert spec is not None
+    assert spec.origin is not None
     library = Path(spec.origin).with_name("package_data") / "plotly.min.js"
     ours = "\n".join((_PAGE / name).read_text("utf-8") for name in _SCRIPTS)
     scripts = [library.read_text("utf-8"), ours]

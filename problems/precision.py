@@ -15,20 +15,15 @@ class Precision:
         self._space, self._formats = space, dict(formats)
 
     def rounded(self, genes: Floats) -> Floats:
-        space, rounded = self._space, genes.copy()
-        for place, formats in self._formats.items():
-            variable = space.columns()[place][1]
-            values = variable.decode(genes[:, place]).tolist()
-            own = variable.unrounded_genes(np.array([_written(v, formats) for v in values], float))
-            rounded[:, place] = np.rint(own) if variable.whole_genes else own
-        rounded = np.clip(rounded, space.low, space.high) + 0.0
+        space, rounded = self._space, self._each_rounded(genes)
         for name, span in space.spans.items():
             if space.variables[name].is_one_whole and span.start in self._formats:
                 parts = rounded[:, span]  # the one with the most room makes up the sum
                 short = 1 - parts.sum(axis=1, keepdims=True)
                 room = np.where(short > 0, space.high[span] - parts, parts - space.low[span])
-                short[np.abs(short) < 1e-14] = 0
                 parts[np.arange(len(parts)), room.argmax(axis=1)] += short[:, 0]
+                again = self._each_rounded(rounded)[:, span]  # or 0.6 + 0.1 would not be 0.7
+                np.copyto(parts, again, where=np.abs(again - parts) < 1e-14)
         space.snap(rounded)
         return rounded
 
@@ -42,6 +37,15 @@ class Precision:
         places = list(self._formats)
         steps[places] = seen[(seen > 0).argmax(axis=0), np.arange(space.width)][places]
         return steps
+
+    def _each_rounded(self, genes: Floats) -> Floats:
+        space, rounded = self._space, genes.copy()
+        for place, formats in self._formats.items():
+            variable = space.columns()[place][1]
+            values = variable.decode(genes[:, place]).tolist()
+            own = variable.unrounded_genes(np.array([_written(v, formats) for v in values], float))
+            rounded[:, place] = np.rint(own) if variable.whole_genes else own
+        return np.asarray(np.clip(rounded, space.low, space.high) + 0.0)
 
 
 def _written(value: float, formats: list[str]) -> float:

@@ -18,6 +18,7 @@ Repair = Callable[[dict[str, Any]], Mapping[str, Any]]
 EXAMPLES = 16
 # Random designs to try before giving up. Text is checked many at a time, and so gets more.
 TRIES, TEXT_TRIES, MOST_GENES_AT_ONCE = 30_000, 1_000_000, 1_000_000
+TIGHT_SHARE = 0.02  # of the space
 PLAIN_TRIES = 5000  # if these give too few examples, designs are drawn with the rules in mind
 Sampler = Callable[[int, np.random.Generator], Floats]
 
@@ -176,6 +177,7 @@ class Rules:
     def _find_examples(self) -> Floats:
         most = (TEXT_TRIES if self.is_text else TRIES) // max(1, self._space.width // 20)
         found, broken = self._try_designs(self._sampler, min(most, PLAIN_TRIES))
+        self.is_tight = len(found) < TIGHT_SHARE * broken.sum()
         if len(found) < EXAMPLES:
             for sampler in (*self._directed_samplers(), self._space.sample):
                 more, broken = self._try_designs(sampler, most)

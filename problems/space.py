@@ -36,6 +36,10 @@ class Space:
             self.low[span], self.high[span] = variable.bounds
             self.whole[span], self.ordered[span] = variable.whole_genes, variable.ordered_genes
         self.permutations = [span for variable, span in spans if variable.permuted_genes]
+        free = np.concatenate(
+            [[e.is_continuous and not e.needs_snapping] * (e.size or 1) for e, _ in spans]
+        )
+        self.continuous = np.flatnonzero(free & (self.high > self.low))  # genes that vary freely
         self._columns: list[tuple[str, Variable]] = []
         self._snapped = [(variable, span) for variable, span in spans if variable.needs_snapping]
 

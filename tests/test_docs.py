@@ -85,5 +85,6 @@ def test_the_tutorial_works_word_for_word(tmp_path):
         run_command(command_line(*line.split()[1:]), tmp_path)
     said = run_command([sys.executable, "-c", choice], tmp_path).stdout
     result = islands.load(tmp_path / "runs" / "first")
-    assert (result.evaluations, "wall" in said) == (150, True)
+    assert result.evaluations == 150
+    assert "wall" in said
     assert result.where(sag=(None, 5)).objectives[0, 0] < 14  # the best is 11.4 kg

@@ -1,5 +1,6 @@
 """Ask and tell, from Python and with CSV files."""
 
+import contextlib
 import csv
 import io
 import os
@@ -14,7 +15,7 @@ import islands
 from islands.cli.trials import tell_file, write_trials
 from islands.storage import checkpoint
 from tests.helpers import ROOT, TWO, UNIT_SQUARE, command_line, line, problem_b, run_command
-from tests.test_files import SAVINGS
+from tests.problems.test_files import SAVINGS
 
 
 def new_study(folder, **options):
@@ -28,13 +29,14 @@ def test_trials_are_told_in_any_order_after_it_was_closed(tmp_path):
         study.ask(7)
         for trial in reversed(study.pending()):
             study.tell(trial.id, None if trial.id == 2 else line(**trial.variables))
-    assert (study.ask(), study.pending()) == ([], [])
+    assert study.ask() == []
+    assert study.pending() == []
     for result in (study.result(), islands.load(tmp_path)):
-        assert (result.status, result.evaluations, result.failures) == ("finished", 24, 1)
-        assert (result.hypervolume([1, 1]) > 0.44, result.history.variables["x0"].max() < 0.9) == (
-            True,
-            True,
-        )
+        assert result.status == "finished"
+        assert result.evaluations == 24
+        assert result.failures == 1
+        assert result.hypervolume([1, 1]) > 0.44
+        assert result.history.variables["x0"].max() < 0.9
     assert (tmp_path / "report.html").exists()
     assert [trial.id for trial in islands.Study(tmp_path, evaluations=26).ask(5)] == [25, 26]
 
@@ -56,10 +58,8 @@ def test_mistakes_get_a_clear_answer_and_lose_nothing(tmp_path):
     ]:
         with pytest.raises(ValueError, match=said):
             action()
-    assert (study.result().objectives.tolist(), [each.id for each in study.pending()]) == (
-        [[1, 2]],
-        [2],
-    )
+    assert study.result().objectives.tolist() == [[1, 2]]
+    assert [each.id for each in study.pending()] == [2]
 
 
 def test_the_journal_alone_brings_back_trials_and_results(tmp_path):
@@ -73,10 +73,8 @@ def test_the_journal_alone_brings_back_trials_and_results(tmp_path):
         trials[2].variables,
     ]
     later = study.ask(2)
-    assert (
-        [each.id for each in later],
-        len({each.variables["x0"] for each in trials + later}),
-    ) == ([4, 5], 5)
+    assert [each.id for each in later] == [4, 5]
+    assert len({each.variables["x0"] for each in trials + later}) == 5
 
 
 def test_two_processes_at_once_and_no_ray(tmp_path):
@@ -119,10 +117,8 @@ def test_a_sheet_is_told_as_it_fills_up(save, sheet):
     study, tell = sheet
     assert "still under way: [2, 3]" in tell(["1.5,2", ",", ","], save)
     assert "Recorded 2 results; told already" in tell(["1.5,2", "failed,", "2,0.25"], save)
-    assert (study.result().objectives.tolist(), study.result().failures) == (
-        [[1.5, 2], [2, 0.25]],
-        1,
-    )
+    assert study.result().objectives.tolist() == [[1.5, 2], [2, 0.25]]
+    assert study.result().failures == 1
 
 
 @pytest.mark.parametrize(
@@ -158,4 +154,28 @@ def test_the_laboratory_example(tmp_path):
     for word in ("report", "export"):
         run_command(command_line(word, "runs/coating"), tmp_path)
     result = islands.load(tmp_path / "runs" / "coating")
-    assert (result.evaluations, result.failures, len(result) > 1) == (16, 0, True)
+    assert result.evaluations == 16
+    assert result.failures == 0
+    assert len(result) > 1
+    assert result.objectives[0, 0] > 70
+
+
+@pytest.mark.parametrize(
+    ("step", "asked", "cell", "matches"),
+    [
+        *((0.1, 0.5, cell, False) for cell in ("1.000", "1", "0.55", "0")),
+        *((0.1, 0.5, cell, True) for cell in ("0.500", "5E-1", '"0,5"')),
+        *((None, 0.5437, cell, False) for cell in ("0.500", "0.55", "1.0", "0.5400")),
+        *((None, 0.5437, cell, True) for cell in ("0.5", "0.54", "5.44E-01", "54%")),
+    ],
+)
+def test_a_told_variable_matches_only_to_the_digits_that_it_shows(
+    step, asked, cell, matches, tmp_path
+):
+    variables = {"x": islands.Real(0, 1, step=step)}
+    study = islands.Study(tmp_path, variables, TWO, evaluations=5, start=[{"x": asked}])
+    study.ask()
+    (tmp_path / "told.csv").write_text(f"id,x,f1,f2\n1,{cell},1,2\n")
+    with contextlib.nullcontext() if matches else pytest.raises(ValueError, match="was asked with"):
+        tell_file(study, tmp_path / "told.csv")
+    assert study.result().evaluations == matches

@@ -4,8 +4,8 @@ import numpy as np
 
 import islands
 from benchmarks.common import table
-from benchmarks.knapsacks import as_in_the_papers
 from benchmarks.papers.study import Study
+from benchmarks.search.knapsacks import as_in_the_papers
 
 QUARTER = islands.NSGA2(population=25)
 SEARCHES = {

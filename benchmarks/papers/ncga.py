@@ -6,8 +6,8 @@ import numpy as np
 
 import islands
 from benchmarks.common import table
-from benchmarks.knapsacks import as_in_the_papers, exact_volume, knapsack
 from benchmarks.papers.study import Study, measures
+from benchmarks.search.knapsacks import as_in_the_papers, exact_volume, knapsack
 
 METHODS = {
     "NCGA": islands.NCGA,

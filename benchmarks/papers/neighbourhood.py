@@ -5,8 +5,8 @@ from typing import Any
 
 import islands
 from benchmarks.common import table
-from benchmarks.knapsacks import as_in_the_papers, knapsack
 from benchmarks.papers.study import Study, measures
+from benchmarks.search.knapsacks import as_in_the_papers, knapsack
 
 
 def variants(

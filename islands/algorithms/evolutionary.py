@@ -1,6 +1,6 @@
 """What the evolutionary algorithms share: operators, a random start, and breeding."""
 
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from pydantic import InstanceOf
@@ -8,9 +8,9 @@ from pydantic.dataclasses import dataclass
 
 from islands.algorithms import tags
 from islands.algorithms.protocol import COPIES_OF_A_POPULATION, Algorithm, Search, Task
-from islands.operators.mating import adjacent_pairs, neighbour_order
-from islands.operators.options import Bits, Crossover, Mutation
-from islands.operators.variation import Variation
+from islands.operators.selection.mating import adjacent_pairs, neighbour_order
+from islands.operators.variation.breeding import Variation
+from islands.operators.variation.options import Bits, Crossover, Mutation
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
 
@@ -68,11 +68,7 @@ class EvolutionarySearch(Search[Options]):
         self.sampled += len(genes)
 
     def parents(self, pairs: int, rng: np.random.Generator) -> Floats | None:
-        """Neighbours in objective space, once the first population is complete."""
-        if self.population.size < 2 or self._unsampled() > 0:
-            return None
-        line = neighbour_order(self.objectives(self.population), self.generation, True, 0.1, rng)
-        return self.population.genes.take(adjacent_pairs(line, pairs, rng), axis=0)
+        return None if self._unsampled() > 0 else neighbour_pairs(self, pairs, rng)
 
     def _unsampled(self) -> int:
         return self.size - max(self.sampled, self.population.size)
@@ -83,6 +79,15 @@ class EvolutionarySearch(Search[Options]):
 
     def _mates(self, pairs: int, rng: np.random.Generator) -> Ints:
         raise NotImplementedError
+
+
+def neighbour_pairs(search: Search[Any], pairs: int, rng: np.random.Generator) -> Floats | None:
+    """Neighbours in objective space, for workers to breed from."""
+    designs, generation = search.population, search.told // search.options.population
+    if designs.size < 2:
+        return None
+    line = neighbour_order(search.objectives(designs), generation, True, 0.1, rng)
+    return designs.genes.take(adjacent_pairs(line, pairs, rng), axis=0)
 
 
 def require_one_objective(options: Algorithm, task: Task) -> None:

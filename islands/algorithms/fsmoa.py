@@ -9,16 +9,16 @@ from islands.algorithms.evolutionary import (
 )
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
-from islands.operators.decomposition import (
+from islands.operators.distances import by_coordinate, nearest_neighbours
+from islands.operators.ranking.dominators import dominator_counts
+from islands.operators.selection.decomposition import (
     SMALLEST_WEIGHT,
     fill_by_dominance,
     pick_by_weights,
     spread_weights,
 )
-from islands.operators.distances import by_coordinate, nearest_neighbours
-from islands.operators.dominators import dominator_counts
-from islands.operators.mating import random_pairs
-from islands.operators.options import NonNegative
+from islands.operators.selection.mating import random_pairs
+from islands.operators.variation.options import NonNegative
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
 

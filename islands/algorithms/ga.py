@@ -11,7 +11,7 @@ from islands.algorithms.evolutionary import (
 from islands.algorithms.minimal_gap import FAMILY_CHILDREN, MinimalGapSearch
 from islands.algorithms.protocol import Size, Task
 from islands.core.population import Population
-from islands.operators.mating import tournament
+from islands.operators.selection.mating import tournament
 from islands.operators.streams import draw_seed
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED

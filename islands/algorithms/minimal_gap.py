@@ -7,7 +7,7 @@ import numpy as np
 from islands.algorithms import tags
 from islands.algorithms.evolutionary import EvolutionarySearch
 from islands.core.population import Population
-from islands.operators.mating import random_pairs
+from islands.operators.selection.mating import random_pairs
 from problems.arrays import Floats
 
 FAMILY_CHILDREN = 2

@@ -14,16 +14,16 @@ from islands.algorithms.evolutionary import (
 )
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
-from islands.operators.decomposition import (
+from islands.operators.distances import by_coordinate, nearest_neighbours
+from islands.operators.selection.decomposition import (
     SCALARISATIONS,
     pick_by_weights,
     spread_weights,
     update_subproblems,
 )
-from islands.operators.distances import by_coordinate, nearest_neighbours
-from islands.operators.mating import random_pairs
-from islands.operators.options import NonNegative
+from islands.operators.selection.mating import random_pairs
 from islands.operators.streams import draw_seed
+from islands.operators.variation.options import NonNegative
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
 

@@ -11,11 +11,11 @@ from islands.algorithms.minimal_gap import FAMILY_CHILDREN, MinimalGapSearch
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
 from islands.operators.distances import by_coordinate
-from islands.operators.dominators import dominator_counts
-from islands.operators.mating import roulette
-from islands.operators.niches import niche_counts
-from islands.operators.options import NonNegative
-from islands.operators.ranking import scaled
+from islands.operators.ranking.dominators import dominator_counts
+from islands.operators.ranking.pareto import scaled
+from islands.operators.selection.mating import roulette
+from islands.operators.selection.niches import niche_counts
+from islands.operators.variation.options import NonNegative
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
 

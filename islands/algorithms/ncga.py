@@ -9,9 +9,9 @@ from islands.algorithms.evolutionary import (
 )
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
-from islands.operators.mating import adjacent_pairs, neighbour_order
-from islands.operators.options import Probability
-from islands.operators.strength import strength_survivors
+from islands.operators.selection.mating import adjacent_pairs, neighbour_order
+from islands.operators.selection.strength import strength_survivors
+from islands.operators.variation.options import Probability
 from problems.arrays import Ints
 from topology.graph import CHECKED
 

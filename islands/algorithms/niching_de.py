@@ -15,11 +15,11 @@ from islands.algorithms.evolutionary import (
 )
 from islands.algorithms.protocol import MAX_POPULATION, Task
 from islands.core.population import Population
-from islands.operators.crossover import differential
 from islands.operators.distances import by_coordinate, nearest_neighbours
-from islands.operators.mating import random_pairs
-from islands.operators.options import Probability
+from islands.operators.selection.mating import random_pairs
 from islands.operators.streams import draw_seed
+from islands.operators.variation.crossover import differential
+from islands.operators.variation.options import Probability
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED, Positive
 

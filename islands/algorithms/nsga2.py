@@ -12,11 +12,16 @@ from islands.algorithms.evolutionary import (
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
 from islands.operators.clones import fingerprints
-from islands.operators.crowding import best_of_many, best_of_two
-from islands.operators.generation import breed_winners, take_from_both
-from islands.operators.mating import adjacent_pairs, neighbour_order, part_repeats, tournament
-from islands.operators.options import Probability
+from islands.operators.ranking.crowding import best_of_many, best_of_two
+from islands.operators.selection.mating import (
+    adjacent_pairs,
+    neighbour_order,
+    part_repeats,
+    tournament,
+)
 from islands.operators.streams import draw_seed
+from islands.operators.variation.generation import breed_winners, take_from_both
+from islands.operators.variation.options import Probability
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED
 

@@ -8,9 +8,9 @@ from pydantic.dataclasses import dataclass
 from islands.algorithms.evolutionary import Evolutionary, EvolutionarySearch
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
-from islands.operators.directions import fill_niches, intercepts, reference_directions
-from islands.operators.mating import random_pairs
-from islands.operators.ranking import pareto_ranks
+from islands.operators.ranking.pareto import pareto_ranks
+from islands.operators.selection.directions import fill_niches, intercepts, reference_directions
+from islands.operators.selection.mating import random_pairs
 from islands.operators.streams import draw_seed
 from problems.arrays import Floats, Ints
 from topology.graph import CHECKED

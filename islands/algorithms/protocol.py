@@ -9,11 +9,11 @@ from pydantic.dataclasses import dataclass
 
 from islands.core.population import Population, without_nan
 from islands.operators.clones import first_occurrences, new_rows
-from islands.operators.crowding import crowded_order
 from islands.operators.layout import Layout
-from islands.operators.options import Part
-from islands.operators.ranking import penalised
-from islands.operators.variation import Variation
+from islands.operators.ranking.crowding import crowded_order
+from islands.operators.ranking.pareto import penalised
+from islands.operators.variation.breeding import Variation
+from islands.operators.variation.options import Part
 from problems.arrays import Floats, Ints
 from problems.rules import Rules
 from problems.schema import Schema
@@ -101,6 +101,7 @@ class Search(Generic[Options]):
 
     # Stored keys, with the attributes of plain data that they hold. A key never changes.
     saved: ClassVar[dict[str, str]] = {"told": "told"}
+    breeds_blindly: ClassVar[bool] = True  # so a design very near another is one by accident
 
     def __init__(self, options: Options, task: Task) -> None:
         self.options, self.task = options, task

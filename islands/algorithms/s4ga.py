@@ -11,9 +11,9 @@ from islands.algorithms.evolutionary import (
 )
 from islands.algorithms.protocol import Size, Task
 from islands.core.population import Population
-from islands.operators.mating import random_pairs
-from islands.operators.niches import beaten_counts
-from islands.operators.options import NonNegative
+from islands.operators.selection.mating import random_pairs
+from islands.operators.selection.niches import beaten_counts
+from islands.operators.variation.options import NonNegative
 from problems.arrays import Ints
 from topology.graph import CHECKED
 

@@ -9,8 +9,8 @@ from islands.algorithms.evolutionary import (
 )
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
-from islands.operators.contribution import hypervolume_survivors
-from islands.operators.mating import tournament
+from islands.operators.selection.contribution import hypervolume_survivors
+from islands.operators.selection.mating import tournament
 from islands.operators.streams import draw_seed
 from problems.arrays import Ints
 from topology.graph import CHECKED

@@ -9,9 +9,9 @@ from islands.algorithms.evolutionary import (
 )
 from islands.algorithms.protocol import Task
 from islands.core.population import Population
-from islands.operators.mating import tournament
+from islands.operators.selection.mating import tournament
+from islands.operators.selection.strength import strength_survivors
 from islands.operators.streams import draw_seed
-from islands.operators.strength import strength_survivors
 from problems.arrays import Ints
 from topology.graph import CHECKED
 

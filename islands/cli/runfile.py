@@ -22,7 +22,7 @@ from islands.cli.tables import (
     split_kind,
 )
 from islands.cli.user_code import load_function, load_problem
-from islands.operators.options import OPERATORS
+from islands.operators.variation.options import OPERATORS
 from islands.run.settings import Broods, Workers
 from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
 from problems.problem import Problem

@@ -8,8 +8,8 @@ from islands.core.design_buffer import DesignBuffer
 from islands.core.dominance import non_dominated
 from islands.core.identity import distinct_rows
 from islands.core.population import Population
-from islands.operators.niches import beaten_counts
-from islands.operators.thinning import evenly_spread
+from islands.operators.selection.niches import beaten_counts
+from islands.operators.selection.thinning import evenly_spread
 from problems.arrays import Floats, Ints
 from problems.schema import Schema
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from islands.operators.compiled import dispatchers
-from islands.operators.sifting import sift
+from islands.operators.ranking.sifting import sift
 from problems.arrays import Flags, Floats
 
 # At these sizes our kernel is the quicker, in a process that has kernels in use already.

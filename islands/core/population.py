@@ -66,3 +66,15 @@ def without_nan(objectives: Floats) -> Floats:
     if not np.count_nonzero(missing):
         return objectives
     return np.where(missing, np.nan_to_num(np.fmax.reduce(objectives, axis=0)), objectives)
+
+
+def magnitudes(values: Floats) -> Floats:
+    """What to divide each column by, so that its squares stay within a float. Mostly that is 1.
+
+    Only a column that is huge or tiny throughout is scaled, so a penalty cannot crush the rest.
+    """
+    sizes = np.abs(values)
+    sized = (sizes > 0) & (sizes < np.inf)
+    least, most = sizes.min(0, initial=np.inf, where=sized), sizes.max(0, initial=0, where=sized)
+    extreme = (most > 0) & ((least > 1e30) | (most < 1e-30))
+    return np.where(extreme, np.maximum(np.where(least > 1, least, most), 1e-300), 1.0)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from islands.algorithms import GA, NCGA, Algorithm, Auto
-from islands.operators.options import Uniform
+from islands.operators.variation.options import Uniform
 from islands.run import topologies
 from islands.run.budget import Budget
 from islands.run.plan import LARGE_BUDGET, Plan
@@ -16,7 +16,7 @@ from topology.graph import Topology
 
 # On long strings of bits or choices one population stays in the middle of the front, and leaves
 # widen it. They pay only if the budget lets them converge.
-TREE_GENES, TREE_EVALUATIONS, TREE_OBJECTIVES = 50, 10_000, (2, 3, 4)
+TREE_GENES, TREE_EVALUATIONS, TREE_OBJECTIVES = 50, 30_000, (2, 3, 4)
 # A vectorised function that takes this long for a design gains from workers, despite the messages.
 SLOW_SECONDS = 0.001
 # A quicker one gets an island on each CPU, if each has work for longer than it takes to start.

@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.algorithms.protocol import Task
-from islands.algorithms.surrogate.features import Features, squared_distances
-from islands.algorithms.surrogate.output_model import OutputModel, Sample, refit
-from islands.algorithms.surrogate.search import feature_count
 from islands.core.population import Population
+from islands.models.features import Features, feature_count, squared_distances
+from islands.models.output_model import OutputModel, Sample, refit
 from islands.operators.layout import Layout
 from islands.operators.threads import one_blas_thread
 from islands.run.reference import penalties
@@ -30,7 +28,7 @@ class Importance(NamedTuple):
 def importance(schema: Schema, designs: Population) -> dict[str, Importance]:
     """Total Sobol effects over the whole space, scaled to sum to 1."""
     space, features = schema.space, Features(Layout(schema.space))
-    if not features.lengths > 0 or feature_count(Task(schema, ())) > MOST_FEATURES:
+    if not features.lengths > 0 or feature_count(space) > MOST_FEATURES:
         raise ValueError(
             f"importance needs 1 to {MOST_FEATURES} variables and options that can vary"
         )

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from islands.core.notices import log
 from islands.core.population import Population, without_nan
-from islands.operators.ranking import scaled
-from islands.operators.sorting import lexicographic_order
+from islands.operators.ranking.pareto import scaled
+from islands.operators.ranking.sorting import lexicographic_order
 from islands.run.entries import Event
 from islands.run.limits import within
 from islands.run.plan import Plan

@@ -7,7 +7,7 @@ import numpy as np
 
 from islands.core.codec import FORMAT
 from islands.core.population import Population
-from islands.operators.thinning import evenly_spread
+from islands.operators.selection.thinning import evenly_spread
 from islands.run.budget import UNLIMITED
 from islands.run.state import RunState
 from monitoring.indicators import estimated_hypervolume, hypervolume

@@ -123,7 +123,7 @@ class _Builder:
         self._names = {name: place for place, name in enumerate(schema.outputs)}
         self._parts: list[dict[str, Any]] = []
         self._lists: dict[str, list[Any]] = {name: [] for name in (*_LISTED, "genes", "outputs")}
-        self._layout = schema.outputs
+        self._layout: list[str] = []  # the outputs' names, unless they are the stated ones
         self._left_out: list[int] = []
         self._last_id = self._known = self._evaluations = 0
         self._is_complete, self._has_statement = True, False
@@ -159,22 +159,15 @@ class _Builder:
             self._enter(Entry(KNOWN, statement.known, kind="known"))
 
     def _enter(self, entry: Entry) -> None:
-        batch, count, lists = entry.batch, len(entry.batch), self._lists
-        if (names := entry.names or []) != self._layout or len(
-            lists["genes"]
-        ) >= _ENTRIES_IN_A_PART:
+        batch, count, names = entry.batch, len(entry.batch), entry.names or []
+        if names != self._layout or len(self._lists["genes"]) >= _ENTRIES_IN_A_PART:
             self._close_part()
-            self._layout = names
-        if entry.trials:
-            ids = entry.trials
-        elif entry.kind == "known":
-            ids, self._known = (
-                [*range(-self._known - 1, -self._known - count - 1, -1)],
-                self._known + count,
-            )
-        else:
-            ids = [*range(self._last_id + 1, self._last_id + 1 + count)]
-        self._last_id = max(self._last_id, *ids)
+        self._layout, lists = names, self._lists
+        ids = entry.trials or range(self._last_id + 1, self._last_id + 1 + count)
+        if entry.kind == "known" and not entry.trials:
+            ids = range(-self._known - 1, -self._known - 1 - count, -1)
+            self._known += count
+        self._last_id = max(self._last_id, max(ids))
         self._evaluations += batch.evaluations
         failures, state = (
             [*map(batch.failures.get, range(count))],

@@ -7,8 +7,8 @@ import numpy as np
 
 from islands.core.batch import Batch
 from islands.evaluation.evaluator import Evaluator
-from islands.operators.ranking import pareto_ranks
-from islands.operators.variation import Variation
+from islands.operators.ranking.pareto import pareto_ranks
+from islands.operators.variation.breeding import Variation
 from islands.search.seen import SeenDesigns
 from problems.arrays import Floats, Ints
 

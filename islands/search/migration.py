@@ -8,7 +8,7 @@ from islands.algorithms.protocol import Search
 from islands.core.codec import CODEC
 from islands.core.population import Population
 from islands.operators.clones import new_rows
-from islands.operators.ranking import pareto_ranks
+from islands.operators.ranking.pareto import pareto_ranks
 from topology import policies
 from topology.graph import Route
 from topology.messages import Message, Post

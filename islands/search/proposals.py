@@ -5,9 +5,14 @@ from typing import Any
 import numpy as np
 
 from islands.algorithms.protocol import Search
+from islands.models.features import squared_distances
 from islands.search.seen import REMEMBERED, SeenDesigns
-from problems.arrays import Floats
+from problems.arrays import Flags, Floats
 
+NEAR_COPY, NEAR_COPIES_AMONG = (
+    0.1,
+    200,
+)  # a share of the usual gap between so many of the population
 BREEDING_TRIES, RANDOM_TRIES = 12, 8
 SPARE_PROPOSALS = 64  # once a rule has turned one down, since a tight rule turns down most
 
@@ -28,6 +33,8 @@ def usable_designs(
         if rules is not None:
             genes, passed = rules.apply(asked)
             rows = rows[passed]
+            if rules.is_tight and search.breeds_blindly:
+                rows = rows[_are_apart(genes[rows], search)]
         some_broke_a_rule = len(rows) < size
         rows = rows[:count] if seen is None else rows[seen.add(genes[rows], count)]
         if len(rows) < size:
@@ -42,6 +49,19 @@ def usable_designs(
     others = _random_designs(count, search, seen, rng)
     search.expect(others)
     return np.concatenate([*found, others])
+
+
+def _are_apart(genes: Floats, search: Search[Any]) -> Flags:
+    """Under a tight rule, most of the children that pass are those that hardly left a parent."""
+    layout, known = search.layout, search.population.genes[:NEAR_COPIES_AMONG]
+    if len(known) < 2 or not len(genes):
+        return np.ones(len(genes), bool)
+    widths = np.where(layout.high > layout.low, layout.high - layout.low, 1)
+    points = (np.vstack([known, genes]) - known[0]) / widths
+    gaps = squared_distances(points, points)
+    gaps[np.triu_indices(len(gaps))] = np.inf  # each is set against those before it
+    nearest = gaps.min(axis=1)
+    return np.asarray(nearest[len(known) :] > NEAR_COPY**2 * np.median(nearest[1 : len(known)]))
 
 
 def _random_designs(

@@ -7,7 +7,7 @@ import numpy as np
 from islands.algorithms.protocol import Search
 from islands.core.averages import Averages
 from islands.core.population import Population
-from islands.operators.ranking import pareto_ranks
+from islands.operators.ranking.pareto import pareto_ranks
 from problems.arrays import Floats
 
 REMEMBERED = 20_000

@@ -7,7 +7,7 @@ import numpy as np
 from islands.algorithms.protocol import Algorithm, Task, Thinking
 from islands.core.population import Population
 from islands.operators.clones import fingerprints
-from islands.operators.ranking import pareto_ranks
+from islands.operators.ranking.pareto import pareto_ranks
 
 _SIZE = 8
 

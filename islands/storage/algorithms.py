@@ -7,7 +7,7 @@ from pydantic.dataclasses import dataclass
 
 from islands.algorithms import ALGORITHMS
 from islands.algorithms.protocol import Algorithm, Search, Task
-from islands.operators.options import OPERATORS
+from islands.operators.variation.options import OPERATORS
 from topology.graph import CHECKED, Topology
 
 

@@ -104,7 +104,21 @@ def _designs_from_2(data: Any, constraints: int) -> Any:
 
 
 def _proposers_from_2(search: Data) -> Data:
-    return search
+    """The population and all that the model knew carry over. Descents under way are dropped."""
+    nothing, proposers = search["population"]["genes"][:0], {"sampling": {"left": 0}}
+    if not search["told"]:
+        del proposers["sampling"]
+    if search.get("learning"):
+        fits = search["models"] or {"fits": {}, "carried": nothing}
+        proposers["model"] = search["history"] | fits
+    spent, earned, cost = search.get("thinking", [0.0, 0.0, None])
+    shares = [spent - earned, cost, 0.0, False, False]
+    return {key: search[key] for key in search.keys() & {"told", "size", "population"}} | {
+        "proposers": proposers,
+        "under_way": {"genes": nothing, "codes": np.empty(0, np.int64), "owners": []},
+        "allocator": {"shares": shares, "model_retired": search.get("learning") is False},
+        "findings": {},
+    }
 
 
 def _entry_from_2(old: Data) -> Data:

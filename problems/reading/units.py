@@ -5,7 +5,7 @@ import unicodedata
 
 _SYMBOL = re.compile(
     r"[pnumcdhkKMGT]?i?(?:g|t|m|s|N|Pa|J|W|Wh|V|A|Ah|Hz|F|H|B|b|L|l|K|Ω|[Oo]hm|bar|eV|mol)"
-    r"|USD|EUR|GBP|JPY|lbf?|lbs|psi|ksi|ft|in|deg|rad|rpm|dBm?|min|[kMG%$€£]|°[CF]?"
+    r"|USD|EUR|GBP|JPY|lbf?|lbs|psi|ksi|ft|in|deg|rad|rpm|dB[mic]?|min|[kMG%$€£]|°[CF]?"
 )
 _LONG_NAME = re.compile(
     r"\w*(?:gram(?:me)?|tonne|met(?:re|er)|second|minute|hour|week|month|year|watt|volt|ampere"
@@ -72,7 +72,7 @@ def _has_a_rival(rest: str) -> bool:
         if token in "=:":
             label = tokens[place - 1] if place else "0"
             # In "144 MHz: 9.7" a unit stands where a label would. "t = 3" has a label.
-            is_unit = len(label) > 1 and is_known_unit(label) and label not in ("min", "in")
+            is_unit = is_known_unit(label) and not re.fullmatch(r"[A-Za-z]|min|in", label)
             if is_unit or _NUMBER.match(label) or _SAME_QUANTITY.fullmatch(label):
                 explained = False
             else:

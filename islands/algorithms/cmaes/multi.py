@@ -9,8 +9,8 @@ from islands.algorithms.cmaes.unit_cube import UnitCube
 from islands.algorithms.protocol import Search, Task
 from islands.core.population import Population
 from islands.operators.clones import fingerprints, new_rows
-from islands.operators.contribution import hypervolume_survivors
-from islands.operators.ranking import pareto_ranks
+from islands.operators.ranking.pareto import pareto_ranks
+from islands.operators.selection.contribution import hypervolume_survivors
 from problems.arrays import Floats, Ints
 
 TARGET_SUCCESS, EASY_SUCCESS = 2 / 11, 0.44

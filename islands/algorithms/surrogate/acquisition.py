@@ -5,44 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from islands.algorithms.surrogate.output_model import OutputModel
+from islands.algorithms.surrogate.settings import ModelSettings
 from islands.core.dominance import non_dominated
-from islands.operators.improvement import free_boxes, gains_along_rays, gains_in_boxes
+from islands.models.output_model import OutputModel
+from islands.operators.ranking.improvement import free_boxes, gains_along_rays, gains_in_boxes
 from problems.arrays import Floats
 
-MOST_EXACT_OBJECTIVES, RAYS, DRAWS = 3, 256, 12
-GRID_LINES, BEYOND_THE_BEST = 24, 1.0
-MARGINS, TRADE_OFF = (0.1, 0.3), 0.01
-FAILURE_AVERSION = 3.0
-BELOW_A_FLOOR = 1e-3
-NARROW_CHANCE, WIDE_CHANCE, WIDE = 0.45, 0.2, 3.0
 
-
-def bounds(front: Floats, others: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """The best values, and a reference point for one suggestion.
-
-    The point lies just beyond the front; or far beyond, so that the search does not settle on a
-    part of the true front; or short of its ends, so that the middle converges.
-    """
+def bounds(
+    front: Floats, others: Floats, how: ModelSettings, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The best values, and a reference point for one suggestion."""
     best = front.min(axis=0)
     usual = np.quantile(others, 0.75, axis=0, method="lower")
     scale = np.maximum(np.median(front, axis=0), usual) - best
     scale = np.where(scale > 0, scale, np.ptp(others, axis=0))
     scale = np.where(scale > 0, scale, np.maximum(np.abs(best), 1))
-    # A design that leads by very little on one objective, and is far behind on another, is no end.
     scaled = np.minimum((front - best) / scale, 1e12)
-    core = front[non_dominated(scaled + TRADE_OFF * scaled.sum(axis=1, keepdims=True))]
+    core = front[non_dominated(scaled + how.trade_off * scaled.sum(axis=1, keepdims=True))]
     reach = core.max(axis=0) - best
     draw = rng.random()
-    if draw < WIDE_CHANCE:
+    if draw < how.wide_chance:
         far = np.quantile(others, 0.95, axis=0, method="lower") - best
-        reach = np.maximum(WIDE * reach, np.minimum(far, 10 * scale))
+        reach = np.maximum(how.wide * reach, np.minimum(far, 10 * scale))
     elif len(core) <= front.shape[1]:
         reach = np.maximum(reach, scale)
-    elif draw > 1 - NARROW_CHANCE:
+    elif draw > 1 - how.narrow_chance:
         reach = np.quantile(core, rng.uniform(0.6, 0.95), axis=0) - best
     reach = np.where(reach > 1e-9 * scale, reach, scale)
-    return best, best + np.maximum(reach * (1 + rng.uniform(*MARGINS)), 1e-12 * np.abs(best))
+    return best, best + np.maximum(reach * (1 + rng.uniform(*how.margins)), 1e-12 * np.abs(best))
 
 
 class ExpectedGain:
@@ -54,21 +45,21 @@ class ExpectedGain:
         front: Floats,
         best: Floats,
         reference: Floats,
+        how: ModelSettings,
         rng: np.random.Generator,
     ) -> None:
         self._models, self._reference, self._width = models, reference, reference - best
         inside = (front[(front < reference).all(axis=1)] - best) / self._width
-        # Nothing is expected below a floor: a value that many designs reached and none passed.
         floors = (np.array([model.floor for model in models]) - best) / self._width
-        self._lowest = np.clip(floors - BELOW_A_FLOOR, -BEYOND_THE_BEST, -BELOW_A_FLOOR)
-        self._exact = len(models) <= MOST_EXACT_OBJECTIVES
+        self._lowest = np.clip(floors - how.below_a_floor, -1.0, -how.below_a_floor)
+        self._exact = len(models) <= how.most_exact_objectives
         if self._exact:
-            self._lay_grid(inside[inside[:, 0].argsort()], best)
+            self._lay_grid(inside[inside[:, 0].argsort()], best, how.grid_lines)
             return
-        rays = np.abs(rng.standard_normal((len(models), RAYS))) + 1e-9
+        rays = np.abs(rng.standard_normal((len(models), how.rays))) + 1e-9
         self._rays = np.linalg.norm(rays, axis=0) / rays
         self._reached = ((1 - inside)[:, :, None] * self._rays).min(axis=1).max(axis=0, initial=0)
-        quantiles = ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
+        quantiles = ndtri((np.arange(how.draws) + 0.5) / how.draws)
         self._draws = np.column_stack([rng.permutation(quantiles) for _ in models])
 
     def __call__(self, genes: Floats) -> Floats:
@@ -83,9 +74,9 @@ class ExpectedGain:
         depths = np.minimum(depths / self._width, 1 - self._lowest)
         return gains_along_rays(depths, self._rays, self._reached)
 
-    def _lay_grid(self, inside: Floats, best: Floats) -> None:
+    def _lay_grid(self, inside: Floats, best: Floats, count: int) -> None:
         # Close together near the best values, where a warp bends most.
-        steps = np.linspace(-1, 1, GRID_LINES + 1) ** 3
+        steps = np.linspace(-1, 1, count + 1) ** 3
         even = steps[:, None] * np.where(steps[:, None] < 0, -self._lowest, 1)
         lines = np.vstack([even, np.maximum(inside, self._lowest)])
         self._grid = np.sort(lines.T.copy(), axis=1)
@@ -107,7 +98,9 @@ class Acquisition:
         gain: ExpectedGain | None,
         constraints: Sequence[OutputModel],
         failure: OutputModel | None,
+        how: ModelSettings,
     ) -> None:
+        self._aversion = how.failure_aversion
         self._gain, self._constraints, self._failure = gain, constraints, failure
 
     def __call__(self, genes: Floats, least: float = -np.inf) -> Floats:
@@ -124,6 +117,6 @@ class Acquisition:
         means, deviations = model.predict(genes)
         weight, posterior = 1.0, model.posterior
         if model is self._failure:
-            weight = FAILURE_AVERSION
+            weight = self._aversion
             deviations = np.sqrt(deviations**2 + posterior.noise * posterior.variance)
         return np.asarray(weight * log_ndtr((model.warp.apply(np.zeros(1)) - means) / deviations))

@@ -1,0 +1,1 @@
+"""How a run behaves on many workers, and when they fail."""

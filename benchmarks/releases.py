@@ -1,0 +1,62 @@
+"""Calls a benchmark's function with an earlier release of Islands, and keeps what it returns."""
+
+import functools
+import hashlib
+import importlib
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from benchmarks.common import in_parallel
+
+LATEST = "d96ec6e"
+ROOT = Path(__file__).parents[1]
+KEPT = ROOT / "runs" / "releases"
+
+
+@functools.cache
+def checkout(release: str) -> Path:
+    """The release's code, with today's benchmarks."""
+    folder = KEPT / release / "code"
+    if not folder.exists():
+        with tempfile.NamedTemporaryFile() as archive:
+            subprocess.run(["git", "archive", release], cwd=ROOT, stdout=archive, check=True)
+            with tarfile.open(archive.name) as files:
+                files.extractall(folder, filter="data")
+    shutil.rmtree(folder / "benchmarks")
+    shutil.copytree(ROOT / "benchmarks", folder / "benchmarks")
+    return folder
+
+
+def call_in(folder: Path, function: Callable[..., Any], cases: Sequence[Any], alone: bool) -> list:
+    """With the code in that folder. Timings are made `alone`, one after another."""
+    with tempfile.NamedTemporaryFile() as answer:
+        question = pickle.dumps((function.__module__, function.__name__, cases, alone, answer.name))
+        place = {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(folder)}}
+        subprocess.run([sys.executable, "-m", __spec__.name], input=question, check=True, **place)
+        return pickle.loads(Path(answer.name).read_bytes())
+
+
+def in_release(function: Callable[..., Any], cases: Sequence[Any], release: str = LATEST) -> list:
+    def path(case: Any) -> Path:
+        return KEPT / release / hashlib.sha1(repr((function.__name__, case)).encode()).hexdigest()
+
+    if missing := [case for case in cases if not path(case).exists()]:
+        found = call_in(checkout(release), function, missing, alone=False)
+        for case, result in zip(missing, found, strict=True):
+            path(case).write_bytes(pickle.dumps(result))
+    return [pickle.loads(path(case).read_bytes()) for case in cases]
+
+
+if __name__ == "__main__":
+    module, name, given, one_by_one, target = pickle.load(sys.stdin.buffer)
+    called = getattr(importlib.import_module(module), name)
+    results = [called(*case) for case in given] if one_by_one else in_parallel(called, given)
+    Path(target).write_bytes(pickle.dumps(results))

@@ -1,0 +1,182 @@
+"""One design after another from a history: space-filling at first, and then by the models."""
+
+import numpy as np
+
+from islands.algorithms.proposer import Rng
+from islands.algorithms.protocol import Task
+from islands.algorithms.surrogate.acquisition import Acquisition, ExpectedGain, bounds
+from islands.algorithms.surrogate.candidates import best_candidates
+from islands.algorithms.surrogate.history import History
+from islands.algorithms.surrogate.model_set import FAILURE, ModelSet
+from islands.algorithms.surrogate.settings import ModelSettings
+from islands.core.dominance import non_dominated
+from islands.core.population import magnitudes
+from islands.models.features import Features, nearest, rows_apart, squared_distances
+from islands.models.output_model import OutputModel
+from islands.operators.layout import Layout
+from islands.operators.threads import one_blas_thread
+from problems.arrays import Floats, Ints
+from problems.scoring import violation
+
+LARGEST = 1e150  # its square is still a float
+
+
+class Suggestions:
+    def __init__(self, task: Task, history: History, settings: ModelSettings) -> None:
+        self._task, self._history, self._settings = task, history, settings
+        self._layout, self._width = Layout(task.schema.space), len(task.columns)
+        self._features = Features(self._layout)
+        self._models = ModelSet(history, self._features, self._width, task.noisy, settings)
+
+    def next(self, under_way: Floats, rng: Rng) -> Floats:
+        with one_blas_thread():
+            design = self._by_models(under_way, rng) if self.has_first_sample(under_way) else None
+            return self._far_from_all(under_way, rng) if design is None else design
+
+    def estimated_seconds(self) -> float:
+        """These figures are fitted to timings on a slow core."""
+        history, settings, width = self._history, self._settings, len(self._features.owners)
+        size = min(
+            len(history.genes) + len(history.failed), settings.most_points + settings.most_assumed
+        )
+        each_output = 0.0025 + size * 3e-5 * (1 + width / 100)
+        rays = 0.002 * self._width if self._width > settings.most_exact_objectives else 0
+        return 0.005 + 1e-4 * width + len(history.fits) * each_output + rays
+
+    def has_first_sample(self, under_way: Floats) -> bool:
+        if not (genes := self._features.lengths):
+            return False
+        known, waiting = (len(self._apart(each)) for each in (self._history.genes, under_way))
+        wanted = np.clip(genes + 1, *self._settings.first_sample)
+        return bool(known >= self._settings.fewest_results and known + waiting >= wanted)
+
+    def _far_from_all(self, under_way: Floats, rng: Rng) -> Floats:
+        """The middle first. Then, of some random designs, the farthest from all so far."""
+        known, rules = (
+            np.vstack([self._history.genes, self._history.failed, under_way]),
+            self._task.rules,
+        )
+        if not len(known):
+            middle = self._admitted(self._task.schema.space.middle())
+            return middle if len(middle) else (rules or self._layout).sample(1, rng)
+        # With many genes the farthest of many is a corner, and says little about the rest.
+        count = max(3, 400 // max(1, self._features.lengths) ** 2)
+        genes = rules.sample(min(count, 10), rng) if rules else self._layout.sample(count, rng)
+        gaps = squared_distances(self._features.of(genes), self._features.of(known[-2000:]))
+        return genes[[gaps.min(axis=1).argmax()]]
+
+    def _by_models(self, under_way: Floats, rng: Rng) -> Floats | None:
+        history, features, settings = self._history, self._features, self._settings
+        outputs = np.clip(history.outputs / magnitudes(history.outputs), -LARGEST, LARGEST)
+        rows = self._apart(history.genes)
+        excess = violation(outputs[rows, self._width :])
+        feasible, least_violating = rows[excess == 0], rows[excess.argsort(kind="stable")]
+        leaders = feasible[non_dominated(outputs[feasible, : self._width])]
+        leaders = leaders if len(leaders) else least_violating[:5]
+        weights = self._models.feature_weights()
+        points = features.of(history.genes) * weights
+        centre = points[_lonely(leaders, outputs[:, : self._width], rng)]
+        modelled, radius = self._region(points, rows, centre, weights, rng)
+        waiting, failed = (
+            each[nearest(features.of(each) * weights, centre, settings.most_assumed)]
+            for each in (under_way, history.failed)
+        )
+        models = self._models.build(outputs, modelled, waiting, failed)
+        worth = self._acquisition(models, outputs, feasible, modelled, waiting, rng)
+        if worth is None:
+            return None
+        taken = features.of(np.vstack([history.genes[modelled], waiting, failed]))
+
+        def allowed(genes: Floats) -> Floats:
+            own = features.of(genes := self._admitted(genes))
+            new = squared_distances(own, taken).min(axis=1) > settings.same_place**2
+            return np.asarray(
+                genes[new & (squared_distances(own * weights, centre[None])[:, 0] <= radius)]
+            )
+
+        near = leaders[nearest(points[leaders], centre, settings.most_parents)]
+        near = near[squared_distances(points[near], centre[None])[:, 0] <= radius]
+        if radius == np.inf:  # a front of one or two gives too few ways to go
+            near = np.append(near, least_violating[: max(0, 4 - len(near))])
+        starts = history.genes[rng.permutation(near)], history.carried
+        genes = best_candidates(self._layout, worth, allowed, *starts, settings, rng)
+        # Spread over the ranking, since the very best lie next to the design that is proposed now.
+        places = np.unique(np.geomspace(1, max(1, len(genes) // 2), settings.carried).astype(int))
+        history.carried = genes[places[places < len(genes)]]
+        return genes[:1].copy() if len(genes) else None
+
+    def _region(
+        self, points: Floats, rows: Ints, centre: Floats, weights: Floats, rng: Rng
+    ) -> tuple[Ints, float]:
+        """The rows to model, and the squared distance from the centre within which to search."""
+        settings, radius = self._settings, np.inf
+        if len(rows) > settings.most_points:
+            distances = squared_distances(centre[None], points[rows])[0]
+            order, near = (
+                distances.argsort(kind="stable"),
+                int(settings.near_share * settings.most_points),
+            )
+            far = rng.choice(order[near:], settings.most_points - near, replace=False)
+            rows, radius = rows[np.append(order[:near], far)], distances[order[near]]
+        if rng.random() < settings.local_chance:
+            share = np.exp(2 * rng.uniform(*np.log(settings.local_radii)))
+            radius = min(radius, share * (weights**2).sum())
+        return rows, float(radius)
+
+    def _acquisition(
+        self,
+        models: dict[int, OutputModel],
+        outputs: Floats,
+        feasible: Ints,
+        modelled: Ints,
+        waiting: Floats,
+        rng: Rng,
+    ) -> Acquisition | None:
+        """None if the results give no lead at all."""
+        settings, columns = self._settings, [each for each in range(self._width) if each in models]
+        constraints = [model for output, model in models.items() if output >= self._width]
+        if not (len(feasible) and columns):
+            hopeful = constraints and not len(feasible)
+            return (
+                Acquisition(None, constraints, models.get(FAILURE), settings) if hopeful else None
+            )
+        objectives, everything = [models[output] for output in columns], outputs[:, columns]
+        values = outputs[feasible][:, columns]
+        if self._task.noisy and (near := np.isin(feasible, modelled)).any():
+            values[near] = _likely(objectives, self._history.genes[feasible[near]])
+        front = values[non_dominated(values)]
+        others = values if len(values) >= 10 else everything[np.isfinite(everything).all(axis=1)]
+        best, reference = bounds(front, others, settings, rng)
+        if len(waiting):
+            meeting = (_likely(constraints, waiting) <= 0).all(axis=1) if constraints else ...
+            front = np.vstack([front, _likely(objectives, waiting)[meeting]])
+            front = front[non_dominated(front)]
+        if len(front) > settings.most_front:
+            own, scale = np.nan_to_num(everything[modelled[0]]), reference - best
+            front = front[nearest(front / scale, own / scale, settings.most_front)]
+        gain = ExpectedGain(objectives, front, best, reference, settings, rng)
+        return Acquisition(gain, constraints, models.get(FAILURE), settings)
+
+    def _apart(self, genes: Floats) -> Ints:
+        return rows_apart(self._features.of(genes), self._settings.same_place / 10)
+
+    def _admitted(self, genes: Floats) -> Floats:
+        if self._task.rules is None:
+            return genes
+        repaired, passed = self._task.rules.apply(genes)
+        return repaired[passed]
+
+
+def _lonely(leaders: Ints, objectives: Floats, rng: Rng) -> int:
+    """A design of the front, more likely if it stands alone."""
+    if len(leaders) < 3:
+        return int(rng.choice(leaders))
+    leaders = rng.permutation(leaders)[:500]
+    values = np.nan_to_num(objectives[leaders])
+    values = (values - values.min(axis=0)) / (np.ptp(values, axis=0) + 1e-300)
+    gaps = np.sqrt(np.partition(squared_distances(values, values), 2, axis=1)[:, 2]) + 1e-12
+    return int(rng.choice(leaders, p=gaps / gaps.sum()))
+
+
+def _likely(models: list[OutputModel], genes: Floats) -> Floats:
+    return np.column_stack([model.likely_values(genes) for model in models])

@@ -1,0 +1,1 @@
+"""Gaussian processes that predict an output from the variables: fit and predict."""

@@ -1,0 +1,196 @@
+"""A Gaussian process whose covariance is M + a M Q + b Q.
+
+M is a Matern 5/2 kernel with a length scale for each gene. Q is that of a quadratic without cross
+terms. So b Q is a trend, and a M Q is a trend that changes from place to place, as when one group
+of variables scales what another does.
+
+The parameters are the logarithms of the length scales, of a, of b, and of the noise's variance as a
+share of M's. That variance and the constant mean have closed forms.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from scipy.optimize import minimize
+
+from islands.core.notices import log
+from islands.models.features import squared_distances
+from problems.arrays import Floats, Ints
+
+LENGTHS, TRENDS, NOISE = slice(-3), slice(-3, -1), -1
+LENGTH_BOUNDS, TREND_BOUNDS, NOISE_BOUNDS = np.log([[0.01, 300], [1e-6, 1e4], [1e-11, 3]]).tolist()
+LENGTH_CENTRE, LENGTH_SPREAD, COMMON_SPREAD = 0.5, 1.0, 1.2
+TREND_CENTRES, TREND_SPREAD = (1.0, 0.1), 3.0
+JITTER_TRIES = 12  # enough to take the least noise far past the signal
+
+
+class Data(NamedTuple):
+    """`repeats` counts the evaluations behind each value."""
+
+    points: Floats
+    values: Floats
+    repeats: Floats
+    owners: Ints
+
+
+class Prior(NamedTuple):
+    """Log-normal. Length scales grow with the root of their number, and tend to be alike."""
+
+    lengths: int
+    noisy: bool
+
+    def centre(self) -> Floats:
+        lengths = np.full(self.lengths, LENGTH_CENTRE * np.sqrt(self.lengths))
+        return np.asarray(
+            np.log(np.append(lengths, [*TREND_CENTRES, 1e-2 if self.noisy else 1e-7]))
+        )
+
+    def penalty(self, parameters: Floats) -> tuple[float, Floats]:
+        offsets = parameters - self.centre()
+        shared = COMMON_SPREAD**2 / (LENGTH_SPREAD**2 + self.lengths * COMMON_SPREAD**2)
+        gradient = (offsets - shared * offsets[LENGTHS].sum()) / LENGTH_SPREAD**2
+        gradient[TRENDS] = offsets[TRENDS] / TREND_SPREAD**2
+        gradient[NOISE] = offsets[NOISE] / (2.5 if self.noisy else 5.0) ** 2
+        return float(offsets @ gradient) / 2, gradient
+
+
+def matern(squared: Floats) -> Floats:
+    """Correlations, from five times the squared scaled distances, which this overwrites."""
+    distances = np.sqrt(squared)
+    squared *= 1 / 3
+    squared += distances
+    squared += 1
+    squared *= np.exp(np.negative(distances, out=distances), out=distances)
+    return squared
+
+
+def quadratic_terms(points: Floats) -> Floats:
+    """Each feature and its square. Their products are Q."""
+    scale: float = np.sqrt(12 / points.shape[1])
+    return np.hstack([scale * points, 2 * scale * points**2])
+
+
+def loss(parameters: Floats, data: Data, prior: Prior) -> tuple[float, Floats]:
+    """The negative log posterior, up to a constant, and its gradient. Cost: O(n^3 + n^2 d)."""
+    scaled, terms = data.points * _scales(parameters, data.owners), quadratic_terms(data.points)
+    squared, quadratic = squared_distances(scaled, scaled), terms @ terms.T
+    distances, (local, overall) = np.sqrt(squared), np.exp(parameters[TRENDS])
+    decay, noise = np.exp(-distances), np.exp(parameters[NOISE]) / data.repeats
+    kernel, gain = (1 + distances + squared / 3) * decay, 1 + local * quadratic
+    factor = _cholesky(kernel * gain + overall * quadratic, noise)
+    lower = lapack.dpotri(factor, lower=True)[0]
+    inverse = lower + lower.T
+    inverse.flat[:: len(inverse) + 1] /= 2
+    sides = np.column_stack([data.values, np.ones(len(noise))])
+    solved, ones = lapack.dpotrs(factor, sides, lower=True)[0].T
+    mean = solved.sum() / ones.sum()
+    weights = solved - mean * ones
+    variance = max(float(weights @ (data.values - mean)) / len(noise), 1e-30)
+    sensitivity = inverse - np.outer(weights, weights / variance)
+    quadratic *= sensitivity
+    by_others = (
+        local * np.vdot(quadratic, kernel),
+        overall * quadratic.sum(),
+        sensitivity.diagonal() @ noise,
+    )
+    sensitivity *= (1 + distances) * decay * gain
+    by_feature = sensitivity.sum(axis=1) @ scaled**2 - ((sensitivity @ scaled) * scaled).sum(axis=0)
+    by_length = np.bincount(data.owners, by_feature / 3, prior.lengths)
+    penalty, its_gradient = prior.penalty(parameters)
+    value = len(noise) * np.log(variance) / 2 + np.log(factor.diagonal()).sum()
+    return float(value + penalty), np.append(by_length, np.divide(by_others, 2)) + its_gradient
+
+
+def fit(start: Floats, data: Data, prior: Prior, steps: int) -> tuple[Floats, float]:
+    """The parameters after at most `steps` of L-BFGS, and their loss."""
+    found = minimize(
+        loss,
+        start,
+        args=(data, prior),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[LENGTH_BOUNDS] * prior.lengths + [TREND_BOUNDS, TREND_BOUNDS, NOISE_BOUNDS],
+        options={"maxfun": steps, "maxiter": steps, "maxls": 5, "ftol": 1e-4, "gtol": 0.05},
+    )
+    return found.x, float(found.fun)
+
+
+class Posterior:
+    """`assumed` points count as if they had returned the mean: they only lessen the doubt."""
+
+    def __init__(self, parameters: Floats, data: Data, assumed: Floats) -> None:
+        (self._local, self._overall), self._scales = (
+            np.exp(parameters[TRENDS]),
+            _scales(parameters, data.owners),
+        )
+        points, count = np.vstack([data.points, assumed]), len(data.values)
+        self._points, self._terms = points * self._scales, quadratic_terms(points)
+        self.noise = float(np.exp(parameters[NOISE]))
+        noise = self.noise / np.append(data.repeats, np.ones(len(assumed)))
+        factor = _cholesky(self._covariances(points, self._terms), noise)
+        self._inverse_factor = lapack.dtrtri(factor, lower=True)[0]
+        self._own = self._inverse_factor[:count, :count]
+        self._ones = self._own.sum(axis=1)
+        self.mean, residuals = self._residuals(data.values)
+        self._weights = residuals @ self._own
+        self.variance = max(float(residuals @ residuals) / count, 1e-200)
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        """Means and standard deviations, without the noise. Cost: O(n^2) a point."""
+        terms = quadratic_terms(points)
+        cross = self._covariances(points, terms)
+        means = self.mean + cross[:, : len(self._weights)] @ self._weights
+        solved = blas.dtrmm(1.0, self._inverse_factor, cross.T, lower=True, overwrite_b=True)
+        left = (
+            1
+            + (self._local + self._overall) * np.einsum("ij,ij->i", terms, terms)
+            - np.einsum("ij,ij->j", solved, solved)
+        )
+        return means, np.sqrt(self.variance * np.maximum(left, 1e-14))
+
+    def left_out_errors(self) -> Floats:
+        """How far each value is from its prediction by all the others."""
+        return np.asarray(self._weights / np.einsum("ij,ij->j", self._own, self._own))
+
+    def misfit(self, values: Floats) -> float:
+        """The part of the loss that would differ with other values at the same points."""
+        residuals = self._residuals(values)[1]
+        mean_square = max(float(residuals @ residuals) / len(values), 1e-300)
+        return len(values) * float(np.log(mean_square)) / 2
+
+    def _covariances(self, points: Floats, terms: Floats) -> Floats:
+        covariances = matern(squared_distances(points * self._scales, self._points))
+        covariances += (self._local * covariances + self._overall) * (terms @ self._terms.T)
+        return covariances
+
+    def _residuals(self, values: Floats) -> tuple[float, Floats]:
+        whitened = self._own @ values
+        mean = float(self._ones @ whitened / (self._ones @ self._ones))
+        return mean, whitened - mean * self._ones
+
+
+def _scales(parameters: Floats, owners: Ints) -> Floats:
+    return np.asarray(np.sqrt(5) * np.exp(-parameters[owners]))
+
+
+def _cholesky(covariances: Floats, noise: Floats) -> Floats:
+    """Rounding can make the matrix indefinite. More noise then mends it."""
+    diagonal = covariances.diagonal().copy()
+    for _ in range(JITTER_TRIES):
+        covariances.flat[:: len(noise) + 1] = diagonal + noise
+        factor, failed = lapack.dpotrf(covariances.T, lower=True)
+        if not failed and np.isfinite(factor.diagonal()).all():
+            return np.asarray(factor)
+        noise = 100 * np.maximum(noise, 1e-16)
+    _announce_fall_back()
+    return np.diag(np.sqrt(np.clip(np.nan_to_num(diagonal + noise, nan=1.0), 1.0, 1e100)))
+
+
+@functools.cache
+def _announce_fall_back() -> None:
+    log.warning(
+        "A model's covariance matrix could not be factorised, so that model takes its results for "
+        "noise. The search goes on, with less guidance."
+    )

@@ -1,0 +1,81 @@
+"""The model of one output: a warp, a scale for the variables, and a Gaussian process."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from islands.models import gaussian_process, warps
+from islands.models.features import Features
+from islands.models.gaussian_process import Data, Posterior, Prior
+from problems.arrays import Floats
+
+STEPS, FRESH_STEPS = 12, 20
+
+
+class Fit(NamedTuple):
+    """All that is learned by search. The rest follows from the data, each time it is needed."""
+
+    parameters: Floats
+    warp: int
+    logarithms: bool
+    results: int  # how many there were
+    number: int  # of fits so far
+
+
+class Sample(NamedTuple):
+    """The designs that an output is modelled from. Its values are not all equal."""
+
+    genes: Floats
+    values: Floats
+    repeats: Floats
+
+
+class OutputModel:
+    def __init__(self, fit: Fit, sample: Sample, features: Features, assumed: Floats) -> None:
+        self._features, self._logarithms = features, fit.logarithms
+        self.warp = warps.candidates(sample.values)[fit.warp]
+        self.floor = float(sample.values.min()) if warps.has_floor(sample.values) else -np.inf
+        data = _data(sample, self.warp, features, fit.logarithms)
+        self.posterior = Posterior(fit.parameters, data, features.of(assumed, fit.logarithms))
+
+    def predict(self, genes: Floats) -> tuple[Floats, Floats]:
+        """Means and standard deviations of the warped value."""
+        return self.posterior.predict(self._features.of(genes, self._logarithms))
+
+    def likely_values(self, genes: Floats) -> Floats:
+        return self.warp.undo(self.predict(genes)[0])
+
+
+def refit(
+    last: Fit | None, sample: Sample, features: Features, noisy: bool, results: int, warped: bool
+) -> Fit:
+    """Go on from the last fit. Now and then, also try a fresh one or the other scale."""
+    prior, number = Prior(features.lengths, noisy), last.number + 1 if last else 0
+    choices = warps.candidates(sample.values)[: warps.COUNT if warped else 1]
+    logarithms = last.logarithms if last else False
+    starts = [(last.parameters, logarithms, STEPS)] if last else []
+    if number % 4 == 0:
+        starts.append((prior.centre(), logarithms, FRESH_STEPS))
+    elif last and number % 2 and features.has_logarithms:
+        starts.append((last.parameters, not logarithms, STEPS))
+    fits = []
+    for start, on_logarithms, steps in starts:
+        data = _data(sample, choices[0], features, on_logarithms)
+        posterior = Posterior(start, data, data.points[:0])
+        # Equal values count once, or a warp could gain without end by stretching around them.
+        distinct = np.unique(sample.values)
+        slopes = [each.log_slope(distinct) * len(sample.values) / len(distinct) for each in choices]
+        misfits = [posterior.misfit(each.apply(sample.values)) for each in choices]
+        warp = int(np.argmin(np.subtract(misfits, slopes)))
+        values = choices[warp].apply(sample.values)
+        spread = float(values.std()) or 1.0
+        data = data._replace(values=(values - values.mean()) / spread)
+        parameters, loss = gaussian_process.fit(start, data, prior, steps)
+        loss += len(values) * np.log(spread) - slopes[warp]
+        fits.append((loss, Fit(parameters, warp, on_logarithms, results, number)))
+    return min(fits, key=lambda each: each[0])[1]
+
+
+def _data(sample: Sample, warp: warps.Warp, features: Features, logarithms: bool) -> Data:
+    points = features.of(sample.genes, logarithms)
+    return Data(points, warp.apply(sample.values), sample.repeats, features.owners)

@@ -1,0 +1,1 @@
+"""Which designs are better than which, and by how much."""

@@ -1,0 +1,1 @@
+"""Who mates and who survives."""

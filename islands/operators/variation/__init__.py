@@ -1,0 +1,1 @@
+"""Making new designs from old ones."""

@@ -1,0 +1,194 @@
+"""What each release offered still works: its names and keywords, and its run folders."""
+
+import csv
+import inspect
+import json
+import operator
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer.main
+from prometheus_client.parser import text_string_to_metric_families
+
+import islands
+from islands.cli.main import app
+from islands.cli.runfile import read_run_file
+from islands.cli.source import find_run_file
+from islands.core.codec import FORMAT
+from islands.run.result import trials_of
+from islands.storage import checkpoint, migrations
+from tests.helpers import local, problem_b, trials_in
+from tests.stored_runs import make
+from tests.stored_runs.make import ENDED_AT, EVALUATIONS, problem
+
+HERE = Path(__file__).parents[1]
+RELEASES = [json.loads(path.read_text()) for path in sorted(HERE.glob("releases/*.json"))]
+# Left out, it still means False for a new study, and the stored value for an old one.
+KEEPS_WHAT_IS_STORED = {("Study", "noisy"): "None"}
+FOLDERS = sorted(HERE.glob("stored_runs/format-*/*"))
+STORED = [path for path in FOLDERS if path.name not in make.OTHERS]
+every_stored_run = pytest.mark.parametrize(
+    "stored", STORED, ids=[f"{path.parent.name}/{path.name}" for path in STORED]
+)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_names_keywords_their_places_and_their_defaults(release):
+    for name, earlier in release["signatures"].items():
+        public = operator.attrgetter(name)(islands)
+        owner, _, last = name.rpartition(".")
+        assert (owner or last) in islands.__all__
+        assert owner != "indicators" or last in islands.indicators.__all__
+        now = dict(inspect.signature(public).parameters) if earlier else {}
+        for place, (keyword, kind, default) in enumerate(earlier):
+            assert kind == "KEYWORD_ONLY" or list(now).index(keyword) == place, (name, keyword)
+            kept = KEEPS_WHAT_IS_STORED.get((name, keyword), default)
+            assert kept in (None, repr(now[keyword].default)), (name, keyword)
+        added = now.keys() - {keyword for keyword, _, _ in earlier}
+        assert all(now[each].default is not inspect.Parameter.empty for each in added), name
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_commands_and_flags(release):
+    commands = typer.main.get_command(app).commands
+    for name, flags in release["commands"].items():
+        assert set(flags) <= {flag for each in commands[name].params for flag in each.opts}
+
+
+def test_the_attributes_of_a_result_and_a_problem():
+    result = local(problem_b(), islands.NSGA2(), evaluations=10)
+    designs = "variables objectives constraints hypervolume knee spread to_pandas"
+    offered = {
+        result.knee(): designs,
+        result: f"{designs} status evaluations failures least_violating populations summary",
+        problem_b(): "function variables objectives constraints vectorized noisy",
+    }
+    assert [
+        n for each, names in offered.items() for n in names.split() if not hasattr(each, n)
+    ] == []
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("releases/*.toml")), ids=lambda path: path.name)
+def test_run_file_keys(path):
+    options = read_run_file(path)
+    assert isinstance(options["problem"], islands.Problem)
+    inspect.signature(islands.optimize).bind(**options)
+
+
+def keys(data, path=""):
+    """Every path of keys, with the entries of a list under one name."""
+    if isinstance(data, list):
+        return {key for each in data for key in keys(each, f"{path}[]")}
+    pairs = data.items() if isinstance(data, dict) else ()
+    return {path} | {key for name, each in pairs for key in keys(each, f"{path}.{name}")}
+
+
+def series(folder):
+    families = text_string_to_metric_families((folder / "metrics.prom").read_text())
+    return {
+        (each.name, each.type, *{frozenset(s.labels) for s in each.samples[:1]})
+        for each in families
+    }
+
+
+@every_stored_run
+def test_a_stored_run_opens_whole_and_resumes(stored, tmp_path):
+    folder, calls = shutil.copytree(stored, tmp_path / "run"), []
+    loaded = islands.load(folder)
+    ending = stored.name.partition("-")[0]
+    made = EVALUATIONS if ending == "finished" else ENDED_AT
+    assert loaded.status == ending.replace("killed", "running")
+    assert loaded.evaluations == made
+    assert loaded.failures == len(trials_in(folder).batch().failures)
+    assert all(len(designs) for designs in loaded.populations.values())
+    resumed = islands.resume(folder, problem(lambda: calls.append(1)), evaluations=520)
+    assert resumed.status == "finished"
+    assert resumed.evaluations == 520
+    assert len(calls) == 520 - made
+    assert resumed.hypervolume([20, -20]) >= loaded.hypervolume([20, -20])
+    if ending != "killed":
+        with (stored / "front.csv").open(newline="") as file:
+            front = [[float(row["cost"]), float(row["life"])] for row in csv.DictReader(file)]
+        assert loaded.objectives.tolist() == front
+        assert keys(json.loads((stored / "summary.json").read_text())) <= keys(resumed.summary)
+        assert series(stored) <= series(folder)
+    shutil.copy(stored / checkpoint.CURRENT, folder)  # the old checkpoint, under the longer journal
+    assert islands.load(folder).evaluations == 520
+    assert trials_in(folder).ids.tolist() == list(range(1, 521))
+
+
+def stored_copies(prefix):
+    found = [path for path in FOLDERS if path.name.startswith(prefix)]
+    return pytest.mark.parametrize(
+        "stored", found, ids=[f"{p.parent.name}/{p.name}" for p in found]
+    )
+
+
+def assert_extras_belong_to_their_designs(result):
+    for designs in (result, result.history, *result.populations.values()):
+        x, n = designs.variables.values()
+        worked = ~np.isnan(designs.objectives).all(axis=1)
+        expected = np.where((n > 2) & worked, x[:, 0] * n, np.nan)
+        np.testing.assert_allclose(designs.extras["load"], expected)
+        np.testing.assert_allclose(designs.constraints[worked, 0], n[worked] - 7.5)
+
+
+@stored_copies("extras")
+def test_extras_and_known_designs_come_through_a_migration(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    loaded, options = islands.load(folder), make.OTHERS[stored.name].keywords
+    front = np.genfromtxt(stored / "front.csv", delimiter=",", skip_header=1)
+    np.testing.assert_array_equal(loaded.to_pandas(), front)
+    assert_extras_belong_to_their_designs(loaded)
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == {
+        path.name: path.read_bytes() for path in stored.iterdir()
+    }
+    stated = {key: options[key] for key in options.keys() & {"function", "vectorized", "noisy"}}
+    total = loaded.evaluations + 40
+    resumed = islands.resume(folder, make.problem_with_extras(**stated), evaluations=total)
+    assert_extras_belong_to_their_designs(resumed)
+    assert resumed.hypervolume([20, -20]) >= loaded.hypervolume([20, -20])
+    for name in (checkpoint.CURRENT, checkpoint.PREVIOUS):  # the journal now has everything
+        (folder / name).unlink()
+    rebuilt = islands.load(folder)
+    assert rebuilt.to_pandas().equals(resumed.to_pandas())
+    assert trials_of(rebuilt).ids.tolist().count(-1) == 1
+    assert len(trials_of(rebuilt)) == total + 1
+
+
+@stored_copies("study")
+def test_a_stored_study_keeps_its_trials_under_way_and_its_rules(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "study")
+    study = islands.Study(folder)
+    assert [trial.id for trial in study.pending()] == list(range(15, 21))
+    assert study.result().evaluations == 14
+    assert study.result().failures == 1
+    for options in ({}, {"repair": lambda design: design}):
+        with pytest.raises(ValueError, match="'small'"):
+            islands.Study(folder, **options).ask()
+    study = islands.Study(folder, rules=[make.small], known=make.KNOWN)
+    assert [trial.id for trial in study.ask(10)] == list(range(21, 31))
+    for trial in study.pending():
+        study.tell(trial, make.measured(**trial.variables))
+    result = islands.load(folder)
+    assert result.status == "finished"
+    assert len(trials_of(result)) == 31
+    assert result.history.variables["n"].max() < 9
+    assert result.history.variables["x"][:, 0].max() < 0.9
+    assert_extras_belong_to_their_designs(result)
+
+
+def test_every_format_has_its_migration_and_its_stored_runs():
+    earlier = list(range(1, FORMAT))
+    assert list(migrations.CHECKPOINT_STEPS) == list(migrations.JOURNAL_STEPS) == earlier
+    assert {path.parent.name for path in STORED} >= {f"format-{each}" for each in earlier}
+
+
+def test_a_copied_project_of_format_1_finds_its_own_run_file(tmp_path):
+    for name in ("original", "copy"):
+        (tmp_path / name / "runs" / "run").mkdir(parents=True)
+        (tmp_path / name / "run.toml").write_text(f"# {name}")
+    source = {"run_file": str(tmp_path / "original" / "run.toml")}
+    assert find_run_file(source, tmp_path / "copy/runs/run") == tmp_path / "copy" / "run.toml"
