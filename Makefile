@@ -9,10 +9,9 @@ WRAP ?=
 run: $(VENV)/.installed
 	$(WRAP) $(BIN)/islands run examples/cantilever.toml
 
-# Tests without Ray run two at a time. Those on Ray need both cores to themselves.
+# One process takes the tests on real actors, and two take the others.
 test: $(VENV)/.installed-test
-	$(WRAP) $(BIN)/python -m pytest -m "not slow and not shared_ray" --numprocesses 2
-	$(WRAP) $(BIN)/python -m pytest -m "not slow and shared_ray"
+	$(WRAP) $(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 
 # Clusters of several nodes, an autoscaler, SLURM, and the other tests that take longest.
 test-slow: $(VENV)/.installed-test

@@ -3,6 +3,7 @@
 import logging
 import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -25,22 +26,40 @@ def pytest_configure(config):
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
-@pytest.hookimpl(tryfirst=True)  # before -m selects by the marks
+@pytest.hookimpl(tryfirst=True)  # before -m selects by the marks, and xdist groups by them
 def pytest_collection_modifyitems(items):
-    """The shared Ray starts late and stays, so tests that bring their own must come before."""
-    items.sort(key=lambda item: "shared_ray" in item.fixturenames)
+    """The tests on real actors follow one another in one process, and so share one Ray."""
+    items.sort(key=lambda item: "shared_ray" not in item.fixturenames)
     for item in items:
         if "shared_ray" in item.fixturenames:
             item.add_marker("shared_ray")
+            item.add_marker(pytest.mark.xdist_group("ray"))
 
 
-@pytest.fixture(scope="session")
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_teardown(item, nextitem):
+    if "shared_ray" in item.fixturenames and "shared_ray" not in getattr(
+        nextitem, "fixturenames", ()
+    ):
+        sys.modules["ray"].shutdown()
+
+
+@pytest.fixture
 def shared_ray():
     import ray
 
-    ray.init("local", num_cpus=2, include_dashboard=False, logging_level=logging.ERROR)
-    yield ray
-    ray.shutdown()
+    if not ray.is_initialized():
+        os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112  (or other tests would starve them)
+        ray.init("local", num_cpus=2, include_dashboard=False, logging_level=logging.ERROR)
+    return ray
+
+
+@pytest.fixture
+def thread_actors(monkeypatch):
+    """The Ray runtime without Ray."""
+    from tests.thread_actors import install
+
+    install(monkeypatch)
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ SAMPLE = re.compile(r"^```(python|toml)\n(.*?)^```", re.S | re.M)
     [page for page in PAGES if SAMPLE.search(page.read_text()) and page.stem != "tutorial"],
     ids=lambda page: page.name,
 )
-def test_the_samples_run(page, shared_ray, tmp_path, monkeypatch):
+def test_the_samples_run(page, thread_actors, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "examples" / "beam.py", tmp_path)
     names, results = {"__name__": "sample"}, []

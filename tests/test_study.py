@@ -9,11 +9,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import islands
+from examples.coating.laboratory import measure
+from islands.cli.runfile import read_run_file
 from islands.cli.trials import tell_file, write_trials
 from islands.storage import checkpoint
+from islands.study import tell_all
 from tests.helpers import ROOT, TWO, UNIT_SQUARE, command_line, line, problem_b, run_command
 from tests.problems.test_files import SAVINGS
 
@@ -157,7 +161,25 @@ def test_the_laboratory_example(tmp_path):
     assert result.evaluations == 16
     assert result.failures == 0
     assert len(result) > 1
-    assert result.objectives[0, 0] > 70
+
+
+def test_two_rounds_in_the_laboratory_usually_beat_last_months_best(tmp_path):
+    """That has a hardness of 64.7. Seven seeds in ten pass 70, so the median of nine must."""
+    options = read_run_file(ROOT / "examples" / "coating" / "run.toml", needs_function=False)
+    problem, hardest = options.pop("problem"), []
+    stated = problem.variables, problem.objectives, problem.constraints
+    options |= {"extras": problem.extras, "rules": problem.rules}
+    for seed in range(9):
+        study = islands.Study(tmp_path / str(seed), *stated, **options | {"seed": seed})
+        for trials in (study.ask(8) for _ in range(2)):
+            tell_all(study, {each: measure(cells_of(each, study.schema)) for each in trials})
+        hardest.append(study.result().objectives[0, 0])
+    assert np.median(hardest) > 70
+
+
+def cells_of(trial, schema):
+    columns = schema.space.cells(trial.genes[None])
+    return {label: cell for label, (cell,) in zip(schema.labels(), columns, strict=False)}
 
 
 @pytest.mark.parametrize(

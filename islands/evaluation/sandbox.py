@@ -7,6 +7,7 @@ import subprocess
 import sys
 from multiprocessing.connection import Connection
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from islands.evaluation.calling import arguments, call
@@ -66,14 +67,14 @@ class Sandbox:
     def _ask(self, question: Any, timeout: float | None) -> Any:
         assert self._child is not None
         process, pipe = self._child
-        left = timeout or float("inf")
+        deadline = monotonic() + (timeout or float("inf"))
         with contextlib.suppress(EOFError, OSError):
             pipe.send(question)
             # A fork of the child can hold the pipe open after the child has died.
             while process.poll() is None:
-                if pipe.poll(min(left, _LIVENESS_SECONDS)):
+                left = deadline - monotonic()
+                if pipe.poll(max(0, min(left, _LIVENESS_SECONDS))):
                     return pipe.recv()
-                left -= _LIVENESS_SECONDS
                 if left <= 0:
                     self.close()
                     raise Failed("timeout", f"the function was ended after {timeout:g} s")

@@ -3,16 +3,16 @@
 import os
 import selectors
 import subprocess
-import time
 from collections import deque
 from collections.abc import Mapping
+from time import monotonic
 from typing import IO
 
 from problems.programs import processes
 from problems.reading.decoding import HEAD_BYTES, Ends
 
 CHUNK_BYTES = 2**16
-POLL_SECONDS = 0.5  # a child of the program may hold a pipe open after the program has ended
+POLL_SECONDS = 0.25  # a child of the program may hold a pipe open after the program has ended
 
 
 class Capture:
@@ -42,19 +42,19 @@ def follow(
     child: "subprocess.Popen[bytes]", captures: Mapping[IO[bytes], Capture], timeout: float | None
 ) -> bool:
     """Read the child's pipes until it ends. Whether that was in time."""
-    deadline = time.monotonic() + (timeout or float("inf"))
+    deadline = monotonic() + (timeout or float("inf"))
     with selectors.PollSelector() as selector:
         for pipe, capture in captures.items():
             selector.register(pipe, selectors.EVENT_READ, capture)
         while selector.get_map() and child.poll() is None:
-            if (left := deadline - time.monotonic()) <= 0:
+            if (left := deadline - monotonic()) <= 0:
                 return False
             _read(selector, min(left, POLL_SECONDS))
         # A pipe holds a megabyte at most. More would come from a child that is still printing.
         for _ in range(2**20 // CHUNK_BYTES + 1):
             if not _read(selector, 0):
                 break
-    return processes.finishes(child, timeout and max(deadline - time.monotonic(), 0.01))
+    return processes.finishes(child, timeout and max(deadline - monotonic(), 0.01))
 
 
 def _read(selector: selectors.BaseSelector, seconds: float) -> bool:

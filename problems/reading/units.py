@@ -29,7 +29,7 @@ _BRACKETED = re.compile(r"[(\[]\s*([^\s)\]]{1,16})\s*[)\]]")
 _SCATTER = re.compile(r"(?:\+/?-|±)\s*\S+\s*")
 _COMMENT = re.compile(r"(?:^|\s)(?:#|!|//|%\s+(?=[^\W\d]{3}))")
 _TOKEN = re.compile(r"[^\s,;()\[\]|=:@]++|[=:@]")
-_NUMBER = re.compile(r"[-+\u2212~<>≈$€£]*+[ij]?\*?[-+]?\.?\d|[-+]?(?:nan|inf)\b|\*{3}", re.I)
+_NUMBER = re.compile(r"\W*+(?:[ij]\W*+)?\d|[-+]?(?:nan|inf)\b|\*{3}", re.I)
 # Words that make the number beside them another quantity: "at 144 MHz", "(3 iterations)".
 _COUNTED = r"it|iters?|iterations?|steps?|cycles?|epochs?|pass(?:es)?|increments?|nodes?|elements?"
 _COUNTED += r"|cells?|points?|samples?|runs?|calls?|evaluations?|cases?|modes?|sweeps?"

@@ -2,6 +2,8 @@
 
 import dataclasses
 import sys
+import time
+from collections import deque
 
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from islands.algorithms.protocol import Task
 from islands.core.codec import pack, unpack
 from islands.core.population import Population
 from islands.evaluation.evaluator import Evaluator
-from tests.helpers import ROOT, local, problem_b, run_command
+from tests.helpers import ROOT, line, local, problem_b, run_command
 from tests.random_search import RandomSearch
 
 VARIANTS = {
@@ -29,6 +31,7 @@ VARIANTS = {
     "weighted-sum": islands.MOEAD(population=20, scalarisation="weighted-sum", scale=False),
 }
 VARIANTS["random"] = RandomSearch(population=20)
+PASS_MARK = 1.0
 ONE_OBJECTIVE = ("ga", "s4ga", "niching-de")
 ORDERED_ONLY = ("s4ga", "niching-de", "cmaes")
 every_algorithm = pytest.mark.parametrize("algorithm", VARIANTS.values(), ids=VARIANTS)
@@ -39,9 +42,12 @@ def rounds(algorithm, usual):
     return usual // 15 if algorithm.key == "surrogate" else usual
 
 
-def good_enough(algorithm):
-    """A random feasible design has about 8, and the best of some thousand about 2."""
-    return 4 if algorithm.key == "random" else 2
+def assert_passes_unless_random(algorithm, best):
+    """The optimum is 0. A random feasible design has about 8, and the best of some thousand 2."""
+    if algorithm.key == "random":
+        assert best > PASS_MARK
+    else:
+        assert best < PASS_MARK
 
 
 def problem_for(algorithm, objectives=2):
@@ -83,7 +89,7 @@ def test_bounds_are_kept_and_constraints_honoured(algorithm):
     population = Bench(algorithm, rounds=rounds(algorithm, 100)).search.population
     feasible = population.objectives[population.violation == 0]
     assert len(feasible) >= (10 if algorithm.key == "moga" else 20)
-    assert feasible.min() < good_enough(algorithm) - 0.5
+    assert_passes_unless_random(algorithm, feasible.min())
 
 
 @every_algorithm
@@ -103,7 +109,7 @@ def test_a_size_is_kept_or_refused_with_the_minimum(algorithm, size):
 
 @every_algorithm
 def test_children_can_be_told_late_in_any_order_and_number(algorithm):
-    bench, waiting = Bench(algorithm), []
+    bench, waiting, lately = Bench(algorithm), [], deque(maxlen=20)
     for _ in range(rounds(algorithm, 500)):
         children = bench.children(int(bench.rng.integers(1, 8)))
         waiting += [children.between(row, row + 1) for row in range(children.size)]
@@ -111,9 +117,10 @@ def test_children_can_be_told_late_in_any_order_and_number(algorithm):
         told, waiting = [waiting[i] for i in order[30:]], [waiting[i] for i in order[:30]]
         if told:
             bench.search.tell(Population.join(told), bench.rng)
-    population = bench.search.population
-    assert population.size == 20
-    assert population.objectives[population.violation == 0].min() < good_enough(algorithm)
+            lately.append(bench.search.population)  # MOGA can lose its best for a while
+    population = Population.join(lately)
+    assert lately[-1].size == 20
+    assert_passes_unless_random(algorithm, population.objectives[population.violation == 0].min())
 
 
 @every_algorithm
@@ -161,7 +168,7 @@ def test_any_number_of_objectives(name, objectives):
         evaluations=rounds(VARIANTS[name], 1500),
     )
     assert result.objectives.shape[1] == objectives
-    assert result.objectives.min() < good_enough(VARIANTS[name])
+    assert_passes_unless_random(VARIANTS[name], result.objectives.min())
 
 
 @every_algorithm
@@ -177,7 +184,7 @@ def test_failed_and_withdrawn_designs_do_no_harm(algorithm):
 
 
 def test_an_algorithm_without_operators_serves_workers_and_resumes(
-    shared_ray, tmp_path, monkeypatch
+    thread_actors, tmp_path, monkeypatch
 ):
     monkeypatch.setitem(ALGORITHMS, "random", RandomSearch)
     local(problem_b(), VARIANTS["random"], evaluations=30, output=tmp_path)
@@ -187,7 +194,20 @@ def test_an_algorithm_without_operators_serves_workers_and_resumes(
     assert len(result.populations["main"]) == 20
 
 
-def test_each_runs_on_ray(shared_ray):
+def test_each_runs_on_ray(shared_ray, tmp_path):
+    """No island waits for another, so each slows down late in its run until all have had mail."""
+    delivered, calls = tmp_path / "delivered", []
+
+    def function(x0, x1):
+        calls.append(len(x0))  # each island has its own copy
+        for _ in range(100 if len(calls) > 12 else 0):
+            time.sleep(0 if delivered.exists() else 0.01)
+        return line(x0, x1)
+
+    def watch(result):
+        if all(route["delivered"] for route in result.summary["routes"]):
+            delivered.touch()
+
     names = [*ALGORITHMS, "random"]
     own = [["f1"] if name in ONE_OBJECTIVE else None for name in names]
     small = {"surrogate": islands.Surrogate(population=2)}
@@ -201,14 +221,16 @@ def test_each_runs_on_ray(shared_ray):
             for a, b in zip(names, names[1:] + names[:1], strict=True)
         ],
     )
-    result = islands.optimize(problem_b(vectorized=True), topology, generations=40)
+    result = islands.optimize(
+        problem_b(function, vectorized=True), topology, generations=40, callback=watch
+    )
     for name, island in result.summary["islands"].items():
         size = 2 if name in small else 20
         assert len(result.populations[name]) == size
         assert island["evaluations"] == 40 * size
-    # No island waits for another, so one may finish before its source has posted.
-    assert any(route["delivered"] for route in result.summary["routes"])
+    assert [route for route in result.summary["routes"] if not route["delivered"]] == []
     assert result.hypervolume([1, 1]) > 0.49
+    assert min(actor["cpu_seconds"] for actor in result.summary["actors"]) > 0
 
 
 @pytest.mark.parametrize(

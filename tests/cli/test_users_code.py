@@ -91,7 +91,7 @@ def noisy_problem(log, crash_at=None):
     return problem_b(function, noisy=True)
 
 
-def test_each_workers_copy_of_a_generator_draws_its_own_numbers(shared_ray, tmp_path):
+def test_each_workers_copy_of_a_generator_draws_its_own_numbers(thread_actors, tmp_path):
     log = CallLog(tmp_path)
     islands.optimize(
         noisy_problem(log), islands.NSGA2(), evaluations=40, workers=islands.Workers(2)

@@ -69,7 +69,7 @@ def stack(tmp_path):
 
 @needs_prometheus
 def test_prometheus_scrapes_a_live_run_and_every_dashboard_query_has_data(
-    shared_ray, stack, tmp_path
+    thread_actors, stack, tmp_path
 ):
     (folder, port), web = stack, f"127.0.0.1:{free_port()}"
     configuration = folder / "prometheus.yml"

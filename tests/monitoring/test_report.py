@@ -4,6 +4,7 @@ import contextlib
 import csv
 import os
 import shutil
+import threading
 
 import pandas as pd
 import pytest
@@ -130,11 +131,11 @@ def test_two_runs_side_by_side(show, tmp_path):
     )
 
 
-def test_worker_use(shared_ray, show, tmp_path):
+def test_worker_use(thread_actors, show, tmp_path):
     log = CallLog(tmp_path)
 
     def function(x0, x1):
-        log.write(os.getpid())
+        log.write(threading.get_ident())
         wait_until(lambda: len(set(log.read())) == 2)  # or one could do it all before both are up
         return line(x0, x1)
 

@@ -1,5 +1,6 @@
 """Outside programs as the objective."""
 
+import itertools
 import json
 import os
 import re
@@ -124,8 +125,15 @@ def family(pids):
     return ["sh", "-c", script, "{x0}", "{x1}"]
 
 
-def test_a_time_out_ends_the_program_and_all_it_started(tmp_path):
-    assert evaluate(islands.Command(family(tmp_path / "pids")), timeout=1).reason == "timeout"
+def test_a_time_out_ends_the_program_and_all_it_started(tmp_path, monkeypatch):
+    def clock():
+        """An hour has passed once all four are there."""
+        return 3600 * (next(looks) > 0 and len((tmp_path / "pids").read_text().split()) == 4)
+
+    looks = itertools.count()  # the first look sets the deadline
+    (tmp_path / "pids").touch()
+    monkeypatch.setattr("problems.programs.streams.monotonic", clock)
+    assert evaluate(islands.Command(family(tmp_path / "pids")), timeout=600).reason == "timeout"
     pids = list(map(int, (tmp_path / "pids").read_text().split()))
     assert len(pids) == 4
     wait_until(lambda: all(map(is_gone, pids)), 10)
@@ -212,7 +220,7 @@ def test_a_case_folder_arrives_whole_with_its_templates_filled_in_place(tmp_path
         islands.Command(["solve"], files=[case])
 
 
-def test_a_changed_unit_is_a_failure_also_on_workers_after_a_resume(shared_ray, tmp_path):
+def test_a_changed_unit_is_a_failure_also_on_workers_after_a_resume(thread_actors, tmp_path):
     command = awk('{ print "f1 =", a; print "f2 =", 2 - a, (b < 0.5 ? "mW" : "uW") }')
     start = [{"x0": 0.5, "x1": 0.1}]
     local(problem_b(command), islands.NSGA2(), evaluations=10, start=start, output=tmp_path)
@@ -223,7 +231,7 @@ def test_a_changed_unit_is_a_failure_also_on_workers_after_a_resume(shared_ray, 
 
 
 @pytest.mark.parametrize("keep", [None, "failed", "front", "all", "none"])
-def test_attempts_folders_are_kept(keep, tmp_path, shared_ray):
+def test_attempts_folders_are_kept(keep, tmp_path, thread_actors):
     program = '{ print a > "mesh"; if (a > 0.5) { print "bad" > "/dev/stderr"; exit 1 }; '
     problem = problem_b(awk(program + "print a, 1 - a + b }", keep=keep))
     local(problem, islands.NSGA2(), evaluations=20, output=tmp_path)

@@ -103,7 +103,7 @@ def test_a_tight_rule_is_never_broken_and_the_front_is_found(name):
     ],
     ids=["alone", "workers", "broods"],
 )
-def test_functions_as_rules_and_repair_on_ray(options, shared_ray, tmp_path):
+def test_functions_as_rules_and_repair_on_ray(options, thread_actors, tmp_path):
     log = CallLog(tmp_path)
     problem = problem_b(
         log.problem().function,

@@ -64,7 +64,7 @@ def test_every_algorithm_handles_a_kind_or_refuses_it_by_name(name, kind):
 
 
 def test_the_default_takes_them_all_through_both_runtimes_resume_start_and_csv(
-    shared_ray, tmp_path
+    thread_actors, tmp_path
 ):
     problem = Problem(checked, KINDS, TWO)
     local(problem, evaluations=40, output=tmp_path)

@@ -20,7 +20,7 @@ def with_extra(x0, x1):
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
-def test_extras_go_wherever_a_design_goes(vectorized, shared_ray, tmp_path):
+def test_extras_go_wherever_a_design_goes(vectorized, thread_actors, tmp_path):
     function = np.vectorize(with_extra) if vectorized else with_extra
     problem = problem_b(function, constraints=["c"], extras=["steps"], vectorized=vectorized)
     local(problem, small_tree(interval=1), evaluations=150, output=tmp_path)
@@ -104,7 +104,7 @@ def test_known_designs_teach_the_model():
 
 
 @pytest.mark.parametrize("runtime", ["local", "ray"])
-def test_a_callback_stops_the_run_and_it_resumes(runtime, shared_ray, tmp_path):
+def test_a_callback_stops_the_run_and_it_resumes(runtime, thread_actors, tmp_path):
     seen = []
 
     def watch(result):
@@ -134,7 +134,7 @@ def test_a_callback_that_raises_leaves_the_run_saved(tmp_path):
 
 
 @pytest.mark.parametrize("runtime", ["local", "ray"])
-def test_patience_ends_a_run_that_has_settled(runtime, shared_ray, tmp_path):
+def test_patience_ends_a_run_that_has_settled(runtime, thread_actors, tmp_path):
     options = {"evaluations": 10**7, "patience": 300, "runtime": runtime, "output": tmp_path}
     result = islands.optimize(problem_b(), SMALL, seed=1, **options)
     assert result.status == "converged"

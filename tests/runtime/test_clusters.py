@@ -251,14 +251,13 @@ def test_a_node_is_lost_and_another_joins_mid_run(tmp_path):
 @pytest.mark.skipif(
     not shutil.which("ngspice") and not os.environ.get("CI"), reason="needs ngspice"
 )
-def test_the_ngspice_example(shared_ray, tmp_path):
+def test_the_ngspice_example(shared_ray, full_thinking, tmp_path):
     from islands.cli.runfile import read_run_file
 
     options = read_run_file(ROOT / "examples" / "amplifier" / "run.toml")
     result = islands.optimize(**options)
     gain, power = result.objectives.T
-    # Results are told as they come, so the seed does not fix the front.
-    assert len(result) > 2
-    assert gain.max() > 25
-    assert power.min() < 8
+    assert len(result) > 5
+    assert gain.max() > 30
+    assert power.min() < 5
     assert result.failures < 30

@@ -152,7 +152,7 @@ def test_a_workers_environment_acts_on_imports_and_threads_follow_its_cpus(share
 
 
 def test_a_vectorised_function_with_a_small_budget_gets_every_core_and_a_journal(
-    shared_ray, tmp_path
+    thread_actors, tmp_path
 ):
     result = islands.optimize(problem_b(vectorized=True), evaluations=60, output=tmp_path)
     assert len(result.summary["workers"]) == 2
@@ -160,7 +160,7 @@ def test_a_vectorised_function_with_a_small_budget_gets_every_core_and_a_journal
 
 
 def test_a_slow_vectorised_function_gets_every_core_and_a_journal_under_any_budget(
-    shared_ray, tmp_path
+    thread_actors, tmp_path
 ):
     def slow(x0, x1):
         time.sleep(0.01 * len(x0))
@@ -179,9 +179,11 @@ def test_a_slow_vectorised_function_gets_every_core_and_a_journal_under_any_budg
 
 
 def test_a_quick_vectorised_function_gets_an_island_on_every_core(
-    shared_ray, tmp_path, monkeypatch
+    thread_actors, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("islands.run.defaults.RING_EVALUATIONS", 2000)
+    monkeypatch.setattr("islands.run.defaults.SLOW_SECONDS", 3600)  # quick on any machine
+    monkeypatch.setattr("islands.runtime.on_ray.timing.PATIENCE_SECONDS", 3600)
     problem, start = problem_b(vectorized=True), [{"x0": n / 32, "x1": 0.5} for n in range(20)]
     result = islands.optimize(problem, evaluations=6001, start=start, output=tmp_path)
     spent = [island["evaluations"] for island in result.summary["islands"].values()]

@@ -1,4 +1,4 @@
-"""Islands as real Ray actors that evaluate their own children."""
+"""Islands as actors that evaluate their own children."""
 
 import os
 import signal
@@ -16,6 +16,7 @@ from tests.helpers import (
     first_time,
     line,
     live_actors,
+    local,
     problem_b,
     restarts,
     rows,
@@ -26,7 +27,6 @@ from tests.helpers import (
     wait_until,
 )
 
-pytestmark = pytest.mark.usefixtures("shared_ray")
 SMALL = islands.NSGA2(population=10)
 
 
@@ -39,56 +39,65 @@ SMALL = islands.NSGA2(population=10)
     ids=["tree", "ring"],
 )
 def test_zdt1_reaches_its_hypervolume(topology):
-    result = islands.optimize(islands.benchmark("zdt1"), topology, evaluations=25_000, seed=1)
+    result = local(islands.benchmark("zdt1"), topology, evaluations=25_000)
     assert result.evaluations == 25_000
     assert result.hypervolume([1.1, 1.1]) >= 0.865
-    assert all(actor["cpu_seconds"] > 0 for actor in result.summary["actors"])
 
 
-def test_a_leaf_selects_on_its_own_objective_and_its_migrants_reach_the_root():
+def test_a_leaf_selects_on_its_own_objective_and_its_migrants_reach_the_root(thread_actors):
     # The root cannot vary a design, so whatever it has of the leaves' quality has migrated.
     idle = {"crossover": islands.SBX(rate=0), "mutation": islands.PolynomialMutation(rate=0)}
     tree = islands.tree(islands.NSGA2(population=10, **idle), islands.GA(population=10), interval=5)
-    result = islands.optimize(problem_b(vectorized=True), tree, evaluations=6000, seed=1)
+
+    def have_arrived(result):
+        root, first, second = (each.objectives for each in result.populations.values())
+        if not (len(root) and len(first) and len(second)):
+            return False
+        converged = first[:, 0].max() < 0.001 and second[:, 1].max() < 0.001
+        return converged and root.min(axis=0).max() < 0.001
+
+    options = {"evaluations": 10**9, "callback": have_arrived}
+    result = islands.optimize(problem_b(vectorized=True), tree, **options)
+    assert result.status == "stopped"
     root, first, second = (each.objectives for each in result.populations.values())
     assert first[:, 0].max() < 0.01
     assert first[:, 1].min() > 0.99
     assert second[:, 1].max() < 0.02
     assert second[:, 0].min() > 0.98
     assert root.min(axis=0) == pytest.approx([first[:, 0].min(), second[:, 1].min()], abs=1e-3)
-    # A leaf may finish before the root sends anything, so only these routes are certain.
     upward = [route for route in result.summary["routes"] if route["target"] == "root"]
-    assert [route["delivered"] > 0 for route in upward] == [True, True]
+    assert len(upward) == 2
+    assert min(route["delivered"] for route in upward) > 0
 
 
-def test_a_stalled_island_holds_no_other_back(tmp_path):
+def test_a_stalled_island_holds_no_other_back(thread_actors, tmp_path):
     log = CallLog(tmp_path)
 
     def function(x0, x1):
         if first_time(tmp_path / "stalled"):
             wait_until(lambda: len(log.read()) == 2000)  # the whole share of both others
-        log.write(os.getpid())
+        log.write(threading.get_ident())
         return line(x0, x1)
 
     result = islands.optimize(
         problem_b(function), islands.ring(3, SMALL, interval=1), evaluations=3000
     )
-    pids = log.read()
+    threads = log.read()
     assert result.failures == 0
-    assert len(pids) == 3000
-    assert len(set(pids[:2000])) == 2
-    assert len(set(pids[2000:])) == 1
+    assert len(threads) == 3000
+    assert len(set(threads[:2000])) == 2
+    assert len(set(threads[2000:])) == 1
     assert any(route["dropped"] for route in result.summary["routes"])
 
 
-def test_an_exact_budget_and_the_front_of_every_call(tmp_path):
+def test_an_exact_budget_and_the_front_of_every_call(thread_actors, tmp_path):
     log = CallLog(tmp_path)
     result = islands.optimize(log.problem(), small_tree(), evaluations=101, output=tmp_path / "run")
     assert len(log.read()) == result.evaluations == 101
     assert rows(result.objectives) == slow_front(line(*design) for design in log.read())
 
 
-def test_a_vectorised_functions_front_and_failures_are_whole(tmp_path):
+def test_a_vectorised_functions_front_and_failures_are_whole(thread_actors, tmp_path):
     log = CallLog(tmp_path)
 
     def function(x0, x1):
@@ -102,7 +111,7 @@ def test_a_vectorised_functions_front_and_failures_are_whole(tmp_path):
     assert rows(result.objectives) == slow_front(line(*each) for each in designs if each[0] <= 0.7)
 
 
-def test_a_time_limit_does_not_wait_for_a_stuck_call(tmp_path, monkeypatch):
+def test_a_time_limit_does_not_wait_for_a_stuck_call(thread_actors, tmp_path, monkeypatch):
     log = CallLog(tmp_path)
 
     def function(x0, x1):
@@ -116,7 +125,7 @@ def test_a_time_limit_does_not_wait_for_a_stuck_call(tmp_path, monkeypatch):
     assert result.evaluations == 15
 
 
-def test_the_users_traceback_comes_back():
+def test_the_users_traceback_comes_back(thread_actors):
     def function(x0, x1):
         return 1 / 0
 
@@ -129,7 +138,7 @@ def all_actors_are_gone():
     return not live_actors(os.getpid(), "ray::Island", "ray::Topology")
 
 
-def test_no_actor_outlives_its_run_though_the_function_left_a_thread(tmp_path):
+def test_no_actor_outlives_its_run_though_the_function_left_a_thread(shared_ray, tmp_path):
     def function(x0, x1):
         if first_time(tmp_path / str(os.getpid())):
             threading.Thread(target=time.sleep, args=[3600], daemon=False).start()
@@ -141,7 +150,7 @@ def test_no_actor_outlives_its_run_though_the_function_left_a_thread(tmp_path):
 
 
 @pytest.mark.parametrize("synchronous", [True, False])
-def test_dead_islands_and_a_dead_topology_actor_are_replaced(synchronous, tmp_path):
+def test_dead_islands_and_a_dead_topology_actor_are_replaced(shared_ray, synchronous, tmp_path):
     log, driver = CallLog(tmp_path), os.getpid()
 
     def function(x0, x1):
@@ -170,7 +179,7 @@ def test_dead_islands_and_a_dead_topology_actor_are_replaced(synchronous, tmp_pa
     wait_until(all_actors_are_gone, 20)
 
 
-def test_past_the_bound_on_restarts_the_run_ends_with_the_cause_and_the_front(tmp_path):
+def test_past_the_bound_on_restarts_the_run_ends_with_the_cause_and_the_front(shared_ray, tmp_path):
     log = CallLog(tmp_path)
 
     def function(x0, x1):
@@ -189,7 +198,7 @@ def test_past_the_bound_on_restarts_the_run_ends_with_the_cause_and_the_front(tm
         assert len(result) > 0
 
 
-def test_a_run_moves_between_the_runtimes(tmp_path):
+def test_a_run_moves_between_the_runtimes(thread_actors, tmp_path):
     log, folder = CallLog(tmp_path), tmp_path / "run"
     topology = Topology([Island("a", SMALL), Island("b", SMALL)], [Route("a", "b", interval=1)])
     first = islands.optimize(
@@ -201,3 +210,22 @@ def test_a_run_moves_between_the_runtimes(tmp_path):
     sent = [each.summary["routes"][0]["sent"] for each in (first, second, third)]
     assert sent[0] < sent[1] < sent[2]
     assert first.summary["reference"] == third.summary["reference"]
+
+
+def test_a_long_run_lists_its_first_evaluations_and_then_only_the_best(
+    thread_actors, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("islands.run.plan.MOST_HELD", 500)
+    log = CallLog(tmp_path)
+
+    def function(x0, x1):
+        log.write(*zip(x0.tolist(), x1.tolist(), strict=True))
+        return line(x0, x1)
+
+    problem = problem_b(function, vectorized=True)
+    result = islands.optimize(problem, SMALL, evaluations=2000, output=tmp_path / "run")
+    designs, listed = [each for call in log.read() for each in call], trials_in(tmp_path / "run")
+    assert len(designs) == result.evaluations == 2000
+    assert rows(result.objectives) == slow_front(line(*each) for each in designs)
+    assert listed.genes.tolist() == designs[: len(listed)]
+    assert not listed.is_complete

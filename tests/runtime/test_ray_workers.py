@@ -1,4 +1,4 @@
-"""Workers as real Ray actors."""
+"""Workers as actors."""
 
 import importlib
 import os
@@ -14,6 +14,7 @@ import ray
 
 import islands
 from islands import Workers
+from islands.evaluation import sandbox
 from islands.runtime.on_ray import placement, worker_pool
 from islands.runtime.on_ray.worker_actor import WorkerActor
 from islands.runtime.scheduling.messages import Order
@@ -31,7 +32,6 @@ from tests.helpers import (
     wait_until,
 )
 
-pytestmark = pytest.mark.usefixtures("shared_ray")
 SMALL = islands.NSGA2(population=12)
 
 
@@ -39,7 +39,9 @@ def run(problem, search=SMALL, count=2, **options):
     return islands.optimize(problem, search, **{"workers": [Workers(count=count)]} | options)
 
 
-def test_code_that_only_the_driver_can_import_travels_once_with_its_data(tmp_path, monkeypatch):
+def test_code_that_only_the_driver_can_import_travels_once_with_its_data(
+    shared_ray, tmp_path, monkeypatch
+):
     (tmp_path / "lazy_part.py").write_text("ZERO = 0\n")
     (tmp_path / "private_model.py").write_text(f"""
 import numpy as np
@@ -62,14 +64,14 @@ class Model:
     assert (tmp_path / "arrivals").read_text() == "xx"
 
 
-def test_a_lock_fails_at_once_with_the_cause_and_a_remedy(tmp_path):
+def test_a_lock_fails_at_once_with_the_cause_and_a_remedy(thread_actors, tmp_path):
     lock = threading.Lock()
     with pytest.raises(ValueError, match=r"lock.*inside the function, or use runtime='local'"):
         run(problem_b(lambda x0, x1: (lock.locked(), 0)), evaluations=9, output=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["lock"]
 
 
-def test_a_function_that_ends_its_process_once(tmp_path):
+def test_a_function_that_ends_its_process_once(shared_ray, tmp_path):
     log = CallLog(tmp_path)
 
     def function(x0, x1):
@@ -87,7 +89,7 @@ def test_a_function_that_ends_its_process_once(tmp_path):
     assert restarts(result, "worker") == 1
 
 
-def test_a_function_that_ends_its_process_for_some_designs(tmp_path, caplog):
+def test_a_function_that_ends_its_process_for_some_designs(shared_ray, tmp_path, caplog):
     log = CallLog(tmp_path)
 
     def function(x0, x1):
@@ -107,24 +109,45 @@ def test_a_function_that_ends_its_process_for_some_designs(tmp_path, caplog):
     assert "exited with status 7" in result.summary["latest_failures"][0]["message"]
 
 
-@pytest.mark.parametrize("runtime", ["ray", "local"])
-def test_a_time_out_ends_the_call_and_its_children_and_spares_the_queue(runtime, tmp_path):
-    log = CallLog(tmp_path)
+class StuckForSome:
+    """It brings a clock to where it is unpacked, on which a day passes once a call is stuck."""
 
-    def function(x0, x1):
+    def __init__(self, log):
+        self.log = log
+
+    def __setstate__(self, state):
+        vars(self).update(state)
+        sandbox.monotonic = self.clock
+
+    def clock(self):
+        return time.monotonic() + 86_400 * len(self.log.read())
+
+    def __call__(self, x0, x1):
         if x0 > 0.9:
-            log.write(os.getpid(), subprocess.Popen(["sleep", "3600"]).pid)
+            self.log.write(os.getpid(), subprocess.Popen(["sleep", "3600"]).pid)
             time.sleep(3600)
         return line(x0, x1)
 
+
+def assert_a_time_out_ends_the_call_and_its_children_and_spares_the_queue(function, **options):
     start = {"x0": [0.1, 0.95, *np.linspace(0.2, 0.8, 14)], "x1": [0] * 16}
-    options = {"workers": None, "runtime": "local"} if runtime == "local" else {}
-    result = run(problem_b(function), count=1, evaluations=16, start=start, timeout=2, **options)
+    result = run(problem_b(function), count=1, evaluations=16, start=start, timeout=600, **options)
     assert result.failures == result.summary["failures_by_reason"]["timeout"] == 1
-    wait_until(lambda: all(map(is_gone, log.read()[0])), 10)
+    wait_until(lambda: all(map(is_gone, function.log.read()[0])))
 
 
-def test_quick_workers_never_wait_for_a_slow_one_even_in_the_first_population(tmp_path):
+def test_a_time_out_on_a_worker(shared_ray, tmp_path):
+    function = StuckForSome(CallLog(tmp_path))
+    assert_a_time_out_ends_the_call_and_its_children_and_spares_the_queue(function)
+
+
+def test_a_time_out_in_a_local_run(tmp_path, monkeypatch):
+    function, options = StuckForSome(CallLog(tmp_path)), {"workers": None, "runtime": "local"}
+    monkeypatch.setattr(sandbox, "monotonic", function.clock)
+    assert_a_time_out_ends_the_call_and_its_children_and_spares_the_queue(function, **options)
+
+
+def test_quick_workers_never_wait_for_a_slow_one_even_in_the_first_population(shared_ray, tmp_path):
     log = CallLog(tmp_path)
 
     def function(x0, x1):
@@ -144,7 +167,7 @@ def test_quick_workers_never_wait_for_a_slow_one_even_in_the_first_population(tm
     assert sum(result.summary["durations"]["quick"]["counts"]) == 300
 
 
-def test_eight_islands_and_four_workers_on_two_cpus(tmp_path):
+def test_eight_islands_and_four_workers_on_two_cpus(thread_actors, tmp_path):
     log = CallLog(tmp_path)
     topology = islands.divided_range(8, islands.NCGA(population=6), interval=2, synchronous=True)
     result = run(log.problem(), topology, count=4, evaluations=803)
@@ -154,27 +177,26 @@ def test_eight_islands_and_four_workers_on_two_cpus(tmp_path):
     assert rows(result.objectives) == slow_front(line(*design) for design in log.read())
 
 
-def test_a_gpu_that_no_node_has(monkeypatch):
+def test_a_gpu_that_no_node_has(shared_ray, monkeypatch):
     monkeypatch.setattr(placement, "NODE_PATIENCE_SECONDS", 0.5)
     with pytest.raises(ValueError, match="'big' asks for 64 GPU, and the nodes are: 1 with 2 CPU"):
         run(problem_b(), workers=[Workers(1, gpus=64, name="big")], evaluations=9)
 
 
-def test_the_synchronous_schedule_deals_equal_shares_and_waits(tmp_path):
+def test_the_synchronous_schedule_deals_equal_shares_and_waits(thread_actors, tmp_path):
     log = CallLog(tmp_path)
 
     def function(x0, x1):
-        time.sleep(float(os.environ["COST"]))
-        log.write(os.environ["COST"])
+        time.sleep(0.02 if log.read()[:1] == [(threading.get_ident(),)] else 0)  # one is slow
+        log.write(threading.get_ident())
         return line(x0, x1)
 
-    groups = [Workers(1, env={"COST": cost}) for cost in ("0", "0.02")]
-    run(problem_b(function), workers=groups, schedule="sync", generations=4)
+    run(problem_b(function), schedule="sync", generations=4)
     generations = np.reshape(log.read(), (4, 12))
-    assert (generations == "0").sum(axis=1).tolist() == [6] * 4
+    assert (generations == generations[0, 0]).sum(axis=1).tolist() == [6] * 4
 
 
-def test_every_child_of_a_time_sliced_brood_counts_and_can_reach_the_front(tmp_path):
+def test_every_child_of_a_time_sliced_brood_counts_and_can_reach_the_front(thread_actors, tmp_path):
     log = CallLog(tmp_path)
     result = run(log.problem(), schedule=islands.Broods(seconds=3000), evaluations=503)
     assert len(log.read()) == result.evaluations == 503
@@ -182,14 +204,16 @@ def test_every_child_of_a_time_sliced_brood_counts_and_can_reach_the_front(tmp_p
     assert result.summary["islands"]["main"]["generations"] < 503 // 12 // 1.5
 
 
-def test_fixed_broods_send_two_children_home(tmp_path):
+def test_fixed_broods_send_two_children_home(thread_actors, tmp_path):
     log = CallLog(tmp_path)
     result = run(log.problem(), count=1, schedule=islands.Broods(size=6), generations=10)
     assert result.summary["islands"]["main"]["generations"] == 10
     assert len(log.read()) == result.evaluations == pytest.approx(12 + 9 * 6 * 6, abs=12)
 
 
-def test_the_default_search_takes_a_worker_for_each_cpu_and_resumes_with_another_count(tmp_path):
+def test_the_default_search_takes_a_worker_for_each_cpu_and_resumes_with_another_count(
+    thread_actors, tmp_path
+):
     log, folder = CallLog(tmp_path), tmp_path / "run"
     first = islands.optimize(log.problem(), evaluations=300, output=folder)
     second = islands.resume(folder, log.problem(), evaluations=700, workers=Workers(3))
@@ -198,7 +222,16 @@ def test_the_default_search_takes_a_worker_for_each_cpu_and_resumes_with_another
     assert second.hypervolume([1, 1]) > 0.49
 
 
-def test_an_island_that_dies_while_workers_hold_its_children(tmp_path):
+@pytest.mark.parametrize(("search", "workers"), [(None, 2), (SMALL, 0)])
+def test_a_local_default_run_takes_every_core_when_it_moves_to_ray(
+    search, workers, thread_actors, tmp_path
+):
+    islands.optimize(problem_b(), search, evaluations=10, runtime="local", output=tmp_path)
+    result = islands.resume(tmp_path, problem_b(), evaluations=30, runtime="ray")
+    assert len(result.summary["workers"]) == workers
+
+
+def test_an_island_that_dies_while_workers_hold_its_children(shared_ray, tmp_path):
     log, driver = CallLog(tmp_path), os.getpid()
 
     wait_until(lambda: not live_actors(driver, "ray::Island"))  # those of earlier tests
@@ -216,7 +249,7 @@ def test_an_island_that_dies_while_workers_hold_its_children(tmp_path):
     assert len(result.populations["main"]) == 12
 
 
-def test_a_programs_cpu_time_is_charged_to_its_worker():
+def test_a_programs_cpu_time_is_charged_to_its_worker(shared_ray):
     burn = "import time\nwhile time.process_time() < 0.3: pass\nprint(1, 2)"
     command = islands.Command([sys.executable, "-S", "-c", burn], input="-")
     actors = run(problem_b(command), count=1, evaluations=5).summary["actors"]
@@ -230,7 +263,7 @@ class JoinableWorker(WorkerActor):
         self._threads[0].join()
 
 
-def test_a_worker_begins_no_call_once_the_run_is_over(tmp_path, monkeypatch):
+def test_a_worker_begins_no_call_once_the_run_is_over(shared_ray, tmp_path, monkeypatch):
     log, over, leftovers = CallLog(tmp_path), tmp_path / "over", []
 
     def function(x0, x1):

@@ -47,9 +47,9 @@ class AllocatorSettings:
     ample: int = 700  # evaluations a variable that leave room to explore
     for_roughness: int = 2500  # evaluations a variable that descents need at roughness 1
     roughest: float = 0.4
-    filling_gap: float = 0.3  # N even designs leave a gap of this / N in hypervolume
-    filling_bounds: tuple[float, float] = (0.03, 0.24)  # a lucky find may yet outdo all filling
-    most_filled: int = 8000
+    filling_gap: float = 0.15  # N even designs leave a gap of about this / N in hypervolume
+    filling_bounds: tuple[float, float] = (0.03, 0.4)  # a lucky find may yet outdo all filling
+    most_filled: int = 10_000
     filled_share: float = 0.9
     filling_step: int = 100  # designs at a time, since filling needs no results
 
@@ -240,6 +240,6 @@ class Allocator:
         pace = 0.5 * findings.evolution_pace + 1e-12
         if not findings.rippled:
             pace += settings.reach_if_many * findings.descent_pace(8)
-        count = min(0.4 * (settings.filling_gap / pace) ** 0.5, settings.most_filled)
+        count = min((settings.filling_gap / pace) ** 0.5, settings.most_filled)
         least, most = settings.filling_bounds
         return float(min(max(count / findings.budget, least), most))
