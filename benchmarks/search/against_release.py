@@ -33,7 +33,7 @@ def _fronts(title: str, function: Any, names: list[str], sizes: Any, large: bool
 
 def small(options: Any) -> None:
     names = list(small_suite.CASES)[:: 8 if options.quick else 1]
-    sizes = [(100, 2)] if options.quick else [(100, 5), (1000, 2)]
+    sizes = [(100, 2)] if options.quick else [(100, 3), (1000, 2)]
     _fronts("Small budgets", runs.small_front, names, sizes, large=False)
 
 
