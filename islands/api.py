@@ -59,6 +59,7 @@ def optimize(
     give_up_after: int | None = None,
     archive: int = 10_000,
     reference: Sequence[float] | None = None,
+    goals: Mapping[str, float] | None = None,
     output: Folder | None = None,
     name: str | None = None,
     metrics_port: int | None = None,
@@ -95,6 +96,8 @@ def optimize(
             that is 30, or 200 if they return NaN.
         archive: The size past which the front is thinned.
         reference: The hypervolume's reference point. By default it lies beyond the whole front.
+        goals: The worst value that is of any use, for some or all objectives. The budget is spent
+            within them, and they fix the reference point.
         output: The run folder. By default nothing is written.
         name: The metrics' `run` label. By default the folder's name.
         metrics_port: Serve Prometheus metrics on this port.
@@ -127,6 +130,7 @@ def resume(
     timeout: float | None = None,
     retries: int | None = None,
     restarts: int | None = None,
+    goals: Mapping[str, float] | None = None,
     give_up_after: int | None = None,
     metrics_port: int | None = None,
     metrics_host: str | None = None,
@@ -189,6 +193,7 @@ def new_state(
     if topology is None:
         topology, settings = defaults.default_search(schema, settings)
         facts["provisional"] = settings.runtime == "ray" and settings.workers is None
+    settings = defaults.with_workers_for_calls(schema, settings)
     resolved = topologies.resolve(topology, schema)
     genes, earlier = given_designs(problem, start, known, assume)
     plan = Plan(schema, resolved, settings, genes, source=source, study=study, **facts)
@@ -210,6 +215,10 @@ def given_designs(
     """The start points and the known designs. Only a noisy problem evaluates a design twice."""
     if assume is not None and known is None:
         raise ValueError("assume gives values for known designs, and there is no known")
+    if known is not None and problem.schema.structure:
+        raise ValueError(
+            "known cannot be used with outputs or cases yet; give its designs as start"
+        )
     genes = start_genes(start, problem.schema.space, problem.checked_rules)
     earlier = None if known is None else read_known(known, problem, assume)
     if not problem.noisy:
@@ -242,7 +251,8 @@ def resume_run(
         if changed := topologies.difference(was, now, "topology"):
             raise ValueError(f"cannot resume {folder}: {changed}")
         settings = _resumed_settings(stored.settings, _with_worker_list(keywords))
-        check_total(folder, settings, state.evaluations)
+        check_total(folder, settings, state.committed())
+        settings = defaults.with_workers_for_calls(schema, settings)
         facts = changes.facts_of(problem)
         facts["source"] = source or stored.source
         if stored.settings.runtime == "local" and defaults.is_default(stored):

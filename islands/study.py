@@ -21,12 +21,14 @@ from islands.run.entries import Entry
 from islands.run.plan import Plan
 from islands.run.result import Result
 from islands.run.state import RunState
+from islands.run.study_calls import StudyCalls
 from islands.run.summary import summarise
 from islands.search.island import IslandLoop
 from islands.storage import exports
 from islands.storage.folder import RunFolder, holds_run
 from islands.storage.reopening import reopen
 from problems.arrays import Floats
+from problems.cases import Cases
 from problems.failure import Failed
 from problems.problem import Problem
 from problems.reading.returned import read_outputs
@@ -40,12 +42,16 @@ _ISLAND = "main"
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A design to evaluate. Its `id` stays valid until it is told, in any process."""
+    """A design to evaluate. Its `id` stays valid until it is told, in any process.
+
+    With cases it is one call: `variables` includes the values of its `case`.
+    """
 
     id: int
     variables: dict[str, Any]
     genes: Floats = field(repr=False)
     study: str | None = field(default=None, repr=False)
+    case: str | None = field(default=None, repr=False)
 
 
 class Study:
@@ -73,14 +79,19 @@ class Study:
         start: Start | None = None,
         known: Any = None,
         assume: Mapping[str, Any] | None = None,
+        goals: Mapping[str, float] | None = None,
+        outputs: Sequence[str] | None = None,
+        derived: Mapping[str, str] | None = None,
+        cases: Cases | None = None,
     ) -> None:
         self._path = Path(folder).absolute()
         self._problem: Problem | None = None
         if not isinstance(rules, list | tuple):
             raise ValueError(f"rules must be a list of texts or functions, not {rules!r}")
         stated = {"variables": variables, "objectives": objectives}
-        named = {"constraints": constraints, "extras": extras}
-        limits = {"evaluations": evaluations, "seed": seed}
+        named: dict[str, Any] = {"constraints": constraints, "extras": extras}
+        named |= {"outputs": outputs, "derived": derived, "cases": cases}
+        limits = {"evaluations": evaluations, "seed": seed, "goals": goals}
         if not holds_run(self._path):
             if (variables is None and objectives is None) or evaluations is None:
                 raise ValueError(
@@ -94,7 +105,8 @@ class Study:
             plan, schema = state.plan, state.plan.schema
             if variables is None and objectives is None:
                 stated = {"variables": schema.space.variables, "objectives": schema.objectives}
-                named = {key: each or getattr(schema, key) for key, each in named.items()}
+                described = schema.describe()
+                named = {key: each or described.get(key) for key, each in named.items()}
             texts = [] if any(isinstance(each, str) for each in rules) else plan.rule_texts
             noisy = plan.noisy if noisy is None else noisy
             problem = _problem(stated | named, [*texts, *rules], repair, noisy)
@@ -111,26 +123,19 @@ class Study:
         if not isinstance(count, Integral) or isinstance(count, bool) or count < 1:
             raise ValueError(f"count must be a whole number of at least 1, not {count!r}")
         with self._held() as (folder, state):
-            rules, under_way = self._rules_for(state.plan), state.under_way
-            room = state.budget.evaluations_left(_ISLAND) - len(under_way)
-            if room < count:
-                log.warning(
-                    f"The budget of {state.plan.settings.evaluations} evaluations has room for "
-                    f"{max(room, 0)} more trials, with {len(under_way)} under way. "
-                    "Give evaluations a new total to go on."
-                )
-            if room <= 0:
+            rules, count = self._rules_for(state.plan), int(count)
+            if state.assembly is None:
+                genes = self._new_designs(state, rules, count)
+                ids = list(range(state.last_trial + 1, state.last_trial + 1 + len(genes)))
+                batch = Batch(genes, np.empty((len(genes), 0)), [], {})
+                entry = Entry(_ISLAND, batch, trials=ids, kind="asked") if ids else None
+            else:
+                calls = StudyCalls(state)
+                entry = calls.ask(count, self._new_designs(state, rules, calls.designs_for(count)))
+            if entry is None:
                 return []
-            (spec,), record = state.island_specs(), state.islands[_ISLAND]
-            island = IslandLoop(spec, rules)
-            island.restore(record.snapshot, record.backlog())
-            island.catch_up(under_way=self._genes(under_way))
-            genes = island.ask(min(int(count), room))
-            ids = list(range(state.last_trial + 1, state.last_trial + 1 + len(genes)))
-            record.keep(island.snapshot(), island.told)
-            batch = Batch(genes, np.empty((len(genes), 0)), [], {})
-            self._commit(folder, state, Entry(_ISLAND, batch, trials=ids, kind="asked"))
-            return self._trials(state.plan, dict(zip(ids, genes, strict=True)))
+            self._commit(folder, state, entry)
+            return self._trials(state, entry.trials or [])
 
     def tell(self, trial: Trial | int, outputs: Any) -> None:
         """`outputs` is what a function would return. NaN or None says that the trial failed."""
@@ -139,7 +144,7 @@ class Study:
     def pending(self) -> list[Trial]:
         """The trials that have been asked for and not told."""
         with self._held() as (_, state):
-            return self._trials(state.plan, state.under_way)
+            return self._trials(state, list(state.under_way))
 
     def result(self) -> Result:
         with self._held() as (folder, state):
@@ -169,7 +174,7 @@ class Study:
     ) -> None:
         stored, rules, (start, known) = state.plan, problem.checked_rules, designs
         settings = replace(stored.settings, **{k: v for k, v in limits.items() if v is not None})
-        api.check_total(self._path, settings, state.evaluations + len(state.under_way))
+        api.check_total(self._path, settings, state.committed())
         facts = changes.rule_facts(rules)
         if missing := changes.missing_functions(stored.functions, rules):
             facts["functions"] = stored.functions
@@ -200,6 +205,7 @@ class Study:
             if self._problem is not None:
                 api.check_same_problem(self._path, state.plan.schema, self.schema)
                 state.plan = replace(state.plan, schema=self.schema)
+            self._skip(folder, state)
             state.finish_if_spent()
             yield folder, state
 
@@ -224,19 +230,52 @@ class Study:
             why = failed.failure.message.replace("the function returned", "it was told")
             raise ValueError(f"trial {trial} stays under way: {why}") from None
 
-    def _genes(self, trials: Mapping[int, Floats]) -> Floats:
-        return np.reshape([*trials.values()], (-1, self.schema.space.width))
+    def _new_designs(self, state: RunState, rules: Rules | None, count: int) -> Floats:
+        budget, under_way = state.plan.settings.evaluations or 0, state.genes_under_way(_ISLAND)
+        room = max(budget - state.committed(), 0)
+        if room < count:
+            log.warning(
+                f"The budget of {budget} evaluations has room for {room} more "
+                f"{'designs' if state.assembly else 'trials'}, with {len(under_way)} under way. "
+                "Give evaluations a new total to go on."
+            )
+        if not room or not count:
+            return under_way[:0]
+        (spec,), record = state.island_specs(), state.islands[_ISLAND]
+        island = IslandLoop(spec, rules)
+        island.restore(record.snapshot, record.backlog())
+        island.catch_up(under_way=under_way)
+        genes = island.ask(min(count, room))
+        record.keep(island.snapshot(), island.told)
+        return genes
 
-    def _trials(self, plan: Plan, genes: Mapping[int, Floats]) -> list[Trial]:
-        designs = self.schema.space.designs(self._genes(genes))
+    def _trials(self, state: RunState, ids: list[int]) -> list[Trial]:
+        space, structure = self.schema.space, self.schema.structure
+        genes = np.reshape([state.under_way[each] for each in ids], (-1, space.width))
+        rows = zip(ids, space.designs(genes), genes, strict=True)
+        trials = [Trial(*each, state.plan.study) for each in rows]
+        if structure is None or not structure.has_cases:
+            return trials
+        calls = StudyCalls(state).under_way()
         return [
-            Trial(*each, plan.study) for each in zip(genes, designs, genes.values(), strict=True)
+            replace(trial, variables=trial.variables | structure.cases[case], case=case)
+            for trial in trials
+            for case in [calls[trial.id].case]
         ]
 
     def _commit(self, folder: RunFolder, state: RunState, entry: Entry) -> None:
         folder.commit(state, entry)
         state.record(entry)
+        with contextlib.suppress(RunError):  # the result is recorded, and the next call tries again
+            self._skip(folder, state)
+        if state.evaluations >= (state.plan.settings.evaluations or 0) and state.missed_goals():
+            log.warning(state.missed_goals())
         self._save(folder, state)
+
+    def _skip(self, folder: RunFolder, state: RunState) -> None:
+        if state.assembly is not None and (skipped := StudyCalls(state).skip()):
+            folder.commit(state, skipped)
+            state.record(skipped)
 
     def _save(self, folder: RunFolder, state: RunState) -> None:
         """The journal has it all already, so this may fail.
@@ -302,6 +341,10 @@ def tell_all(study: Study, results: Mapping[Any, Any]) -> None:
     """By trial or id. All of the results are recorded, or none."""
     with study._held() as (folder, state):
         ids = [_id_under_way(state, each) for each in results]
+        if state.assembly is not None:
+            entry = StudyCalls(state).tell(dict(zip(ids, results.values(), strict=True)))
+            study._commit(folder, state, entry)
+            return
         outputs = np.vstack([*map(study._outputs, ids, results.values())])
         genes = np.array([state.under_way[each] for each in ids])
         batch = Batch(genes, outputs, [(1, 0.0)] * len(ids), study.schema.scoring.failures(outputs))

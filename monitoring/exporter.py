@@ -46,6 +46,8 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         for outcome, count in route.items()
         if outcome not in ("source", "target")
     ]
+    calls = [(n, "made", each["calls"]) for n, each in summary["cases"].items()]
+    calls += [(n, "skipped", each["skipped"]) for n, each in summary["cases"].items()]
     statuses = [(each, float(each == summary["status"])) for each in get_args(Status)]
     actor, worker = "actor role node", "worker group"
     counters = (
@@ -53,6 +55,7 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         ("generations", "Generations finished.", "island", per_island("generations")),
         ("search_seconds", "Time the search itself took.", "island", per_island("search_seconds")),
         ("evaluation_failures", "Evaluations that failed.", "reason", failures),
+        ("case_calls", "Calls of a case, made or spared.", "case outcome", calls),
         ("migrants", "Designs on a route.", "source target outcome", migrants),
         ("cpu_seconds", "CPU time, child programs included.", actor, per_actor("cpu_seconds")),
         ("restarts", "Times the process was replaced.", actor, per_actor("restarts")),
@@ -67,9 +70,10 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         ("last_seen_timestamp_seconds", "When the driver sent this.", "", [[time.time()]]),
         ("waiting_workers", "Workers with nothing to do.", "", [[summary["waiting_workers"]]]),
         ("front_size", "Designs on the front.", "", [[summary["front_size"]]]),
+        ("within_goals", "Those of them that meet the goals.", "", [[summary["within_goals"]]]),
         ("progress_ratio", "The way to the nearest limit.", "", [[summary["progress"]]]),
     )
-    yield from (family(Counter, *row) for row in counters)
+    yield from (family(Counter, *row) for row in counters if calls or row[0] != "case_calls")
     yield from (family(Gauge, *row) for row in gauges)
     yield _durations(summary)
 

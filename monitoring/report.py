@@ -73,6 +73,8 @@ def _run_data(name: str, run: RunView) -> dict[str, Any]:
             **summary,
             "objectives": list(summary["objectives"].items()),
             "islands": list(summary["islands"].items()),
+            "cases": list(summary["cases"].items()),
+            "goals": list(summary["goals"].items()),
             "workers": list(summary["workers"].items()),
             "latest_failures": summary["latest_failures"][-20:],
         },

@@ -18,6 +18,13 @@ class IslandFigures(TypedDict):
     search_seconds: float
 
 
+class CaseFigures(TypedDict):
+    calls: int
+    skipped: int
+    decisive: int  # the calls on designs that no case had ruled out yet
+    ruled_out: int  # by those
+
+
 class RouteFigures(TypedDict):
     source: str
     target: str
@@ -75,9 +82,12 @@ class Summary(TypedDict):
     front_size: int
     hypervolume: float
     reference: list[float] | None
+    goals: dict[str, float]
+    within_goals: int  # designs of the front
     objectives: dict[str, str]
     best: dict[str, float]
     islands: dict[str, IslandFigures]
+    cases: dict[str, CaseFigures]
     routes: list[RouteFigures]
     workers: dict[str, WorkerFigures]
     waiting_workers: int

@@ -71,6 +71,15 @@ def total(parts: Sequence[Value]) -> Value:
     return functools.reduce(add, sums)
 
 
+def mean(parts: Sequence[Value]) -> Value:
+    return divide(total(parts), Value(np.full((1, 1), sum(e.number.shape[1] for e in parts) * 1.0)))
+
+
+def deviation(parts: Sequence[Value]) -> Value:
+    gaps = [subtract(each, mean(parts)) for each in parts]
+    return apply(np.sqrt, mean([multiply(each, each) for each in gaps]))
+
+
 def extreme(pick: np.ufunc, parts: Sequence[Value]) -> Value:
     """The least or the greatest of all the elements of all the parts."""
     found = functools.reduce(pick, (pick.reduce(e.number, axis=1, keepdims=True) for e in parts))

@@ -35,7 +35,7 @@ def to_cell(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     if isinstance(value, int | float):
         return value
-    text = str(storable(value))
+    text = "" if value is None else str(storable(value))
     return f"'{text}" if _FORMULA.match(text) else text
 
 

@@ -1,10 +1,11 @@
 """A rule given as text. It is parsed into arithmetic and comparisons, and never run as code."""
 
 import ast
+import contextlib
 import functools
 import itertools
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from problems.variables import Choice
 
 MAX_LENGTH = 10_000
 # By variable: a row for each design and a column for each element. A choice of text has its genes.
-Values = dict[str, Floats]
+Values = dict[Any, Any]
 Term = Callable[[Values], Value]
 Test = Callable[[Values], Any]  # flags, likewise in rows and columns
 
@@ -37,10 +38,12 @@ _EACH = {
 }
 _TOGETHER: dict[str, Callable[[list[Value]], Value]] = {
     "sum": arithmetic.total,
+    "mean": arithmetic.mean,
+    "std": arithmetic.deviation,
     "min": functools.partial(arithmetic.extreme, np.minimum),
     "max": functools.partial(arithmetic.extreme, np.maximum),
 }
-_CONSTANTS = {"pi": np.pi, "true": True, "false": False}
+CONSTANTS = {"pi": np.pi, "true": True, "false": False}
 _ALLOWED = (
     "a rule may have variables, numbers, + - * / // % **, comparisons, in, and, or, not, and "
     f"the functions {', '.join([*_TOGETHER, *_EACH])}"
@@ -62,28 +65,17 @@ class Expression:
         self._space = space
         # Python's parser normalises names, so that "µ" arrives as "μ".
         self._names = {unicodedata.normalize("NFKC", name): name for name in space.variables}
-        self._used: set[str] = set()
+        self.used: set[str] = set()
         self.counts = False
-        source = " ".join(
-            text.replace("≤", "<=").replace("≥", ">=").replace("\u2212", "-").splitlines()
-        )
-        try:
-            if len(source) > MAX_LENGTH:
-                raise ValueError(f"it is longer than {MAX_LENGTH:,} characters")
-            self._tree = ast.parse(source.replace("\u00a0", " ").strip(), mode="eval").body
+        with parsed(text) as self._tree:
             self._holds = self._condition(self._tree)
-        except SyntaxError as error:
-            advice = "; compare with ==" * ("=" in source and not set(source) & set("<>!"))
-            raise ValueError(f"{error.msg}{advice}") from None
-        except (RecursionError, MemoryError, OverflowError):
-            raise ValueError("it is nested too deeply, or holds too large a number") from None
-        if not self._used:
+        if not self.used:
             raise ValueError("it names no variable")
 
-    def __call__(self, genes: Floats) -> Flags:
-        """A comparison with NaN, as from the root of a negative number, does not hold."""
-        values = {}
-        for name in self._used:
+    def __call__(self, genes: Floats, on: Mapping[str, Flags] | None = None) -> Flags:
+        """No comparison holds with NaN, or with a variable that is not `on`."""
+        values: Values = {(name, "on"): flags[:, None] for name, flags in (on or {}).items()}
+        for name in self.used:
             variable, own = self._space.variables[name], genes[:, self._space.spans[name]]
             values[name] = variable.decode(own).astype(float) if variable.is_numeric else own
         with np.errstate(all="ignore"):
@@ -97,7 +89,7 @@ class Expression:
                 case ast.BoolOp(ast.And(), values):
                     waiting += values
                 case ast.Compare() as chain:
-                    for left, op, right in _links(chain):
+                    for left, op, right in links(chain):
                         if isinstance(op, ast.Gt | ast.GtE):
                             left, op, right = right, ast.LtE(), left
                         excess = ast.BinOp(left, ast.Sub(), right)
@@ -115,13 +107,19 @@ class Expression:
                 part = self._condition(operand)
                 return lambda values: np.logical_not(part(values))
             case ast.Compare():
-                links = itertools.starmap(self._comparison, _links(node))
-                return _joined(np.logical_and, [*map(_for_every_element, links)])
+                tests = itertools.starmap(self._comparison, links(node))
+                return self._if_on(node, [*map(_for_every_element, tests)])
             case ast.Name() | ast.Subscript() if self._is_flag(node):
                 flag = self._number(node)
-                return _for_every_element(lambda values: flag(values).number != 0)
+                return self._if_on(node, [_for_every_element(lambda v: flag(v).number != 0)])
         self._number(node)
         raise ValueError(f"{ast.unparse(node)} is no comparison; write one, such as ... <= 0")
+
+    def _if_on(self, node: ast.expr, tests: list[Test]) -> Test:
+        for name in self._variables_in(node):
+            if self._space.variables[name].when is not None:
+                tests.append(functools.partial(_is_on, name))
+        return _joined(np.logical_and, tests)
 
     def _comparison(self, left: ast.expr, op: ast.cmpop, right: ast.expr) -> Test:
         """Element by element."""
@@ -178,8 +176,8 @@ class Expression:
             case ast.Constant(int() | float() as number):
                 constant = Value(np.full((1, 1), float(number)))
                 return lambda values: constant
-            case ast.Name(word) if word in _CONSTANTS and word not in self._names:
-                return self._number(ast.Constant(_CONSTANTS[word]))
+            case ast.Name(word) if word in CONSTANTS and word not in self._names:
+                return self._number(ast.Constant(CONSTANTS[word]))
             case ast.Name() | ast.Subscript():
                 name, part = self._variable(node)
                 if not self._space.variables[name].is_numeric:
@@ -197,9 +195,7 @@ class Expression:
                 return lambda values: arithmetic.negative(a(values))
             case ast.Compare():
                 self.counts = True
-                holds = _joined(
-                    np.logical_and, [*itertools.starmap(self._comparison, _links(node))]
-                )
+                holds = _joined(np.logical_and, [*itertools.starmap(self._comparison, links(node))])
                 return lambda values: Value(holds(values).astype(float))
             case ast.Call(ast.Name(function), [argument], []) if function in _EACH:
                 a = self._number(argument)
@@ -220,7 +216,7 @@ class Expression:
                 return self._degree(left) + 2 * self._degree(right)
             case ast.UnaryOp(_, operand):
                 return self._degree(operand)
-            case ast.Call(ast.Name("sum"), arguments):
+            case ast.Call(ast.Name("sum" | "mean"), arguments):
                 return max(map(self._degree, arguments))
             case ast.Constant(str()):
                 return 2
@@ -232,7 +228,7 @@ class Expression:
 
     def _variables_in(self, node: ast.expr) -> set[str]:
         words = (ast.unparse(e) for e in ast.walk(node) if isinstance(e, ast.Name | ast.Subscript))
-        return {self._names[word] for word in words if word in self._names} & self._used
+        return {self._names[word] for word in words if word in self._names} & self.used
 
     def _variable(self, node: ast.expr) -> tuple[str, slice]:
         """Its name, and which of its elements."""
@@ -241,7 +237,7 @@ class Expression:
                 if word not in self._names:
                     near = look_up(word, self._names, "variable")
                     raise ValueError(f"unknown variable {word!r}; did you mean {near!r}?")
-                self._used.add(self._names[word])
+                self.used.add(self._names[word])
                 return self._names[word], slice(None)
             case ast.Subscript(ast.Name() as array, index):
                 if (label := ast.unparse(node)) in self._names:  # as `wrap` names variables
@@ -250,10 +246,10 @@ class Expression:
                 places = range(self._space.variables[name].size or 0)
                 if isinstance(index, ast.Slice) and index.step is None:
                     part = slice(
-                        *(_index(end) if end else None for end in (index.lower, index.upper))
+                        *(whole_number(end) if end else None for end in (index.lower, index.upper))
                     )
                 else:
-                    part = slice(_index(index), _index(index) + 1 or None)
+                    part = slice(whole_number(index), whole_number(index) + 1 or None)
                 if not places[part]:
                     raise ValueError(
                         f"there is no {label}: {name} has {len(places) or 'no'} elements"
@@ -272,7 +268,24 @@ class Expression:
         return variable.decode(variable.middle()).dtype == bool
 
 
-def _links(chain: ast.Compare) -> Iterator[tuple[ast.expr, ast.cmpop, ast.expr]]:
+@contextlib.contextmanager
+def parsed(text: str) -> Iterator[ast.expr]:
+    """The text's tree. Text that is too deep for it, or for the work on it, is a ValueError."""
+    source = " ".join(
+        text.replace("≤", "<=").replace("≥", ">=").replace("\u2212", "-").splitlines()
+    )
+    try:
+        if len(source) > MAX_LENGTH:
+            raise ValueError(f"it is longer than {MAX_LENGTH:,} characters")
+        yield ast.parse(source.replace("\u00a0", " ").strip(), mode="eval").body
+    except SyntaxError as error:
+        advice = "; compare with ==" * ("=" in source and not set(source) & set("<>!"))
+        raise ValueError(f"{error.msg}{advice}") from None
+    except (RecursionError, MemoryError, OverflowError):
+        raise ValueError("it is nested too deeply, or holds too large a number") from None
+
+
+def links(chain: ast.Compare) -> Iterator[tuple[ast.expr, ast.cmpop, ast.expr]]:
     return zip([chain.left, *chain.comparators], chain.ops, chain.comparators, strict=False)
 
 
@@ -280,11 +293,15 @@ def _joined(join: np.ufunc, parts: list[Test]) -> Test:
     return lambda values: functools.reduce(join, (part(values) for part in parts))
 
 
+def _is_on(name: str, values: Values) -> Any:
+    return values.get((name, "on"), True)
+
+
 def _for_every_element(test: Test) -> Test:
     return lambda values: test(values).all(axis=1, keepdims=True)
 
 
-def _index(node: ast.expr) -> int:
+def whole_number(node: ast.expr) -> int:
     match node:
         case ast.Constant(int() as value):
             return value

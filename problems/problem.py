@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from problems.cases import Cases
 from problems.programs.command import Command
 from problems.rules import Repair, Rule, Rules
 from problems.schema import Schema
@@ -27,6 +28,11 @@ class Problem:
     that breaks one of the `rules` is never evaluated: each is text such as "inner < outer", or a
     function of the variables that it names. `repair` takes one design as a dict, before the rules
     do, and returns the one to evaluate and store.
+
+    With `outputs`, the function returns those, and each is a number or a list. `derived` has
+    formulas over them. An objective is then the name of an output, a formula or a variable, and a
+    constraint is a name or a comparison. With `cases`, the function is called for each, with that
+    case's values as further arguments, and an objective or a constraint counts at its worst.
     """
 
     def __init__(
@@ -41,16 +47,24 @@ class Problem:
         extras: Sequence[str] = (),
         rules: Sequence[Rule] = (),
         repair: Repair | None = None,
+        outputs: Sequence[str] | None = None,
+        derived: Mapping[str, str] | None = None,
+        cases: Cases | None = None,
     ) -> None:
-        self.schema = Schema(variables, objectives, constraints, vectorized, extras)
+        self.schema = Schema(
+            variables, objectives, constraints, vectorized, extras, outputs, derived, cases
+        )
+        structure = self.schema.structure
         if not isinstance(noisy, bool):
             raise ValueError(f"noisy must be True or False, not {noisy!r}")
         precision = None
         if isinstance(function, Command):
+            if vectorized:
+                raise ValueError("a Command evaluates one design at a time; leave vectorized off")
             function.check_against(self.schema)
             precision = function.precision(self.schema.space)
         else:
-            _check_signature(function, list(variables))
+            _check_signature(function, [*variables, *(structure.parameters if structure else ())])
         self.function = function
         self.inputs = function.digests() if isinstance(function, Command) else {}
         self.variables = self.schema.space.variables
@@ -58,16 +72,22 @@ class Problem:
         self.constraints = self.schema.constraints
         self.vectorized = vectorized
         self.noisy = noisy
-        self.extras, self.rules, self.repair = self.schema.extras, rules, repair
+        self.extras, self.rules, self.repair = list(extras), rules, repair
+        self.outputs, self.derived, self.cases = outputs, derived, cases
+        implied = structure.rules if structure else []
         has_rules = repair is not None or not isinstance(rules, list | tuple) or len(rules) > 0
         self.checked_rules = (
-            Rules(self.schema.space, rules, repair, precision) if has_rules or precision else None
+            Rules(self.schema.space, rules, repair, precision, implied)
+            if has_rules or precision or implied or self.schema.space.conditions
+            else None
         )
-        for name in [each for each in self.constraints if _COMPARISON.search(each)][:1]:
+        for name in [each for each in self.constraints if _COMPARISON.search(each)][
+            : outputs is None
+        ]:
             log.warning(
                 f"The constraint {name!r} is only a name here: the function must return a number "
-                "under that name, which is met when it is at most 0. A limit on the variables "
-                "alone belongs in rules."
+                "under that name, which is met when it is at most 0. To have it "
+                "computed, list what the function returns in outputs."
             )
 
     def __repr__(self) -> str:

@@ -1,7 +1,6 @@
 """Rows of values from a CSV file, a list of dicts, a dict of columns or a DataFrame."""
 
 import contextlib
-import logging
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,8 +17,6 @@ from problems.tables import BLOCK_CELLS, Table
 from problems.text import loose
 from problems.variables import OutOfRange, Variable, storable
 
-MOST_NOTES = 20
-log = logging.getLogger("islands")
 _ABSENT = object()
 
 
@@ -55,7 +52,7 @@ class Record:
 
     def genes(self, space: Space) -> list[float]:
         """A `Gap`, an `OutOfRange` or another ValueError names the place."""
-        genes = []
+        genes, gaps = list[float](), dict[str, Gap]()
         for name, variable in space.variables.items():
             labels = space.labels(name)
             label = name
@@ -72,7 +69,15 @@ class Record:
             except ValueError as error:
                 kind = type(error) if isinstance(error, Gap | OutOfRange) else ValueError
                 shown = label if self.numbers else name
-                raise kind(f"{self.place}, variable {shown!r}: {error}") from None
+                located = kind(f"{self.place}, variable {shown!r}: {error}")
+                if not isinstance(located, Gap) or variable.when is None or not space.conditions:
+                    raise located from None
+                gaps[name] = located
+                genes += space.conditions.lowest[0, space.spans[name]].tolist()
+        off = space.conditions.off(np.array([genes]))[0] if space.conditions and gaps else None
+        for name, gap in gaps.items():  # only a variable that is off may have no value
+            if off is None or not off[space.spans[name].start]:
+                raise gap
         return genes
 
 
@@ -200,11 +205,7 @@ class Records:
         for lines, columns in self._table.blocks():
             yield Block(lines, columns, self.source, self._numbers, first_row)
             first_row += len(lines)
-        notes = [f"passed over {what} in line {n}" for n, what in self._table.passed_over.items()]
-        notes += [f"in {name!r}, read {how}" for (name, _), how in self._numbers.notes.items()]
-        if notes:
-            more = f"; and {len(notes) - MOST_NOTES:,} more" if len(notes) > MOST_NOTES else ""
-            log.warning(f"{self.source}: {'; '.join(notes[:MOST_NOTES])}{more}.")
+        self._table.announce(self._numbers)
 
 
 def _options(space: Space) -> dict[str, frozenset[str]]:
@@ -217,11 +218,11 @@ def _options(space: Space) -> dict[str, frozenset[str]]:
 
 def _surveyed(table: Table, space: Space) -> Numbers:
     numbers, text = Numbers(table.delimiter), set()
-    for (label, variable), ends in zip(space.columns(), space.values(space.corners()), strict=True):
+    for (label, variable), genes in zip(space.columns(), space.corners().T, strict=True):
         if variable.has_labels:
             text.add(label)
         else:
-            numbers.ranges[label] = ends[0], ends[1]
+            numbers.ranges[label] = tuple(variable.decode(genes).tolist())
     for _, columns in table.blocks():
         for name in columns.keys() - text:
             numbers.survey(name, columns[name])

@@ -24,7 +24,10 @@ Sampler = Callable[[int, np.random.Generator], Floats]
 
 
 class Rules:
-    """`examples` are designs that pass. They are found now, so that hopeless rules are refused."""
+    """`examples` are designs that pass. They are found now, so that hopeless rules are refused.
+
+    `implied` rules follow from the rest of the problem, and so are not stored as rules.
+    """
 
     def __init__(
         self,
@@ -32,14 +35,15 @@ class Rules:
         rules: Sequence[Rule],
         repair: Repair | None,
         precision: Precision | None = None,
+        implied: Sequence[str] = (),
     ) -> None:
         if not isinstance(rules, list | tuple):
             raise ValueError(f"rules must be a list of texts or functions, not {rules!r}")
         if repair is not None:
             _check_repair(repair)
-        self._space, self._given, self._repair = space, list(rules), repair
+        self._space, self._given, self._repair = space, [*rules, *implied], repair
         self.precision = precision
-        self.names = [rule if isinstance(rule, str) else _name(rule) for rule in rules]
+        self.names = [rule if isinstance(rule, str) else _name(rule) for rule in self._given]
         self.is_text = not self.functions
         self.texts = [rule for rule in rules if isinstance(rule, str)]
         self.function_names = [_name(each) for each in rules if callable(each)]
@@ -74,10 +78,14 @@ class Rules:
 
     def repaired(self, genes: Floats) -> Floats:
         """Rounded last, so that the rules judge the numbers that a program will read."""
+        if self._repair is not None and self._space.conditions:
+            genes = self._space.conditions.settled(genes)
         return self.rounded(self._by_repair(genes))
 
     def rounded(self, genes: Floats) -> Floats:
-        return genes if self.precision is None else self.precision.rounded(genes)
+        """As the function will see them."""
+        genes = genes if self.precision is None else self.precision.rounded(genes)
+        return self._space.conditions.settled(genes) if self._space.conditions else genes
 
     def _by_repair(self, genes: Floats) -> Floats:
         if self._repair is None or not len(genes):

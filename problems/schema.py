@@ -1,18 +1,25 @@
 """All that is known of a problem without its code, which is what a run folder stores."""
 
+import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from problems.cases import Cases
+from problems.conditions import Conditions
 from problems.scoring import Scoring
 from problems.space import Space
+from problems.structure import Structure
 from problems.variables import KINDS, Variable
 
 MAX_OBJECTIVES = 30
 
 
 class Schema:
-    """The variables, the objectives with their directions, and the constraints."""
+    """The variables, the objectives with their directions, and the constraints.
+
+    With a `structure`, a design takes a call for each case, and those give its `outputs`.
+    """
 
     def __init__(
         self,
@@ -21,8 +28,13 @@ class Schema:
         constraints: Sequence[str],
         vectorized: bool,
         extras: Sequence[str] = (),
+        outputs: Sequence[str] | None = None,
+        derived: Mapping[str, str] | None = None,
+        cases: Cases | None = None,
     ) -> None:
         self.space = Space(variables)
+        if any(each.when is not None for each in variables.values()):
+            self.space.conditions = Conditions(self.space)
         if not isinstance(objectives, Mapping) or not 1 <= len(objectives) <= MAX_OBJECTIVES:
             raise ValueError(
                 f"objectives must be a dict of 1 to {MAX_OBJECTIVES} names, like {{'mass': 'min'}}"
@@ -38,7 +50,16 @@ class Schema:
         self.objectives = dict(objectives)
         self.constraints = list(constraints)
         self.vectorized = vectorized
-        self.extras = list(extras)
+        self.extras, self.structure = list(extras), None
+        self.layout: dict[str, Any] = {}
+        if outputs is not None and extras:
+            raise ValueError("with outputs, every output is kept; list the extras among them")
+        if outputs is None and derived:
+            raise ValueError("derived needs outputs: the names of what the function returns")
+        if outputs is not None or cases is not None:
+            raw = [*objectives, *constraints, *extras] if outputs is None else outputs
+            self.structure = Structure(self.space, objectives, constraints, raw, derived, cases)
+            self.extras, self.vectorized = [], False  # its calls are made one at a time
         self.scoring = Scoring(self.objectives, self.constraints, self.extras)
         self.outputs, self.signs = self.scoring.outputs, self.scoring.signs
         self._check_names()
@@ -47,7 +68,8 @@ class Schema:
         for name in self.outputs:
             if not isinstance(name, str) or not name:
                 raise ValueError(f"an output's name must be text, not {name!r}")
-        name, uses = Counter(self.labels()).most_common(1)[0]
+        # With a structure, an objective may be a variable.
+        name, uses = Counter(self.outputs if self.structure else self.labels()).most_common(1)[0]
         if uses > 1:
             raise ValueError(
                 f"the name {name!r} is used {uses} times; each variable and "
@@ -65,7 +87,15 @@ class Schema:
             "constraints": self.constraints,
             "vectorized": self.vectorized,
             "extras": self.extras,
-        }
+        } | (self.structure.describe() if self.structure else {})
+
+    def showing(self, layout: dict[str, Any]) -> "Schema":
+        """For a result: `layout` has each output's and formula's labels, in its own shape."""
+        view, labels = copy.copy(self), (e for each in layout.values() for e in each.flat)
+        view.layout, view.extras = layout, [str(e) for e in labels if e not in self.outputs]
+        view.scoring = Scoring(self.objectives, self.constraints, view.extras)
+        view.outputs = view.scoring.outputs
+        return view
 
     @classmethod
     def restore(cls, described: Mapping[str, Any]) -> "Schema":

@@ -1,15 +1,25 @@
 """A problem's variables laid out as the columns of one gene matrix."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.arrays import Floats
+from problems.arrays import Flags, Floats
 from problems.variables import Variable
 
 MAX_GENES = 100_000
+
+
+class Switches(Protocol):
+    """Which variables are off. `Conditions` does that, and needs a space to be made."""
+
+    lowest: Floats
+
+    def off(self, genes: Floats) -> Flags: ...
+
+    def settled(self, genes: Floats) -> Floats: ...
 
 
 class Space:
@@ -40,6 +50,7 @@ class Space:
             [[e.is_continuous and not e.needs_snapping] * (e.size or 1) for e, _ in spans]
         )
         self.continuous = np.flatnonzero(free & (self.high > self.low))  # genes that vary freely
+        self.conditions: Switches | None = None
         self._columns: list[tuple[str, Variable]] = []
         self._snapped = [(variable, span) for variable, span in spans if variable.needs_snapping]
 
@@ -142,7 +153,8 @@ class Space:
 
     def cells(self, genes: Floats) -> list[list[Any]]:
         """Like `values`, but a choice that is no number is given by its label."""
-        return [each.cells(genes[:, place]) for place, (_, each) in enumerate(self.columns())]
+        columns = [each.cells(genes[:, place]) for place, (_, each) in enumerate(self.columns())]
+        return self._without_off(columns, genes)
 
     def plain(self, genes: Floats) -> list[dict[str, Any]]:
         """Each design as plain data, for messages and JSON."""
@@ -150,12 +162,20 @@ class Space:
         return [{name: row[place] for name, place in self.places.items()} for row in rows]
 
     def values(self, genes: Floats) -> list[list[Any]]:
-        """A list of the user's values per gene, in the order of `columns`."""
-        return [
+        """The user's values for each gene, in the order of `columns`. One that is off is None."""
+        columns = [
             column
             for values in self.decode(genes).values()
             for column in (values[None] if values.ndim == 1 else values.T).tolist()
         ]
+        return self._without_off(columns, genes)
+
+    def _without_off(self, columns: list[list[Any]], genes: Floats) -> list[list[Any]]:
+        for row, place in (
+            np.argwhere(self.conditions.off(genes)).tolist() if self.conditions else ()
+        ):
+            columns[place][row] = None
+        return columns
 
 
 def _check(name: str, variable: Variable, room: int, limit: int) -> None:

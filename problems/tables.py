@@ -2,16 +2,18 @@
 
 import csv
 import io
+import logging
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from problems.cells import FAILED, PENDING, from_cell, is_blank
+from problems.cells import FAILED, PENDING, Numbers, from_cell, is_blank
 from problems.text import loose, read_text
 
 MAX_TABLE_MB = 256
-BLOCK_CELLS = 100_000
+BLOCK_CELLS, MOST_NOTES = 100_000, 20
+log = logging.getLogger("islands")
 _TITLE_LINES = 20
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
 _SUMMARY = re.compile(r"(?:grand |sub-?)?totals?:?|(?:sum|average|avg|mean|median):?")
@@ -38,7 +40,7 @@ class Table:
         path: str | os.PathLike[str],
         wanted: Sequence[str],
         optional: Sequence[str],
-        options: Mapping[str, Collection[str]],
+        options: Mapping[str, Container[str]],
     ) -> None:
         self._path, self._options = path, options
         self._text = read_text(path, MAX_TABLE_MB, keep_line_ends=True)
@@ -72,6 +74,14 @@ class Table:
         if not found:
             raise ValueError(f"{self._path} has no rows under its header")
         yield self._block(lines, rows)
+
+    def announce(self, numbers: Numbers) -> None:
+        """Say what was passed over, or not read to the letter."""
+        notes = [f"passed over {what} in line {line}" for line, what in self.passed_over.items()]
+        notes += [f"in {name!r}, read {how}" for (name, _), how in numbers.notes.items()]
+        if notes:
+            more = f"; and {len(notes) - MOST_NOTES:,} more" if len(notes) > MOST_NOTES else ""
+            log.warning(f"{self._path}: {'; '.join(notes[:MOST_NOTES])}{more}.")
 
     def _block(self, lines: list[int], rows: list[list[str]]) -> Rows:
         columns: dict[str, Sequence[str]] = {}

@@ -51,7 +51,8 @@ class Simulation:
         self.state, self.evaluator = RunState(plan), Evaluator(problem)
         self.entries, self.evaluated, self.messages = [], [], 0
         self.scheduler = new_scheduler(self.state, self._record)
-        self.loops = {spec.name: IslandLoop(spec) for spec in plan.island_specs(self.state.budget)}
+        specs = self.state.island_specs()
+        self.loops = {spec.name: IslandLoop(spec, problem.checked_rules) for spec in specs}
         self.now, self._events, self._order = 0.0, [], itertools.count()
         self.driver_seconds = self._driver_free_at = 0.0
         self._calls, self.hosts, self._unfinished = [], {}, set(self.loops)
@@ -88,7 +89,7 @@ class Simulation:
 
     def _record(self, entry):
         self.entries.append(entry)
-        self.state.record(entry)
+        return [each.entry for each in self.state.record(entry)]
 
     def _decide(self):
         for decision in self.scheduler.decide(self.now):

@@ -147,8 +147,12 @@ def pooled_scorer(nadir: Any, fronts: list[np.ndarray]) -> Callable[[np.ndarray]
     pool = np.vstack(fronts)
     width = pool.shape[1]
     ideal = np.zeros(width)
+    if not len(pool):
+        return lambda front: 0.0
     if nadir is None:
         best = pool[non_dominated(pool)]
         ideal, nadir = best.min(axis=0), best.max(axis=0)
+        # One design may dominate all others, and the box must still have a size.
+        nadir = np.where(nadir > ideal, nadir, np.maximum(pool.max(axis=0), ideal + 1e-9))
     volume = islands.indicators.hypervolume if width <= 4 else estimated_hypervolume
     return lambda front: volume((front - ideal) / (nadir - ideal) / 1.1, np.ones(width))

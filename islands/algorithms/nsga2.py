@@ -64,8 +64,10 @@ class NSGA2Search(EvolutionarySearch[NSGA2]):
         by_tournament = options.mating == "tournament" and not self.layout.rounds
         self._breeding = self.variation.kernel_arguments if by_tournament else None
         self._best = best_of_two if len(task.columns) == 2 else best_of_many
-        self._only_objectives = self._columns is None and (
-            len(task.schema.outputs) == len(task.columns) > 1
+        self._only_objectives = (
+            self._columns is None
+            and task.goals is None
+            and (len(task.schema.outputs) == len(task.columns) > 1)
         )
 
     def ask(self, count: int, rng: np.random.Generator) -> Floats:

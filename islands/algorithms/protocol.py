@@ -44,6 +44,7 @@ class Task(NamedTuple):
     noisy: bool = False
     thinking: Thinking = Thinking()
     rules: Rules | None = None
+    goals: Floats | None = None  # for all objectives: minimised, and infinite where there is none
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)

@@ -11,16 +11,20 @@ from typing import Any
 import numpy as np
 
 from islands import api
+from islands.core.batch import Batch
 from islands.core.notices import log
 from islands.evaluation.evaluator import Evaluator
 from islands.evaluation.shipping import pack_problem
 from islands.run.plan import Plan
 from islands.storage.folder import holds_run
+from problems.arrays import Floats
 from problems.failure import Failure
 from problems.problem import Problem
 from problems.programs.command import STREAM, Attempt, Command
 from problems.programs.inputs import write_file
 from problems.reading.found import quoted
+from problems.schema import Schema
+from problems.structure import Assessment, Structure
 
 MAX_LINES_SHOWN, MAX_MATCHES_SHOWN = 200, 20
 
@@ -36,25 +40,44 @@ def check(options: dict[str, Any]) -> bool:
     genes = start[:1] if len(start) else genes
     print("Design")
     for name, value in schema.space.plain(genes)[0].items():
-        print(f"  {name} = {value}")
+        print(f"  {name} is off" if value is None else f"  {name} = {value}")
     for group in options.get("workers", [])[:1]:
         os.environ.update(group.env or {})
     with contextlib.closing(Evaluator(problem, options.get("timeout"))) as evaluator:
         evaluator.keep = "failed"
         evaluator.prepare()
-        batch = next(evaluator.run(genes))
+        if (structure := schema.structure) is None:
+            return not _call(evaluator, genes).failures
+        results = {}
+        for place, case in enumerate(structure.cases):
+            if structure.has_cases:
+                values = (f"{name} = {value}" for name, value in structure.cases[case].items())
+                print(f"\nCase {case}: {', '.join(values)}")
+            batch = _call(evaluator, np.hstack([genes, [[0, place]]]))
+            if batch.failures:
+                return False
+            results[case] = batch.measured[0]
+            if misfit := structure.misfit(results[case], next(iter(results.values()))):
+                print(_failure(misfit))
+                return False
+    return _judge(structure.assess(genes[0], results), schema, structure)
+
+
+def _call(evaluator: Evaluator, genes: Floats) -> Batch:
+    batch, schema = next(evaluator.run(genes)), evaluator.problem.schema
     attempt, failure = evaluator.last_attempt, batch.failures.get(0)
-    if attempt is not None and isinstance(problem.function, Command):
-        print(*_inputs(attempt, problem.function), sep="\n")
-    if failure is None or failure.reason == "non_finite":
+    command, structure = evaluator.problem.function, schema.structure
+    if attempt is not None and isinstance(command, Command):
+        print(*_inputs(attempt, command), sep="\n")
+    if failure is None or (failure.reason == "non_finite" and not structure):
         print(f"\nOutputs, after {batch.calls[0][1]:.3g} s")
-        for place, name in enumerate(schema.outputs):
-            value = batch.outputs[0, place]
-            verdict = " (met)" if value <= 0 else " (not met)" if np.isfinite(value) else ""
+        values = batch.measured.get(0) or dict(zip(schema.outputs, batch.outputs[0], strict=True))
+        for place, (name, value) in enumerate(list(values.items())[:MAX_LINES_SHOWN]):
+            verdict = _verdict(value) if name in schema.constraints and not structure else ""
             source = f"    read from {quoted(attempt.outputs[place].line)}" if attempt else ""
-            print(f"  {name} = {value}{verdict * (name in schema.constraints)}{source}")
-    if attempt is not None and isinstance(problem.function, Command):
-        for line in _matches(attempt, problem.function, schema.outputs):
+            print(f"  {name} = {value}{verdict}{source}")
+    if attempt is not None and isinstance(command, Command):
+        for line in _matches(attempt, command, structure.outputs if structure else schema.outputs):
             print(line)
     if failure is not None:
         print(_failure(failure))
@@ -63,7 +86,25 @@ def check(options: dict[str, Any]) -> bool:
         for name, (content, mode) in folder.files.items():
             write_file(kept / name, content, mode)
         print(f"\nIts folder is kept: {kept}")
-    return failure is None
+    return batch
+
+
+def _judge(assessment: Assessment, schema: Schema, structure: Structure) -> bool:
+    if structure.derived:
+        print("\nFormulas")
+    for name in structure.derived:
+        print(f"  {name} = {assessment.values[name].shown().tolist()!s:.2000}")
+    print("\nObjectives and constraints, each at its worst")
+    for name, value in zip(schema.outputs, assessment.outputs, strict=True):
+        is_limit = name in schema.constraints
+        print(f"  {name}: {value}{_verdict(value)}" if is_limit else f"  {name} = {value}")
+    if assessment.failure:
+        print(_failure(assessment.failure))
+    return assessment.failure is None
+
+
+def _verdict(excess: float) -> str:
+    return " (met)" if excess <= 0 else " (not met)" if np.isfinite(excess) else ""
 
 
 def _plan(options: dict[str, Any]) -> Plan:

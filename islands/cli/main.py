@@ -174,7 +174,7 @@ def export(
     if exports.write_evaluations(target / exports.EVALUATIONS, result):
         print(f"Wrote {target / exports.EVALUATIONS}")
     else:
-        print("A long run of a vectorised function lists only its start, so there is no evaluations.csv.")
+        print("A long vectorised run lists only its start, so there is no evaluations.csv.")
 
 
 @app.command()

@@ -48,8 +48,11 @@ TOPOLOGIES: dict[str, Callable[..., Any]] = {
     "custom": Topology,
 }
 _COMMAND_KEYS = ("files", "templates", "input", "output", "markers", "read", "keep")
-_STATEMENT_KEYS = ("variables", "objectives", "constraints", "extras", "rules", "repair", "noisy")
-_PROBLEM_KEYS = {"python": [], "command": [*_COMMAND_KEYS, *_STATEMENT_KEYS]}
+STATEMENT_KEYS = (
+    *("variables", "objectives", "constraints", "extras", "rules", "repair", "noisy"),
+    *("outputs", "derived", "cases"),
+)
+_PROBLEM_KEYS = {"python": [], "command": [*_COMMAND_KEYS, *STATEMENT_KEYS]}
 # TOML's strings and comments, or else an unusual space from a word processor or a web page.
 _ODD_SPACE = re.compile(
     r'("""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|\'{3}[\s\S]*?\'{3}|\'[^\'\n]*\'|#.*)|[^\S \t\n]|\u200b'
@@ -115,7 +118,7 @@ def _problem(base: Path, needs_function: bool, table: Any) -> Problem:
     sources = [*_PROBLEM_KEYS, "benchmark"]
     given = [fold(key) for key in as_table(table) if fold(key) in sources]
     if not given and not needs_function:
-        return _stated_problem(base, lambda **variables: None, keyed(table, _STATEMENT_KEYS))
+        return _stated_problem(base, lambda **variables: None, keyed(table, STATEMENT_KEYS))
     if len(given) != 1:
         keyed(table, [*sources, *_PROBLEM_KEYS["command"], "file"])  # perhaps a misspelling
         raise ValueError(
@@ -146,6 +149,7 @@ def _stated_problem(base: Path, function: Any, options: dict[str, Any]) -> Probl
         return [_function(base, e) if re.search(r"\.py:\w+$", e) else e for e in texts]
 
     readers: dict[str, Any] = {"rules": rules, "repair": partial(_function, base)}
+    readers["cases"] = lambda cases: _path(base, cases) if isinstance(cases, str) else cases
     problem: Problem = build(
         Problem,
         options | {"function": function},

@@ -26,6 +26,8 @@ class Archive:
     does not depend on how the designs were batched, or on when somebody looked.
     """
 
+    drops_dominated = True
+
     def __init__(self, schema: Schema, limit: int) -> None:
         self.limit = limit
         self._kept = self.least_violating = Population.empty(schema)
@@ -123,6 +125,8 @@ class NicheArchive(Archive):
 
     A beaten design can still beat another, so all those within `delta` of the best are kept.
     """
+
+    drops_dominated = False
 
     def __init__(self, schema: Schema, limit: int, delta: float, epsilon: float) -> None:
         super().__init__(schema, limit)

@@ -30,6 +30,8 @@ class Batch:
     # Of a program, by row: the unit printed after each output, and the folders to keep.
     units: dict[int, list[str]] = field(default_factory=dict)
     folders: dict[int, Folder] = field(default_factory=dict)
+    # Of a problem with a structure, whose rows here are single calls: the raw outputs by label.
+    measured: dict[int, dict[str, float]] = field(default_factory=dict)
     _designs: Population | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
@@ -76,7 +78,8 @@ class Batch:
         joined, offset = cls(np.concatenate(genes), np.concatenate(outputs), [], {}), 0
         for part in parts:
             joined.calls += part.calls
-            if part.failures or part.units or part.folders:
+            if part.failures or part.units or part.folders or part.measured:
+                joined.measured |= {offset + row: each for row, each in part.measured.items()}
                 joined.failures |= {offset + row: each for row, each in part.failures.items()}
                 joined.units |= {offset + row: each for row, each in part.units.items()}
                 joined.folders |= {offset + row: each for row, each in part.folders.items()}
@@ -100,11 +103,13 @@ class Batch:
 
     def encode(self) -> bytes:
         """For another process, with the folders, which no checkpoint or journal holds."""
-        return pack([self.state(), {row: list(each) for row, each in self.folders.items()}])
+        folders = {row: list(each) for row, each in self.folders.items()}
+        return pack([self.state(), folders, self.measured])
 
     @classmethod
     def decode(cls, packed: bytes) -> "Batch":
-        state, folders = unpack(packed)
+        state, folders, measured = unpack(packed)
         batch = cls.restore(state)
+        batch.measured = measured
         batch.folders = {row: Folder(*each) for row, each in folders.items()}
         return batch

@@ -60,12 +60,12 @@ class Evaluator:
         """A batch after each call, so that no finished evaluation waits for the next."""
         if self._orientation_is_known and len(genes):  # one call, for which a generator is slow
             return iter([self._evaluate(genes, self._schema.space.decode(genes))])
-        return self._first_calls(genes) if self.problem.vectorized else self._call_by_row(genes)
+        return self._first_calls(genes) if self._schema.vectorized else self._call_by_row(genes)
 
     def close(self) -> None:
         self.sandbox.close()
 
-    def attempt(self, genes: Floats, values: dict[str, Any]) -> Floats:
+    def attempt(self, genes: Floats, values: dict[str, Any]) -> Any:
         """The only code in a local run that a signal may interrupt."""
         if self._command is not None:
             return self._run_command(self._command, values)
@@ -75,7 +75,10 @@ class Evaluator:
 
     def _call_by_row(self, genes: Floats) -> Iterator[Batch]:
         for row, values in enumerate(self._schema.space.designs(genes)):
-            yield self._evaluate(genes[row : row + 1], values)
+            one = genes[row : row + 1]
+            yield self._evaluate(
+                one, arguments(self.problem, one) if self._schema.structure else values
+            )
 
     def _first_calls(self, genes: Floats) -> Iterator[Batch]:
         """A square array reads either way, so the first answer that we accept is not square."""
@@ -88,10 +91,15 @@ class Evaluator:
 
     def _evaluate(self, genes: Floats, values: dict[str, Any]) -> Batch:
         began, count, retried = perf_counter(), len(genes), 0
+        structure, measured = self._schema.structure, None
         while True:
             try:
                 outputs = self.attempt(genes, values)
-                failures = self._schema.scoring.failures(outputs)
+                if structure is None:
+                    failures = self._schema.scoring.failures(outputs)
+                else:
+                    measured, outputs = outputs, np.full((1, len(self._schema.outputs)), np.nan)
+                    failures = {0: unusable} if (unusable := structure.unusable(measured)) else {}
                 break
             except Failed as failed:
                 # A process can be killed through no fault of its design.
@@ -102,22 +110,27 @@ class Evaluator:
                 retried += 1
                 values = arguments(self.problem, genes)
         batch = Batch(genes, outputs, [(count, perf_counter() - began)], failures)
+        if measured is not None and not failures:
+            batch.measured[0] = measured
         if self.last_attempt is not None:
             self._add_attempt(batch, self.last_attempt)
         return batch
 
-    def _run_command(self, command: Command, values: dict[str, Any]) -> Floats:
+    def _run_command(self, command: Command, values: dict[str, Any]) -> Any:
         keep: Any = self.keep or ("failed" if self._folders_kept < FIRST_FAILURES else "none")
-        attempt = command.attempt(values, self._schema.outputs, self.timeout, keep)
+        structure = self._schema.structure
+        names = structure.outputs if structure else self._schema.outputs
+        attempt = command.attempt(values, names, self.timeout, keep, structure is not None)
         self.last_attempt = attempt
         if attempt.failed is not None:
             raise attempt.failed
-        return np.array([[found.value for found in attempt.outputs]])
+        numbers = [found.value for found in attempt.outputs]
+        return dict(zip(attempt.labels, numbers, strict=True)) if structure else np.array([numbers])
 
     def _add_attempt(self, batch: Batch, attempt: Attempt) -> None:
         if not batch.failures:
             batch.units[0] = [found.unit for found in attempt.outputs]
-            if self.units is not None:
+            if self.units is not None and not batch.measured:
                 self.units.enforce(batch)
         elif attempt.outputs:
             line = next(f.line for f in attempt.outputs if not abs(f.value) < AS_GOOD_AS_INFINITE)

@@ -51,9 +51,9 @@ class Sandbox:
             self.close()
             raise ValueError(refusal)
 
-    def call(self, genes: Floats, timeout: float | None) -> Floats:
+    def call(self, genes: Floats, timeout: float | None) -> Any:
         self.start()
-        answer: Floats | Failure = self._ask(genes, timeout)
+        answer = self._ask(genes, timeout)
         if isinstance(answer, Failure):
             raise Failed(*answer)
         return answer

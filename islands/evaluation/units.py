@@ -11,12 +11,14 @@ class OutputUnits:
         self._names = names
         self.first: dict[str, str] = {}
 
-    def enforce(self, batch: Batch) -> None:
+    def enforce(self, batch: Batch, names: list[str] | None = None) -> None:
         """Turn the rows that have another unit into failures. 0 is the same in any unit."""
         for row, units in batch.units.items():
             if row in batch.failures:
                 continue
-            for name, value, unit in zip(self._names, batch.outputs[row], units, strict=True):
+            for name, value, unit in zip(
+                names or self._names, batch.outputs[row], units, strict=True
+            ):
                 if value and np.isfinite(value) and self.first.setdefault(name, unit) != unit:
                     now, before = (each or "no unit" for each in (unit, self.first[name]))
                     message = (

@@ -1,6 +1,6 @@
 """Each island's part of a run's limits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from islands.run.island_record import IslandRecord
@@ -14,10 +14,14 @@ class Budget:
     """`quotas` has each island's evaluations, or is None if only time or generations limit them."""
 
     def __init__(
-        self, topology: Topology, settings: Settings, records: dict[str, IslandRecord]
+        self,
+        topology: Topology,
+        settings: Settings,
+        records: dict[str, IslandRecord],
+        begun: Callable[[str], int],
     ) -> None:
         self._islands = {island.name: island for island in topology.islands}
-        self._records, self._settings = records, settings
+        self._records, self._settings, self._begun = records, settings, begun
         self.quotas = self._shared_out()
 
     def change_limits(self, settings: Settings) -> None:
@@ -65,7 +69,7 @@ class Budget:
         """What each island has spent, and its share of what is left."""
         if self._settings.evaluations is None:
             return None
-        spent = {name: record.evaluations for name, record in self._records.items()}
+        spent = {name: each.evaluations + self._begun(name) for name, each in self._records.items()}
         shares = [island.share or 1 for island in self._islands.values()]
         more = split(self._settings.evaluations - sum(spent.values()), shares)
         return {name: spent[name] + extra for name, extra in zip(spent, more, strict=True)}

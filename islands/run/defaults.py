@@ -49,6 +49,12 @@ def with_default_workers(schema: Schema, settings: Settings) -> Settings:
     return settings
 
 
+def with_workers_for_calls(schema: Schema, settings: Settings) -> Settings:
+    """The driver shares out a design's cases, so there an island never evaluates for itself."""
+    lacks_them = schema.structure and settings.runtime == "ray" and not settings.workers
+    return replace(settings, workers=[Workers()]) if lacks_them else settings
+
+
 def revision(plan: Plan, seconds: float, cpus: int) -> tuple[dict[str, Any], str] | None:
     """Changes to a provisional plan, and their words, given the `seconds` that a design takes."""
     settings, (first, *others) = plan.settings, plan.topology.islands

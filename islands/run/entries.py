@@ -21,6 +21,7 @@ class Entry(NamedTuple):
         for_front: False for results that no longer fit the problem.
         trials: The ids. Without, the rows are the next trials in order.
         cases: Each row's case, and `levels` its level of fidelity, if the problem has any.
+        designs: The id of the first call of each row's design, if a design takes several.
         names: The batch's columns, unless they are the problem's outputs. A list has one for each
             element, as in "stress[0]".
         reason: Why they were corrected, skipped or withdrawn.
@@ -35,6 +36,7 @@ class Entry(NamedTuple):
     kind: Kind = "results"
     cases: list[str] | None = None
     levels: list[float] | None = None
+    designs: list[int] | None = None
     names: list[str] | None = None
     reason: str = ""
     time: float = 0.0

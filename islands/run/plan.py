@@ -18,6 +18,7 @@ from islands.run.settings import Broods, Settings
 from islands.search.island import IslandSpec
 from problems.arrays import Floats
 from problems.schema import Schema
+from problems.text import look_up
 from topology.graph import Island, Topology
 from topology.router import Router
 
@@ -87,6 +88,16 @@ class Plan:
         )
 
     @property
+    def goals(self) -> Floats | None:
+        """Minimised, and infinite for an objective that has none."""
+        if not (given := self.settings.goals):
+            return None
+        names, signs = self.schema.objectives, self.schema.signs
+        return np.array(
+            [sign * given.get(n, sign * np.inf) for n, sign in zip(names, signs, strict=True)]
+        )
+
+    @property
     def broods(self) -> Broods | None:
         schedule = self.settings.schedule
         return schedule if isinstance(schedule, Broods) else None
@@ -95,6 +106,11 @@ class Plan:
         settings, schema = self.settings, self.schema
         if settings.reference is not None and len(settings.reference) != len(schema.objectives):
             raise ValueError(f"reference needs a value for each of {list(schema.objectives)}")
+        for name in (settings.goals or {}).keys() - schema.objectives.keys():
+            near = look_up(name, schema.objectives, "objective in goals:")
+            raise ValueError(f"unknown objective in goals: {name!r}; did you mean {near!r}?")
+        if settings.schedule != "async" and schema.structure:
+            raise ValueError("a problem with outputs or cases needs the schedule 'async'")
         if settings.schedule != "async" and not settings.workers:
             raise ValueError("a schedule needs workers to schedule")
         if len(self.start) > (settings.evaluations or len(self.start)):
@@ -136,7 +152,9 @@ class Plan:
 
     def task(self, island: Island, budget: Budget) -> Task:
         total, thinking = budget.total(island.name), self._thinking(budget)
-        return Task(self.schema, self._columns(island), total, self.noisy, thinking)
+        return Task(
+            self.schema, self._columns(island), total, self.noisy, thinking, goals=self.goals
+        )
 
     def new_router(self) -> Router:
         routes = [(route.source, route.target) for route in self.topology.routes]
@@ -167,7 +185,8 @@ class Plan:
 
     def _avoids_repeats(self, island: Island) -> bool:
         """Looking a design up costs about as much as a vectorised function's evaluation."""
-        return not self.noisy and (island.algorithm.avoids_repeats or not self.schema.vectorized)
+        is_worth_it = island.algorithm.avoids_repeats or not self.schema.vectorized
+        return not self.noisy and (is_worth_it or self.schema.space.conditions is not None)
 
     def _columns(self, island: Island) -> tuple[int, ...]:
         names: list[str | int] = list(self.schema.objectives)

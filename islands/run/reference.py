@@ -16,9 +16,12 @@ FEWEST_BELOW, CONSTANT_WITHIN = 5, 1e-3
 
 
 class ReferencePoint:
-    """The user's point; or else one beyond the first feasible designs, that moves outwards only."""
+    """The user's point or goals; or else beyond the first feasible designs. It only moves out."""
 
-    def __init__(self, schema: Schema, given: list[float] | None) -> None:
+    def __init__(self, schema: Schema, given: list[float] | None, goals: Floats | None) -> None:
+        self._goals = np.full(len(schema.objectives), np.inf) if goals is None else goals
+        if np.isfinite(self._goals).all():
+            given = (self._goals * schema.signs).tolist()
         self._schema, self._given = schema, given is not None
         self.point = given  # in the user's signs
         self.first_values: Floats = np.empty((0, len(schema.objectives)))
@@ -40,7 +43,8 @@ class ReferencePoint:
             worst = np.array([each.max() for each in columns])
             width = worst - [each.min() for each in columns]
             margin = MARGIN * np.where(width > 0, width, np.maximum(np.abs(worst), 1))
-            self.point = ((worst + margin) * self._schema.signs).tolist()
+            point = np.where(np.isfinite(self._goals), self._goals, worst + margin)
+            self.point = (point * self._schema.signs).tolist()
             self.first_values = self.first_values[:0]
 
     def cover(self, front: Floats) -> None:
@@ -48,7 +52,7 @@ class ReferencePoint:
         if self.point is None or self._given or not len(front):
             return
         point = self._schema.signs * self.point
-        for index in np.flatnonzero(front.max(axis=0) >= point).tolist():
+        for index in np.flatnonzero((front.max(axis=0) >= point) & np.isinf(self._goals)).tolist():
             values = np.append(front[:, index], point[index])
             column = self._ordinary(index, values, abs(point[index]))
             least, worst = column.min(), column[:-1].max(initial=-np.inf)

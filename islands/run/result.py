@@ -11,6 +11,7 @@ from islands.core.notices import log
 from islands.core.population import Population, without_nan
 from islands.operators.ranking.pareto import scaled
 from islands.operators.ranking.sorting import lexicographic_order
+from islands.run.design_table import as_measured, by_design
 from islands.run.entries import Event
 from islands.run.limits import within
 from islands.run.plan import Plan
@@ -44,6 +45,14 @@ class Designs:
         self.objectives: Floats = designs.objectives * schema.signs
         self.constraints: Floats = designs.constraints
         self.extras: dict[str, Floats] = dict(zip(schema.extras, designs.extras.T, strict=True))
+        if schema.layout:
+            outputs, places = designs.outputs(schema), {n: i for i, n in enumerate(schema.outputs)}
+            self.extras = {
+                name: outputs[:, [places[e] for e in labels.flat]].reshape(
+                    designs.size, *labels.shape
+                )
+                for name, labels in schema.layout.items()
+            }
 
     def __len__(self) -> int:
         return self._designs.size
@@ -124,27 +133,34 @@ class Result(Designs):
     def __init__(self, state: RunState, events: Callable[[], Iterable[Event]] = list) -> None:
         self._events = events
         schema, front = state.plan.schema, state.archive.front()[0]
-        super().__init__(schema, front.take(lexicographic_order(front.objectives)))
         self._state = state
+        self._table = table = by_design(Trials.of(events(), schema)) if schema.structure else None
+
+        def shown(designs: Population) -> tuple[Schema, Population]:
+            return (
+                (schema, designs) if table is None else (table.schema, as_measured(designs, table))
+            )
+
+        super().__init__(*shown(front.take(lexicographic_order(front.objectives))))
         self.status = state.status
         self.evaluations = state.evaluations
         self.failures = state.failures.total
-        self.least_violating = Designs(schema, state.archive.least_violating)
+        self.least_violating = Designs(*shown(state.archive.least_violating))
         self.populations = {
-            name: Designs(schema, each.population(schema)) for name, each in state.islands.items()
+            name: Designs(*shown(each.population(schema))) for name, each in state.islands.items()
         }
 
     @cached_property
     def history(self) -> Designs:
         """Every evaluation, in order. One that failed has NaN for all its outputs."""
-        trials = trials_of(self).evaluated()
+        trials = trials_of(self).evaluated() if self._table is None else self._table
         if len(trials) < self.evaluations:
             plan = self._state.plan
             raise ValueError(
                 f"the history of this run's {self.evaluations:,} evaluations was not kept. Over "
                 f"{plan.most_held:,}, that needs output=, and a function that is not vectorised"
             )
-        return Designs(self.schema, trials.designs().between(0, self.evaluations))
+        return Designs(trials.schema, trials.designs().between(0, self.evaluations))
 
     def importance(self) -> dict[str, dict[str, float]]:
         """Each variable's share in how much each objective varies over the whole space.
@@ -162,6 +178,10 @@ class Result(Designs):
 
     def _sample(self, count: int) -> Trials:
         """The known designs, and up to `count` evaluations that are evenly spread over the run."""
+        if (table := self._table) is not None:
+            return table.take(
+                np.linspace(0, len(table) - 1, min(count, len(table))).astype(np.int64)
+            )
         last = max(self.evaluations, self._state.last_trial)
         wanted = np.linspace(1, last, min(count, last)).round().astype(np.int64)
         return Trials.of(self._events() if count else (), self.schema, wanted).measured()
@@ -191,10 +211,15 @@ def knee_row(designs: Designs) -> int | None:
 
 def columns_of(designs: Designs, labels: bool = True) -> dict[str, list[Any]]:
     """The table, by column."""
-    outputs = designs._designs.outputs(designs.schema).T.tolist()
+    outputs = outputs_of(designs).T.tolist()
     space = designs.schema.space
     columns = (space.cells if labels else space.values)(designs._designs.genes) + outputs
     return dict(zip(designs.schema.labels(), columns, strict=True))
+
+
+def outputs_of(designs: Designs) -> Floats:
+    """A column for each of its schema's outputs."""
+    return designs._designs.outputs(designs.schema)
 
 
 def take(designs: Designs, rows: Sequence[int]) -> Designs:
@@ -217,7 +242,7 @@ def plan_of(result: Result) -> Plan:
 
 
 def trials_of(result: Result) -> Trials:
-    return Trials.of(result._events(), result.schema)
+    return Trials.of(result._events(), result._state.plan.schema)
 
 
 def sampled_history(result: Result, count: int) -> Designs:
@@ -227,7 +252,7 @@ def sampled_history(result: Result, count: int) -> Designs:
 
 def all_designs(result: Result) -> list[Designs]:
     """All that a later run can learn from this one."""
-    trials = trials_of(result).measured()
+    trials = trials_of(result).measured() if result._table is None else result._table
     if len(trials.evaluated()) >= result.evaluations:
         return [Designs(result.schema, trials.designs())]
     known = Designs(result.schema, trials.take(trials.ids < 0).designs())

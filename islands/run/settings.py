@@ -66,6 +66,7 @@ class Settings:
     give_up_after: Count | None = None
     archive: Count = 10_000
     reference: list[float] | None = None
+    goals: dict[str, float] | None = None
     name: Name | None = None
     metrics_port: Annotated[int, Field(ge=1, le=65535)] | None = None
     metrics_host: Name = "127.0.0.1"
@@ -81,6 +82,8 @@ class Settings:
         if self.runtime == "local" and (self.workers or self.address):
             given = "workers need" if self.workers else "an address needs"
             raise ValueError(f"{given} runtime='ray'; 'local' runs in this one process")
+        if self.goals and self.reference is not None:
+            raise ValueError("goals fix the reference point, so give goals or reference, not both")
         if self.linger and self.metrics_port is None:
             raise ValueError("linger keeps the metrics server up, so it needs metrics_port")
         if len(self.groups()) < len(self.workers or []):

@@ -7,6 +7,7 @@ import numpy as np
 
 from islands.core.batch import Batch
 from islands.evaluation.units import OutputUnits
+from islands.run.assembly import Assembly, Closed
 from islands.run.budget import Budget
 from islands.run.entries import Entry
 from islands.run.failures import FailureLog
@@ -15,6 +16,7 @@ from islands.run.plan import Plan
 from islands.run.reference import ReferencePoint
 from islands.run.statistics import Statistics
 from islands.run.trials import Trials
+from islands.search.goals import judged_by
 from islands.search.island import IslandSpec
 from monitoring.summary import Status
 from problems.arrays import Floats
@@ -30,16 +32,17 @@ class RunState:
         self.error: str | None = None
         self.seconds, self.evaluations = 0.0, 0
         self.islands = {name: IslandRecord() for name in plan.names}
-        self.budget = Budget(plan.topology, plan.settings, self.islands)
+        self.under_way: dict[int, Floats] = {}  # a study's trials, by id
+        self.assembly = Assembly(plan.schema) if plan.schema.structure else None
+        self.budget = Budget(plan.topology, plan.settings, self.islands, self._begun)
         self.archive = plan.new_archive()
-        self.reference = ReferencePoint(plan.schema, plan.settings.reference)
+        self.reference = ReferencePoint(plan.schema, plan.settings.reference, plan.goals)
         self.failures = FailureLog(plan.schema.space)
         self.units = OutputUnits(plan.schema.outputs)
         self.statistics = Statistics()
         self.router: dict[str, Any] = plan.new_router().state()
         self.known: Batch | None = None  # for the islands that have no snapshot yet
         self.left_out: list[int] = []
-        self.under_way: dict[int, Floats] = {}  # a study's trials, by id
         self.last_trial = 0
 
     @classmethod
@@ -51,16 +54,47 @@ class RunState:
         state.left_out = trials.ids[~trials.fits].tolist()
         return state
 
-    def record(self, entry: Entry) -> None:
-        island, batch, kind = self.islands[entry.island], entry.batch, entry.kind
+    def record(self, entry: Entry) -> list[Closed]:
+        """If the entry has single calls, it returns the designs that they complete."""
         if entry.trials:
             self.last_trial = max(self.last_trial, *entry.trials)
             for trial in entry.trials if self.under_way else ():
                 self.under_way.pop(trial, None)
+            if entry.kind == "asked":
+                self.under_way |= zip(entry.trials, entry.batch.genes, strict=True)
+        self.units.enforce(entry.batch, entry.names)
+        if entry.batch.calls:
+            self.statistics.add(entry.batch, entry.workers)
+        if self.assembly is None:
+            self._take_in(entry)
+            return []
+        front = (
+            (lambda: self.archive.front()[0].objectives) if self.archive.drops_dominated else None
+        )
+        closed = []
+        for each in self.assembly.add(entry, front, skips=not self.plan.noisy):
+            self._take_in(each.entry)
+            closed.append(each)
+        return closed
+
+    def genes_under_way(self, island: str) -> Floats:
+        """Of the designs that the table has begun: a study's, and those that lack some cases."""
+        rows = list(self.under_way.values())
+        if self.assembly is not None:
+            rows = [each.genes for each in self.assembly.open.values() if each.island == island]
+        return np.reshape(rows, (-1, self.plan.schema.space.width))
+
+    def committed(self) -> int:
+        """The designs that are evaluated or begun."""
+        return self.evaluations + len(self.assembly.open if self.assembly else self.under_way)
+
+    def _begun(self, island: str) -> int:
+        return len(self.genes_under_way(island)) if self.assembly else 0
+
+    def _take_in(self, entry: Entry) -> None:
+        island, batch, kind = self.islands[entry.island], entry.batch, entry.kind
         if kind == "asked":
-            self.under_way |= zip(entry.trials or (), batch.genes, strict=True)
             return
-        self.units.enforce(batch)
         if kind == "known":
             self.known = Batch.join([self.known, batch]) if self.known else batch
         elif entry.for_island:
@@ -74,7 +108,6 @@ class RunState:
         if count := batch.evaluations:
             island.evaluations += count
             self.evaluations += count
-            self.statistics.add(batch, entry.workers)
             if batch.failures:
                 island.failures += len(batch.failures)
                 self.failures.add(entry.island, batch)
@@ -94,6 +127,18 @@ class RunState:
         )
         self.reference.settle()
 
+    def missed_goals(self) -> str | None:
+        """In words, if the front has designs and none of them meets the goals."""
+        goals, front = self.plan.goals, self.archive.front()[0]
+        if goals is None or not front.size or (front.objectives <= goals).all(axis=1).any():
+            return None
+        values = (
+            front.objectives[judged_by(goals, front).violation.argmin()] * self.plan.schema.signs
+        )
+        nearest = zip(self.plan.schema.objectives, values, np.isfinite(goals), strict=True)
+        words = " and ".join(f"{name} = {value:g}" for name, value, has in nearest if has)
+        return f"No design met the goals {self.plan.settings.goals}. The nearest has {words}."
+
     def finish_if_spent(self) -> None:
         """A study has no driver to say that it is over."""
         if self.plan.study and self.evaluations >= (self.plan.settings.evaluations or 0):
@@ -104,12 +149,14 @@ class RunState:
 
     def go_on_under(self, plan: Plan) -> None:
         """It may have other settings, and further islands."""
+        if plan.settings.goals != self.plan.settings.goals:
+            self.reference = ReferencePoint(plan.schema, plan.settings.reference, plan.goals)
         self.plan, found = plan, self.archive.state()
         self.archive = plan.new_archive()
         self.archive.restore(found)
         if list(self.islands) != plan.names:
             self.islands |= {n: IslandRecord() for n in plan.names if n not in self.islands}
-            self.budget = Budget(plan.topology, plan.settings, self.islands)
+            self.budget = Budget(plan.topology, plan.settings, self.islands, self._begun)
             self.router = plan.new_router().state()
         self.budget.change_limits(plan.settings)
         self.status, self.error = "running", None

@@ -24,6 +24,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
     plan, schema, statistics = state.plan, state.plan.schema, state.statistics
     front, origins = state.archive.front()
     state.reference.cover(front.objectives)
+    goals = plan.goals
     found = np.bincount(origins, minlength=len(plan.names)).tolist()
     best = [] if not front.size else [column.min() for column in front.objectives.T] * schema.signs
     now = HistoryPoint(
@@ -60,9 +61,14 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         front_size=front.size,
         hypervolume=now["hypervolume"],
         reference=state.reference.point,
+        goals=plan.settings.goals or {},
+        within_goals=front.size if goals is None else int((front.objectives <= goals).all(1).sum()),
         objectives=schema.objectives,
         best={name: float(value) for name, value in zip(schema.objectives, best, strict=False)},
         islands=islands,
+        cases={n: each.copy() for n, each in state.assembly.figures.items() if n}
+        if state.assembly
+        else {},
         routes=state.router["counts"],
         workers={name: worker.copy() for name, worker in statistics.workers.items()},
         waiting_workers=statistics.waiting_workers,

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from islands.core.batch import Batch
-from islands.core.identity import first_rows
 from islands.core.population import Population
-from islands.run.entries import Entry, Event, Statement
+from islands.run.entries import Entry, Event, Kind, Statement
 from problems.arrays import Flags, Floats, Ints
 from problems.schema import Schema
 from problems.space import Space
@@ -25,7 +24,11 @@ class State(IntEnum):
     UNDER_WAY, DONE, FAILED, SKIPPED, WITHDRAWN = range(5)
 
 
-_STATES = {"asked": State.UNDER_WAY, "skipped": State.SKIPPED, "withdrawn": State.WITHDRAWN}
+_STATES: dict[Kind, State] = {
+    "asked": State.UNDER_WAY,
+    "skipped": State.SKIPPED,
+    "withdrawn": State.WITHDRAWN,
+}
 _ENTRIES_IN_A_PART = 1000
 
 
@@ -42,6 +45,7 @@ class Trials:
     names: list[str]
     is_complete: bool
     ids: Ints
+    design_ids: Ints
     states: Ints
     fits: Flags
     genes: Floats
@@ -77,13 +81,6 @@ class Trials:
         """Those that this run has paid for."""
         return self.take(self.ids > 0).measured()
 
-    def design_ids(self) -> Ints:
-        """Trials of one design, such as its repeats or its cases, share the id of the first."""
-        order = np.lexsort((np.abs(self.ids), self.ids > 0))
-        found = np.empty_like(self.ids)
-        found[order] = self.ids[order][first_rows(self.genes[order])]
-        return np.where(np.isnan(self.genes[:, 0]), self.ids, found)
-
     def batch(self) -> Batch:
         """With the columns of today's outputs."""
         failed = np.flatnonzero(self.states == State.FAILED).tolist()
@@ -96,6 +93,9 @@ class Trials:
 
     def entries(self, island: str) -> Iterator[Entry]:
         """The fewest that would make this table. Known designs are credited to the `island`."""
+        if self.schema.structure:
+            yield from map(self._call, range(len(self)))
+            return
         if len(known := self.take((self.ids < 0) & self.fits).measured()):
             yield Entry(island, known.batch(), kind="known")
         done = self.evaluated()
@@ -109,9 +109,35 @@ class Trials:
         if len(asked := self.take(self.states == State.UNDER_WAY)):
             yield Entry(asked.origins[0], asked.batch(), trials=asked.ids.tolist(), kind="asked")
 
+    def measured_columns(self) -> dict[str, int]:
+        """Where a call's raw outputs stand. An output is a list if its elements have columns."""
+        structure, places = self.schema.structure, {n: place for place, n in enumerate(self.names)}
+        assert structure is not None
+        labels: dict[str, list[str]] = {name: [] for name in structure.outputs}
+        for label in self.names[len(self.schema.outputs) :]:
+            labels[structure.output_of(label)].append(label)
+        return {e: places[e] for name, own in labels.items() for e in own or [name] if e in places}
+
+    def _call(self, row: int) -> Entry:
+        columns, failure = self.measured_columns(), self.failures[row]
+        kind: Kind = {e: kind for kind, e in _STATES.items()}.get(self.states[row], "results")
+        calls = [(1, float(self.seconds[row]))] if kind == "results" else []
+        outputs = self.outputs[[row]][:, list(columns.values())]
+        return Entry(
+            self.origins[row],
+            Batch(self.genes[[row]], outputs, calls, {0: failure} if failure else {}),
+            for_front=bool(self.fits[row]),
+            trials=[int(self.ids[row])],
+            kind=kind,
+            cases=[self.cases[row]],
+            designs=[int(self.design_ids[row])],
+            names=list(columns),
+        )
+
 
 _COLUMNS = [each.name for each in fields(Trials)[3:]]
-_TYPES = {"ids": np.int64, "states": np.int64, "levels": float, "seconds": float, "times": float}
+_TYPES = dict.fromkeys(["ids", "design_ids", "states"], "i8")
+_TYPES |= dict.fromkeys(["levels", "seconds", "times"], "f8")
 _LISTED = [name for name in _COLUMNS if name not in ("fits", "genes", "outputs")]
 
 
@@ -181,6 +207,7 @@ class _Builder:
         )
         columns: dict[str, Iterable[Any]] = {
             "ids": ids,
+            "design_ids": entry.designs or ids,
             "states": (State.FAILED if each else state for each in failures),
             "levels": entry.levels or itertools.repeat(np.nan, count),
             "seconds": seconds or itertools.repeat(np.nan, count),

@@ -8,9 +8,11 @@ from time import perf_counter
 from islands.core.batch import Batch
 from islands.evaluation.evaluator import Evaluator
 from islands.run.entries import Entry
+from islands.runtime.scheduling.calls import Calls
 from islands.runtime.session import Session
 from islands.search.island import IslandLoop
 from islands.search.warm_up import warm_up
+from problems.arrays import Floats
 from problems.problem import Problem
 from topology.messages import Post
 from topology.router import Router
@@ -18,6 +20,10 @@ from topology.router import Router
 # A call this long is recorded at once. Quicker ones gather for a quarter of a second at most.
 SLOW_CALL_SECONDS, GATHER_SECONDS = 0.02, 0.25
 GATHER_STEPS_SECONDS = 0.004
+
+
+class _Stopped(Exception):
+    """The run ends between two cases of a design."""
 
 
 class LocalLink:
@@ -55,6 +61,7 @@ class LocalRun:
             record = self.state.islands[name]
             island.restore(record.snapshot, record.backlog())
         self.limits = {name: self.state.budget.limit(name) for name in self.islands}
+        self._calls = Calls(self.state, self._record_call) if self.state.assembly else None
         self.links = {name: LocalLink(self.router, name) for name in self.islands}
         self.paces = {name: self.state.budget.pace(name) for name in self.islands}
         self._turn, self._finished_calls = "", list[Batch]()
@@ -73,10 +80,39 @@ class LocalRun:
                     warm_up(island.spec.algorithm, island.spec.task, plan.migrates)
             self.session.begin()
             try:
-                with self._recorder():
+                with self._recorder(), contextlib.suppress(_Stopped):
+                    self._finish_open_designs()
                     self._take_turns()
             finally:
                 self._keep_states()
+
+    def _finish_open_designs(self) -> None:
+        """Their islands then meet them among the results that they have yet to hear of."""
+        for name, calls in self._calls.left_over() if self._calls else ():
+            self._make_calls(name, calls)
+            self.islands[name].recall(self.state.islands[name].backlog())
+
+    def _evaluate_by_case(self, genes: Floats) -> Iterator[Batch]:
+        assert self._calls is not None
+        for design in genes:
+            yield self._make_calls(self._turn, self._calls.of_new(design))
+
+    def _make_calls(self, island: str, calls: Floats) -> Batch:
+        """Of one design. Each is recorded at once, so that none is made twice."""
+        assert self._calls is not None
+        for place, call in enumerate(calls):
+            if self._calls.is_ruled_out(call):
+                closed = self._calls.skip(island, calls[place:])
+                break
+            self._tick()
+            if self.session.must_stop():
+                raise _Stopped
+            closed = self._calls.enter(island, next(self.evaluator.run(call[None])))
+        return closed[0].batch
+
+    def _record_call(self, entry: Entry) -> list[Entry]:
+        with self._lock:
+            return self.session.record(entry)
 
     def _take_turns(self) -> None:
         """Turns follow from the islands' states alone, so a resumed run takes the same ones."""
@@ -125,8 +161,10 @@ class LocalRun:
     def _step(self, name: str) -> bool:
         """Whether the island got through its children."""
         vectorized = self.session.plan.schema.vectorized
-        for part in self.islands[name].step(self.evaluator.run, self.limits[name]):
-            self._finished_calls.append(part)
+        evaluate = self._evaluate_by_case if self._calls else self.evaluator.run
+        for part in self.islands[name].step(evaluate, self.limits[name]):
+            if self._calls is None:
+                self._finished_calls.append(part)
             if vectorized:
                 continue
             if self.session.may_stop_early or part.failures or part.calls[0][1] > SLOW_CALL_SECONDS:

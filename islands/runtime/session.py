@@ -3,6 +3,7 @@
 import contextlib
 import signal
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from islands.core.batch import Batch
 from islands.core.errors import RunError
 from islands.core.notices import log
+from islands.run.assembly import Closed
 from islands.run.entries import Entry
 from islands.run.failures import RecentFailures
 from islands.run.result import Result
@@ -71,6 +73,7 @@ class Session:
         # The table's events, for a run without a folder.
         self._held: list[Entry] = [Entry("", state.known, kind="known")] if state.known else []
         self._is_listing = True
+        self._unjudged: dict[int, list[Entry]] = {}  # calls with folders, by design
         patience = self.plan.settings.patience
         self._callback = None if callback is None else Callback(callback, state)
         self._patience = None if patience is None else Patience(patience, state)
@@ -136,20 +139,25 @@ class Session:
         if self._patience:
             self._stopped = self._stopped or self._patience.verdict()
 
-    def record(self, entry: Entry) -> None:
-        batch, state, kept = entry.batch, self.state, {}
-        first = state.evaluations + 1
-        state.record(entry)
+    def record(self, entry: Entry) -> list[Entry]:
+        """If the entry has single calls, it returns the designs that they complete."""
+        batch, state, first = entry.batch, self.state, self.state.evaluations + 1
+        closed = state.record(entry)
         if self.folder is None:
             self._hold(entry)
         elif not self.folder.broken:
             self._journal(self.folder, entry, first)
-            if batch.folders:
-                kept = self._keep_folders(self.folder, batch)
-        if batch.calls:
-            self._failures.add(batch, kept)
+        if state.assembly is None:
+            kept = self._keep_folders(batch, first) if batch.folders else {}
+            if batch.calls:
+                self._failures.add(batch, kept)
+        elif batch.folders and entry.designs:
+            self._unjudged.setdefault(entry.designs[0], []).append(entry)
+        for each in closed:
+            self._failures.add(each.entry.batch, self._keep_folders_of(each))
         if self._failures.is_hopeless():
             self._give_up()
+        return [each.entry for each in closed]
 
     def tick(self) -> None:
         """The recurring jobs that need no island's state."""
@@ -213,7 +221,7 @@ class Session:
         self._saving = Throttle(5.0 if self.plan.journalled else 2.0)
 
     def _hold(self, entry: Entry) -> None:
-        if self.state.evaluations <= self.plan.most_held:
+        if self.state.evaluations <= self.plan.most_held or self.state.assembly:
             self._held.append(entry)
         elif self._is_listing:
             self._is_listing = False
@@ -222,7 +230,7 @@ class Session:
     def _journal(self, folder: RunFolder, entry: Entry, first: int) -> None:
         if self.state.lists(0):
             ids = list(range(first, first + len(entry.batch))) if entry.kind == "results" else None
-            folder.append(entry._replace(trials=ids))
+            folder.append(entry._replace(trials=entry.trials or ids))
         elif self._is_listing:
             self._is_listing = False
             folder.restate(self.state, always=True)  # its count shows that rows are missing
@@ -230,12 +238,24 @@ class Session:
     def _give_up(self) -> None:
         raise RunError(self._failures.explanation(self.state.failures))
 
-    def _keep_folders(self, folder: RunFolder, batch: Batch) -> dict[int, Path]:
+    def _keep_folders_of(self, design: Closed) -> dict[int, Path]:
+        """Only now is it known whether a call's design is on the front."""
+        kept: dict[int, Path] = {}
+        for call in self._unjudged.pop(design.design, ()):
+            assert call.trials
+            batch = replace(call.batch, outputs=design.shown[None], _designs=None)
+            found = self._keep_folders(batch, call.trials[0])
+            kept |= found if batch.failures else {}
+        return kept
+
+    def _keep_folders(self, batch: Batch, first: int) -> dict[int, Path]:
+        if (folder := self.folder) is None or folder.broken:
+            return {}
         with folder.writing():
             if self._attempts is None:
                 self._attempts = AttemptStore(folder.path, self.plan.schema, self.plan.keep)
             front = self.state.archive.front()[0].objectives if self.plan.keep == "front" else None
-            kept = self._attempts.add(batch, self.state.evaluations - len(batch) + 1, front)
+            kept = self._attempts.add(batch, first, front)
         batch.folders = {}
         return kept
 
@@ -249,6 +269,8 @@ class Session:
             state.status = "interrupted"
         else:
             state.finish(self._stopped)
+            if missed := state.missed_goals():
+                log.warning(missed)
 
     def _result_so_far(self) -> Result:
         return Result(self.state, self.folder.events if self.folder else self._held.copy)

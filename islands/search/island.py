@@ -13,6 +13,7 @@ from islands.core.identity import rows_beyond
 from islands.core.population import Population
 from islands.operators.streams import draw_seed
 from islands.search import migration
+from islands.search.goals import judged_by
 from islands.search.proposals import usable_designs
 from islands.search.repeats import Repeats
 from islands.search.seen import SeenDesigns
@@ -125,7 +126,7 @@ class IslandLoop:
         if batch.failures:
             self.search.fail(batch.genes[list(batch.failures)])
         designs = batch.designs(self.spec.task.schema)
-        self.search.tell(self._repeats.average(designs) if self._repeats else designs, self.rng)
+        self.search.tell(self._as_seen(designs), self.rng)
         self._search_seconds += perf_counter() - began
 
     def migrate(self, link: migration.Link, last: bool = False) -> None:
@@ -171,6 +172,10 @@ class IslandLoop:
             if self._seen is not None:
                 self._seen = SeenDesigns(state["seen"])
         self._follow_changed_rules()
+
+    def recall(self, since: Batch | None) -> None:
+        """Before its first step: more has been evaluated since the snapshot."""
+        self._journalled = since
 
     def catch_up(self, salt: int = 0, under_way: Floats | None = None) -> None:
         """Take in the journal at once, and leave the random stream that has already been used."""
@@ -223,9 +228,7 @@ class IslandLoop:
                 self.search.fail(part.genes[list(part.failures)])
             self.search.withdraw()
             designs = part.designs(self.spec.task.schema)
-            self.search.receive(
-                self._repeats.average(designs) if self._repeats else designs, self.rng
-            )
+            self.search.receive(self._as_seen(designs), self.rng)
 
     def _follow_changed_rules(self) -> None:
         """A resume may bring rules that designs from before break."""
@@ -243,6 +246,15 @@ class IslandLoop:
         if rules is None or (meeting := rules.first_broken(batch.genes) < 0).all():
             return batch
         return batch.select(np.flatnonzero(meeting).tolist())
+
+    def _as_seen(self, designs: Population) -> Population:
+        """With the means of a noisy function, and with what they lack of the goals."""
+        goals = self.spec.task.goals
+        if self._repeats is not None:
+            designs = self._repeats.average(designs)
+            if goals is not None:
+                self.search.population = judged_by(goals, self.search.population)
+        return designs if goals is None else judged_by(goals, designs)
 
     def _remember(self, genes: Floats) -> None:
         if self._seen is not None:

@@ -89,6 +89,7 @@ def state_data(state: RunState) -> Data:
         "left_out": state.left_out,
         "under_way": state.under_way,
         "last_trial": state.last_trial,
+        "assembly": state.assembly and state.assembly.state(),
     }
 
 
@@ -115,6 +116,8 @@ def state_from(data: Data, plan: Plan) -> RunState:
     )
     state.known, state.left_out = data["known"] and Batch.restore(data["known"]), data["left_out"]
     state.under_way, state.last_trial = data["under_way"], data["last_trial"]
+    if state.assembly is not None:
+        state.assembly.restore(data["assembly"])
     return state
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from islands.core.codec import FORMAT
 from islands.core.notices import log
 from islands.run.result import Designs, Result, columns_of, trials_of
-from islands.run.trials import Trials
+from islands.run.trials import State, Trials
 from islands.storage import atomic, report_data
 from monitoring.report import render_report
 from monitoring.summary import Summary
@@ -72,23 +72,54 @@ def write_report(path: Path, results: Sequence[Result], importance: bool = True)
 
 def write_evaluations(path: Path, result: Result) -> bool:
     """Whether it could. Our own columns start with "run.", to keep clear of the user's names."""
-    trials = trials_of(result).evaluated()
+    trials = trials_of(result)
+    if result.schema.structure:
+        _write_calls(path, trials)
+        return True
+    trials = trials.evaluated()
     if result.schema.vectorized and len(trials) < result.evaluations:
         return False
     header = [*result.schema.labels(), *(f"run.{name}" for name in _JOURNAL_COLUMNS)]
+    columns = list(range(len(result.schema.outputs)))
     parts = np.split(np.arange(len(trials)), range(ROWS_AT_ONCE, len(trials), ROWS_AT_ONCE))
-    _write_csv(path, header, (row for rows in parts for row in _trial_rows(trials.take(rows))))
+    _write_csv(
+        path, header, (row for rows in parts for row in _trial_rows(trials.take(rows), columns))
+    )
     return True
 
 
-def _trial_rows(trials: Trials) -> Iterator[Sequence[Any]]:
-    batch = trials.batch()
+def _write_calls(path: Path, trials: Trials) -> None:
+    """A row for each call, with its raw outputs. Those of a skipped one are empty."""
+    trials, columns = trials.take(trials.states != State.UNDER_WAY), trials.measured_columns()
+    labels = [*(label for label, _ in trials.schema.space.columns()), *columns]
+    own = (*_JOURNAL_COLUMNS, "id", "design", "case", "state")
+    states = (State(each).name.lower() for each in trials.states)
+    more = zip(
+        trials.ids.tolist(),
+        trials.design_ids.tolist(),
+        map(to_cell, trials.cases),
+        states,
+        strict=True,
+    )
+    rows = (
+        [*row, *rest]
+        for row, rest in zip(_trial_rows(trials, [*columns.values()]), more, strict=True)
+    )
+    _write_csv(path, [*labels, *(f"run.{name}" for name in own)], rows)
+
+
+def _trial_rows(trials: Trials, columns: list[int]) -> Iterator[Sequence[Any]]:
     for row, cells in enumerate(_rows(trials.schema.space.cells(trials.genes))):
-        failure = batch.failures.get(row)
-        known = failure is None or failure.reason == "non_finite"
-        outputs = batch.outputs[row].tolist() if known else [""] * batch.outputs.shape[1]
+        failure, seconds = trials.failures[row], float(trials.seconds[row])
+        known = trials.states[row] == State.DONE or (failure and failure.reason == "non_finite")
+        outputs = trials.outputs[row, columns].tolist() if known else [""] * len(columns)
         recorded = datetime.fromtimestamp(trials.times[row], UTC).isoformat(timespec="milliseconds")
-        notes = trials.origins[row], trials.workers[row], recorded, float(trials.seconds[row])
+        notes = (
+            trials.origins[row],
+            trials.workers[row],
+            recorded,
+            None if np.isnan(seconds) else seconds,
+        )
         yield [*cells, *outputs, *map(to_cell, (*notes, *(failure or [""] * 3)))]
 
 

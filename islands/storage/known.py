@@ -158,6 +158,8 @@ class _Reader:
                 continue
             if np.isnan(outputs[row]).all():
                 failures[row] = _KNOWN_FAILURE
+        if schema.space.conditions:
+            genes[kept] = schema.space.conditions.settled(genes[kept])
         if rules is not None:
             rows = np.flatnonzero(kept)
             broken = rules.first_broken(genes[rows])

@@ -32,7 +32,10 @@ def reopen(
     before = state.plan
     note_changes(before, plan)
     state.go_on_under(plan)
-    rebuilds = (before.noisy, before.settings.seed) != (plan.noisy, plan.settings.seed)
+    rebuilds = before.noisy != plan.noisy
+    rebuilds |= any(
+        getattr(before.settings, e) != getattr(plan.settings, e) for e in ("seed", "goals")
+    )
     rebuilds |= not np.array_equal(before.start, plan.start)
     # A function may have been edited under the same name.
     judges = before.rule_texts != plan.rule_texts or bool(before.functions or plan.functions)

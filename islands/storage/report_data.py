@@ -5,7 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from islands.run.result import Designs, Result, importances, knee_row, sampled_history, take
+from islands.run.result import (
+    Designs,
+    Result,
+    importances,
+    knee_row,
+    outputs_of,
+    sampled_history,
+    take,
+)
 from monitoring.report import Column, RunView, Table
 
 # With the plotting library, these keep a page under 10 MB.
@@ -47,14 +55,22 @@ def _table(designs: Designs) -> Table:
         genes[:, span] if variable.has_labels else variable.decode(genes[:, span])
         for variable, span in zip(space.variables.values(), space.spans.values(), strict=True)
     )
-    outputs = [designs.objectives, designs.constraints, *designs.extras.values()]
-    return np.column_stack([*numbers, *outputs]).astype(np.float64)
+    outputs = [outputs_of(designs)]
+    table = np.column_stack([*numbers, *outputs]).astype(np.float64)
+    if space.conditions:
+        table[:, : space.width][space.conditions.off(genes)] = np.nan
+    return table
 
 
 def _columns(result: Result) -> list[Column]:
     schema, space, columns = result.schema, result.schema.space, []
+    off = (
+        space.conditions.off(result.genes)
+        if space.conditions
+        else np.zeros(result.genes.shape, bool)
+    )
     for place, (label, variable) in enumerate(space.columns()):
-        low, high, genes = space.low[place], space.high[place], result.genes[:, place]
+        low, high, genes = space.low[place], space.high[place], result.genes[~off[:, place], place]
         column = Column(name=label, role="variable", options=None, log=False, bound=None)
         if (not variable.ordered_genes and not variable.permuted_genes) or variable.has_labels:
             column["options"] = variable.cells(np.arange(high + 1))

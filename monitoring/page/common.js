@@ -56,7 +56,7 @@ function unpack(run) {
     const values = front[place].length ? front[place] : history[place];
     const crowded = values.filter((value) => value < high / 30).length > values.length / 2;
     const log = !column.options && (column.log || (low > 0 && high > 1000 * low && crowded));
-    const text = (value) => (column.options ? String(column.options[value]) : shown(value, digits));
+    const text = (value) => (column.options ? String(column.options[value] ?? "") : shown(value, digits));
     Object.assign(column, { front: front[place], history: history[place], low, high, digits, title, log, text });
   });
   run.objectives = run.columns.filter(({ role }) => role === "objective");

@@ -102,6 +102,15 @@ function showWorkers({ workers, actors }) {
     actors.map((a) => [a.name, a.role, a.node, Number(a.cpu_seconds.toFixed(2)), Math.round(a.memory_bytes / 2 ** 20), a.restarts]));
 }
 
+function showCases({ cases }) {
+  if (!cases.length) return;
+  const parent = section("cases", "Cases");
+  table(parent, ["Case", "Calls made", "Calls skipped", "Designs that it ruled out"],
+    cases.map(([name, figures]) => [name, figures.calls, figures.skipped, figures.ruled_out]));
+  add(parent, "p", "A case rules a design out if it fails, breaks a constraint, or shows that a design on the "
+    + "front is better. The design's other cases are then skipped.");
+}
+
 function showFailures({ failures, failures_by_reason: reasons, latest_failures: latest }) {
   const parent = section("failures", "Failures");
   if (!failures) return add(parent, "p", "No evaluation failed.");
@@ -136,6 +145,11 @@ function showFigures(summary) {
     status: summary.status, "designs on the front": summary.front_size, evaluations: summary.evaluations,
     failed: summary.failures, seconds: Number(summary.seconds.toFixed(1)), seed: String(summary.seed),
   };
+  if (summary.goals.length) {
+    const directions = new Map(summary.objectives);
+    const goals = summary.goals.map(([name, value]) => `${name} ${directions.get(name) === "max" ? "≥" : "≤"} ${shown(value)}`);
+    figures[`with ${goals.join(", ")}`] = summary.within_goals;
+  }
   for (const [name, value] of Object.entries(figures)) {
     const figure = add(parent, "div", undefined, "figure");
     add(figure, "strong", shown(value));
@@ -152,7 +166,7 @@ if (single) {
   if (runs[0].size) [showPinned, showDesigns].forEach((show) => show(choices));
   showVariables(choices);
   showProgress();
-  [showFailures, showTopology, showWorkers].forEach((show) => show(runs[0].summary));
+  [showCases, showFailures, showTopology, showWorkers].forEach((show) => show(runs[0].summary));
 } else {
   showComparison();
   showFronts();

@@ -30,6 +30,7 @@ from problems.programs.placeholders import (
 from problems.programs.streams import Capture, follow
 from problems.reading.decoding import TAIL_BYTES, Log, read_log
 from problems.reading.found import Found
+from problems.reading.lists import read_printed_lists
 from problems.reading.patterns import Pattern
 from problems.reading.printed import read_printed
 from problems.schema import Schema
@@ -51,6 +52,7 @@ class Attempt:
     arguments: list[str] = field(default_factory=list)
     written: dict[str, str] = field(default_factory=dict)  # the filled templates, and `input`
     outputs: list[Found] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)  # of the outputs, if some may be lists
     failed: Failed | None = None
     results: Log | None = None  # the text that the outputs were looked for in
     folder: folders.Folder | None = None
@@ -110,23 +112,25 @@ class Command:
         return f"Command({self._arguments})"
 
     def check_against(self, schema: Schema) -> None:
-        if schema.vectorized:
-            raise ValueError("a Command evaluates one design at a time; leave vectorized off")
-        for name in self._patterns.keys() - schema.outputs:
-            raise ValueError(f"read has a pattern for {name!r}; the outputs are {schema.outputs}")
+        outputs = schema.structure.outputs if schema.structure else schema.outputs
+        cases = list(schema.structure.cases.values()) if schema.structure else [{}]
+        for name in self._patterns.keys() - outputs:
+            raise ValueError(f"read has a pattern for {name!r}; the outputs are {outputs}")
         space = schema.space
         for word in sorted(SHELL_WORDS.intersection(self._arguments))[:1]:
             log.warning(
                 f"The command runs without a shell, so {self._arguments[0]} gets {word!r} as an "
                 'argument. If you mean the shell\'s, write ["sh", "-c", "the whole line"].'
             )
-        ends = [placeholder_values(_plain(each)) for each in space.designs(space.corners())]
+        corners = zip(space.designs(space.corners()), (cases[0], cases[-1]), strict=True)
+        ends = [placeholder_values(_plain(design | case)) for design, case in corners]
         used = set().union(*(self._check_text(*each, ends) for each in self._texts().items()))
         used |= {name.rpartition("[")[0] for name in used}
-        for name in space.variables if self._input is None else ():
+        for name in [*space.variables, *cases[0]] if self._input is None else ():
             if name not in used:
+                kind = "variable" if name in space.variables else "case value"
                 raise ValueError(
-                    f"variable {name!r} never reaches the program: put "
+                    f"{kind} {name!r} never reaches the program: put "
                     f"{self._markers.around(name)} in an argument or a template, or give "
                     "input='design.json'"
                 )
@@ -179,7 +183,9 @@ class Command:
         names: list[str],
         timeout: float | None,
         keep: folders.Keep = "none",
+        lists: bool = False,
     ) -> Attempt:
+        """With `lists`, an output may be a list, and each element has a label."""
         attempt, stderr = Attempt(), Capture(KEPT_STREAM_BYTES)
         stdout = Capture(TAIL_BYTES if self._output == STREAM else KEPT_STREAM_BYTES)
         with processes.scratch_folder() as folder, tempfile.TemporaryFile() as stdin:
@@ -187,7 +193,11 @@ class Command:
                 self._lay_out(attempt, _plain(design), folder, stdin)
                 _execute(attempt.arguments, timeout, stdout, stderr, cwd=folder, stdin=stdin)
                 attempt.results = self._results(attempt, folder, stdout, names)
-                attempt.outputs = read_printed(attempt.results, names, self._patterns)
+                if lists:
+                    by_label = read_printed_lists(attempt.results, names, self._patterns)
+                    attempt.labels, attempt.outputs = list(by_label), list(by_label.values())
+                else:
+                    attempt.outputs = read_printed(attempt.results, names, self._patterns)
             except Failed as failed:
                 said = _last_words(stderr) or _last_words(stdout)
                 message = f"{self._arguments[0]} {failed.failure.message}"

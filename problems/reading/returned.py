@@ -34,6 +34,29 @@ def read_output_columns(returned: Any, names: Sequence[str], count: int) -> Floa
         raise _unreadable(error) from None
 
 
+def parts_by_name(returned: Any, names: Sequence[str], vectorized: bool) -> list[Floats]:
+    """A number or an array for each name."""
+    try:
+        if returned is None or _is_bare_non_finite(returned):
+            return [np.array(math.nan)] * len(names)
+        parts = _by_name(returned, names)
+        if parts is None and len(names) == 1 and not isinstance(returned, tuple):
+            parts = [returned]
+        elif parts is None and isinstance(returned, tuple | list):
+            parts = list(returned)
+        elif parts is None:
+            parts = list(
+                _as_floats(returned).T if vectorized else np.atleast_1d(_as_floats(returned))
+            )
+        if len(parts) != len(names):
+            raise Failed(
+                "output", f"the function returned {len(parts)} values for {_listed(names)}"
+            )
+        return [_as_floats(math.nan if part is None else part) for part in parts]
+    except Exception as error:
+        raise _unreadable(error) from None
+
+
 def _unreadable(error: Exception) -> Failed:
     """Reading an object runs its own code, as when a tensor refuses to become an array."""
     if isinstance(error, Failed):

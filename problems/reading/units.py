@@ -27,7 +27,7 @@ _COMPOUND = re.compile(r"(?:d|days?|h|hrs?|hours?|m|mins?|minutes?|ft|feet|lbs?|
 _PAIR = re.compile(r"\S+?\s*[=:]")
 _BRACKETED = re.compile(r"[(\[]\s*([^\s)\]]{1,16})\s*[)\]]")
 _SCATTER = re.compile(r"(?:\+/?-|±)\s*\S+\s*")
-_COMMENT = re.compile(r"(?:^|\s)(?:#|!|//|%\s+(?=[^\W\d]{3}))")
+_COMMENT = re.compile(r"(?:^|\s)(?:#|!|//)")
 _TOKEN = re.compile(r"[^\s,;()\[\]|=:@]++|[=:@]")
 _NUMBER = re.compile(r"\W*+(?:[ij]\W*+)?\d|[-+]?(?:nan|inf)\b|\*{3}", re.I)
 # Words that make the number beside them another quantity: "at 144 MHz", "(3 iterations)".

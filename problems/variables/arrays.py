@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ class Fractions(Variable):
     size: int
     low: float | Sequence[float] = 0.0
     high: float | Sequence[float] = 1.0
+    when: str | None = field(default=None, kw_only=True)
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
@@ -120,6 +121,7 @@ class Permutation(Variable):
     permuted_genes = True
     is_one_whole = True
     size: int
+    when: str | None = field(default=None, kw_only=True)
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -30,6 +30,7 @@ class Variable:
     permuted_genes: ClassVar[bool] = False  # its genes can only change places
     is_one_whole: ClassVar[bool] = False  # its elements can only change together
     size: int | None
+    when: str | None  # a condition on other variables, without which this one is off
 
     # What the search needs to know of its genes.
 
@@ -137,7 +138,8 @@ class Variable:
 
     def describe(self) -> dict[str, Any]:
         """The kind and the constructor's arguments, as plain data."""
-        return {"kind": self.kind, "size": None if self.size is None else int(self.size)}
+        described = {"kind": self.kind, "size": None if self.size is None else int(self.size)}
+        return described if self.when is None else described | {"when": self.when}
 
     @staticmethod
     def _within(value: Any, low: float, high: float, whole: bool = False) -> float:

@@ -25,6 +25,7 @@ class Binary(Variable):
 
     kind = "binary"
     size: int | None = None
+    when: str | None = field(default=None, kw_only=True)
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -55,6 +56,7 @@ class Choice(Variable):
     options: Sequence[Any]
     size: int | None = None
     ordered: bool = field(default=False, kw_only=True)
+    when: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         options: Any = self.options

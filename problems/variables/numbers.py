@@ -31,6 +31,7 @@ class _Bounded(Variable):
     size: int | None = None
     log: bool = field(default=False, kw_only=True)
     step: float | None = field(default=None, kw_only=True)
+    when: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("low", "high"):

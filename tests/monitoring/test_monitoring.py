@@ -44,6 +44,7 @@ LABELS = {
     "best_objective": "objective",
     "hypervolume": "",
     "front_size": "",
+    "within_goals": "",
     "progress_ratio": "",
     "search_seconds": "island",
     "status": "status",

@@ -22,6 +22,7 @@ from tests.helpers import (
     small_tree,
     wait_until,
 )
+from tests.run.test_cases import SMALL, plate
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium")
@@ -238,3 +239,19 @@ def test_the_report_is_written_while_the_run_goes_on(tmp_path, monkeypatch):
         callback=lambda _: (tmp_path / "report.html").exists(),
     )
     assert result.status == "stopped"
+
+
+def test_cases_goals_and_variables_that_are_off(show, tmp_path):
+    result = local(plate(), SMALL, evaluations=80, goals={"price": 40}, output=tmp_path)
+    page, gust = show(tmp_path / "report.html"), result.summary["cases"]["gust"]
+    assert f"gust\t{gust['calls']}\t{gust['skipped']}\t{gust['ruled_out']}" in page.inner_text(
+        "#cases"
+    )
+    within = page.locator(".figure", has_text="with price ≤ 40").locator("strong").inner_text()
+    assert int(within) == len(result.where(price=(None, 40)))
+    table = pd.read_csv(downloaded(page))
+    assert (table["height"].isna() == (table["ribs"] == 0)).all()
+    assert sorted(table["sag[gust]"]) == pytest.approx(sorted(result.objectives[:, 1]))
+    assert "NaN" not in page.inner_text("body")
+    metrics = (tmp_path / "metrics.prom").read_text()
+    assert f'case="gust",outcome="made",run="{tmp_path.name}"}} {gust["calls"]}.0' in metrics

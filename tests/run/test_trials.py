@@ -70,7 +70,7 @@ def test_the_last_word_on_a_trial_stands_at_the_place_of_its_first_result(stored
 
 
 def test_it_holds_cases_levels_and_lists(stored):
-    lists = {"names": ["stress[0]", "stress[1]", "f1"], "cases": ["cold", "hot"]}
+    lists = {"names": ["stress[0]", "stress[1]", "f1"], "cases": ["cold", "hot"], "designs": [2, 2]}
     trials = stored(
         [
             Statement(PLAN, 0, []),
@@ -84,7 +84,7 @@ def test_it_holds_cases_levels_and_lists(stored):
     )
     assert trials.cases.tolist() == ["", "cold", "hot"]
     np.testing.assert_array_equal(trials.levels, [NAN, 8, 2])
-    assert trials.design_ids().tolist() == [1, 2, 2]
+    assert trials.design_ids.tolist() == [1, 2, 2]
 
 
 def test_a_changed_problem_sees_the_same_values_and_changing_back_loses_nothing(stored):

@@ -201,9 +201,9 @@ def test_past_the_bound_on_restarts_the_run_ends_with_the_cause_and_the_front(sh
 def test_a_run_moves_between_the_runtimes(thread_actors, tmp_path):
     log, folder = CallLog(tmp_path), tmp_path / "run"
     topology = Topology([Island("a", SMALL), Island("b", SMALL)], [Route("a", "b", interval=1)])
-    first = islands.optimize(
-        log.problem(), topology, evaluations=95, runtime="local", output=folder
-    )
+    # With the worst corners among its first designs, the reference point never has to move.
+    options = {"runtime": "local", "output": folder, "start": {"x0": [0, 1], "x1": [1, 1]}}
+    first = islands.optimize(log.problem(), topology, evaluations=95, **options)
     second = islands.resume(folder, log.problem(), evaluations=300, runtime="ray")
     third = islands.resume(folder, log.problem(), evaluations=333, runtime="local")
     assert len(log.read()) == third.evaluations == 333

@@ -36,6 +36,28 @@ def bounds(
     return best, best + np.maximum(reach * (1 + rng.uniform(*how.margins)), 1e-12 * np.abs(best))
 
 
+def beyond_goals(front: Floats, goals: Floats) -> Floats:
+    """How far each design is past the goal that it misses most. It is negative within them."""
+    return np.asarray(((front - goals) / _reach(front, goals)).max(axis=1))
+
+
+def bounds_by_goals(
+    front: Floats, others: Floats, goals: Floats, how: ModelSettings, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """While no design meets the goals, they give way until the nearest does."""
+    beyond, reach = beyond_goals(front, goals), _reach(front, goals)
+    reference = goals + (beyond.min() + how.goal_margin) * reach if beyond.min() >= 0 else goals
+    inside = front[(front <= reference).all(axis=1)]
+    best, usual = bounds(inside, others, how, rng)
+    reference = np.where(np.isfinite(goals), reference, usual)
+    return np.minimum(best, reference - how.goal_margin * reach), reference
+
+
+def _reach(front: Floats, goals: Floats) -> Floats:
+    spans = np.ptp(np.vstack([front, np.where(np.isfinite(goals), goals, front[0])]), axis=0)
+    return np.asarray(np.where(spans > 0, spans, np.maximum(np.abs(front[0]), 1)))
+
+
 class ExpectedGain:
     """As a share of the box between the best values and the reference point."""
 

@@ -4,7 +4,13 @@ import numpy as np
 
 from islands.algorithms.proposer import Rng
 from islands.algorithms.protocol import Task
-from islands.algorithms.surrogate.acquisition import Acquisition, ExpectedGain, bounds
+from islands.algorithms.surrogate.acquisition import (
+    Acquisition,
+    ExpectedGain,
+    beyond_goals,
+    bounds,
+    bounds_by_goals,
+)
 from islands.algorithms.surrogate.candidates import best_candidates
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.model_set import FAILURE, ModelSet
@@ -67,11 +73,16 @@ class Suggestions:
 
     def _by_models(self, under_way: Floats, rng: Rng) -> Floats | None:
         history, features, settings = self._history, self._features, self._settings
-        outputs = np.clip(history.outputs / magnitudes(history.outputs), -LARGEST, LARGEST)
+        sizes, goals = magnitudes(history.outputs), self._task.goals
+        outputs = np.clip(history.outputs / sizes, -LARGEST, LARGEST)
+        goals = None if goals is None else goals[list(self._task.columns)] / sizes[: self._width]
         rows = self._apart(history.genes)
         excess = violation(outputs[rows, self._width :])
         feasible, least_violating = rows[excess == 0], rows[excess.argsort(kind="stable")]
         leaders = feasible[non_dominated(outputs[feasible, : self._width])]
+        if goals is not None and len(leaders):
+            beyond = beyond_goals(outputs[leaders, : self._width], goals)
+            leaders = leaders[beyond <= max(0, np.sort(beyond)[: settings.nearest_to_goals][-1])]
         leaders = leaders if len(leaders) else least_violating[:5]
         weights = self._models.feature_weights()
         points = features.of(history.genes) * weights
@@ -82,7 +93,7 @@ class Suggestions:
             for each in (under_way, history.failed)
         )
         models = self._models.build(outputs, modelled, waiting, failed)
-        worth = self._acquisition(models, outputs, feasible, modelled, waiting, rng)
+        worth = self._acquisition(models, outputs, goals, feasible, modelled, waiting, rng)
         if worth is None:
             return None
         taken = features.of(np.vstack([history.genes[modelled], waiting, failed]))
@@ -127,6 +138,7 @@ class Suggestions:
         self,
         models: dict[int, OutputModel],
         outputs: Floats,
+        goals: Floats | None,
         feasible: Ints,
         modelled: Ints,
         waiting: Floats,
@@ -146,7 +158,10 @@ class Suggestions:
             values[near] = _likely(objectives, self._history.genes[feasible[near]])
         front = values[non_dominated(values)]
         others = values if len(values) >= 10 else everything[np.isfinite(everything).all(axis=1)]
-        best, reference = bounds(front, others, settings, rng)
+        if goals is None or np.isinf(goals[columns]).all():
+            best, reference = bounds(front, others, settings, rng)
+        else:
+            best, reference = bounds_by_goals(front, others, goals[columns], settings, rng)
         if len(waiting):
             meeting = (_likely(constraints, waiting) <= 0).all(axis=1) if constraints else ...
             front = np.vstack([front, _likely(objectives, waiting)[meeting]])

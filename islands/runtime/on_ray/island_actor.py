@@ -39,6 +39,7 @@ class IslandStart:
     most_listed: int  # after so many designs, it reports only the best ones
     snapshot: bytes | None
     backlog: bytes | None
+    under_way: list[list[float]]  # designs that lack some cases
     losses: int  # how often its actor has died
     log_level: int | None  # for the one actor that gives notices
 
@@ -92,9 +93,10 @@ class IslandActor(Actor):
             self._evaluator.isolate = start.losses >= LOSSES_BEFORE_ISOLATION
             self._evaluator.prepare()
             non_dominated(np.eye(2))  # loads moocore before the start
-        elif start.snapshot or backlog or start.losses:
+        elif start.snapshot or backlog or start.losses or start.under_way:
             # Children bred since the snapshot may still be out with the workers.
-            self._loop.catch_up(salt=secrets.randbits(63))
+            under_way = np.reshape(start.under_way, (-1, spec.task.schema.space.width))
+            self._loop.catch_up(secrets.randbits(63), under_way)
 
     def relink(self, topology: Any) -> None:
         self._link.actor = topology

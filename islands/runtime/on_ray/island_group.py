@@ -150,6 +150,7 @@ class IslandGroup:
             UNLIMITED if plan.journalled else plan.most_held - self._state.evaluations,
             record.snapshot,
             backlog.encode() if backlog else None,
+            self._state.genes_under_way(name).tolist(),
             self.slots[name].losses,
             log.level if name == self._session.plan.names[0] else None,
         )

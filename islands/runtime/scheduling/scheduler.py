@@ -36,7 +36,7 @@ BURST_WORKERS, BURST_SHARE = 500, 0.2
 
 
 class Scheduler:
-    def __init__(self, state: RunState, record: Callable[[Entry], None]) -> None:
+    def __init__(self, state: RunState, record: Callable[[Entry], object]) -> None:
         self._plan, self._record = state.plan, record
         self._sources = {name: Source(name, state) for name in state.islands}
         self._most_under_way = sum(

@@ -7,12 +7,15 @@ import numpy as np
 
 from islands.run.entries import Entry
 from islands.run.state import RunState
+from islands.runtime.scheduling.by_case import CaseScheduler
 from islands.runtime.scheduling.hosts import Host, Job
 from islands.runtime.scheduling.scheduler import Scheduler
 from islands.runtime.scheduling.sources import Source
 
 
-def new_scheduler(state: RunState, record: Callable[[Entry], None]) -> Scheduler:
+def new_scheduler(state: RunState, record: Callable[[Entry], list[Entry]]) -> Scheduler:
+    if state.assembly is not None:
+        return CaseScheduler(state, record)
     kinds = {"async": Scheduler, "sync": SynchronousScheduler}
     return kinds.get(state.plan.settings.schedule, BroodScheduler)(state, record)
 

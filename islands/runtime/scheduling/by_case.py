@@ -1,0 +1,68 @@
+"""The asynchronous schedule for a problem with outputs: each call is a job of its own."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from islands.run.entries import Entry
+from islands.run.state import RunState
+from islands.runtime.scheduling.calls import KEY, Calls
+from islands.runtime.scheduling.hosts import Host, Job
+from islands.runtime.scheduling.messages import WorkReport
+from islands.runtime.scheduling.scheduler import Scheduler
+from islands.runtime.scheduling.sources import Source
+from problems.arrays import Floats
+
+
+class CaseScheduler(Scheduler):
+    """The oldest design's cases go first, side by side. The budget still counts designs."""
+
+    def __init__(self, state: RunState, record: Callable[[Entry], list[Entry]]) -> None:
+        super().__init__(state, record)
+        assert state.assembly is not None
+        self._calls, self._cases = Calls(state, record), len(state.assembly.figures)
+        for island, calls in self._calls.left_over():
+            self._sources[island].reserve(1)
+            self._ready += (Job(island, call[None]) for call in calls)
+            self._skip_if_ruled_out(island, calls[0])
+
+    def host_reported(self, name: str, report: WorkReport) -> None:
+        super().host_reported(name, report)
+        self._hosts[name].batch = 1
+
+    def designs_left(self) -> int:
+        """Each is counted for all its calls, since that is the work for more workers."""
+        return self._cases * (super().designs_left() - len(self._ready)) + len(self._ready)
+
+    def _requests(self, sources: list[Source]) -> dict[Source, int]:
+        wanted = super()._requests(sources)
+        return {source: math.ceil(calls / self._cases) for source, calls in wanted.items()}
+
+    def _stock(self, job: Job) -> None:
+        for genes in job.genes:
+            self._ready += (Job(job.island, call[None]) for call in self._calls.of_new(genes))
+
+    def _spare_jobs(self, host: Host) -> int:
+        return 0  # a call that waits at a worker can no longer be skipped
+
+    def _enter(self, entry: Entry) -> None:
+        self._sources[entry.island].reserved += len(entry.batch)  # only a whole design counts
+        self._pass_on(self._calls.enter(entry.island, entry.batch, entry.workers))
+        for call in entry.batch.genes:
+            self._skip_if_ruled_out(entry.island, call)
+
+    def _skip_if_ruled_out(self, island: str, call: Floats) -> None:
+        if not self._calls.is_ruled_out(call):
+            return
+        if waiting := [job.genes for job in self._ready if job.genes[0, KEY] == call[KEY]]:
+            self._ready = deque(job for job in self._ready if job.genes[0, KEY] != call[KEY])
+            self._pass_on(self._calls.skip(island, np.vstack(waiting)))
+
+    def _pass_on(self, closed: list[Entry]) -> None:
+        for entry in closed:
+            source = self._sources[entry.island]
+            source.reserved -= 1
+            if source.started:
+                source.results.append(entry.batch)
