@@ -44,13 +44,18 @@ def call_in(folder: Path, function: Callable[..., Any], cases: Sequence[Any], al
         return pickle.loads(Path(answer.name).read_bytes())
 
 
-def in_release(function: Callable[..., Any], cases: Sequence[Any], release: str = LATEST) -> list:
+def in_release(
+    function: Callable[..., Any], cases: Sequence[Any], release: str = LATEST, at_once: int = 10_000
+) -> list:
+    """Results are kept after every `at_once` cases."""
+
     def path(case: Any) -> Path:
         return KEPT / release / hashlib.sha1(repr((function.__name__, case)).encode()).hexdigest()
 
-    if missing := [case for case in cases if not path(case).exists()]:
-        found = call_in(checkout(release), function, missing, alone=False)
-        for case, result in zip(missing, found, strict=True):
+    missing = [case for case in cases if not path(case).exists()]
+    for part in (missing[at : at + at_once] for at in range(0, len(missing), at_once)):
+        found = call_in(checkout(release), function, part, alone=False)
+        for case, result in zip(part, found, strict=True):
             path(case).write_bytes(pickle.dumps(result))
     return [pickle.loads(path(case).read_bytes()) for case in cases]
 

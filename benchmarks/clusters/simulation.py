@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import time
 from collections import deque
 from functools import partial
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from islands.run import topologies
 from islands.run.plan import Plan
 from islands.run.settings import Settings, Workers
 from islands.run.state import RunState
+from islands.runtime.local import LocalLink
 from islands.runtime.scheduling.hosts import GATHER_SECONDS, Stock
 from islands.runtime.scheduling.messages import AskIsland
 from islands.runtime.scheduling.packing import Step, pack_results, unpack_results
@@ -41,17 +43,28 @@ class _Host:
 
 
 class Simulation:
-    """`costs` has each worker's seconds for one design. The driver does one thing at a time."""
+    """`costs` has each worker's seconds for one design. The driver does one thing at a time.
 
-    def __init__(self, problem, search, costs, host_size=1, overheads=None, seed=1, **settings):
+    With a `state`, which replaces the search and the settings, islands take the time that they do.
+    """
+
+    def __init__(
+        self, problem, search, costs, host_size=1, overheads=None, seed=1, state=None, **settings
+    ):
         schema, self.costs, self.overheads = problem.schema, costs, overheads or Overheads()
-        settings = Settings(seed=seed, workers=[Workers(1)], **settings)
-        start = np.empty((0, schema.space.width))
-        plan = Plan(schema, topologies.resolve(search, schema), settings, start, problem.noisy)
-        self.state, self.evaluator = RunState(plan), Evaluator(problem)
+        self._thinks, self.thinking = state is not None, 0.0
+        if state is None:
+            settings = Settings(seed=seed, workers=[Workers(1)], **settings)
+            start, topology = np.empty((0, schema.space.width)), topologies.resolve(search, schema)
+            state = RunState(Plan(schema, topology, settings, start, problem.noisy))
+        self.state, self.evaluator, self._router = (
+            state,
+            Evaluator(problem),
+            state.plan.new_router(),
+        )
         self.entries, self.evaluated, self.messages = [], [], 0
         self.scheduler = new_scheduler(self.state, self._record)
-        specs = self.state.island_specs()
+        specs = state.plan.island_specs(state.budget)
         self.loops = {spec.name: IslandLoop(spec, problem.checked_rules) for spec in specs}
         self.now, self._events, self._order = 0.0, [], itertools.count()
         self.driver_seconds = self._driver_free_at = 0.0
@@ -62,8 +75,8 @@ class Simulation:
         for number, first in enumerate(range(0, len(costs), host_size)):
             self._start(str(number), range(len(costs))[first : first + host_size])
 
-    def at(self, time, action):
-        heapq.heappush(self._events, (time, next(self._order), action))
+    def at(self, moment, action):
+        heapq.heappush(self._events, (moment, next(self._order), action))
 
     def kill(self, number, back_after, **cause):
         host = self.hosts[str(number)]
@@ -82,6 +95,11 @@ class Simulation:
         busy = np.diff(np.clip(self._calls, since, self.now)).sum()
         return busy / len(self.costs) / (self.now - since)
 
+    def busy_while_work_lasts(self):
+        """From the start until the last design is handed out."""
+        last = self._calls[-1][0]
+        return np.diff(np.clip(self._calls, 0, last)).sum() / len(self.costs) / last
+
     def _start(self, name, workers):
         self.hosts[name] = _Host(name, workers)
         self.scheduler.host_ready(name, "group", list(map(str, workers)))
@@ -89,7 +107,7 @@ class Simulation:
 
     def _record(self, entry):
         self.entries.append(entry)
-        return [each.entry for each in self.state.record(entry)]
+        return [each.entry for each in self.state.record(entry) or ()]
 
     def _decide(self):
         for decision in self.scheduler.decide(self.now):
@@ -114,11 +132,16 @@ class Simulation:
         self.at(self.now + delay, arrive)
 
     def _serve(self, ask):
-        loop = self.loops[ask.island]
+        loop, began = self.loops[ask.island], time.process_time()
         if ask.results is not None:
             loop.tell(ask.results)
+        link = LocalLink(self._router, ask.island)
+        if self._thinks:
+            loop.migrate(link, ask.last)
         parents = loop.parents(ask.designs) if ask.pairs and ask.designs else None
         genes = loop.ask_soon(ask.designs) if ask.designs and parents is None else parents
+        seconds = time.process_time() - began if self._thinks else 0.0
+        self.thinking += seconds
 
         def reply():
             self.scheduler.island_replied(ask.island, genes, parents is not None, self.now)
@@ -127,7 +150,7 @@ class Simulation:
                 self._unfinished.remove(ask.island)
             self._decide()
 
-        self._to_driver(2 * LATENCY + self.overheads.design * ask.designs, 0, reply)
+        self._to_driver(2 * LATENCY + seconds + self.overheads.design * ask.designs, 0, reply)
 
     def _give(self, host, orders):
         host.orders += orders

@@ -17,6 +17,10 @@ CASES = {"cold": {"load": 1}, "mild": {"load": 2}, "hot": {"load": 4}}
 VARIABLES = {"t": islands.Real(1, 3), "alloy": islands.Choice(["steel", "brass"])}
 
 
+def _real(when):
+    return islands.Real(0, 1, when=when)
+
+
 def stated(**changes):
     options = {
         "variables": VARIABLES,
@@ -144,8 +148,8 @@ def test_a_formula_without_a_finite_value_is_named():
         ({"constraints": ["a - 2"]}, "a name, or a comparison"),
         ({"cases": {"cold": {"load": 1}, "hot": {"lod": 2}}}, "case 'cold' has no value for 'lod'"),
         ({"cases": {}}, "cases must be"),
-        ({"variables": {"t": islands.Real(0, 1, when="rib > 0"), "ribs": islands.Integer(0, 3)}}, "'rib'.*'ribs'"),
-        ({"variables": {"t": islands.Real(0, 1, when="u > 0.5"), "u": islands.Real(0, 1, when="t > 0.5")}}, "t.*u"),
+        ({"variables": {"t": _real("rib > 0"), "ribs": islands.Integer(0, 3)}}, "'rib'.*'ribs'"),
+        ({"variables": {"t": _real("u > 0.5"), "u": _real("t > 0.5")}}, "t.*u"),
     ],
 )  # fmt: skip
 def test_a_bad_statement_is_refused_with_its_place(changes, message):
@@ -190,7 +194,11 @@ def test_a_bad_table_of_cases_is_refused(tmp_path, text, message):
 
 @pytest.mark.parametrize(
     "text",
-    ['{"mass": 3, "gain": [1.5, -2]}', "gain = [0, 0]\nmass = 3\ngain = [1.5, -2]", "gain: [1.5\n -2]\nmass: 3"],
+    [
+        '{"mass": 3, "gain": [1.5, -2]}',
+        "gain = [0, 0]\nmass = 3\ngain = [1.5, -2]",
+        "gain: [1.5\n -2]\nmass: 3",
+    ],
 )  # fmt: skip
 def test_a_program_prints_a_list(text):
     found = read_printed_lists(Log(text), ["mass", "gain"], {})

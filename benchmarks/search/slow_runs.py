@@ -1,0 +1,55 @@
+"""The default search on a simulated cluster, where an evaluation takes about a minute.
+
+The scheduler and the searches are the real ones. An island's thinking takes the CPU time that it
+really took, and islands think side by side. An earlier release can make these runs too.
+"""
+
+import logging
+import sys
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import islands
+from benchmarks.clusters.simulation import Simulation
+from benchmarks.search.large_problems import CASES
+
+MINUTE = 60.0
+
+
+class Run(NamedTuple):
+    """`objectives` has a row for each evaluation, with NaN unless it was feasible."""
+
+    objectives: np.ndarray
+    busy: float
+    thinking: float
+
+    def front(self, evaluations: int | None = None) -> np.ndarray:
+        values = self.objectives[:evaluations]
+        return values[np.isfinite(values).all(axis=1)]
+
+
+def simulate(problem: Any, evaluations: int, workers: int, seed: int, search: Any = None) -> Run:
+    logging.getLogger("islands").setLevel(logging.ERROR)
+    for name, module in list(sys.modules.items()):  # other work on the machine must not count
+        if name.startswith("islands.") and hasattr(module, "perf_counter"):
+            module.perf_counter = time.process_time
+    costs = MINUTE * np.random.default_rng(seed).uniform(0.7, 1.3, workers)
+    state = islands.api.new_state(
+        problem,
+        search,
+        None,
+        evaluations=evaluations,
+        seed=seed,
+        workers=[islands.Workers(workers)],
+    )
+    simulation = Simulation(problem, search, costs.tolist(), state=state).run()
+    outputs = np.vstack([entry.batch.outputs for entry in simulation.entries])
+    objectives, constraints = np.hsplit(outputs, [len(problem.objectives)])
+    objectives = np.where((constraints <= 0).all(axis=1)[:, None], objectives, np.nan)
+    return Run(objectives, simulation.busy_while_work_lasts(), simulation.thinking)
+
+
+def slow_run(name: str, evaluations: int, workers: int, seed: int) -> tuple[Any, ...]:
+    return tuple(simulate(CASES[name](), evaluations, workers, seed))
