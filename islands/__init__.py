@@ -36,6 +36,7 @@ from islands.run.result import Designs, Result
 from islands.run.settings import Broods, Workers
 from islands.study import Study
 from problems.benchmarks import benchmark
+from problems.fidelity import Fidelity
 from problems.foreign import wrap
 from problems.problem import Problem
 from problems.programs.command import Command
@@ -46,7 +47,7 @@ from topology.graph import Island, Route, Topology
 __all__ = [
     "BLX", "CMAES", "FSMOA", "GA", "MOEAD", "MOGA", "NCGA", "NSGA2", "NSGA3", "S4GA", "SBX",
     "SMSEMOA", "SPEA2", "Auto", "Binary", "BitFlip", "Bits", "Broods", "Choice", "Command",
-    "Designs", "Fractions", "Integer", "Island", "NichingDE", "OnePoint", "Permutation",
+    "Designs", "Fidelity", "Fractions", "Integer", "Island", "NichingDE", "OnePoint", "Permutation",
     "PolynomialMutation", "Problem", "Real", "Result", "Route", "RunError", "Study", "Surrogate",
     "Topology", "TwoPoint", "Uniform", "Workers", "benchmark", "divided_range", "indicators",
     "load", "optimize", "resume", "ring", "tree", "wrap",

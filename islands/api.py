@@ -3,27 +3,31 @@
 import contextlib
 import os
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 from islands.algorithms import Algorithm
-from islands.core.batch import Batch
 from islands.core.identity import distinct_rows, rows_beyond
 from islands.core.notices import log
-from islands.run import changes, defaults, topologies
+from islands.run import changes, defaults, problem_changes, topologies
+from islands.run.design_table import DesignTable
 from islands.run.entries import Entry
 from islands.run.plan import Plan
+from islands.run.rebuilding import with_known
 from islands.run.result import Result
 from islands.run.settings import LIMITS, Broods, Settings, Workers
 from islands.run.state import RunState
+from islands.run.telling import Telling
+from islands.run.trial_builder import table_of
 from islands.runtime.launch import launch
+from islands.storage import exports
 from islands.storage.folder import RunFolder, holds_run
 from islands.storage.known import read_known
 from islands.storage.migrations import as_first_described
 from islands.storage.reading import load_result
-from islands.storage.reopening import reopen
+from islands.storage.reopening import Reopening, amend
 from problems.arrays import Floats
 from problems.problem import Problem
 from problems.schema import Schema
@@ -34,6 +38,7 @@ from topology.graph import Topology
 Search = Topology | Tree | Algorithm
 Folder = str | os.PathLike[str]
 Schedule = Literal["async", "sync"] | Broods
+WAIT_SECONDS = 2.0  # for the lock, which a study holds only for a moment
 
 
 def optimize(
@@ -110,7 +115,37 @@ def optimize(
         ValueError: The input is wrong, and nothing was evaluated.
         RunError: The run could not go on. It carries the result so far.
     """
-    return start_run(**locals())
+    return start_run(
+        problem,
+        topology,
+        output=output,
+        callback=callback,
+        evaluations=evaluations,
+        seconds=seconds,
+        generations=generations,
+        seed=seed,
+        start=start,
+        known=known,
+        assume=assume,
+        patience=patience,
+        runtime=runtime,
+        address=address,
+        workers=workers,
+        schedule=schedule,
+        timeout=timeout,
+        retries=retries,
+        restarts=restarts,
+        give_up_after=give_up_after,
+        archive=archive,
+        reference=reference,
+        goals=goals,
+        name=name,
+        metrics_port=metrics_port,
+        metrics_host=metrics_host,
+        pushgateway=pushgateway,
+        linger=linger,
+        progress=progress,
+    )
 
 
 def resume(
@@ -137,13 +172,42 @@ def resume(
     pushgateway: str | None = None,
     linger: float | None = None,
     progress: bool = False,
+    allow_changes: bool = False,
+    assume: Mapping[str, Any] | None = None,
 ) -> Result:
     """Go on with a stored run, or extend a finished one.
 
     A keyword left out keeps its stored value. Limits are new totals, and giving any replaces them
-    all. `problem`, and `topology` if it is given, must be as they were.
+    all. `problem`, and `topology` if it is given, must be as they were, unless you `allow_changes`.
+    Earlier trials are then judged by the new problem. `assume` has the value that a new variable
+    had in all of them, or that a dropped one keeps.
     """
-    return resume_run(**locals())
+    return resume_run(
+        folder,
+        problem,
+        topology,
+        callback=callback,
+        allow_changes=allow_changes,
+        assume=assume,
+        evaluations=evaluations,
+        seconds=seconds,
+        generations=generations,
+        patience=patience,
+        runtime=runtime,
+        address=address,
+        workers=workers,
+        schedule=schedule,
+        timeout=timeout,
+        retries=retries,
+        restarts=restarts,
+        goals=goals,
+        give_up_after=give_up_after,
+        metrics_port=metrics_port,
+        metrics_host=metrics_host,
+        pushgateway=pushgateway,
+        linger=linger,
+        progress=progress,
+    )
 
 
 def load(folder: Folder) -> Result:
@@ -198,9 +262,7 @@ def new_state(
     genes, earlier = given_designs(problem, start, known, assume)
     plan = Plan(schema, resolved, settings, genes, source=source, study=study, **facts)
     plan.check()
-    state = RunState(plan)
-    if earlier:
-        state.record(Entry(plan.names[0], earlier, kind="known"))
+    state = with_known(plan, earlier)
     if left_out := plan.start_points_left_out(state.budget):
         log.warning(
             f"generations={settings.generations} leaves no room for {left_out} of the "
@@ -211,20 +273,17 @@ def new_state(
 
 def given_designs(
     problem: Problem, start: Start | None, known: Any, assume: Mapping[str, Any] | None
-) -> tuple[Floats, Batch | None]:
+) -> tuple[Floats, list[Entry]]:
     """The start points and the known designs. Only a noisy problem evaluates a design twice."""
     if assume is not None and known is None:
         raise ValueError("assume gives values for known designs, and there is no known")
-    if known is not None and problem.schema.structure:
-        raise ValueError(
-            "known cannot be used with outputs or cases yet; give its designs as start"
-        )
     genes = start_genes(start, problem.schema.space, problem.checked_rules)
-    earlier = None if known is None else read_known(known, problem, assume)
+    earlier = [] if known is None else read_known(known, problem, assume)
     if not problem.noisy:
         genes = genes[distinct_rows(genes)]
         if earlier and len(genes):
-            genes = genes[rows_beyond(genes, earlier.genes)]
+            table = DesignTable(table_of(earlier, problem.schema))
+            genes = genes[rows_beyond(genes, table.genes[table.is_whole | table.has_failed])]
     return genes, earlier
 
 
@@ -232,12 +291,48 @@ def resume_run(
     folder: Folder,
     problem: Problem,
     topology: Search | None = None,
-    source: dict[str, str] | None = None,
     callback: Callable[[Result], object] | None = None,
     **keywords: Any,
 ) -> Result:
-    schema = _checked(problem).schema
     _check_callback(callback)
+    with _reopened(folder, problem, topology, **keywords) as (held, reopening):
+        state = reopening.commit()
+        announce(reopening)
+        if state.owed:
+            settings = defaults.with_workers_for_calls(state.plan.schema, state.plan.settings, True)
+            state.reopen(settings=settings, provisional=False)
+        return launch(problem, state, held, True, callback)
+
+
+def preview(
+    folder: Folder, problem: Problem, topology: Search | None = None, **keywords: Any
+) -> list[str]:
+    """What a resume would change, in words. Nothing is written."""
+    keywords.pop("callback", None)
+    keywords["allow_changes"] = True
+    with _reopened(folder, problem, topology, **keywords) as (
+        _,
+        reopening,
+    ):
+        return reopening.words
+
+
+def announce(reopening: Reopening) -> None:
+    if reopening.is_changed:
+        log.warning("\n  ".join(["The problem has changed:", *reopening.words]))
+
+
+@contextlib.contextmanager
+def _reopened(
+    folder: Folder,
+    problem: Problem,
+    topology: Search | None,
+    source: dict[str, str] | None = None,
+    allow_changes: bool = False,
+    assume: Mapping[str, Any] | None = None,
+    **keywords: Any,
+) -> Iterator[tuple[RunFolder, Reopening]]:
+    schema = _checked(problem).schema
     if not holds_run(Path(folder)):
         raise ValueError(f"{folder} holds no run to resume")
     with contextlib.closing(RunFolder(Path(folder).absolute())) as held:
@@ -245,37 +340,68 @@ def resume_run(
         stored = state.plan
         if stored.study:
             raise ValueError(f"{folder} holds a study: go on with islands.Study, or `islands ask`")
-        check_same_problem(folder, stored.schema, schema)
-        resolved = stored.topology if topology is None else topologies.resolve(topology, schema)
-        was, now = map(topologies.describe, (stored.topology, resolved))
-        if changed := topologies.difference(was, now, "topology"):
-            raise ValueError(f"cannot resume {folder}: {changed}")
         settings = _resumed_settings(stored.settings, _with_worker_list(keywords))
-        check_total(folder, settings, state.committed())
         settings = defaults.with_workers_for_calls(schema, settings)
-        facts = changes.facts_of(problem)
-        facts["source"] = source or stored.source
+        facts: dict[str, Any] = changes.facts_of(problem) | {"source": source or stored.source}
         if stored.settings.runtime == "local" and defaults.is_default(stored):
             settings = defaults.with_default_workers(schema, settings)
             facts["provisional"] = settings.runtime == "ray" and settings.workers is None
-        plan = replace(stored, schema=schema, topology=resolved, settings=settings, **facts)
+        plan = changed_plan(folder, state, problem, topology, settings, allow_changes, assume)
+        plan = replace(plan, **facts)
         plan.check()
-        reopen(held, state, plan, problem.checked_rules)
-        return launch(problem, state, held, True, callback)
+        yield held, Reopening(held, state, plan, problem.checked_rules)
 
 
-def check_same_problem(folder: Folder, stored: Schema, given: Schema) -> None:
+def changed_plan(
+    folder: Folder,
+    state: RunState,
+    problem: Problem,
+    topology: Search | None,
+    settings: Settings,
+    allow_changes: bool,
+    assume: Mapping[str, Any] | None,
+) -> Plan:
+    stored, schema = state.plan, problem.schema
+    if not isinstance(allow_changes, bool):
+        raise ValueError(f"allow_changes must be True or False, not {allow_changes!r}")
+    if (changed := problem_difference(stored.schema, schema)) is None:
+        stored = state.plan = replace(stored, schema=schema)
+    elif not allow_changes:
+        raise _refusal(folder, changed)
+    settings = problem_changes.settings_after(stored, schema, settings)
+    if topology is None:
+        resolved = problem_changes.topology_after(stored, schema, settings)
+    else:
+        resolved = topologies.resolve(topology, schema)
+    assumed = problem_changes.assumed_after(stored, schema, assume)
+    plan = replace(stored, schema=schema, topology=resolved, settings=settings, assumed=assumed)
+    was, now = map(topologies.describe, (stored.topology, resolved))
+    others = problem_changes.differences(stored, plan)
+    if others and not allow_changes:
+        raise _refusal(folder, topologies.difference(was, now, "topology") or others[0])
+    if not others:
+        return plan
+    front = state.archive.front()[0]
+    best = front.genes[front.objectives[:, 0].argsort(kind="stable")]
+    return replace(
+        plan, start=problem_changes.start_after(stored, plan, best, problem.checked_rules)
+    )
+
+
+def problem_difference(stored: Schema, given: Schema) -> str | None:
     changed = topologies.difference(stored.describe(), given.describe(), "problem")
-    if changed and topologies.difference(stored.describe(), as_first_described(given), ""):
-        raise ValueError(f"cannot resume {folder}: {changed}")
+    return (
+        changed
+        and topologies.difference(stored.describe(), as_first_described(given), "")
+        and changed
+    )
 
 
-def check_total(folder: Folder, settings: Settings, made: int) -> None:
-    if (settings.evaluations or made) < made:
-        raise ValueError(
-            f"{folder} has already made {made:,} evaluations; "
-            f"evaluations is a new total, so {settings.evaluations:,} is too few"
-        )
+def _refusal(folder: Folder, changed: str) -> ValueError:
+    return ValueError(
+        f"cannot resume {folder}: {changed}. To go on with the change and keep the earlier "
+        "results, give allow_changes=True, or --allow-changes"
+    )
 
 
 def _check_callback(callback: object) -> None:
@@ -304,3 +430,18 @@ def _checked(problem: Problem) -> Problem:
             "islands.wrap() makes one from a pymoo or pygmo problem"
         )
     return problem
+
+
+def withdraw(folder: Folder, ids: Sequence[int], reason: str) -> Result:
+    """From a study, or from a run that is not running."""
+    if not holds_run(Path(folder)):
+        raise ValueError(f"{folder} holds no run")
+    with contextlib.closing(RunFolder(Path(folder).absolute(), WAIT_SECONDS)) as held:
+        state = held.read()
+        telling = Telling(state, table_of(held.events(), state.plan.schema))
+        state = amend(
+            held, state, [telling.withdrawal(each, reason) for each in dict.fromkeys(ids)]
+        )
+        state.finish_if_spent()
+        exports.save_all(held, state)
+        return Result(state, held.events)

@@ -5,6 +5,7 @@ import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial as with_arguments
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -12,39 +13,41 @@ from typing import Any
 import numpy as np
 
 from islands import api
-from islands.core.batch import Batch
 from islands.core.errors import RunError
 from islands.core.identity import rows_beyond
 from islands.core.notices import log
-from islands.run import changes
+from islands.run import changes, problem_changes, study_calls
+from islands.run.at_bounds import at_bounds, in_words
 from islands.run.entries import Entry
 from islands.run.plan import Plan
 from islands.run.result import Result
 from islands.run.state import RunState
-from islands.run.study_calls import StudyCalls
-from islands.run.summary import summarise
+from islands.run.stated import same
+from islands.run.telling import Telling, Told
+from islands.run.trial_builder import table_of
+from islands.run.trials import Trials
 from islands.search.island import IslandLoop
 from islands.storage import exports
 from islands.storage.folder import RunFolder, holds_run
-from islands.storage.reopening import reopen
+from islands.storage.reopening import Reopening, amend
 from problems.arrays import Floats
 from problems.cases import Cases
-from problems.failure import Failed
+from problems.fidelity import Fidelity
 from problems.problem import Problem
-from problems.reading.returned import read_outputs
 from problems.rules import Repair, Rule, Rules
+from problems.schema import Schema
 from problems.start import Start
 from problems.variables import Variable
 
 LOCK_SECONDS = 120.0
-_ISLAND = "main"
+_ROLES = ("objectives", "constraints", "extras")
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     """A design to evaluate. Its `id` stays valid until it is told, in any process.
 
-    With cases it is one call: `variables` includes the values of its `case`.
+    It is one call: `variables` includes the values of its `case`, and its level of fidelity.
     """
 
     id: int
@@ -59,8 +62,9 @@ class Study:
 
     The arguments are those of `Problem` and `optimize`. If the folder holds a study, an argument
     that is left out keeps its stored value: `evaluations` sets a new total, `start` and `known` add
-    what is new, and the others replace what was stored. Rules and a repair that are functions
-    cannot be stored, so give them again in order to ask.
+    what is new, and the others replace what was stored. The problem itself changes only with
+    `allow_changes`. Rules and a repair that are functions cannot be stored, so give them again in
+    order to ask.
     """
 
     def __init__(
@@ -83,37 +87,32 @@ class Study:
         outputs: Sequence[str] | None = None,
         derived: Mapping[str, str] | None = None,
         cases: Cases | None = None,
+        fidelity: Fidelity | None = None,
+        allow_changes: bool = False,
     ) -> None:
         self._path = Path(folder).absolute()
         self._problem: Problem | None = None
         if not isinstance(rules, list | tuple):
             raise ValueError(f"rules must be a list of texts or functions, not {rules!r}")
-        stated = {"variables": variables, "objectives": objectives}
-        named: dict[str, Any] = {"constraints": constraints, "extras": extras}
-        named |= {"outputs": outputs, "derived": derived, "cases": cases}
+        stated: dict[str, Any] = {"variables": variables, "objectives": objectives}
+        stated |= {"constraints": constraints, "extras": extras, "outputs": outputs}
+        stated |= {"derived": derived, "cases": cases, "fidelity": fidelity}
+        stated = {key: None if isinstance(e, tuple) and not e else e for key, e in stated.items()}
         limits = {"evaluations": evaluations, "seed": seed, "goals": goals}
+        designs = {"start": start, "known": known, "assume": assume}
         if not holds_run(self._path):
             if (variables is None and objectives is None) or evaluations is None:
                 raise ValueError(
                     f"{folder} holds no study; to start one, give variables, objectives and "
                     "evaluations"
                 )
-            problem = _problem(stated | named, rules, repair, False if noisy is None else noisy)
-            if self._create(problem, limits, start=start, known=known, assume=assume):
+            problem = _problem(stated, rules, repair, False if noisy is None else noisy)
+            if self._create(problem, limits, **designs):
                 return
         with self._held() as (held, state):
-            plan, schema = state.plan, state.plan.schema
-            if variables is None and objectives is None:
-                stated = {"variables": schema.space.variables, "objectives": schema.objectives}
-                described = schema.describe()
-                named = {key: each or described.get(key) for key, each in named.items()}
-            texts = [] if any(isinstance(each, str) for each in rules) else plan.rule_texts
-            noisy = plan.noisy if noisy is None else noisy
-            problem = _problem(stated | named, [*texts, *rules], repair, noisy)
-            api.check_same_problem(self._path, schema, problem.schema)
-            self._reopen(
-                held, state, problem, limits, api.given_designs(problem, start, known, assume)
-            )
+            problem = _restated(state.plan, stated, rules, repair, noisy, allow_changes)
+            reopening = self._reopening(held, state, problem, limits, allow_changes, **designs)
+            self._take_up(held, reopening, problem)
 
     def __repr__(self) -> str:
         return f"Study({str(self._path)!r})"
@@ -123,28 +122,51 @@ class Study:
         if not isinstance(count, Integral) or isinstance(count, bool) or count < 1:
             raise ValueError(f"count must be a whole number of at least 1, not {count!r}")
         with self._held() as (folder, state):
-            rules, count = self._rules_for(state.plan), int(count)
-            if state.assembly is None:
-                genes = self._new_designs(state, rules, count)
-                ids = list(range(state.last_trial + 1, state.last_trial + 1 + len(genes)))
-                batch = Batch(genes, np.empty((len(genes), 0)), [], {})
-                entry = Entry(_ISLAND, batch, trials=ids, kind="asked") if ids else None
-            else:
-                calls = StudyCalls(state)
-                entry = calls.ask(count, self._new_designs(state, rules, calls.designs_for(count)))
+            rules = self._rules_for(state.plan)
+            entry = study_calls.asked(state, int(count), with_arguments(_new_designs, state, rules))
             if entry is None:
+                self._save(folder, state)
                 return []
-            self._commit(folder, state, entry)
-            return self._trials(state, entry.trials or [])
+            self._commit(folder, state, [entry])
+            return self._trials(folder, state, entry.trials or [])
 
-    def tell(self, trial: Trial | int, outputs: Any) -> None:
-        """`outputs` is what a function would return. NaN or None says that the trial failed."""
-        tell_all(self, {trial: outputs} if isinstance(trial, Trial) else {_id(trial): outputs})
+    def tell(
+        self,
+        trial: Trial | int,
+        outputs: Any,
+        *,
+        partial: bool = False,
+        replace: bool = False,
+        variables: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`outputs` is what a function would return. NaN or None says that the trial failed.
+
+        Args:
+            partial: `outputs` is a dict of some of them. The trial counts once all are in.
+            replace: It corrects what was told before.
+            variables: The values that it was made with, where they are not those that were asked.
+                The trial is then withdrawn, and that design is added.
+        """
+        told = Told(_id(trial), outputs, partial, replace, variables)
+        tell_all(self, [told], [trial] if isinstance(trial, Trial) else [])
+
+    def add(self, variables: Mapping[str, Any], outputs: Any) -> int:
+        """The result of a design that was never asked for. It counts as an evaluation."""
+        if not isinstance(variables, Mapping):
+            raise ValueError(f"a design is a dict by variable, not {variables!r:.100}")
+        return tell_all(self, [Told(None, outputs, variables=variables)])[-1]
+
+    def withdraw(self, trial: Trial | int, reason: str) -> None:
+        """Take back a result, or a trial under way. It no longer counts, and is no failure."""
+        with self._held() as (folder, state):
+            trials = _table(folder, state)
+            _check_origin(state, trials, [trial] if isinstance(trial, Trial) else [])
+            self._commit(folder, state, [Telling(state, trials).withdrawal(_id(trial), reason)])
 
     def pending(self) -> list[Trial]:
-        """The trials that have been asked for and not told."""
-        with self._held() as (_, state):
-            return self._trials(state, list(state.under_way))
+        """The trials that have been asked for, and whose result is not all in."""
+        with self._held() as (folder, state):
+            return self._trials(folder, state, list(state.under_way))
 
     def result(self) -> Result:
         with self._held() as (folder, state):
@@ -159,38 +181,43 @@ class Study:
         with contextlib.closing(RunFolder(self._path, LOCK_SECONDS)) as folder:
             if holds_run(self._path):
                 return False
-            folder.restate(state, state.known)
+            folder.restate(state, *state.given)
             self._problem, self.schema = problem, problem.schema
             self._save(folder, state)
         return True
 
-    def _reopen(
+    def _reopening(
         self,
         folder: RunFolder,
         state: RunState,
         problem: Problem,
         limits: dict[str, Any],
-        designs: tuple[Floats, Batch | None],
-    ) -> None:
-        stored, rules, (start, known) = state.plan, problem.checked_rules, designs
+        allow_changes: bool,
+        start: Start | None = None,
+        known: Any = None,
+        assume: Mapping[str, Any] | None = None,
+    ) -> Reopening:
+        stored, rules = state.plan, problem.checked_rules
         settings = replace(stored.settings, **{k: v for k, v in limits.items() if v is not None})
-        api.check_total(self._path, settings, state.committed())
+        own = assume
+        if known is not None and isinstance(assume, Mapping):  # it may be for either
+            names = problem_changes.changed_arguments(stored, problem.schema)
+            own = {name: each for name, each in assume.items() if name in names}
+        plan = api.changed_plan(self._path, state, problem, None, settings, allow_changes, own)
+        given, earlier = api.given_designs(problem, start, known, None if known is None else assume)
         facts = changes.rule_facts(rules)
         if missing := changes.missing_functions(stored.functions, rules):
             facts["functions"] = stored.functions
-        start = np.vstack([stored.start, start[rows_beyond(start, stored.start)]])
-        plan = replace(
-            stored,
-            schema=problem.schema,
-            settings=settings,
-            start=start,
-            noisy=problem.noisy,
-            **facts,
-        )
+        given = np.vstack([plan.start, given[rows_beyond(given, plan.start)]])
+        plan = replace(plan, start=given, noisy=problem.noisy, **facts)
         plan.check()
-        reopen(folder, state, plan, rules, known, has_all_rules=not missing)
+        return Reopening(folder, state, plan, rules, earlier, has_all_rules=not missing)
+
+    def _take_up(self, folder: RunFolder, reopening: Reopening, problem: Problem) -> None:
+        state = reopening.commit()
+        api.announce(reopening)
         self._problem, self.schema = problem, problem.schema
-        if any(getattr(plan, each) != getattr(stored, each) for each in ("settings", *facts)):
+        if reopening.has_other_settings:
             folder.restate(state)
         if folder.checkpoint_is_behind:
             self._save(folder, state)
@@ -203,17 +230,18 @@ class Study:
             if not state.plan.study:
                 raise ValueError(f"{self._path} holds a run with a function, and not a study")
             if self._problem is not None:
-                api.check_same_problem(self._path, state.plan.schema, self.schema)
+                if changed := api.problem_difference(self.schema, state.plan.schema):
+                    raise ValueError(f"{self._path} has been changed, so open it again: {changed}")
                 state.plan = replace(state.plan, schema=self.schema)
-            self._skip(folder, state)
+            _skip(folder, state)
             state.finish_if_spent()
             yield folder, state
 
-    def _rules_for(self, plan: Plan) -> Rules | None:
+    def _rules_for(self, plan: Plan, needs_all: bool = True) -> Rules | None:
         """Another process may have changed the stored rules since this one opened the study."""
         assert self._problem is not None
         problem, rules = self._problem, self._problem.checked_rules
-        if missing := changes.missing_functions(plan.functions, rules):
+        if needs_all and (missing := changes.missing_functions(plan.functions, rules)):
             raise ValueError(
                 f"this study has {' and '.join(map(str, missing))}. A folder cannot hold "
                 "functions, so give them to Study again in order to ask"
@@ -221,74 +249,48 @@ class Study:
         if plan.rule_texts == (rules.texts if rules else []):
             return rules
         functions = [each for each in problem.rules if callable(each)]
-        return Rules(self.schema.space, [*plan.rule_texts, *functions], problem.repair)
+        implied = self.schema.structure.rules if self.schema.structure else []
+        return Rules(
+            self.schema.space, [*plan.rule_texts, *functions], problem.repair, None, implied
+        )
 
-    def _outputs(self, trial: int, outputs: Any) -> Floats:
-        try:
-            return read_outputs(np.nan if outputs is None else outputs, self.schema.outputs)
-        except Failed as failed:
-            why = failed.failure.message.replace("the function returned", "it was told")
-            raise ValueError(f"trial {trial} stays under way: {why}") from None
-
-    def _new_designs(self, state: RunState, rules: Rules | None, count: int) -> Floats:
-        budget, under_way = state.plan.settings.evaluations or 0, state.genes_under_way(_ISLAND)
-        room = max(budget - state.committed(), 0)
-        if room < count:
-            log.warning(
-                f"The budget of {budget} evaluations has room for {room} more "
-                f"{'designs' if state.assembly else 'trials'}, with {len(under_way)} under way. "
-                "Give evaluations a new total to go on."
-            )
-        if not room or not count:
-            return under_way[:0]
-        (spec,), record = state.island_specs(), state.islands[_ISLAND]
-        island = IslandLoop(spec, rules)
-        island.restore(record.snapshot, record.backlog())
-        island.catch_up(under_way=under_way)
-        genes = island.ask(min(count, room))
-        record.keep(island.snapshot(), island.told)
-        return genes
-
-    def _trials(self, state: RunState, ids: list[int]) -> list[Trial]:
-        space, structure = self.schema.space, self.schema.structure
-        genes = np.reshape([state.under_way[each] for each in ids], (-1, space.width))
-        rows = zip(ids, space.designs(genes), genes, strict=True)
-        trials = [Trial(*each, state.plan.study) for each in rows]
-        if structure is None or not structure.has_cases:
-            return trials
-        calls = StudyCalls(state).under_way()
+    def _trials(self, folder: RunFolder, state: RunState, ids: list[int]) -> list[Trial]:
+        trials = _table(folder, state)
+        places = {trial: row for row, trial in enumerate(trials.ids.tolist())}
+        rows, names = [places[each] for each in ids], list(self.schema.cases)
+        cases = [
+            names[trials.slots[row]] if trials.slots[row] >= 0 else trials.cases[row]
+            for row in rows
+        ]
         return [
-            replace(trial, variables=trial.variables | structure.cases[case], case=case)
-            for trial in trials
-            for case in [calls[trial.id].case]
+            Trial(trial, variables, genes, state.plan.study, case or None)
+            for trial, variables, genes, case in zip(
+                ids, trials.variables(rows), trials.genes[rows], cases, strict=True
+            )
         ]
 
-    def _commit(self, folder: RunFolder, state: RunState, entry: Entry) -> None:
-        folder.commit(state, entry)
-        state.record(entry)
+    def _commit(self, folder: RunFolder, state: RunState, entries: list[Entry]) -> None:
+        was_running = state.status == "running"
+        if any(each.rebuilds for each in entries):
+            state = amend(folder, state, entries)
+        else:
+            folder.restate(state, *entries)
+            for entry in entries:
+                state.record(entry)
         with contextlib.suppress(RunError):  # the result is recorded, and the next call tries again
-            self._skip(folder, state)
-        if state.evaluations >= (state.plan.settings.evaluations or 0) and state.missed_goals():
-            log.warning(state.missed_goals())
+            _skip(folder, state)
         self._save(folder, state)
-
-    def _skip(self, folder: RunFolder, state: RunState) -> None:
-        if state.assembly is not None and (skipped := StudyCalls(state).skip()):
-            folder.commit(state, skipped)
-            state.record(skipped)
+        if was_running and state.status != "running":
+            if missed := state.missed_goals():
+                log.warning(missed)
+            if found := at_bounds(self.schema.space, state.archive.front()[0].genes):
+                log.info(in_words(found))
 
     def _save(self, folder: RunFolder, state: RunState) -> None:
-        """The journal has it all already, so this may fail.
-
-        The checkpoint goes last. If it is behind, the next opening knows to write everything again.
-        """
+        """The journal has it all already, so this may fail."""
         state.finish_if_spent()
-        result = Result(state, folder.events)
-        result.summary = summarise(state, extend_history=True)
         try:
-            with folder.writing():
-                exports.write_outputs(folder.path, result, report=state.status != "running")
-            folder.save(state)
+            exports.save_all(folder, state)
         except RunError as error:
             cause = str(error).partition(". ")[0]
             log.warning(
@@ -297,11 +299,44 @@ class Study:
             )
 
 
-def _problem(
-    names: dict[str, Any], rules: Sequence[Rule], repair: Repair | None, noisy: bool
+def _restated(
+    plan: Plan,
+    stated: dict[str, Any],
+    rules: Sequence[Rule],
+    repair: Repair | None,
+    noisy: bool | None,
+    allow_changes: bool,
 ) -> Problem:
-    names = names | {key: names[key] or {} for key in ("variables", "objectives")}
-    return Problem(_elsewhere, **names, rules=rules, repair=repair, noisy=noisy)
+    """With both variables and objectives, the problem is stated whole. Else the rest is as stored.
+
+    An empty list drops what was stored only if changes are allowed.
+    """
+    if stated["variables"] is None or stated["objectives"] is None:
+        stored = _statement(plan.schema)
+        stated = {
+            key: stored.get(key) if each is None or not (each or allow_changes) else each
+            for key, each in stated.items()
+        }
+        if allow_changes:  # an output that has been given a new role leaves its old one
+            kept = [key for key in _ROLES[1:] if stated[key] is stored.get(key)]
+            moved = {e for key in _ROLES if key not in kept for e in stated[key] or ()}
+            moved |= set(stored["extras"] if stated["outputs"] else ())
+            stated |= {key: [e for e in stated[key] if e not in moved] for key in kept}
+    has_texts = any(isinstance(each, str) for each in rules)
+    texts = [] if has_texts or (allow_changes and rules != ()) else plan.rule_texts
+    return _problem(stated, [*texts, *rules], repair, plan.noisy if noisy is None else noisy)
+
+
+def _statement(schema: Schema) -> dict[str, Any]:
+    return schema.describe() | {"variables": schema.variables, "fidelity": schema.fidelity}
+
+
+def _problem(
+    stated: dict[str, Any], rules: Sequence[Rule], repair: Repair | None, noisy: bool
+) -> Problem:
+    given = {key: each for key, each in stated.items() if each is not None}
+    given = {"variables": {}, "objectives": {}} | given
+    return Problem(_elsewhere, **given, rules=rules, repair=repair, noisy=noisy)
 
 
 def _elsewhere(**variables: Any) -> None:
@@ -309,23 +344,62 @@ def _elsewhere(**variables: Any) -> None:
 
 
 def _id(trial: object) -> int:
+    if isinstance(trial, Trial):
+        return trial.id
     if not isinstance(trial, Integral) or isinstance(trial, bool):
         raise ValueError(f"expected a trial or its id, not {trial!r:.100}")
     return int(trial)
 
 
-def _id_under_way(state: RunState, trial: Trial | int) -> int:
-    number, waiting = trial.id if isinstance(trial, Trial) else trial, state.under_way
-    if isinstance(trial, Trial):
-        # A copy of the folder has the same identity, and may have asked for other designs since.
-        differs = number in waiting and not np.array_equal(trial.genes, waiting[number])
+def _table(folder: RunFolder, state: RunState) -> Trials:
+    return table_of(folder.events(), state.plan.schema)
+
+
+def _skip(folder: RunFolder, state: RunState) -> None:
+    if skipped := study_calls.skipped(state):
+        folder.restate(state, skipped)
+        state.record(skipped)
+
+
+def _new_designs(state: RunState, rules: Rules | None, count: int) -> Floats:
+    (name,), budget = state.plan.names, state.plan.settings.evaluations or 0
+    under_way, room = state.genes_under_way(name), max(budget - state.committed(), 0)
+    if room < count:
+        log.warning(
+            f"The budget of {budget} evaluations has room for {room} more "
+            f"{'designs' if state.assembly else 'trials'}, with {len(under_way)} under way. "
+            "Give evaluations a new total to go on."
+        )
+    if not room or not count:
+        return under_way[:0]
+    (spec,), record = state.island_specs(), state.islands[name]
+    island = IslandLoop(spec, rules)
+    island.restore(record.snapshot, record.backlog())
+    island.catch_up(len(state.changes), under_way)
+    genes = island.ask(min(count, room))
+    record.keep(island.snapshot(), island.told)
+    return genes
+
+
+def _check_origin(state: RunState, trials: Trials, given: Sequence[Trial]) -> None:
+    """A copy of the folder has the same identity, and may have asked for other designs since."""
+    for trial in given:
+        rows = np.flatnonzero(trials.ids == trial.id).tolist()
+        differs = bool(rows) and not np.array_equal(trial.genes, trials.genes[rows[0]])
+        if differs and len(trials.stated) > 1:
+            asked = trials.variables(rows)[0]
+            names = asked.keys() & trial.variables.keys()
+            differs = not all(_is_near(asked[name], trial.variables[name]) for name in names)
         if differs or trial.study not in (None, state.plan.study):
-            raise ValueError(f"trial {number} was asked of another study, so nothing was recorded")
-    if 1 <= number <= state.last_trial and number not in waiting:
-        raise ValueError(f"trial {number} has been told already, and its first result stands")
-    if number not in waiting:
-        raise ValueError(f"unknown trial {number}; those under way are {list(waiting)!r:.200}")
-    return number
+            raise ValueError(
+                f"trial {trial.id} was asked of another study, so nothing was recorded"
+            )
+
+
+def _is_near(one: Any, other: Any) -> bool:
+    with contextlib.suppress(TypeError, ValueError):
+        return bool(np.allclose(one, other, 1e-9, 0))
+    return same(one, other)
 
 
 def remember_source(study: Study, source: dict[str, str]) -> None:
@@ -337,15 +411,19 @@ def remember_source(study: Study, source: dict[str, str]) -> None:
             study._save(folder, state)
 
 
-def tell_all(study: Study, results: Mapping[Any, Any]) -> None:
-    """By trial or id. All of the results are recorded, or none."""
+def preview(path: Path, problem: Problem, limits: dict[str, Any], **designs: Any) -> list[str]:
+    """What opening the study with this problem would change, in words. Nothing is written."""
+    study = Study.__new__(Study)
+    study._path = path.absolute()
+    with contextlib.closing(RunFolder(study._path, LOCK_SECONDS)) as folder:
+        return study._reopening(folder, folder.read(), problem, limits, True, **designs).words
+
+
+def tell_all(study: Study, told: Sequence[Told], given: Sequence[Trial] = ()) -> list[int]:
+    """All of the results are recorded, or none. Returns the ids of their trials."""
     with study._held() as (folder, state):
-        ids = [_id_under_way(state, each) for each in results]
-        if state.assembly is not None:
-            entry = StudyCalls(state).tell(dict(zip(ids, results.values(), strict=True)))
-            study._commit(folder, state, entry)
-            return
-        outputs = np.vstack([*map(study._outputs, ids, results.values())])
-        genes = np.array([state.under_way[each] for each in ids])
-        batch = Batch(genes, outputs, [(1, 0.0)] * len(ids), study.schema.scoring.failures(outputs))
-        study._commit(folder, state, Entry(_ISLAND, batch, trials=ids))
+        trials = _table(folder, state)
+        _check_origin(state, trials, given)
+        entries = Telling(state, trials, study._rules_for(state.plan, False)).entries(told)
+        study._commit(folder, state, entries)
+        return [trial for entry in entries for trial in entry.trials or ()]

@@ -18,6 +18,7 @@ from monitoring.usage import DURATION_BUCKETS
 
 PUSH_SECONDS, PUSH_TIMEOUT = 5.0, 1.0
 LAST_SCRAPE_SECONDS = 16.0
+_IF_STATED = ("case_calls", "level_evaluations")
 
 
 def metrics(summary: Summary) -> Iterator[Metric]:
@@ -48,6 +49,7 @@ def metrics(summary: Summary) -> Iterator[Metric]:
     ]
     calls = [(n, "made", each["calls"]) for n, each in summary["cases"].items()]
     calls += [(n, "skipped", each["skipped"]) for n, each in summary["cases"].items()]
+    levels = [(label, each["evaluations"]) for label, each in summary["levels"].items()]
     statuses = [(each, float(each == summary["status"])) for each in get_args(Status)]
     actor, worker = "actor role node", "worker group"
     counters = (
@@ -56,6 +58,7 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         ("search_seconds", "Time the search itself took.", "island", per_island("search_seconds")),
         ("evaluation_failures", "Evaluations that failed.", "reason", failures),
         ("case_calls", "Calls of a case, made or spared.", "case outcome", calls),
+        ("level_evaluations", "Designs evaluated at a level of fidelity.", "level", levels),
         ("migrants", "Designs on a route.", "source target outcome", migrants),
         ("cpu_seconds", "CPU time, child programs included.", actor, per_actor("cpu_seconds")),
         ("restarts", "Times the process was replaced.", actor, per_actor("restarts")),
@@ -73,7 +76,7 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         ("within_goals", "Those of them that meet the goals.", "", [[summary["within_goals"]]]),
         ("progress_ratio", "The way to the nearest limit.", "", [[summary["progress"]]]),
     )
-    yield from (family(Counter, *row) for row in counters if calls or row[0] != "case_calls")
+    yield from (family(Counter, *row) for row in counters if row[3] or row[0] not in _IF_STATED)
     yield from (family(Gauge, *row) for row in gauges)
     yield _durations(summary)
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitoring.comparison import compare
-from monitoring.summary import Summary
+from monitoring.summary import BoundFigures, Summary
 
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = ("common.js", "selection.js", "front.js", "variables.js", "report.js")
@@ -25,7 +25,7 @@ class Column(TypedDict):
     role: str  # "variable", "objective", "constraint" or "extra"
     options: list[Any] | None  # if it has them, its values are their numbers
     log: bool
-    bound: dict[str, Any] | None  # the one that much of the front lies at
+    bound: BoundFigures | None  # the one that much of the front lies at
 
 
 class RunView(NamedTuple):

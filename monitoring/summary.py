@@ -25,6 +25,24 @@ class CaseFigures(TypedDict):
     ruled_out: int  # by those
 
 
+class LevelFigures(TypedDict):
+    cost: float  # as a share of the finest level's
+    evaluations: int
+
+
+class ChangeRecord(TypedDict):
+    time: str
+    change: str
+
+
+class BoundFigures(TypedDict):
+    """The `share` of the front that lies at this bound of a variable."""
+
+    upper: bool
+    value: float | str
+    share: float
+
+
 class RouteFigures(TypedDict):
     source: str
     target: str
@@ -88,6 +106,10 @@ class Summary(TypedDict):
     best: dict[str, float]
     islands: dict[str, IslandFigures]
     cases: dict[str, CaseFigures]
+    levels: dict[str, LevelFigures]
+    incomplete: int  # designs that a change has left without some result
+    changes: list[ChangeRecord]
+    at_bounds: dict[str, BoundFigures]
     routes: list[RouteFigures]
     workers: dict[str, WorkerFigures]
     waiting_workers: int

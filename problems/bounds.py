@@ -12,7 +12,7 @@ Interval = Callable[..., tuple[Any, Any]]
 
 
 class Bounds(NamedTuple):
-    """A row for each case and a column for each element, or one that stands for all of them."""
+    """The axes are designs, cases and elements. An axis of length 1 stands for all of them."""
 
     low: Floats
     high: Floats
@@ -21,17 +21,21 @@ class Bounds(NamedTuple):
 
     @classmethod
     def exactly(cls, values: Any, by_case: bool = False, is_list: bool = False) -> "Bounds":
-        array = np.array(values, float, ndmin=2)
+        array = np.array(values, float, ndmin=3)
         return cls(array, array, by_case, is_list)
 
     @property
     def known(self) -> Flags:
         return np.asarray(self.low == self.high)
 
+    def part(self, where: Any, by_case: bool, is_list: bool) -> "Bounds":
+        low = self.low[where]
+        return Bounds(low, low if self.low is self.high else self.high[where], by_case, is_list)
+
     def shown(self) -> Floats:
-        """With only the axes that it has, and NaN for what is not known."""
+        """By design, with only the axes that it has, and NaN for what is not known."""
         values = np.where(self.known, self.low, np.nan)
-        return np.asarray(values[slice(None) if self.by_case else 0, ... if self.is_list else 0])
+        return np.asarray(values[:, slice(None) if self.by_case else 0, ... if self.is_list else 0])
 
 
 def operation(exact: Callable[..., Any], interval: Interval | None = None) -> Callable[..., Bounds]:
@@ -40,6 +44,8 @@ def operation(exact: Callable[..., Any], interval: Interval | None = None) -> Ca
     def apply(*operands: Bounds) -> Bounds:
         result = np.asarray(exact(*(each.low for each in operands)), float)
         flags = any(e.by_case for e in operands), any(e.is_list for e in operands)
+        if all(each.low is each.high for each in operands):
+            return Bounds(result, result, *flags)
         known = functools.reduce(np.logical_and, (each.known for each in operands))
         if known.all():
             return Bounds(result, result, *flags)
@@ -50,14 +56,25 @@ def operation(exact: Callable[..., Any], interval: Interval | None = None) -> Ca
     return apply
 
 
-def reduction(together: Callable[[Floats], Any], rises: bool) -> Callable[..., Bounds]:
+def reduction(together: Callable[..., Any], rises: bool) -> Callable[..., Bounds]:
     """Over all cases and elements of all its operands. It `rises` with each of them, or not."""
 
     def apply(*operands: Bounds) -> Bounds:
-        low = np.concatenate([each.low.ravel() for each in operands])
-        high = np.concatenate([each.high.ravel() for each in operands])
-        ends = (together(low), together(high)) if rises or (low == high).all() else (0, np.inf)
-        return Bounds(*(np.full((1, 1), float(each)) for each in ends))  # type: ignore[arg-type]
+        count = max(len(each.low) for each in operands)
+
+        def pooled(ends: list[Floats]) -> Floats:
+            flat = (each.reshape(len(each), 1, -1) for each in ends)
+            return np.concatenate([np.broadcast_to(e, (count, *e.shape[1:])) for e in flat], axis=2)
+
+        low = pooled([each.low for each in operands])
+        least = together(low, axis=2, keepdims=True)
+        if all(each.low is each.high for each in operands):
+            return Bounds(least, least)
+        high = pooled([each.high for each in operands])
+        if rises:
+            return Bounds(least, together(high, axis=2, keepdims=True))
+        known = (low == high).all(axis=2, keepdims=True)
+        return Bounds(np.where(known, least, 0), np.where(known, least, np.inf))
 
     return apply
 

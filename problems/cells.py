@@ -16,6 +16,7 @@ from problems.variables import storable
 
 FAILED = {"failed", "fail", "failure", "error"}
 PENDING = {"pending", "running", "under way", "waiting", "queued"}
+UNCALCULATED = "a formula that has never been calculated, in "
 # What people and spreadsheets put where there is no value.
 _BLANKS = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "nan", "none", "null"}
 _FORMULA = re.compile(r"\s*[-=+@']|[\t\r]")
@@ -85,8 +86,8 @@ class Numbers:
     `notes` says, by column, what was read in another way than as a plain number.
     """
 
-    def __init__(self, delimiter: str = ",") -> None:
-        self._delimiter = delimiter
+    def __init__(self, delimiter: str = ",", are_exact: bool = False) -> None:
+        self._delimiter, self.are_exact = delimiter, are_exact
         self._columns: dict[str, _Column] = {}
         self._decimals: set[str] = set()
         self.ranges: dict[str, tuple[float, float]] = {}  # of the columns that are variables
@@ -109,6 +110,10 @@ class Numbers:
         try:
             return float(Decimal(text).scaleb(scale)) if scale else float(text)
         except (ValueError, ArithmeticError):
+            if cell.startswith(UNCALCULATED):
+                raise ValueError(
+                    f"it is {cell}; open the file in a spreadsheet and save it"
+                ) from None
             raise ValueError(f"{cell!r} is not a plain number") from None
 
     def last_digit(self, name: str, cell: str) -> float:

@@ -13,6 +13,9 @@ class Failure(NamedTuple):
     message: str
     detail: str = ""
 
+    def in_case(self, case: str) -> "Failure":
+        return self._replace(message=f"in case {case!r}, {self.message}") if case else self
+
 
 class Failed(Exception):
     """Carries a `Failure` out of an attempt."""

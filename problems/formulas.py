@@ -17,10 +17,11 @@ from problems.text import look_up
 
 
 class Scope(NamedTuple):
-    """One design, and all that has a value so far."""
+    """Some designs, and all that has a value so far."""
 
     genes: Floats
     values: dict[str, Bounds]
+    has_genes: bool = True  # else the genes do not stand for them
 
 
 Term = Callable[[Scope], Bounds]
@@ -30,6 +31,7 @@ _BINARY: dict[type, Callable[..., Bounds]] = {
     ast.Div: bounds.divide, ast.Pow: bounds.power,
     ast.FloorDiv: bounds.operation(np.floor_divide), ast.Mod: bounds.operation(np.mod),
 }  # fmt: skip
+_EITHER = Bounds(np.zeros((1, 1, 1)), np.ones((1, 1, 1)))
 _ORDERS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
 _ALLOWED = (
     "a formula may have names, numbers, + - * / // % **, comparisons, and the functions "
@@ -101,7 +103,9 @@ class Formula:
             case ast.Compare():  # of variables alone, as in "alloy == 'steel'"
                 test = Expression(ast.unparse(node), self._space)
                 self.used |= test.used
-                return lambda scope: Bounds.exactly(test(scope.genes[None]))
+                return lambda scope: (
+                    Bounds.exactly(test(scope.genes)[:, None, None]) if scope.has_genes else _EITHER
+                )
             case ast.Call(ast.Name(function), [argument], []) if function in bounds.EACH:
                 return _applied(bounds.EACH[function], self._number(argument))
             case ast.Call(ast.Name(function), [_, *_] as operands, []) if (
@@ -135,13 +139,13 @@ class Formula:
             part = slice(whole_number(index), whole_number(index) + 1 or None)
 
         def elements(scope: Scope) -> Bounds:
-            low, high, by_case, has_elements = whole(scope)
-            if not has_elements or not low[:, part].size:
-                count = low.shape[1] if has_elements else "no"
+            value = whole(scope)
+            if not value.is_list or not range(value.low.shape[2])[part]:
+                count = value.low.shape[2] if value.is_list else "no"
                 raise ValueError(
                     f"there is no {text}[{ast.unparse(index)}]: it has {count} elements"
                 )
-            return Bounds(low[:, part], high[:, part], by_case, is_list)
+            return value.part(np.s_[:, :, part], value.by_case, is_list)
 
         return elements
 
@@ -151,8 +155,7 @@ def _applied(action: Callable[..., Bounds], *operands: Term) -> Term:
 
 
 def _of_case(value: Bounds, row: int) -> Bounds:
-    rows = [row if value.by_case else 0]
-    return Bounds(value.low[rows], value.high[rows], False, value.is_list)
+    return value.part(np.s_[:, [row if value.by_case else 0]], False, value.is_list)
 
 
 def _has_text(node: Any) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from problems.cases import Cases
+from problems.fidelity import Fidelity
 from problems.programs.command import Command
 from problems.rules import Repair, Rule, Rules
 from problems.schema import Schema
@@ -33,6 +34,7 @@ class Problem:
     formulas over them. An objective is then the name of an output, a formula or a variable, and a
     constraint is a name or a comparison. With `cases`, the function is called for each, with that
     case's values as further arguments, and an objective or a constraint counts at its worst.
+    With `fidelity`, it also takes a level, and the search tries designs at the cheaper ones first.
     """
 
     def __init__(
@@ -50,9 +52,18 @@ class Problem:
         outputs: Sequence[str] | None = None,
         derived: Mapping[str, str] | None = None,
         cases: Cases | None = None,
+        fidelity: Fidelity | None = None,
     ) -> None:
         self.schema = Schema(
-            variables, objectives, constraints, vectorized, extras, outputs, derived, cases
+            variables,
+            objectives,
+            constraints,
+            vectorized,
+            extras,
+            outputs,
+            derived,
+            cases,
+            fidelity,
         )
         structure = self.schema.structure
         if not isinstance(noisy, bool):
@@ -64,10 +75,10 @@ class Problem:
             function.check_against(self.schema)
             precision = function.precision(self.schema.space)
         else:
-            _check_signature(function, [*variables, *(structure.parameters if structure else ())])
+            _check_signature(function, self.schema.arguments)
         self.function = function
         self.inputs = function.digests() if isinstance(function, Command) else {}
-        self.variables = self.schema.space.variables
+        self.variables, self.fidelity = self.schema.variables, fidelity
         self.objectives = self.schema.objectives
         self.constraints = self.schema.constraints
         self.vectorized = vectorized
@@ -81,9 +92,8 @@ class Problem:
             if has_rules or precision or implied or self.schema.space.conditions
             else None
         )
-        for name in [each for each in self.constraints if _COMPARISON.search(each)][
-            : outputs is None
-        ]:
+        compared = [each for each in self.constraints if _COMPARISON.search(each)]
+        for name in compared[:1] if outputs is None else ():
             log.warning(
                 f"The constraint {name!r} is only a name here: the function must return a number "
                 "under that name, which is met when it is at most 0. To have it "

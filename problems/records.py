@@ -6,16 +6,20 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real as Number
 from typing import Any
 
 import numpy as np
 
 from problems.arrays import Floats
 from problems.cells import Numbers, is_blank
+from problems.conversion import genes_of
+from problems.failure import Failed
+from problems.reading.lists import in_brackets
 from problems.space import Space
 from problems.tables import BLOCK_CELLS, Table
 from problems.text import loose
-from problems.variables import OutOfRange, Variable, storable
+from problems.variables import Integer, OutOfRange, Real, Variable, storable
 
 _ABSENT = object()
 
@@ -45,13 +49,43 @@ class Record:
             why = error if isinstance(value, str) else f"{value!r:.60} is not a number"
             raise ValueError(f"{self.place}, column {name!r}: {why}") from None
 
+    def numbers_in(self, name: str) -> float | list[float]:
+        """In a file, a list stands in one cell, in brackets."""
+        value = self.values.get(name)
+        if isinstance(value, list | tuple | np.ndarray):
+            return [Record(self.place, {name: each}).number(name) for each in value]
+        if not isinstance(value, str) or not (text := value.strip()).startswith("["):
+            return self.number(name)
+        try:
+            if not text.endswith("]") or text.count("]") > 1:
+                raise Failed("output", "write a list as [1.5, 2], with nothing after it")
+            found = in_brackets(f"list = {text}", "list")
+        except Failed as failed:
+            raise ValueError(f"{self.place}: {name}: {failed.failure.message}") from None
+        assert found is not None
+        return found[0]
+
+    def has_value(self, name: str, value: Any) -> bool:
+        cell = self.values[name]
+        if loose(str(storable(cell))) == loose(str(storable(value))) and isinstance(value, bool):
+            return True
+        try:
+            if isinstance(value, Number):
+                return math.isclose(self.number(name), value, rel_tol=1e-12)
+        except ValueError:
+            return False
+        return str(storable(cell)).strip() == str(storable(value)).strip()
+
     def says(self, words: set[str], names: Sequence[str]) -> bool:
         """Whether one of these columns holds one of the words."""
         values = map(self.values.get, names)
         return any(isinstance(value, str) and loose(value) in words for value in values)
 
-    def genes(self, space: Space) -> list[float]:
-        """A `Gap`, an `OutOfRange` or another ValueError names the place."""
+    def genes(self, space: Space, is_lenient: bool = False) -> list[float]:
+        """A `Gap`, an `OutOfRange` or another ValueError names the place.
+
+        If it `is_lenient`, a number may lie beyond its bounds, or between its steps.
+        """
         genes, gaps = list[float](), dict[str, Gap]()
         for name, variable in space.variables.items():
             labels = space.labels(name)
@@ -63,7 +97,7 @@ class Record:
                     elements = [self.values.get(each, _ABSENT) for each in labels]
                 own = []
                 for index, (label, value) in enumerate(zip(labels, elements, strict=True)):
-                    own.append(gene_of(value, label, variable.element(index), self.numbers))
+                    own.append(self._gene(value, label, variable.element(index), is_lenient))
                 label = name
                 genes += variable.combine(own)
             except ValueError as error:
@@ -79,6 +113,17 @@ class Record:
             if off is None or not off[space.spans[name].start]:
                 raise gap
         return genes
+
+    def _gene(self, value: Any, label: str, variable: Variable, is_lenient: bool) -> float:
+        try:
+            return gene_of(value, label, variable, self.numbers)
+        except OutOfRange:
+            if not is_lenient or not isinstance(variable, Real | Integer):
+                raise
+            number = replace(self, values={label: value}).number(label)
+            if math.isnan(gene := genes_of(replace(variable, size=None), number)[0]):
+                raise
+            return float(gene)
 
 
 def gene_of(value: Any, label: str, variable: Variable, numbers: Numbers | None) -> float:
@@ -217,7 +262,7 @@ def _options(space: Space) -> dict[str, frozenset[str]]:
 
 
 def _surveyed(table: Table, space: Space) -> Numbers:
-    numbers, text = Numbers(table.delimiter), set()
+    numbers, text = Numbers(table.delimiter, table.is_workbook), set()
     for (label, variable), genes in zip(space.columns(), space.corners().T, strict=True):
         if variable.has_labels:
             text.add(label)
@@ -248,8 +293,8 @@ def _columns(source: Any, what: str) -> dict[Any, Sequence[Any]]:
             if len({*map(len, columns.values())}) <= 1:
                 return columns
     raise ValueError(
-        f"{what} must be a CSV file's path, a list of dicts by variable, a dict of equally "
-        f"long columns or a DataFrame, not {source!r:.100}"
+        f"{what} must be a CSV or .xlsx file's path, a list of dicts by variable, a dict of "
+        f"equally long columns or a DataFrame, not {source!r:.100}"
     )
 
 

@@ -5,8 +5,12 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from problems.arrays import Flags, Floats
 from problems.cases import Cases
 from problems.conditions import Conditions
+from problems.fidelity import Fidelity
 from problems.scoring import Scoring
 from problems.space import Space
 from problems.structure import Structure
@@ -31,8 +35,16 @@ class Schema:
         outputs: Sequence[str] | None = None,
         derived: Mapping[str, str] | None = None,
         cases: Cases | None = None,
+        fidelity: Fidelity | None = None,
     ) -> None:
-        self.space = Space(variables)
+        self.space, self.fidelity = Space(variables), fidelity
+        self.variables = self.space.variables  # as the user gave them
+        if fidelity is not None:
+            if not isinstance(fidelity, Fidelity):
+                raise ValueError(f"fidelity must be an islands.Fidelity, not {fidelity!r:.100}")
+            if fidelity.name in variables:
+                raise ValueError(f"the name {fidelity.name!r} is used for a variable and fidelity")
+            self.space = Space({**variables, fidelity.name: fidelity.level})
         if any(each.when is not None for each in variables.values()):
             self.space.conditions = Conditions(self.space)
         if not isinstance(objectives, Mapping) or not 1 <= len(objectives) <= MAX_OBJECTIVES:
@@ -81,13 +93,39 @@ class Schema:
         return [label for label, _ in self.space.columns()] + self.outputs
 
     def describe(self) -> dict[str, Any]:
-        return {
-            "variables": self.space.describe(),
+        described = {
+            "variables": {name: each.describe() for name, each in self.variables.items()},
             "objectives": self.objectives,
             "constraints": self.constraints,
             "vectorized": self.vectorized,
             "extras": self.extras,
-        } | (self.structure.describe() if self.structure else {})
+        }
+        described |= self.structure.describe() if self.structure else {}
+        return described | ({"fidelity": self.fidelity.describe()} if self.fidelity else {})
+
+    @property
+    def cases(self) -> dict[str, dict[str, Any]]:
+        """Without cases there is one call, whose case has no name."""
+        return self.structure.cases if self.structure else {"": {}}
+
+    @property
+    def arguments(self) -> list[str]:
+        """All that a call is given."""
+        return [*self.space.variables, *next(iter(self.cases.values()))]
+
+    @property
+    def returned(self) -> list[str]:
+        """The names of what a call returns."""
+        return self.structure.outputs if self.structure else self.outputs
+
+    def is_coarse(self, genes: Floats) -> Flags:
+        return genes[:, -1] > 0 if self.fidelity else np.zeros(len(genes), bool)
+
+    def over(self, space: Space) -> "Schema":
+        """For a history, whose designs may have values that today's variables lack."""
+        view = copy.copy(self)
+        view.space = space
+        return view
 
     def showing(self, layout: dict[str, Any]) -> "Schema":
         """For a result: `layout` has each output's and formula's labels, in its own shape."""
@@ -103,4 +141,5 @@ class Schema:
             name: KINDS[fields["kind"]](**{key: fields[key] for key in fields if key != "kind"})
             for name, fields in described["variables"].items()
         }
-        return cls(**{**described, "variables": variables})
+        fidelity = described.get("fidelity") and Fidelity(**described["fidelity"])
+        return cls(**{**described, "variables": variables, "fidelity": fidelity})

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Floats
+from problems.fidelity import Level
 from problems.records import Records
 from problems.rules import Rules
 from problems.space import Space
@@ -16,10 +17,12 @@ Start = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, Any]
 
 def start_genes(start: Start | None, space: Space, rules: Rules | None = None) -> Floats:
     """The designs of a CSV file, a list of dicts or a table of columns, in order."""
-    labels = [label for label, _ in space.columns()]
-    records = Records([] if start is None else start, "start", space, labels)
+    finest = {n: each.options[0] for n, each in space.variables.items() if isinstance(each, Level)}
+    labels = [label for label, _ in space.columns() if label not in finest]
+    records = Records([] if start is None else start, "start", space, labels, list(finest))
     parts = [np.empty((0, space.width))]
     for block in records.blocks():
+        block = block.with_constants({n: e for n, e in finest.items() if n not in records.names})
         genes = block.plain_genes(space)
         for name in records.others if isinstance(start, list | tuple | Mapping) else ():
             for record in map(block.record, range(len(block))):

@@ -4,7 +4,7 @@ import ast
 import contextlib
 import copy
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -26,8 +26,15 @@ from problems.variables import storable
 Measured = Mapping[str, float]  # one call's outputs by label: "mass", or "stress[0]" of a list
 
 
+class Raw(NamedTuple):
+    """What was measured, by design, case and label. NaN stands for what was not."""
+
+    values: Floats
+    labels: list[str]
+
+
 class Assessment(NamedTuple):
-    """A design's objectives and constraints, each at the best that its missing cases allow.
+    """Designs' objectives and constraints, each at the best that its missing values allow.
 
     They are NaN where nothing can be said. `values` has every output and formula.
     """
@@ -35,7 +42,8 @@ class Assessment(NamedTuple):
     outputs: Floats
     known: Flags
     values: dict[str, Bounds]
-    failure: Failure | None = None
+    failures: dict[int, Failure]
+    is_whole: Flags
 
     def shown(self) -> Floats:
         return np.where(self.known, self.outputs, np.nan)
@@ -75,7 +83,7 @@ class Structure:
         return Structure, (self._space, self._objectives, self._constraints, *given)
 
     def describe(self) -> dict[str, Any]:
-        cases = {c: {n: _plain(v) for n, v in each.items()} for c, each in self.cases.items()}
+        cases = {c: {n: plain_value(v) for n, v in each.items()} for c, each in self.cases.items()}
         return {
             "outputs": self.outputs,
             "derived": self.derived,
@@ -104,60 +112,104 @@ class Structure:
     def output_of(self, label: str) -> str:
         return label if label in self.outputs else label.rpartition("[")[0]
 
-    def assess(self, genes: Floats, results: Mapping[str, Measured]) -> Assessment:
-        """`results` has one case or more."""
-        scope, whole = Scope(genes, self._inputs(genes, results)), len(results) == len(self.cases)
-        worst, failure = [], None
+    def raw(self, results: Mapping[str, Measured]) -> Raw:
+        """Of one design, from its results by case."""
+        labels = list(dict.fromkeys(label for each in results.values() for label in each))
+        labels = self.labels_among(labels)
+        values = [[results.get(case, {}).get(e, np.nan) for e in labels] for case in self.cases]
+        return Raw(np.array([values]), labels)
+
+    def labels_among(self, names: Iterable[str]) -> list[str]:
+        """For each output in turn: its elements, or else its name."""
+        found: dict[str, list[str]] = {name: [] for name in self.outputs}
+        for label in names:
+            if label not in found and (name := self.output_of(label)) in found:
+                found[name].append(label)
+        return [label for name, own in found.items() for label in own or [name]]
+
+    def needs(self, labels: list[str]) -> Flags:
+        return np.array([self.output_of(label) in self.needed for label in labels], bool)
+
+    def assess(self, genes: Floats, raw: Raw, made: Mapping[str, Any] | None = None) -> Assessment:
+        """Of one design or more. If the genes cannot express them, `made` has their variables."""
+        count, scope = len(genes), Scope(genes, self._inputs(genes, raw, made), made is None)
+        whole = ~np.isnan(raw.values[:, :, self.needs(raw.labels)]).any(axis=(1, 2))
+        worst, failures = list[Bounds](), dict[int, Failure]()
         for place, name, formula in self._steps():
             try:
-                value = formula(scope)
-                if whole and not (abs(value.shown()) < AS_GOOD_AS_INFINITE).all():
-                    failure = failure or Failure("non_finite", f"{place} gives no finite number")
+                value, failure = (
+                    formula(scope),
+                    Failure("non_finite", f"{place} gives no finite number"),
+                )
+                failed = whole & ~(abs(value.low) < AS_GOOD_AS_INFINITE).all(axis=(1, 2))
             except ValueError as error:
                 why = "its lists differ in length" if "broadcast" in str(error) else error
-                failure = failure or Failure("output", f"{place} cannot be computed: {why}")
-                value = Bounds.exactly(np.nan)
+                value, failed = Bounds.exactly(np.nan), whole
+                failure = Failure("output", f"{place} cannot be computed: {why}")
+            failures = dict.fromkeys(np.flatnonzero(failed).tolist(), failure) | failures
             if name is None:
                 worst.append(value)
             else:
                 scope.values[name] = value
-        best, known = np.array([*map(self._best, range(len(worst)), worst)]).T
-        for at, rule in self._exact.items():  # the rule allows for rounding, and it decides
-            best[at] = min(best[at], 0) if rule(genes[None])[0] else max(best[at], 1e-300)
+        best, known = np.empty((count, len(worst))), np.empty((count, len(worst)), bool)
+        for at, value in enumerate(worst):
+            best[:, at], known[:, at] = self._best(self._signs[at], value)
+        for at, rule in self._exact.items() if made is None else ():  # it allows for rounding
+            best[:, at] = np.where(
+                rule(genes), np.fmin(best[:, at], 0), np.fmax(best[:, at], 1e-300)
+            )
         values = {name: scope.values[name] for name in (*self.outputs, *self.derived)}
-        return Assessment(best, known > 0, values, failure)
+        return Assessment(best, known, values, failures, np.asarray(whole))
+
+    def judged(self, genes: Floats, raw: Raw) -> Floats:
+        """Only the objectives and constraints, of designs that lack nothing."""
+        scope, columns = Scope(genes, self._inputs(genes, raw, None)), list[Floats]()
+        for _, name, formula in self._steps():
+            if name is not None:
+                scope.values[name] = formula(scope)
+            else:
+                columns.append(self._best(self._signs[len(columns)], formula(scope))[0])
+        return np.column_stack([np.broadcast_to(each, len(genes)) for each in columns])
+
+    def sources(self, place: int, labels: list[str]) -> set[str] | None:
+        """The outputs behind an objective or a constraint. None if it is one raw number alone."""
+        formula = list(self._judged.values())[place]
+        names, waiting = set[str](), list(formula.used)
+        while waiting:
+            if (name := waiting.pop()) not in names:
+                names.add(name)
+                waiting += self._formulas[name].used if name in self._formulas else ()
+        is_plain = len(names) == 1 and names <= {*labels} and len(self.cases) == 1
+        return None if is_plain else names & {*self.outputs}
 
     def _steps(self) -> Iterator[tuple[str, str | None, Formula]]:
         yield from ((f"the formula {n!r}", n, each) for n, each in self._formulas.items())
         yield from ((place, None, each) for place, each in self._judged.items())
 
-    def _best(self, place: int, value: Bounds) -> tuple[float, bool]:
+    @staticmethod
+    def _best(sign: int, value: Bounds) -> tuple[Floats, Flags]:
         """Several values count at their worst."""
-        sign = self._signs[place]
         low, high, _, _ = bounds.largest(value if sign > 0 else bounds.negative(value))
-        best = sign * low.item() + 0.0
-        return (
-            (best, low.item() == high.item())
-            if abs(best) < AS_GOOD_AS_INFINITE
-            else (np.nan, False)
-        )
+        finite = abs(low) < AS_GOOD_AS_INFINITE
+        return np.where(finite, sign * low + 0.0, np.nan).ravel(), (finite & (low == high)).ravel()
 
-    def _inputs(self, genes: Floats, results: Mapping[str, Measured]) -> dict[str, Bounds]:
+    def _inputs(self, genes: Floats, raw: Raw, made: Mapping[str, Any] | None) -> dict[str, Bounds]:
         values, space = dict(self._case_values), self._space
         for name in self.needed & space.variables.keys():
             if (variable := space.variables[name]).is_numeric:
-                own = variable.decode(genes[None, space.spans[name]])
+                own = made[name] if made else variable.decode(genes[:, space.spans[name]])
+                if own.dtype == object:  # an option that was dropped may have been no number
+                    own = np.array([e if isinstance(e, Real) else np.nan for e in own.flat])
+                own = own.reshape(len(genes), 1, -1)
                 values[name] = Bounds.exactly(own, is_list=variable.size is not None)
-        labels: dict[str, list[str]] = {name: [] for name in self.outputs}
-        for label in next(iter(results.values())):
-            labels[self.output_of(label)].append(label)
-        for name, own_labels in labels.items():
-            low = np.full((len(self.cases), len(own_labels)), -np.inf)
-            high = -low
-            for row, case in enumerate(self.cases):
-                if case in results:
-                    low[row] = high[row] = [results[case][label] for label in own_labels]
-            values[name] = Bounds(low, high, self.has_cases, own_labels != [name])
+        places: dict[str, list[int]] = {name: [] for name in self.outputs}
+        for place, label in enumerate(raw.labels):
+            places[self.output_of(label)].append(place)
+        for name, own_places in places.items():
+            low = high = raw.values[:, :, own_places]
+            if (missing := np.isnan(low)).any():
+                low, high = np.where(missing, -np.inf, low), np.where(missing, np.inf, low)
+            values[name] = Bounds(low, high, self.has_cases, raw.labels[own_places[0]] != name)
         return values
 
     def _check_names(self) -> None:
@@ -257,5 +309,5 @@ def _are_numbers(column: list[Any]) -> bool:
     return all(isinstance(each, Real) for each in column)
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     return storable(value.tolist() if isinstance(value, np.ndarray) else value)

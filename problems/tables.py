@@ -1,4 +1,4 @@
-"""Reads CSV tables as spreadsheets save them, a block of rows at a time."""
+"""Reads CSV files and workbooks as spreadsheets save them, a block of rows at a time."""
 
 import csv
 import io
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from problems.cells import FAILED, PENDING, Numbers, from_cell, is_blank
 from problems.text import loose, read_text
+from problems.workbooks import is_workbook, read_sheets
 
 MAX_TABLE_MB = 256
 BLOCK_CELLS, MOST_NOTES = 100_000, 20
@@ -43,7 +44,11 @@ class Table:
         options: Mapping[str, Container[str]],
     ) -> None:
         self._path, self._options = path, options
-        self._text = read_text(path, MAX_TABLE_MB, keep_line_ends=True)
+        self.is_workbook = is_workbook(path)
+        if self.is_workbook:
+            self._text = self._choose_sheet(read_sheets(path), wanted, optional)
+        else:
+            self._text = read_text(path, MAX_TABLE_MB, keep_line_ends=True)
         self.delimiter, self._header_line, header = self._find_header([*wanted, *optional])
         self._header, places = header, _Places(header, path)
         present = [name for name in optional if name in places]
@@ -82,6 +87,25 @@ class Table:
         if notes:
             more = f"; and {len(notes) - MOST_NOTES:,} more" if len(notes) > MOST_NOTES else ""
             log.warning(f"{self._path}: {'; '.join(notes[:MOST_NOTES])}{more}.")
+
+    def _choose_sheet(
+        self, sheets: dict[str, str], wanted: Sequence[str], optional: Sequence[str]
+    ) -> str:
+        """The one that has the columns. If none has, the nearest, so that the error names one."""
+        found: dict[str, tuple[bool, int]] = {}
+        for name, self._text in sheets.items():
+            header = {*map(loose, self._find_header([*wanted, *optional])[2])}
+            count = sum(loose(each) in header for each in (*wanted, *optional))
+            found[name] = count > 0 and all(loose(each) in header for each in wanted), count
+        fitting = [name for name, (fits, _) in found.items() if fits]
+        if fitting == ["front", "evaluations"]:  # as `islands export` writes them
+            return sheets["evaluations"]
+        if len(fitting) > 1:
+            raise ValueError(
+                f"{self._path} has the columns on each of the sheets {fitting}; hide or delete all "
+                "but one"
+            )
+        return sheets[max(found, key=found.__getitem__)] if found else ""
 
     def _block(self, lines: list[int], rows: list[list[str]]) -> Rows:
         columns: dict[str, Sequence[str]] = {}
@@ -141,7 +165,7 @@ class Table:
         names = {loose(name) for name in wanted}
         best: tuple[str, int, list[str]] = (",", 0, [])
         most = 0
-        for delimiter in ",;\t|":
+        for delimiter in "," if self.is_workbook else ",;\t|":
             reader = self._reader(delimiter)
             try:
                 for _, cells in zip(range(_TITLE_LINES), filter(any, reader), strict=False):

@@ -14,8 +14,10 @@ import pytest
 
 import islands
 from examples.coating.laboratory import measure
+from islands.cli.results import tell_file
 from islands.cli.runfile import read_run_file
-from islands.cli.trials import tell_file, write_trials
+from islands.cli.trials import write_trials
+from islands.run.telling import Told
 from islands.storage import checkpoint
 from islands.study import tell_all
 from tests.helpers import ROOT, TWO, UNIT_SQUARE, command_line, line, problem_b, run_command
@@ -93,13 +95,13 @@ assert "ray" not in sys.modules
 """
     both = [subprocess.Popen([sys.executable, "-c", script], cwd=ROOT) for _ in range(2)]
     assert [each.wait() for each in both] == [0, 0]
-    assert len(islands.load(tmp_path).history.to_pandas().drop_duplicates()) == 16
+    assert len(islands.load(tmp_path).history.to_pandas().drop_duplicates(["x0", "x1"])) == 16
 
 
 @pytest.fixture
 def sheet(tmp_path, capsys):
     study = new_study(tmp_path / "study")
-    write_trials(study.ask(3), study.schema)
+    write_trials(study.ask(3), study)
     header, *lines = capsys.readouterr().out.splitlines()
 
     def tell(outputs, save=str.encode):
@@ -148,7 +150,10 @@ def test_the_laboratory_example(tmp_path):
     script = example / "campaign.sh"
     script.write_text(script.read_text().replace("1 2 3 4 5", "1 2"))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    assert "Using 5 of 6 known designs" in run_command([script], tmp_path, PATH=path).stderr
+    assert (
+        "Using 6 of 6 known designs; 1 are outside"
+        in run_command([script], tmp_path, PATH=path).stderr
+    )
     run_command(command_line("ask", "runs/coating", "--count", 2), tmp_path)
     waiting = run_command(command_line("ask", "runs/coating", "--pending"), tmp_path).stdout
     assert [(row["id"], row["cost"]) for row in csv.DictReader(io.StringIO(waiting))] == [
@@ -172,7 +177,9 @@ def test_two_rounds_in_the_laboratory_usually_beat_last_months_best(tmp_path):
     for seed in range(9):
         study = islands.Study(tmp_path / str(seed), *stated, **options | {"seed": seed})
         for trials in (study.ask(8) for _ in range(2)):
-            tell_all(study, {each: measure(cells_of(each, study.schema)) for each in trials})
+            tell_all(
+                study, [Told(each.id, measure(cells_of(each, study.schema))) for each in trials]
+            )
         hardest.append(study.result().objectives[0, 0])
     assert np.median(hardest) > 70
 

@@ -18,8 +18,8 @@ def actuator(name: str) -> Problem:
     source = get_problem(name)
     signs = np.append(np.negative(source.weights), source.c_weights)
     return problem(
-        lambda x: np.concatenate(source(x)) * signs,
-        {"x": Real(*source.bounds())},
+        lambda **x: np.concatenate(source(np.array([*x.values()]))) * signs,
+        {f"x{n}": Real(*ends) for n, ends in enumerate(np.transpose(source.bounds()).tolist())},
         len(source.weights),
         len(source.c_weights),
     )

@@ -21,14 +21,23 @@ DEVICES: dict[str, tuple[str, dict[str, Any]]] = {
     "blend": ("search.PopulationSettings", {"blend": 0.0}),
     "growth": ("search.PopulationSettings", {"first_size": 100.0}),
 }
+MODEL_DEVICES: dict[str, dict[str, Any]] = {
+    "local-solver": {"solver_chance": 0.0},
+    "raw-outputs": {"most_raw_columns": -1},
+}
 PARTS = (*PROPOSERS, *DEVICES)
 
 
 def without(part: str | None) -> contextlib.AbstractContextManager[Any]:
     if part is None:
         return contextlib.nullcontext()
-    if part in DEVICES:
-        target, changes = f"islands.algorithms.auto.{DEVICES[part][0]}", DEVICES[part][1]
+    if part in DEVICES or part in MODEL_DEVICES:
+        target, changes = (
+            "islands.algorithms.surrogate.search.ModelSettings",
+            MODEL_DEVICES.get(part),
+        )
+        if changes is None:
+            target, changes = f"islands.algorithms.auto.{DEVICES[part][0]}", DEVICES[part][1]
         settings = pkgutil.resolve_name(target)
         changed = type(settings.__name__, (settings,), {})
         changed.__init__ = partialmethod(settings.__init__, **changes)

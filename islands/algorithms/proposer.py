@@ -10,6 +10,7 @@ from islands.algorithms.under_way import NOBODY, UnderWay
 from islands.core.identity import rows_beyond
 from islands.core.population import Population
 from problems.arrays import Floats, Ints
+from problems.structure import Raw
 
 Rng = np.random.Generator
 
@@ -66,6 +67,12 @@ class Proposer:
     def learn(self, search: "ProposerSearch", results: Results, rng: Rng) -> None:
         """After the population has taken them in."""
 
+    def learn_aside(self, designs: Population) -> None:
+        """Results that cannot be on the front."""
+
+    def note_raw(self, genes: Floats, raw: Raw) -> None:
+        """What was measured of designs that it has just heard of."""
+
     def lose(self, genes: Floats, notes: Ints, failed: bool) -> None:
         """These designs have failed, or have been withdrawn."""
 
@@ -112,6 +119,15 @@ class ProposerSearch(Search[Any]):
         if designs.size:
             self.told += designs.size
             self._take_in(designs, True, rng)
+
+    def learn_aside(self, designs: Population) -> None:
+        self.under_way.close(designs.genes)
+        for each in self.listening:
+            each.learn_aside(designs)
+
+    def note_raw(self, genes: Floats, raw: Raw) -> None:
+        for each in self.listening:
+            each.note_raw(genes, raw)
 
     def fail(self, genes: Floats) -> None:
         self._lose(genes, failed=True)

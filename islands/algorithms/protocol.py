@@ -17,6 +17,7 @@ from islands.operators.variation.options import Part
 from problems.arrays import Floats, Ints
 from problems.rules import Rules
 from problems.schema import Schema
+from problems.structure import Raw
 from topology.graph import CHECKED
 
 MAX_POPULATION = 1_000_000
@@ -139,6 +140,12 @@ class Search(Generic[Options]):
         if count := designs.size:
             self.told += count
             self._absorb(designs, rng)
+
+    def learn_aside(self, designs: Population) -> None:
+        """They cannot be on the front: their level is coarse, they lie outside, or have gaps."""
+
+    def note_raw(self, genes: Floats, raw: Raw) -> None:
+        """What was measured of designs that it has just heard of, if the problem has outputs."""
 
     def note_time(self, evaluations: int, seconds: float) -> None:
         """What some evaluations took together. It comes before their results, if it is measured."""

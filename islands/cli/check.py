@@ -1,6 +1,7 @@
 """`islands check`: one evaluation, with everything that went in and came out."""
 
 import contextlib
+import itertools
 import os
 import shlex
 import tempfile
@@ -16,6 +17,7 @@ from islands.core.notices import log
 from islands.evaluation.evaluator import Evaluator
 from islands.evaluation.shipping import pack_problem
 from islands.run.plan import Plan
+from islands.run.result import trials_of
 from islands.storage.folder import holds_run
 from problems.arrays import Floats
 from problems.failure import Failure
@@ -23,47 +25,74 @@ from problems.problem import Problem
 from problems.programs.command import STREAM, Attempt, Command
 from problems.programs.inputs import write_file
 from problems.reading.found import quoted
+from problems.records import Record
 from problems.schema import Schema
 from problems.structure import Assessment, Structure
 
 MAX_LINES_SHOWN, MAX_MATCHES_SHOWN = 200, 20
 
 
-def check(options: dict[str, Any]) -> bool:
-    """Evaluate the first start point, or else the middle of the space. Whether that worked."""
+def check(options: dict[str, Any], folder: Path | None = None, design: int | None = None) -> bool:
+    """Evaluate a stored design, the first start point, or else the middle. Whether that worked."""
     problem: Problem = options["problem"]
-    schema, rules = problem.schema, problem.checked_rules
-    start, genes = _plan(options).start, schema.space.middle()
-    if rules is not None:
-        genes, passed = rules.apply(genes)
-        genes = genes if passed[0] else rules.examples[:1]
-    genes = start[:1] if len(start) else genes
-    print("Design")
+    schema, kept = problem.schema, None
+    if folder is None or design is None:
+        genes = _first_design(options)
+    else:
+        genes, kept = _stored_design(folder, design, problem), _free(folder / "checks", design)
+    print("Design" if design is None else f"Design {design}")
     for name, value in schema.space.plain(genes)[0].items():
         print(f"  {name} is off" if value is None else f"  {name} = {value}")
     for group in options.get("workers", [])[:1]:
         os.environ.update(group.env or {})
     with contextlib.closing(Evaluator(problem, options.get("timeout"))) as evaluator:
-        evaluator.keep = "failed"
+        evaluator.keep = "failed" if kept is None else "all"
         evaluator.prepare()
         if (structure := schema.structure) is None:
-            return not _call(evaluator, genes).failures
+            return not _call(evaluator, genes, kept).failures
         results = {}
         for place, case in enumerate(structure.cases):
             if structure.has_cases:
                 values = (f"{name} = {value}" for name, value in structure.cases[case].items())
                 print(f"\nCase {case}: {', '.join(values)}")
-            batch = _call(evaluator, np.hstack([genes, [[0, place]]]))
+            own = kept / f"case-{place + 1}" if kept and structure.has_cases else kept
+            batch = _call(evaluator, np.hstack([genes, [[0, place]]]), own)
             if batch.failures:
                 return False
             results[case] = batch.measured[0]
             if misfit := structure.misfit(results[case], next(iter(results.values()))):
                 print(_failure(misfit))
                 return False
-    return _judge(structure.assess(genes[0], results), schema, structure)
+    return _judge(structure.assess(genes, structure.raw(results)), schema, structure)
 
 
-def _call(evaluator: Evaluator, genes: Floats) -> Batch:
+def _first_design(options: dict[str, Any]) -> Floats:
+    problem: Problem = options["problem"]
+    start, genes, rules = _plan(options).start, problem.schema.space.middle(), problem.checked_rules
+    if rules is not None:
+        genes, passed = rules.apply(genes)
+        genes = genes if passed[0] else rules.examples[:1]
+    return start[:1] if len(start) else genes
+
+
+def _stored_design(folder: Path, design: int, problem: Problem) -> Floats:
+    trials = trials_of(api.load(folder))
+    if not len(rows := np.flatnonzero(trials.ids == design)):
+        raise ValueError(
+            f"{folder} has no design {design}; its ids go up to {trials.ids.max(initial=0)}"
+        )
+    stated = trials.stated[trials.sources[rows[0]]]
+    variables = stated.assumed | trials.stated[-1].assumed | trials.variables(rows.tolist())[0]
+    place = f"design {design} does not fit the run file's problem"
+    return np.array([Record(place, variables).genes(problem.schema.space)])
+
+
+def _free(folder: Path, design: int) -> Path:
+    names = (f"{design:06}" + f"-{n}" * (n > 1) for n in itertools.count(1))
+    return next(folder / name for name in names if not (folder / name).exists())
+
+
+def _call(evaluator: Evaluator, genes: Floats, keep_in: Path | None) -> Batch:
     batch, schema = next(evaluator.run(genes)), evaluator.problem.schema
     attempt, failure = evaluator.last_attempt, batch.failures.get(0)
     command, structure = evaluator.problem.function, schema.structure
@@ -82,7 +111,7 @@ def _call(evaluator: Evaluator, genes: Floats) -> Batch:
     if failure is not None:
         print(_failure(failure))
     for folder in batch.folders.values():
-        kept = Path(tempfile.mkdtemp(prefix="islands-check-"))
+        kept = keep_in or Path(tempfile.mkdtemp(prefix="islands-check-"))
         for name, (content, mode) in folder.files.items():
             write_file(kept / name, content, mode)
         print(f"\nIts folder is kept: {kept}")
@@ -93,14 +122,14 @@ def _judge(assessment: Assessment, schema: Schema, structure: Structure) -> bool
     if structure.derived:
         print("\nFormulas")
     for name in structure.derived:
-        print(f"  {name} = {assessment.values[name].shown().tolist()!s:.2000}")
+        print(f"  {name} = {assessment.values[name].shown()[0].tolist()!s:.2000}")
     print("\nObjectives and constraints, each at its worst")
-    for name, value in zip(schema.outputs, assessment.outputs, strict=True):
+    for name, value in zip(schema.outputs, assessment.outputs[0], strict=True):
         is_limit = name in schema.constraints
         print(f"  {name}: {value}{_verdict(value)}" if is_limit else f"  {name} = {value}")
-    if assessment.failure:
-        print(_failure(assessment.failure))
-    return assessment.failure is None
+    for failure in assessment.failures.values():
+        print(_failure(failure))
+    return not assessment.failures
 
 
 def _verdict(excess: float) -> str:
@@ -114,6 +143,8 @@ def _plan(options: dict[str, Any]) -> Plan:
         keywords.pop(key, None) for key in ("problem", "topology", "output")
     )
     keywords.pop("callback", None)
+    if keywords.pop("allow_changes", False) and "known" not in keywords:
+        keywords.pop("assume", None)
     plan = api.new_state(problem, topology, output, **keywords).plan
     if plan.settings.runtime == "ray":
         pack_problem(problem)

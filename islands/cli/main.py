@@ -15,11 +15,13 @@ from islands import api
 from islands.algorithms import ALGORITHMS
 from islands.cli import trials
 from islands.cli.check import check as check_one_design
+from islands.cli.results import tell_file
 from islands.cli.runfile import TOPOLOGIES, read_run_file
 from islands.cli.slurm import batch_script
 from islands.cli.source import find_run_file, run_file_source
-from islands.cli.tables import explain
+from islands.cli.tables import assignments, explain
 from islands.core.errors import RunError
+from islands.run.problem_changes import changed_arguments
 from islands.run.result import Result
 from islands.run.settings import LIMITS
 from islands.storage import exports
@@ -46,6 +48,13 @@ Evaluations = Annotated[int | None, typer.Option(help="The total number of evalu
 Seconds = Annotated[float | None, typer.Option(help="The total time to search for.")]
 Runtime = Annotated[str | None, typer.Option(metavar="ray|local", help="Where the run is made.")]
 Address = Annotated[str | None, typer.Option(help="A Ray cluster's address.")]
+AllowChanges = Annotated[
+    bool, typer.Option("--allow-changes", help="Keep the earlier results under a changed problem.")
+]
+Assume = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="What a new variable was, or a dropped one stays."),
+]
 Port = Annotated[int | None, typer.Option(help="Serve Prometheus metrics on this port.")]
 
 
@@ -61,7 +70,13 @@ def run(
     metrics_port: Port = None,
 ) -> None:
     """Solve the problem of a run file, or a benchmark."""
-    flags = {key: value for key, value in locals().items() if key != "target"}
+    flags: dict[str, Any] = {
+        "output": output,
+        "evaluations": evaluations,
+        "seconds": seconds,
+        "seed": seed,
+    }
+    flags |= {"runtime": runtime, "address": address, "metrics_port": metrics_port}
     if Path(target).is_file() or Path(target).suffix or "/" in target:
         source, name = {"run_file": str(Path(target).absolute())}, Path(target).stem
     else:
@@ -69,6 +84,8 @@ def run(
         source = {"benchmark": name}
     here = Path.cwd()  # loading the user's code may change it
     options = _with_flags(_read(source), flags)
+    if options.pop("allow_changes", False) and "known" not in options:
+        options.pop("assume", None)  # it is for the earlier trials of a resume
     shown = Path(options.get("output") or _free_folder(here, name))
     options["output"] = here / shown
     if "run_file" in source:
@@ -77,9 +94,21 @@ def run(
 
 
 @app.command()
-def check(run_file: Annotated[Path, typer.Argument(metavar="RUN.toml")]) -> None:
+def check(
+    run_file: Annotated[Path, typer.Argument(metavar="RUN.toml")],
+    design: Annotated[
+        int | None, typer.Option(metavar="ID", help="Run this stored design, and keep its files.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option(help="The run folder that has it.")] = None,
+) -> None:
     """Evaluate one design, and show the filled files, the command and what was read."""
-    if not check_one_design(read_run_file(run_file)):
+    here, options = Path.cwd(), read_run_file(run_file)
+    if design is None and output is not None:
+        raise ValueError("--output names the run of a --design, and there is none")
+    folder = None
+    if design is not None:
+        folder = here / (output or options.get("output") or _only_folder(here, run_file.stem))
+    if not check_one_design(options, folder, design):
         raise typer.Exit(1)
 
 
@@ -91,18 +120,29 @@ def resume(
     runtime: Runtime = None,
     address: Address = None,
     metrics_port: Port = None,
-    run_file: Annotated[Path | None, typer.Option(help="The run file, if it has moved.")] = None,
+    run_file: Annotated[
+        Path | None, typer.Option(help="The run file, if it has moved or is another.")
+    ] = None,
+    allow_changes: AllowChanges = False,
+    assume: Assume = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")] = False,
 ) -> None:
     """Go on with a run, or extend a finished one."""
-    flags = {key: value for key, value in locals().items() if key not in ("folder", "run_file")}
+    flags: dict[str, Any] = {"evaluations": evaluations, "seconds": seconds, "runtime": runtime}
+    flags |= {"address": address, "metrics_port": metrics_port}
     here, plan = Path.cwd(), read_plan(folder)
-    source = plan.source
-    if plan.study:
+    source, assumed = plan.source, assignments(assume)
+    if plan.study and not (allow_changes or dry_run):
         raise ValueError(f"{folder} holds a study: go on with `islands ask` and `islands tell`")
     if run_file is None and source is None:
         raise ValueError(f"{folder} was started from Python: use islands.resume(), or --run-file")
     if run_file is None and source and "run_file" in source:
         run_file = find_run_file(source, folder)
+    if plan.study and run_file is not None:
+        _change_study(
+            here / folder, here / run_file, dry_run, evaluations=evaluations, assume=assumed
+        )
+        return
     if run_file is not None:
         source = run_file_source(run_file, folder)
         print(f"Resuming with {source['run_file']}", file=sys.stderr)
@@ -110,38 +150,69 @@ def resume(
     # The folder knows the limits and the runtime, which flags may have set. The file has the rest.
     known = inspect.signature(api.resume).parameters.keys() - {*LIMITS, "runtime", "metrics_port"}
     options = {key: value for key, value in _read(source).items() if key in known}
+    names = changed_arguments(plan, options["problem"].schema)  # its others are for known designs
+    options["assume"] = {n: e for n, e in options.get("assume", {}).items() if n in names} | assumed
+    options["allow_changes"] = allow_changes or options.get("allow_changes", False)
     if (runtime or plan.settings.runtime) == "local":
         flags["runtime"] = "local"
     options = _with_flags(options, flags) | {"source": source}
-    _carry_out(lambda: api.resume_run(here / folder, **options), here, folder)
+    if dry_run:
+        _show_changes(api.preview(here / folder, **options))
+    else:
+        _carry_out(lambda: api.resume_run(here / folder, **options), here, folder)
 
 
 @app.command()
 def ask(
     folder: Folder,
     run_file: Annotated[
-        Path | None, typer.Option(help="The run file that starts the study.")
+        Path | None, typer.Option(help="The run file that starts or changes the study.")
     ] = None,
     count: Annotated[int, typer.Option(min=1, help="How many new trials.")] = 1,
     evaluations: Evaluations = None,
     pending: Annotated[
         bool, typer.Option("--pending", help="List the trials under way instead.")
     ] = False,
+    output: Annotated[Path | None, typer.Option(help="A new .csv or .xlsx file for them.")] = None,
+    allow_changes: AllowChanges = False,
+    assume: Assume = None,
 ) -> None:
-    """Write trials to evaluate elsewhere, as CSV on standard output."""
-    study = trials.open_study(folder, run_file, evaluations)
-    trials.write_trials(study.pending() if pending else study.ask(count), study.schema)
+    """Write trials to evaluate elsewhere, as CSV on standard output or as a sheet."""
+    output, folder = output and output.absolute(), folder.absolute()
+    trials.check_free(output)
+    changes = {"allow_changes": allow_changes, "assume": assignments(assume)}
+    study = trials.open_study(folder, run_file, evaluations=evaluations, **changes)
+    trials.write_trials(study.pending() if pending else study.ask(count), study, output)
 
 
 @app.command()
-def tell(folder: Folder, results: Annotated[Path, typer.Argument(metavar="RESULTS.csv")]) -> None:
-    """Record the results of trials, from a CSV file with their ids."""
+def tell(
+    folder: Folder,
+    results: Annotated[Path, typer.Argument(metavar="RESULTS.csv|xlsx")],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Correct results that were told before.")
+    ] = False,
+    partial: Annotated[
+        bool, typer.Option("--partial", help="Empty cells will follow later.")
+    ] = False,
+    as_made: Annotated[
+        bool, typer.Option("--as-made", help="Take a row with other variables as that design.")
+    ] = False,
+) -> None:
+    """Record the results of trials, from a sheet with their ids."""
     study = Study(folder)
-    print(trials.tell_file(study, results))
-    result = study.result()
-    print(
-        f"{result.evaluations:,} evaluations, {len(result):,} on the front: {folder / 'front.csv'}"
-    )
+    print(tell_file(study, results, replace, partial, as_made))
+    _show_front(study.result(), folder)
+
+
+@app.command(context_settings={"ignore_unknown_options": True})  # a known design's id is negative
+def withdraw(
+    folder: Folder,
+    ids: Annotated[list[int], typer.Argument(metavar="ID...")],
+    reason: Annotated[str, typer.Option(help="Why, for the record.")],
+) -> None:
+    """Take back results, or trials under way. They stay in the record, and no longer count."""
+    _show_front(api.withdraw(folder, ids, reason), folder)
 
 
 @app.command()
@@ -158,10 +229,16 @@ def report(
 @app.command()
 def export(
     folder: Folder,
-    output: Annotated[Path | None, typer.Option(help="The folder to write to; else DIR.")] = None,
+    output: Annotated[
+        Path | None, typer.Option(help="A folder or an .xlsx file; else DIR.")
+    ] = None,
 ) -> None:
     """Write the front so far to front.csv, and the journal to evaluations.csv."""
     result, target = api.load(folder), output or folder
+    if target.suffix.lower() == ".xlsx" and not target.is_dir():
+        exports.write_workbook(target, result)
+        print(f"Wrote {target}")
+        return
     if (target / CURRENT).exists() and not target.samefile(folder):
         raise ValueError(f"{target} holds another run; choose another folder")
     try:
@@ -260,6 +337,32 @@ def _with_flags(options: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any
 def _free_folder(here: Path, name: str) -> Path:
     names = (Path("runs", name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
     return next(path for path in names if not holds_run(here / path))
+
+
+def _only_folder(here: Path, name: str) -> Path:
+    first, free = Path("runs", name), _free_folder(here, name)
+    if free.name not in (name, f"{name}-2"):
+        raise ValueError(f"there are several runs named like {first}; say which with --output")
+    return first
+
+
+def _change_study(folder: Path, run_file: Path, dry_run: bool, **flags: Any) -> None:
+    if dry_run:
+        _show_changes(trials.preview(folder, run_file, **flags))
+    else:
+        _show_front(
+            trials.open_study(folder, run_file, allow_changes=True, **flags).result(), folder
+        )
+
+
+def _show_changes(words: list[str]) -> None:
+    print(*words or ["Nothing changes."], "This was a dry run, so nothing was written.", sep="\n")
+
+
+def _show_front(result: Result, folder: Path) -> None:
+    print(
+        f"{result.evaluations:,} evaluations, {len(result):,} on the front: {folder / 'front.csv'}"
+    )
 
 
 def _carry_out(action: Callable[[], Result], here: Path, folder: Path) -> None:

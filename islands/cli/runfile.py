@@ -25,6 +25,7 @@ from islands.cli.user_code import load_function, load_problem
 from islands.operators.variation.options import OPERATORS
 from islands.run.settings import Broods, Workers
 from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
+from problems.fidelity import Fidelity
 from problems.problem import Problem
 from problems.programs.command import Command
 from problems.text import fold, read_text
@@ -50,7 +51,7 @@ TOPOLOGIES: dict[str, Callable[..., Any]] = {
 _COMMAND_KEYS = ("files", "templates", "input", "output", "markers", "read", "keep")
 STATEMENT_KEYS = (
     *("variables", "objectives", "constraints", "extras", "rules", "repair", "noisy"),
-    *("outputs", "derived", "cases"),
+    *("outputs", "derived", "cases", "fidelity"),
 )
 _PROBLEM_KEYS = {"python": [], "command": [*_COMMAND_KEYS, *STATEMENT_KEYS]}
 # TOML's strings and comments, or else an unusual space from a word processor or a web page.
@@ -73,7 +74,9 @@ def read_run_file(path: Path, needs_function: bool = True) -> dict[str, Any]:
         "problem": partial(_problem, base, needs_function),
     }
     try:
-        options = keyed(_parse(text), inspect.signature(optimize).parameters)
+        options = keyed(_parse(text), [*inspect.signature(optimize).parameters, "allow_changes"])
+        if not isinstance(options.get("allow_changes", False), bool):
+            raise ValueError("allow_changes must be true or false")
         if "problem" not in options:
             raise ValueError("there is no [problem] table")
         return read_values(options, readers)
@@ -150,6 +153,7 @@ def _stated_problem(base: Path, function: Any, options: dict[str, Any]) -> Probl
 
     readers: dict[str, Any] = {"rules": rules, "repair": partial(_function, base)}
     readers["cases"] = lambda cases: _path(base, cases) if isinstance(cases, str) else cases
+    readers["fidelity"] = partial(build, Fidelity)
     problem: Problem = build(
         Problem,
         options | {"function": function},

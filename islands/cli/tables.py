@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import inspect
+import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -35,6 +36,20 @@ def at(place: str) -> Iterator[None]:
         raise Misplaced(f"{place}.{error}") from None
     except ValueError as error:
         raise Misplaced(f"{place}: {explain(error)}") from None
+
+
+def assignments(texts: list[str] | None) -> dict[str, Any]:
+    """NAME=VALUE from the command line. A value is read as in a run file, or else is text."""
+    found = {}
+    for text in texts or ():
+        name, equals, value = (each.strip() for each in text.partition("="))
+        if not equals or name in found:
+            raise ValueError(f"give each name once, as NAME=VALUE, and not {text!r}")
+        try:
+            (found[name],) = tomllib.loads(f"value = {value}").values()
+        except (tomllib.TOMLDecodeError, ValueError):
+            found[name] = {"True": True, "False": False}.get(value, value)
+    return found
 
 
 def as_table(value: Any) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from problems.arrays import Floats
 from problems.failure import Failure
 from problems.programs.folders import Folder
 from problems.schema import Schema
+from problems.structure import Raw
 
 
 @dataclass(slots=True)
@@ -32,6 +33,7 @@ class Batch:
     folders: dict[int, Folder] = field(default_factory=dict)
     # Of a problem with a structure, whose rows here are single calls: the raw outputs by label.
     measured: dict[int, dict[str, float]] = field(default_factory=dict)
+    raw: Raw | None = None  # of whole designs of such a problem, for the model
     _designs: Population | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
@@ -68,7 +70,8 @@ class Batch:
         failures = {new: self.failures[old] for new, old in enumerate(rows) if old in self.failures}
         chosen = np.array(rows, np.int64)
         units = {new: self.units[old] for new, old in enumerate(rows) if old in self.units}
-        return Batch(self.genes[chosen], self.outputs[chosen], [], failures, units)
+        raw = self.raw and Raw(self.raw.values[chosen], self.raw.labels)
+        return Batch(self.genes[chosen], self.outputs[chosen], [], failures, units, raw=raw)
 
     @classmethod
     def join(cls, parts: Sequence["Batch"]) -> "Batch":
@@ -84,7 +87,15 @@ class Batch:
                 joined.units |= {offset + row: each for row, each in part.units.items()}
                 joined.folders |= {offset + row: each for row, each in part.folders.items()}
             offset += len(part.genes)
+        if last := next((part.raw for part in reversed(parts) if part.raw), None):
+            joined.raw = Raw(np.concatenate([part.raw_like(last) for part in parts]), last.labels)
         return joined
+
+    def raw_like(self, other: Raw) -> Floats:
+        """NaN if it has none with those labels."""
+        if self.raw and self.raw.labels == other.labels:
+            return self.raw.values
+        return np.full((len(self), *other.values.shape[1:]), np.nan)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -93,13 +104,14 @@ class Batch:
             "calls": [list(call) for call in self.calls],
             "failures": {row: list(failure) for row, failure in self.failures.items()},
             "units": self.units,
-        }
+        } | ({"raw": list(self.raw)} if self.raw else {})
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> "Batch":
         calls = [(size, seconds) for size, seconds in state["calls"]]
         failures = {row: Failure(*failure) for row, failure in state["failures"].items()}
-        return cls(state["genes"], state["outputs"], calls, failures, state["units"])
+        raw = Raw(*state["raw"]) if "raw" in state else None
+        return cls(state["genes"], state["outputs"], calls, failures, state["units"], raw=raw)
 
     def encode(self) -> bytes:
         """For another process, with the folders, which no checkpoint or journal holds."""

@@ -31,6 +31,7 @@ class Features:
         self.owners: Ints = np.arange(len(sizes)).repeat(sizes)
         positive = (self._low > 0) & (self._high / LEAST_RATIO_FOR_LOGARITHMS >= self._low)
         self._positive = np.flatnonzero(positive)
+        self.is_logarithmic = np.isin(np.arange(len(self.owners)), self._positive)
 
     @property
     def has_logarithms(self) -> bool:
@@ -43,9 +44,9 @@ class Features:
         points[:, : len(self._plain)] = (plain - self._low) / (self._high - self._low) - 0.5
         if logarithms:
             low, high = np.log(self._low[self._positive]), np.log(self._high[self._positive])
-            points[:, self._positive] = (np.log(plain[:, self._positive]) - low) / (
-                high - low
-            ) - 0.5
+            # A design from before the bounds were narrowed may lie far below them.
+            values = np.maximum(plain[:, self._positive], self._low[self._positive] / 10)
+            points[:, self._positive] = (np.log(values) - low) / (high - low) - 0.5
         if len(self._choices):
             columns = self._starts + genes[:, self._choices].astype(np.int64)
             np.put_along_axis(points, columns, np.sqrt(0.5), axis=1)

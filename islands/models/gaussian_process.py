@@ -9,7 +9,7 @@ share of M's. That variance and the constant mean have closed forms.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -27,7 +27,10 @@ JITTER_TRIES = 12  # enough to take the least noise far past the signal
 
 
 class Data(NamedTuple):
-    """`repeats` counts the evaluations behind each value."""
+    """`repeats` counts the evaluations behind each value.
+
+    With a column of `values` for each of several outputs, they share all parameters.
+    """
 
     points: Floats
     values: Floats
@@ -83,12 +86,12 @@ def loss(parameters: Floats, data: Data, prior: Prior) -> tuple[float, Floats]:
     lower = lapack.dpotri(factor, lower=True)[0]
     inverse = lower + lower.T
     inverse.flat[:: len(inverse) + 1] /= 2
-    sides = np.column_stack([data.values, np.ones(len(noise))])
-    solved, ones = lapack.dpotrs(factor, sides, lower=True)[0].T
-    mean = solved.sum() / ones.sum()
-    weights = solved - mean * ones
-    variance = max(float(weights @ (data.values - mean)) / len(noise), 1e-30)
-    sensitivity = inverse - np.outer(weights, weights / variance)
+    values = data.values.reshape(len(noise), -1)
+    solved = lapack.dpotrs(factor, np.column_stack([values, np.ones(len(noise))]), lower=True)[0]
+    means = solved[:, :-1].sum(axis=0) / solved[:, -1].sum()
+    weights = solved[:, :-1] - means * solved[:, -1:]
+    variances = np.maximum((weights * (values - means)).sum(axis=0) / len(noise), 1e-30)
+    sensitivity = inverse - weights @ (weights / (variances * len(variances))).T
     quadratic *= sensitivity
     by_others = (
         local * np.vdot(quadratic, kernel),
@@ -99,7 +102,7 @@ def loss(parameters: Floats, data: Data, prior: Prior) -> tuple[float, Floats]:
     by_feature = sensitivity.sum(axis=1) @ scaled**2 - ((sensitivity @ scaled) * scaled).sum(axis=0)
     by_length = np.bincount(data.owners, by_feature / 3, prior.lengths)
     penalty, its_gradient = prior.penalty(parameters)
-    value = len(noise) * np.log(variance) / 2 + np.log(factor.diagonal()).sum()
+    value = len(noise) * np.log(variances).mean() / 2 + np.log(factor.diagonal()).sum()
     return float(value + penalty), np.append(by_length, np.divide(by_others, 2)) + its_gradient
 
 
@@ -134,8 +137,8 @@ class Posterior:
         self._own = self._inverse_factor[:count, :count]
         self._ones = self._own.sum(axis=1)
         self.mean, residuals = self._residuals(data.values)
-        self._weights = residuals @ self._own
-        self.variance = max(float(residuals @ residuals) / count, 1e-200)
+        self._weights, self._whitened = self._own.T @ residuals, residuals
+        self.variance = np.maximum((residuals**2).mean(axis=0), 1e-200)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations, without the noise. Cost: O(n^2) a point."""
@@ -148,27 +151,41 @@ class Posterior:
             + (self._local + self._overall) * np.einsum("ij,ij->i", terms, terms)
             - np.einsum("ij,ij->j", solved, solved)
         )
-        return means, np.sqrt(self.variance * np.maximum(left, 1e-14))
+        return means, np.sqrt(np.multiply.outer(np.maximum(left, 1e-14), self.variance))
 
     def left_out_errors(self) -> Floats:
         """How far each value is from its prediction by all the others."""
-        return np.asarray(self._weights / np.einsum("ij,ij->j", self._own, self._own))
+        return np.asarray((self._weights.T / np.einsum("ij,ij->j", self._own, self._own)).T)
 
-    def misfit(self, values: Floats) -> float:
+    def left_out_deviations(self) -> Floats:
+        """How far it expects each to be."""
+        precisions = np.einsum("ij,ij->j", self._own, self._own)
+        return np.asarray(np.sqrt(np.multiply.outer(1 / precisions, self.variance)))
+
+    def errors(self, count: int, rng: np.random.Generator) -> Floats:
+        """Standard draws for each output, which go together as the outputs' surprises have."""
+        half = rng.standard_normal((count // 2, len(self._whitened))) @ self._whitened
+        draws = np.concatenate([half, -half])
+        return np.asarray(draws / (draws.std(axis=0) + 1e-300))
+
+    def whitened(self, values: Floats) -> Floats:
+        """Other values at the same points, as independent surprises."""
+        return self._residuals(values)[1]
+
+    def misfit(self, values: Floats) -> Any:
         """The part of the loss that would differ with other values at the same points."""
         residuals = self._residuals(values)[1]
-        mean_square = max(float(residuals @ residuals) / len(values), 1e-300)
-        return len(values) * float(np.log(mean_square)) / 2
+        return len(values) * np.log(np.maximum((residuals**2).mean(axis=0), 1e-300)) / 2
 
     def _covariances(self, points: Floats, terms: Floats) -> Floats:
         covariances = matern(squared_distances(points * self._scales, self._points))
         covariances += (self._local * covariances + self._overall) * (terms @ self._terms.T)
         return covariances
 
-    def _residuals(self, values: Floats) -> tuple[float, Floats]:
+    def _residuals(self, values: Floats) -> tuple[Any, Floats]:
         whitened = self._own @ values
-        mean = float(self._ones @ whitened / (self._ones @ self._ones))
-        return mean, whitened - mean * self._ones
+        mean = self._ones @ whitened / (self._ones @ self._ones)
+        return mean, whitened - np.multiply.outer(self._ones, mean)
 
 
 def _scales(parameters: Floats, owners: Ints) -> Floats:

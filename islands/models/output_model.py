@@ -34,6 +34,7 @@ class OutputModel:
     def __init__(self, fit: Fit, sample: Sample, features: Features, assumed: Floats) -> None:
         self._features, self._logarithms = features, fit.logarithms
         self.warp = warps.candidates(sample.values)[fit.warp]
+        self._zero = self.warp.apply(np.zeros(1))
         self.floor = float(sample.values.min()) if warps.has_floor(sample.values) else -np.inf
         data = _data(sample, self.warp, features, fit.logarithms)
         self.posterior = Posterior(fit.parameters, data, features.of(assumed, fit.logarithms))
@@ -41,6 +42,11 @@ class OutputModel:
     def predict(self, genes: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations of the warped value."""
         return self.posterior.predict(self._features.of(genes, self._logarithms))
+
+    def excess(self, genes: Floats) -> tuple[Floats, Floats]:
+        """The same over 0, as a column."""
+        means, deviations = self.predict(genes)
+        return (means - self._zero)[:, None], deviations[:, None]
 
     def likely_values(self, genes: Floats) -> Floats:
         return self.warp.undo(self.predict(genes)[0])

@@ -7,12 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.core.batch import Batch
+from islands.run.design_table import DesignTable
 from islands.run.entries import Entry
+from islands.run.owed import OwedDesign
+from islands.run.trials import State
 from monitoring.summary import CaseFigures
-from problems.arrays import Floats
+from problems.arrays import Flags, Floats
 from problems.failure import Failure
 from problems.schema import Schema
-from problems.structure import Assessment, Measured
+from problems.structure import Assessment, Measured, Raw
+
+# The minimised objectives that rule out the designs which they dominate.
+Front = Callable[[], Floats]
 
 
 @dataclass
@@ -27,6 +33,7 @@ class OpenDesign:
     failure: list[str] | None = None
     is_ruled_out: bool = False
     seconds: float = 0.0
+    is_counted: bool = False  # as an evaluation, before a change left it without some result
 
 
 class Closed(NamedTuple):
@@ -39,6 +46,7 @@ class Closed(NamedTuple):
     design: int
     entry: Entry
     shown: Floats
+    is_counted: bool
 
 
 class Assembly:
@@ -71,10 +79,42 @@ class Assembly:
         """A list keeps the length that it first had."""
         return self._structure.misfit(measured, self.labels or others or measured)
 
-    def add(
-        self, entry: Entry, front: Callable[[], Floats] | None, skips: bool
-    ) -> Iterator[Closed]:
-        """`front` gives the minimised objectives that rule out the designs which they dominate."""
+    def reopen(self, owed: OwedDesign) -> OpenDesign:
+        design = self.open[owed.id] = OpenDesign(owed.island, owed.genes, is_counted=True)
+        needed, values = self._structure.needs(owed.raw.labels), owed.raw.values[0]
+        for case, row in zip(self.figures, values, strict=True):
+            pairs = zip(owed.raw.labels, row.tolist(), strict=True)
+            if measured := {label: each for label, each in pairs if not np.isnan(each)}:
+                design.results[case] = measured
+            if measured and not np.isnan(row[needed]).any():
+                design.ended.append(case)
+        return design
+
+    def take_up(self, table: DesignTable, is_open: Flags, front: Front, skips: bool) -> None:
+        """From the table alone. A case that was skipped is judged anew."""
+        calls, cases = table.calls, list(self.figures)
+        for slot, figures in enumerate(self.figures.values()):
+            own = (calls.slots == slot) & (calls.ids > 0)
+            figures["calls"] = int(np.count_nonzero(own & calls.is_measured))
+            figures["skipped"] = int(np.count_nonzero(own & (calls.states == State.SKIPPED)))
+        if set(table.raw.labels) <= set(calls.names):
+            self.labels = table.raw.labels
+        for row in np.flatnonzero(is_open).tolist():
+            raw, island = Raw(table.raw.values[[row]], table.raw.labels), table.first.origins[row]
+            owed = OwedDesign(int(table.ids[row]), island, table.genes[row], raw, table.best[row])
+            design = self.reopen(owed)
+            design.is_counted = bool(table.is_counted[row])
+            for call in np.flatnonzero((table.owners == row) & (calls.slots >= 0)).tolist():
+                case = cases[calls.slots[call]]
+                if calls.states[call] == State.UNDER_WAY:
+                    design.asked[int(calls.ids[call])] = case
+                elif calls.states[call] == State.FAILED and case not in design.ended:
+                    design.ended.append(case)
+            design.ended = [each for each in design.ended if each not in design.asked.values()]
+            design.failure = list(table.failures[row]) if row in table.failures else None
+            design.is_ruled_out = self._is_ruled_out(design, front, skips)
+
+    def add(self, entry: Entry, front: Front, skips: bool) -> Iterator[Closed]:
         assert entry.trials
         assert entry.cases
         batch = entry.batch
@@ -91,9 +131,7 @@ class Assembly:
                 design.seconds += batch.calls[row][1]
                 self._take_result(design, case, entry, row)
                 if not design.is_ruled_out:
-                    design.is_ruled_out = bool(design.failure) or (
-                        skips and self._is_beaten(design, front)
-                    )
+                    design.is_ruled_out = self._is_ruled_out(design, front, skips)
                     self.figures[case]["decisive"] += 1
                     self.figures[case]["ruled_out"] += design.is_ruled_out
             if len(design.ended) == len(self.figures):
@@ -109,39 +147,38 @@ class Assembly:
 
     def _take_result(self, design: OpenDesign, case: str, entry: Entry, row: int) -> None:
         if failure := entry.batch.failures.get(row):
-            message = f"in case {case!r}, {failure.message}" if case else failure.message
-            design.failure = design.failure or [failure.reason, message, failure.detail]
+            design.failure = design.failure or list(failure.in_case(case))
         else:
             self.labels = self.labels or entry.names
-            design.results[case] = dict(
-                zip(entry.names or (), entry.batch.outputs[row].tolist(), strict=True)
-            )
+            values = entry.batch.outputs[row].tolist()
+            design.results[case] = dict(zip(entry.names or (), values, strict=True))
 
     def _assess(self, design: OpenDesign) -> Assessment:
-        return self._structure.assess(design.genes, design.results)
+        return self._structure.assess(design.genes[None], self._structure.raw(design.results))
 
-    def _is_beaten(self, design: OpenDesign, front: Callable[[], Floats] | None) -> bool:
-        """Whatever its other cases may bring."""
-        assessment = self._assess(design)
-        best, _, violation, _ = self._schema.scoring.score(assessment.outputs[None])
-        if assessment.failure or violation[0] > 0:
+    def _is_ruled_out(self, design: OpenDesign, front: Front, skips: bool) -> bool:
+        """Whatever its other cases may bring. A coarse level is there to be learnt from whole."""
+        if design.failure:
             return True
-        others = best[:0] if front is None else front()
-        return bool(((others <= best).all(axis=1) & (others < best).any(axis=1)).any())
+        if not skips or not design.results or self._schema.is_coarse(design.genes[None])[0]:
+            return False
+        return is_beaten(self._schema, self._assess(design).outputs[0], front())
 
     def _close(self, key: int, fits: bool) -> Closed:
         design = self.open.pop(key)
-        assessment = None if design.failure else self._assess(design)
-        failure = Failure(*design.failure) if design.failure else assessment and assessment.failure
-        outputs = shown = np.full(len(self._schema.outputs), np.nan)
-        if assessment and not failure:
-            outputs, shown = assessment.outputs, assessment.shown()
-        batch = Batch(
-            design.genes[None],
-            outputs[None],
-            [(1, design.seconds)],
-            {0: failure} if failure else {},
-        )
-        is_whole = len(design.results) == len(self.figures)
+        outputs = shown = np.full((1, len(self._schema.outputs)), np.nan)
+        failures = {0: Failure(*design.failure)} if design.failure else {}
+        raw, is_whole = None, False
+        if not failures and not (failures := (found := self._assess(design)).failures):
+            outputs, shown, is_whole = found.outputs, found.shown(), bool(found.is_whole[0])
+            raw = self._structure.raw(design.results)
+        batch = Batch(design.genes[None], outputs, [(1, design.seconds)], failures, raw=raw)
         for_front = fits and (is_whole or bool(batch.designs(self._schema).violation.any()))
-        return Closed(key, Entry(design.island, batch, for_front=for_front), shown)
+        entry = Entry(design.island, batch, for_front=for_front)
+        return Closed(key, entry, shown[0], design.is_counted)
+
+
+def is_beaten(schema: Schema, best: Floats, front: Floats) -> bool:
+    """Whether a design whose outputs are no better than these is infeasible or dominated."""
+    own, _, violation, _ = schema.scoring.score(best[None])
+    return bool(violation[0] > 0 or ((front <= own).all(axis=1) & (front < own).any(axis=1)).any())

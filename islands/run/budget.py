@@ -29,9 +29,13 @@ class Budget:
         if settings.evaluations != before.evaluations:
             self.quotas = self._shared_out()
 
+    def share_out(self) -> None:
+        """Anew, once the records have been rebuilt."""
+        self.quotas = self._shared_out()
+
     def evaluations_left(self, island: str) -> int:
         quota = self.quotas[island] if self.quotas else UNLIMITED
-        return quota - self._records[island].evaluations
+        return quota - self._records[island].spent
 
     def generation_limit(self, island: str) -> int:
         """The designs that make up the island's generations."""
@@ -69,7 +73,7 @@ class Budget:
         """What each island has spent, and its share of what is left."""
         if self._settings.evaluations is None:
             return None
-        spent = {name: each.evaluations + self._begun(name) for name, each in self._records.items()}
+        spent = {name: each.spent + self._begun(name) for name, each in self._records.items()}
         shares = [island.share or 1 for island in self._islands.values()]
         more = split(self._settings.evaluations - sum(spent.values()), shares)
         return {name: spent[name] + extra for name, extra in zip(spent, more, strict=True)}

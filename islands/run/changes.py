@@ -47,6 +47,15 @@ def missing_functions(stored: list[StoredFunction], rules: Rules | None) -> list
     return missing
 
 
+def differences(before: Plan, after: Plan) -> list[str]:
+    """In words: what a run may change without leave."""
+    found = [f"the rule {e!r} is dropped" for e in before.rule_texts if e not in after.rule_texts]
+    found += [f"the rule {e!r} is new" for e in after.rule_texts if e not in before.rule_texts]
+    if (was := before.settings.goals) != (now := after.settings.goals):
+        found.append(f"goals were {was or 'none'}, and are now {now or 'none'}")
+    return found
+
+
 def note_changes(before: Plan, after: Plan) -> None:
     was, now = (
         [*(f"the rule {text!r}" for text in plan.rule_texts), *map(str, plan.functions)]

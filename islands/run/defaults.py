@@ -49,9 +49,10 @@ def with_default_workers(schema: Schema, settings: Settings) -> Settings:
     return settings
 
 
-def with_workers_for_calls(schema: Schema, settings: Settings) -> Settings:
-    """The driver shares out a design's cases, so there an island never evaluates for itself."""
-    lacks_them = schema.structure and settings.runtime == "ray" and not settings.workers
+def with_workers_for_calls(schema: Schema, settings: Settings, owes: bool = False) -> Settings:
+    """Only the driver knows which calls are due and what they cost, so it must share them out."""
+    needs_them = schema.structure or schema.fidelity or owes
+    lacks_them = needs_them and settings.runtime == "ray" and not settings.workers
     return replace(settings, workers=[Workers()]) if lacks_them else settings
 
 

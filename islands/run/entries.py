@@ -6,25 +6,30 @@ from islands.core.batch import Batch
 from islands.run.plan import Plan
 from islands.run.statistics import WorkerNames
 
-Kind = Literal["results", "known", "asked", "skipped", "withdrawn", "chosen"]
+Kind = Literal["results", "known", "asked", "partial", "skipped", "withdrawn", "chosen"]
 
 
 class Entry(NamedTuple):
-    """News of some trials, a row for each. A later entry on a trial takes the place of an earlier.
+    """News of some trials, a row for each.
+
+    The first entry on a trial says what its design and case are. The last says how it stands.
 
     Attributes:
         kind: "results" cost evaluations, and "known" ones were made before the run. "asked" opens
-            a study's trials. "chosen" are the two children that a brood sends to its island, which
-            have been entered as results already.
+            a study's trials, and "partial" has some of their outputs. "chosen" are the two children
+            that a brood sends to its island, which have been entered as results already.
         for_island: False for results that the island will not be told: most of a brood, and what
             an island has evaluated and snapshots for itself.
-        for_front: False for results that no longer fit the problem.
+        for_front: False for results that break a rule.
         trials: The ids. Without, the rows are the next trials in order.
-        cases: Each row's case, and `levels` its level of fidelity, if the problem has any.
-        designs: The id of the first call of each row's design, if a design takes several.
+        cases: Each row's case, if the problem has any.
+        designs: The id of the first call of each row's design, if a design takes several. For known
+            designs, which have no ids yet, it is that call's row.
         names: The batch's columns, unless they are the problem's outputs. A list has one for each
             element, as in "stress[0]".
-        reason: Why they were corrected, skipped or withdrawn.
+        reason: Why they were corrected or withdrawn.
+        notes: What it changes in the record, in words. The front and the searches must then be
+            built again from the table.
     """
 
     island: str
@@ -35,11 +40,15 @@ class Entry(NamedTuple):
     trials: list[int] | None = None
     kind: Kind = "results"
     cases: list[str] | None = None
-    levels: list[float] | None = None
     designs: list[int] | None = None
     names: list[str] | None = None
     reason: str = ""
+    notes: list[str] | None = None
     time: float = 0.0
+
+    @property
+    def rebuilds(self) -> bool:
+        return bool(self.notes)
 
 
 class Statement(NamedTuple):
@@ -48,15 +57,18 @@ class Statement(NamedTuple):
     Attributes:
         evaluations: How many had been made. If fewer were entered, the table is not complete.
         left_out: The ids of the trials that break its rules.
-        known: Known designs that come with it, so that a crash leaves both or neither.
         rebuilds: Whether the front and the searches must be built again from the table.
+        unlisted: The evaluations that the table lacks, as of the last time that they were built.
+        notes: What it changes, in words.
     """
 
     plan: Plan
     evaluations: int
     left_out: list[int]
-    known: Batch | None = None
     rebuilds: bool = False
+    unlisted: int = 0
+    notes: list[str] | None = None
+    time: float = 0.0
 
 
 Event = Entry | Statement

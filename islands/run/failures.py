@@ -4,6 +4,8 @@ import re
 from collections import deque
 from collections.abc import Mapping
 
+import numpy as np
+
 from islands.core.batch import Batch
 from islands.core.notices import log
 from monitoring.summary import FailureRecord
@@ -31,7 +33,10 @@ class FailureLog:
         for failure in batch.failures.values():
             self.counts[failure.reason] += 1
         rows = list(batch.failures)[-KEPT:]
-        for row, design in zip(rows, self._space.plain(batch.genes[rows]), strict=True):
+        for row, design in zip(
+            rows, self._space.plain(np.nan_to_num(batch.genes[rows])), strict=True
+        ):
+            design = {} if np.isnan(batch.genes[row, 0]) else design  # the variables have changed
             reason, message, detail = batch.failures[row]
             self.latest.append(
                 {

@@ -1,11 +1,14 @@
 """What the driver knows of one island."""
 
+import math
 from dataclasses import dataclass, field
 
 from islands.core.batch import Batch
 from islands.core.population import Population
 from islands.search.island import population_in
 from problems.schema import Schema
+
+ROUNDING = 1e-7
 
 
 @dataclass
@@ -17,6 +20,11 @@ class IslandRecord:
     told: int = 0  # with those that are still on their way to it
     snapshot: bytes | None = None
     since: list[Batch] = field(default_factory=list)
+    saved: float = 0.0  # by evaluations at a coarse level, in units of the finest one's cost
+
+    @property
+    def spent(self) -> int:
+        return math.ceil(self.evaluations - self.saved - ROUNDING)
 
     def keep(self, snapshot: bytes, told: int) -> None:
         """Take a snapshot that was made when the island had been told so many designs."""

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -58,6 +58,9 @@ class Plan:
     rule_texts: list[str] = field(default_factory=list)
     functions: list[StoredFunction] = field(default_factory=list)
     inputs: dict[str, str] = field(default_factory=dict)  # digests of a command and its files
+    assumed: dict[str, Any] = field(
+        default_factory=dict
+    )  # for arguments that were added or dropped
 
     @property
     def names(self) -> list[str]:
@@ -78,7 +81,8 @@ class Plan:
             e.algorithm.generation_size for e in self.topology.islands
         )
         most = min(self.settings.evaluations or math.inf, generations)
-        return not self.schema.vectorized or bool(self.settings.workers) or most <= self.most_held
+        is_slow = not self.schema.vectorized or bool(self.settings.workers or self.schema.fidelity)
+        return is_slow or most <= self.most_held
 
     @cached_property
     def most_held(self) -> int:
@@ -109,8 +113,8 @@ class Plan:
         for name in (settings.goals or {}).keys() - schema.objectives.keys():
             near = look_up(name, schema.objectives, "objective in goals:")
             raise ValueError(f"unknown objective in goals: {name!r}; did you mean {near!r}?")
-        if settings.schedule != "async" and schema.structure:
-            raise ValueError("a problem with outputs or cases needs the schedule 'async'")
+        if settings.schedule != "async" and (schema.structure or schema.fidelity):
+            raise ValueError("a problem with outputs, cases or fidelity needs the schedule 'async'")
         if settings.schedule != "async" and not settings.workers:
             raise ValueError("a schedule needs workers to schedule")
         if len(self.start) > (settings.evaluations or len(self.start)):
@@ -128,7 +132,9 @@ class Plan:
         given = self._start_by_island(budget).items()
         return sum(max(0, len(genes) - budget.generation_limit(name)) for name, genes in given)
 
-    def island_specs(self, budget: Budget, known: Batch | None = None) -> list[IslandSpec]:
+    def island_specs(
+        self, budget: Budget, known: Batch | None = None, lessons: Batch | None = None
+    ) -> list[IslandSpec]:
         topology = self.topology
         schema = Schema.restore(self.schema.describe())  # a Choice may hold the user's objects
         seeds = np.random.SeedSequence(self.settings.seed).spawn(len(topology.islands))
@@ -145,6 +151,7 @@ class Plan:
                 listens=island.name in targets or topology.division is not None,
                 start=starts[island.name],
                 known=known,
+                lessons=lessons,
                 avoid_repeats=self._avoids_repeats(island),
             )
             for island, seed in zip(topology.islands, seeds, strict=True)

@@ -11,17 +11,19 @@ from islands.core.notices import log
 from islands.core.population import Population, without_nan
 from islands.operators.ranking.pareto import scaled
 from islands.operators.ranking.sorting import lexicographic_order
-from islands.run.design_table import as_measured, by_design
+from islands.run.design_table import DesignTable
 from islands.run.entries import Event
+from islands.run.ids import IdFinder
 from islands.run.limits import within
 from islands.run.plan import Plan
 from islands.run.state import RunState
 from islands.run.summary import summarise
+from islands.run.trial_builder import table_of
 from islands.run.trials import Trials
 from monitoring import notebook
 from monitoring.indicators import hypervolume
 from monitoring.summary import Summary
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
 from problems.schema import Schema
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
     from islands.run.importance import Importance
 
+ID = "run.id"
 ROWS_IN_A_NOTEBOOK, DESIGNS_FOR_IMPORTANCE, TRUSTED_FIT = 10, 3000, 0.9
 
 
@@ -38,8 +41,8 @@ class Designs:
     `schema` and `genes` are internal.
     """
 
-    def __init__(self, schema: Schema, designs: Population) -> None:
-        self.schema, self._designs = schema, designs
+    def __init__(self, schema: Schema, designs: Population, ids: "Ints | IdFinder") -> None:
+        self.schema, self._designs, self._ids = schema, designs, ids
         self.genes = designs.genes
         self.variables: dict[str, NDArray[Any]] = schema.space.decode(designs.genes)
         self.objectives: Floats = designs.objectives * schema.signs
@@ -53,6 +56,13 @@ class Designs:
                 )
                 for name, labels in schema.layout.items()
             }
+        if schema.fidelity:
+            self.extras[schema.fidelity.name] = self.variables.pop(schema.fidelity.name)
+
+    @cached_property
+    def ids(self) -> Ints:
+        """Known designs count down from -1. It is 0 where a long run has not listed a design."""
+        return self._ids if isinstance(self._ids, np.ndarray) else self._ids.of(self._designs)
 
     def __len__(self) -> int:
         return self._designs.size
@@ -131,36 +141,35 @@ class Result(Designs):
     """
 
     def __init__(self, state: RunState, events: Callable[[], Iterable[Event]] = list) -> None:
-        self._events = events
-        schema, front = state.plan.schema, state.archive.front()[0]
-        self._state = state
-        self._table = table = by_design(Trials.of(events(), schema)) if schema.structure else None
-
-        def shown(designs: Population) -> tuple[Schema, Population]:
-            return (
-                (schema, designs) if table is None else (table.schema, as_measured(designs, table))
-            )
-
-        super().__init__(*shown(front.take(lexicographic_order(front.objectives))))
-        self.status = state.status
-        self.evaluations = state.evaluations
-        self.failures = state.failures.total
-        self.least_violating = Designs(*shown(state.archive.least_violating))
+        self._events, self._state, schema = events, state, state.plan.schema
+        front = state.archive.front()[0]
+        parts = [front.take(lexicographic_order(front.objectives)), state.archive.least_violating]
+        parts += [each.population(schema) for each in state.islands.values()]
+        ids = IdFinder(events, schema, parts if self._can_be_sampled() else None)
+        if schema.structure:
+            schema, parts = ids.as_measured(parts)
+        super().__init__(schema, parts[0], ids)
+        self._finder = ids
+        self.status, self.evaluations = state.status, state.spent
+        self.failures, self._count = state.failures.total, state.evaluations
+        self.least_violating = Designs(schema, parts[1], ids)
         self.populations = {
-            name: Designs(*shown(each.population(schema))) for name, each in state.islands.items()
+            name: Designs(schema, each, ids)
+            for name, each in zip(state.islands, parts[2:], strict=True)
         }
 
     @cached_property
     def history(self) -> Designs:
         """Every evaluation, in order. One that failed has NaN for all its outputs."""
-        trials = trials_of(self).evaluated() if self._table is None else self._table
-        if len(trials) < self.evaluations:
-            plan = self._state.plan
+        table = self._table()
+        rows = np.flatnonzero(table.is_counted)
+        if len(rows) < self._count:
             raise ValueError(
-                f"the history of this run's {self.evaluations:,} evaluations was not kept. Over "
-                f"{plan.most_held:,}, that needs output=, and a function that is not vectorised"
+                f"the history of this run's {self._count:,} evaluations was not kept. Over "
+                f"{self._state.plan.most_held:,}, that needs output=, and a function that is not "
+                "vectorised"
             )
-        return Designs(trials.schema, trials.designs().between(0, self.evaluations))
+        return designs_in(table, rows[: self._count])
 
     def importance(self) -> dict[str, dict[str, float]]:
         """Each variable's share in how much each objective varies over the whole space.
@@ -176,15 +185,23 @@ class Result(Designs):
                 )
         return {name: each.shares for name, each in found.items()}
 
-    def _sample(self, count: int) -> Trials:
-        """The known designs, and up to `count` evaluations that are evenly spread over the run."""
-        if (table := self._table) is not None:
-            return table.take(
-                np.linspace(0, len(table) - 1, min(count, len(table))).astype(np.int64)
-            )
-        last = max(self.evaluations, self._state.last_trial)
-        wanted = np.linspace(1, last, min(count, last)).round().astype(np.int64)
-        return Trials.of(self._events() if count else (), self.schema, wanted).measured()
+    def _can_be_sampled(self) -> bool:
+        """Whether each trial is a whole design that has one entry, and so can be read alone."""
+        state = self._state
+        return not (state.plan.study or state.assembly or state.changes)
+
+    def _table(self, count: int | None = None) -> DesignTable:
+        """With a `count`, it may hold only the known designs and so many evaluations."""
+        schema = self._state.plan.schema
+        if not self._can_be_sampled():
+            return self._finder.table
+        if count is None:
+            return DesignTable(table_of(self._events(), schema))
+        wanted = np.linspace(1, self._count, min(count, self._count)).round()
+        events = self._events() if count else ()
+        return DesignTable(
+            table_of(events, schema, lambda ids, _: np.isin(ids, wanted) | (ids < 0))
+        )
 
     @cached_property
     def summary(self) -> Summary:
@@ -209,12 +226,13 @@ def knee_row(designs: Designs) -> int | None:
     return int(lowest if sums[witness] < sums[ends].min() - 1e-9 else balanced)
 
 
-def columns_of(designs: Designs, labels: bool = True) -> dict[str, list[Any]]:
+def columns_of(designs: Designs, labels: bool = True, ids: bool = True) -> dict[str, list[Any]]:
     """The table, by column."""
     outputs = outputs_of(designs).T.tolist()
     space = designs.schema.space
     columns = (space.cells if labels else space.values)(designs._designs.genes) + outputs
-    return dict(zip(designs.schema.labels(), columns, strict=True))
+    table = dict(zip(designs.schema.labels(), columns, strict=True))
+    return table | {ID: [each or None for each in designs.ids.tolist()]} if ids else table
 
 
 def outputs_of(designs: Designs) -> Floats:
@@ -223,16 +241,25 @@ def outputs_of(designs: Designs) -> Floats:
 
 
 def take(designs: Designs, rows: Sequence[int]) -> Designs:
-    return Designs(designs.schema, designs._designs.take(np.array(rows, np.int64)))
+    chosen, ids = np.array(rows, np.int64), designs._ids
+    own = ids[chosen] if isinstance(ids, np.ndarray) else ids
+    return Designs(designs.schema, designs._designs.take(chosen), own)
+
+
+def designs_in(table: DesignTable, rows: Ints) -> Designs:
+    """With the values that they had, also where today's variables lack those."""
+    (schema, outputs), (space, genes) = table.view(), table.first.take(rows).as_made()
+    schema = schema if space is schema.space else schema.over(space)
+    return Designs(schema, Population.of(genes, outputs[rows], schema), table.ids[rows])
 
 
 def importances(result: Result) -> dict[str, "Importance"]:
     """The importances, each with how well its model fits."""
     from islands.run.importance import importance  # loads scipy
 
-    sample = result._sample(DESIGNS_FOR_IMPORTANCE)
-    parts = [sample.designs()]
-    if len(sample.evaluated()) < min(result.evaluations, DESIGNS_FOR_IMPORTANCE) / 2:
+    sample = sampled(result, DESIGNS_FOR_IMPORTANCE)
+    parts = [sample._designs.take(np.flatnonzero(~result.schema.is_coarse(sample.genes)))]
+    if len(sample) < min(result._count, DESIGNS_FOR_IMPORTANCE) / 2:
         parts += [result._designs, *(each._designs for each in result.populations.values())]
     return importance(result.schema, Population.join(parts))
 
@@ -242,18 +269,34 @@ def plan_of(result: Result) -> Plan:
 
 
 def trials_of(result: Result) -> Trials:
-    return Trials.of(result._events(), result._state.plan.schema)
+    return table_of(result._events(), result._state.plan.schema)
 
 
-def sampled_history(result: Result, count: int) -> Designs:
-    """Up to `count` of the history, evenly spread, however long that is."""
-    return Designs(result.schema, result._sample(count).evaluated().designs())
+def table_in(result: Result, count: int | None = None) -> DesignTable:
+    return result._table(count)
+
+
+def designs_made(result: Result) -> int:
+    """At any level of fidelity."""
+    return result._count
+
+
+def sampled(result: Result, count: int) -> Designs:
+    """Of the designs that fit today's problem: up to `count` known, and as many of its own."""
+    table = result._table(count)
+    groups = (np.flatnonzero(table.fits & each) for each in (table.ids < 0, table.is_counted))
+    parts = [e[np.linspace(0, len(e) - 1, min(count, len(e))).astype(np.int64)] for e in groups]
+    return designs_in(table, np.concatenate(parts))
 
 
 def all_designs(result: Result) -> list[Designs]:
-    """All that a later run can learn from this one."""
-    trials = trials_of(result).measured() if result._table is None else result._table
-    if len(trials.evaluated()) >= result.evaluations:
-        return [Designs(result.schema, trials.designs())]
-    known = Designs(result.schema, trials.take(trials.ids < 0).designs())
+    """All that a later run can learn from this one. Only a failure has no output at all."""
+    table = result._table()
+    has_values = ~np.isnan(table.raw.values).all(axis=(1, 2)) | table.has_failed
+    usable = has_values & (table.is_counted | (table.ids < 0))
+    dropped = table.first.stated[-1].assumed
+    usable &= ~np.isnan(table.genes[:, 0]) if dropped else True
+    if table.is_counted.sum() >= result._count:
+        return [designs_in(table, np.flatnonzero(usable))]
+    known = designs_in(table, np.flatnonzero(usable & (table.ids < 0) & table.fits))
     return [known, result, result.least_violating, *result.populations.values()]

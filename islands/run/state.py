@@ -1,38 +1,40 @@
 """The driver's views of a run, kept up to date. Every result enters through `RunState.record`."""
 
+import time
 from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from islands.core.batch import Batch
+from islands.core.identity import keys
 from islands.evaluation.units import OutputUnits
-from islands.run.assembly import Assembly, Closed
+from islands.run.assembly import Assembly, Closed, is_beaten
 from islands.run.budget import Budget
-from islands.run.entries import Entry
+from islands.run.entries import Entry, Event
 from islands.run.failures import FailureLog
 from islands.run.island_record import IslandRecord
+from islands.run.owed import Owed, OwedDesign
 from islands.run.plan import Plan
 from islands.run.reference import ReferencePoint
 from islands.run.statistics import Statistics
-from islands.run.trials import Trials
 from islands.search.goals import judged_by
 from islands.search.island import IslandSpec
-from monitoring.summary import Status
+from monitoring.summary import ChangeRecord, Status
 from problems.arrays import Floats
-from problems.rules import Rules
 
 
 class RunState:
-    """`left_out` has the ids of the trials that break today's rules."""
+    """`evaluations` counts designs, at any level. `spent` is what they have cost of the budget."""
 
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+        self.plan, fidelity = plan, plan.schema.fidelity
         self.status: Status = "running"
         self.error: str | None = None
         self.seconds, self.evaluations = 0.0, 0
         self.islands = {name: IslandRecord() for name in plan.names}
-        self.under_way: dict[int, Floats] = {}  # a study's trials, by id
+        self.levels = [0] * len(fidelity.values if fidelity else ())  # evaluations, by gene
         self.assembly = Assembly(plan.schema) if plan.schema.structure else None
         self.budget = Budget(plan.topology, plan.settings, self.islands, self._begun)
         self.archive = plan.new_archive()
@@ -41,79 +43,155 @@ class RunState:
         self.units = OutputUnits(plan.schema.outputs)
         self.statistics = Statistics()
         self.router: dict[str, Any] = plan.new_router().state()
-        self.known: Batch | None = None  # for the islands that have no snapshot yet
-        self.left_out: list[int] = []
-        self.last_trial = 0
+        self.last_trial = self.unlisted = 0
+        self.left_out: list[int] = []  # the trials that break today's rules
+        self.changes: list[ChangeRecord] = []
+        self.owed = Owed()
+        self._handed_out: dict[bytes, list[int]] = {}  # owed designs that take one call, by genes
+        # For the islands that have no snapshot yet: results, and those that only teach a model.
+        self.known: Batch | None = None
+        self.lessons: Batch | None = None
+        self.given: list[Entry] = []  # known designs, until a new run has entered them
+        # A study's trials under way; those that no longer fit; and those on an owed design.
+        self.under_way: dict[int, Floats] = {}
+        self.outside: list[int] = []
+        self.again: list[int] = []
 
-    @classmethod
-    def of(cls, plan: Plan, trials: Trials) -> "RunState":
-        """From the table alone. Each island has its own results to learn from when it starts."""
-        state = cls(plan)
-        for entry in trials.entries(plan.names[0]):
-            state.record(entry)
-        state.left_out = trials.ids[~trials.fits].tolist()
-        return state
+    @property
+    def spent(self) -> int:
+        if not self.levels:
+            return self.evaluations
+        return sum(each.spent for each in self.islands.values())
 
     def record(self, entry: Entry) -> list[Closed]:
         """If the entry has single calls, it returns the designs that they complete."""
-        if entry.trials:
-            self.last_trial = max(self.last_trial, *entry.trials)
-            for trial in entry.trials if self.under_way else ():
-                self.under_way.pop(trial, None)
-            if entry.kind == "asked":
-                self.under_way |= zip(entry.trials, entry.batch.genes, strict=True)
+        if entry.kind == "partial":
+            return []
+        self._note_trials(entry)
         self.units.enforce(entry.batch, entry.names)
         if entry.batch.calls:
             self.statistics.add(entry.batch, entry.workers)
         if self.assembly is None:
-            self._take_in(entry)
+            self._take_in(entry, self._settle_owed(entry) if entry.designs else 0)
             return []
-        front = (
-            (lambda: self.archive.front()[0].objectives) if self.archive.drops_dominated else None
-        )
+        for design in entry.designs or ():
+            if design in self.owed:
+                self.assembly.reopen(self.owed[design])
+                self.owed.remove(design)
         closed = []
-        for each in self.assembly.add(entry, front, skips=not self.plan.noisy):
-            self._take_in(each.entry)
+        for each in self.assembly.add(entry, self.front_objectives, skips=not self.plan.noisy):
+            self._take_in(each.entry, int(each.is_counted))
             closed.append(each)
         return closed
 
+    def note(self, event: Event) -> None:
+        """Keep what it says of a change."""
+        for text in event.notes or ():
+            when = datetime.fromtimestamp(event.time or time.time(), UTC)
+            self.changes.append(ChangeRecord(time=when.isoformat(timespec="seconds"), change=text))
+
+    def next_owed(self) -> OwedDesign | None:
+        """The best that is still worth its calls, which the caller must now have made."""
+        while (design := self.owed.next()) is not None:
+            if not self.plan.noisy and is_beaten(
+                self.plan.schema, design.best, self.front_objectives()
+            ):
+                self.owed.remove(design.id)
+                continue
+            if self.assembly is None:
+                self._handed_out.setdefault(design.genes.tobytes(), []).append(design.id)
+            else:
+                self.assembly.reopen(design)
+                self.owed.remove(design.id)
+            return design
+        return None
+
+    def identified(self, entry: Entry) -> Entry:
+        """With ids, if some of its results may be those of owed designs."""
+        if not self._handed_out or entry.kind != "results":
+            return entry
+        ids = list(range(self.last_trial + 1, self.last_trial + 1 + len(entry.batch)))
+        waiting = (self._handed_out.get(key) for key in keys(entry.batch.genes))
+        designs = [each.pop() if each else own for each, own in zip(waiting, ids, strict=True)]
+        self._handed_out = {key: each for key, each in self._handed_out.items() if each}
+        return entry._replace(trials=ids, designs=designs)
+
+    def front_objectives(self) -> Floats:
+        """Minimised. There are none if a design may be kept though another dominates it."""
+        objectives = self.archive.front()[0].objectives
+        return objectives if self.archive.drops_dominated else objectives[:0]
+
     def genes_under_way(self, island: str) -> Floats:
         """Of the designs that the table has begun: a study's, and those that lack some cases."""
-        rows = list(self.under_way.values())
+        rows = [genes for trial, genes in self.under_way.items() if trial not in self.outside]
         if self.assembly is not None:
             rows = [each.genes for each in self.assembly.open.values() if each.island == island]
         return np.reshape(rows, (-1, self.plan.schema.space.width))
 
     def committed(self) -> int:
-        """The designs that are evaluated or begun."""
-        return self.evaluations + len(self.assembly.open if self.assembly else self.under_way)
+        """The budget that is spent, or set aside for the designs that are begun."""
+        if self.assembly is not None:
+            return self.spent + sum(map(self._begun, self.islands))
+        return self.spent + len(self.under_way) - len(self.again)
+
+    def count(self, island: str, batch: Batch, evaluations: int) -> None:
+        """Designs that are counted already lie at the finest level."""
+        record = self.islands[island]
+        record.evaluations += evaluations
+        self.evaluations += evaluations
+        if batch.failures:
+            record.failures += len(batch.failures)
+            self.failures.add(island, batch)
+        if (fidelity := self.plan.schema.fidelity) is not None:
+            coarse = batch.genes[batch.genes[:, -1] > 0, -1].astype(np.int64)
+            record.saved += float((1 - fidelity.shares[coarse]).sum())
+            for level in coarse.tolist():
+                self.levels[level] += 1
+            self.levels[0] += evaluations - len(coarse)
 
     def _begun(self, island: str) -> int:
-        return len(self.genes_under_way(island)) if self.assembly else 0
+        designs = self.assembly.open.values() if self.assembly else ()
+        return sum(each.island == island and not each.is_counted for each in designs)
 
-    def _take_in(self, entry: Entry) -> None:
+    def _note_trials(self, entry: Entry) -> None:
+        if not entry.trials:
+            self.last_trial += entry.batch.evaluations
+            return
+        self.last_trial = max(self.last_trial, *entry.trials)
+        for trial in entry.trials if self.under_way else ():
+            self.under_way.pop(trial, None)
+        if entry.kind == "asked":
+            self.under_way |= zip(entry.trials, entry.batch.genes, strict=True)
+
+    def _settle_owed(self, entry: Entry) -> int:
+        """How many of its rows are on designs that have been counted."""
+        pairs = zip(entry.trials or (), entry.designs or (), strict=True)
+        again = {trial: design for trial, design in pairs if trial != design}
+        for design in again.values():
+            self.owed.remove(design)
+        self.again = [each for each in self.again if each not in again]
+        self.again += again if entry.kind == "asked" else ()
+        return len(again)
+
+    def _take_in(self, entry: Entry, counted: int) -> None:
         island, batch, kind = self.islands[entry.island], entry.batch, entry.kind
         if kind == "asked":
             return
-        if kind == "known":
-            self.known = Batch.join([self.known, batch]) if self.known else batch
-        elif entry.for_island:
+        if entry.for_island:
             island.told += len(batch)
             island.since.append(batch)
         if entry.for_front and kind != "chosen":
             designs = batch.designs(self.plan.schema)
+            if self.levels:
+                designs = designs.take(np.flatnonzero(designs.genes[:, -1] == 0))
             self.archive.add(designs, self.plan.places[entry.island])
             if self.reference.point is None:
                 self.reference.observe(designs.objectives[designs.violation == 0])
         if count := batch.evaluations:
-            island.evaluations += count
-            self.evaluations += count
-            if batch.failures:
-                island.failures += len(batch.failures)
-                self.failures.add(entry.island, batch)
+            self.count(entry.island, batch, count - counted)
 
     def island_specs(self) -> list[IslandSpec]:
-        return self.plan.island_specs(self.budget, self.known)
+        return self.plan.island_specs(self.budget, self.known, self.lessons)
 
     def lists(self, count: int) -> bool:
         """Whether the table has room for more evaluations. A quick function can make too many."""
@@ -141,8 +219,11 @@ class RunState:
 
     def finish_if_spent(self) -> None:
         """A study has no driver to say that it is over."""
-        if self.plan.study and self.evaluations >= (self.plan.settings.evaluations or 0):
-            self.finish()
+        if self.plan.study:
+            self.status = "running"
+            waits = self.owed or self.again or (self.assembly and self.assembly.open)
+            if self.spent >= (self.plan.settings.evaluations or 0) and not waits:
+                self.finish()
 
     def reopen(self, **changes: Any) -> None:
         self.go_on_under(replace(self.plan, **changes))
@@ -160,23 +241,3 @@ class RunState:
             self.router = plan.new_router().state()
         self.budget.change_limits(plan.settings)
         self.status, self.error = "running", None
-
-    def rebuild(self, trials: Trials, rules: Rules | None = None) -> None:
-        """Make the front and the searches anew. Counts, times and the budget stay.
-
-        Where the table lacks evaluations, the searches stay too, and so do the designs on the front
-        that meet the `rules`.
-        """
-        fresh, (front, origins) = RunState.of(self.plan, trials), self.archive.front()
-        whole = fresh.evaluations == self.evaluations
-        if not whole:
-            meeting = rules.first_broken(front.genes) < 0 if rules else np.ones(front.size, bool)
-            for origin in np.unique(origins).tolist():
-                fresh.archive.add(front.take(np.flatnonzero(meeting & (origins == origin))), origin)
-        for name, island in self.islands.items() if whole else ():
-            island.snapshot, island.since = None, fresh.islands[name].since
-            island.told = fresh.islands[name].told
-        self.archive, self.known, self.left_out = fresh.archive, fresh.known, fresh.left_out
-        self.router = fresh.router | {"counts": self.router["counts"]}
-        if self.reference.point is None:
-            self.reference = fresh.reference

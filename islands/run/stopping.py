@@ -38,11 +38,11 @@ class Patience:
 
     def __init__(self, evaluations: int, state: RunState) -> None:
         self._patience, self._state = evaluations, state
-        self._gained_at = self._looked_at = state.evaluations
+        self._gained_at = self._looked_at = state.spent
         self._front, self._violation = self._standing()
 
     def verdict(self) -> Status | None:
-        count = self._state.evaluations
+        count = self._state.spent
         waited = count - self._gained_at >= self._patience
         if not waited and count - self._looked_at < self._patience / LOOKS_PER_PATIENCE:
             return None

@@ -8,10 +8,11 @@ import numpy as np
 from islands.core.codec import FORMAT
 from islands.core.population import Population
 from islands.operators.selection.thinning import evenly_spread
+from islands.run.at_bounds import at_bounds
 from islands.run.budget import UNLIMITED
 from islands.run.state import RunState
 from monitoring.indicators import estimated_hypervolume, hypervolume
-from monitoring.summary import HistoryPoint, IslandFigures, Summary
+from monitoring.summary import HistoryPoint, IslandFigures, LevelFigures, Summary
 from problems.arrays import Floats
 
 # The most designs whose exact hypervolume takes well under a second, by number of objectives.
@@ -28,7 +29,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
     found = np.bincount(origins, minlength=len(plan.names)).tolist()
     best = [] if not front.size else [column.min() for column in front.objectives.T] * schema.signs
     now = HistoryPoint(
-        evaluations=state.evaluations,
+        evaluations=state.spent,
         seconds=state.seconds,
         hypervolume=min(_hypervolume(front, state), sys.float_info.max),  # JSON has no infinity
         front_size=front.size,
@@ -54,7 +55,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         status=state.status,
         error=state.error,
         seed=plan.settings.seed,
-        evaluations=state.evaluations,
+        evaluations=state.spent,
         failures=state.failures.total,
         seconds=state.seconds,
         progress=progress(state),
@@ -69,6 +70,10 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         cases={n: each.copy() for n, each in state.assembly.figures.items() if n}
         if state.assembly
         else {},
+        levels=_levels(state),
+        incomplete=len(state.owed),
+        changes=list(state.changes),
+        at_bounds=at_bounds(schema.space, front.genes),
         routes=state.router["counts"],
         workers={name: worker.copy() for name, worker in statistics.workers.items()},
         waiting_workers=statistics.waiting_workers,
@@ -78,6 +83,14 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         latest_failures=list(state.failures.latest),
         history=list(statistics.history),
     )
+
+
+def _levels(state: RunState) -> dict[str, LevelFigures]:
+    """From coarse to fine."""
+    if (fidelity := state.plan.schema.fidelity) is None:
+        return {}
+    levels = [*zip(fidelity.level.labels, fidelity.shares.tolist(), state.levels, strict=True)]
+    return {label: LevelFigures(cost=cost, evaluations=n) for label, cost, n in levels[::-1]}
 
 
 def _told(state: RunState, island: str) -> int:
@@ -92,7 +105,7 @@ def progress(state: RunState) -> float:
         return 1.0
     settings, names = state.plan.settings, state.plan.names
     shares = [
-        state.evaluations / (settings.evaluations or np.inf),
+        state.spent / (settings.evaluations or np.inf),
         state.seconds / (settings.seconds or np.inf),
     ]
     if settings.generations:

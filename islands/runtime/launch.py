@@ -29,7 +29,7 @@ def launch(
         with contextlib.ExitStack() as runtime:
             try:
                 if folder is not None and not resumed:
-                    folder.restate(state, state.known)
+                    folder.restate(state, *state.given)
                     session.save()
                 signals.starting = True
                 _run(session, problem, runtime)

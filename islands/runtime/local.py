@@ -8,6 +8,7 @@ from time import perf_counter
 from islands.core.batch import Batch
 from islands.evaluation.evaluator import Evaluator
 from islands.run.entries import Entry
+from islands.run.owed import OwedDesign
 from islands.runtime.scheduling.calls import Calls
 from islands.runtime.session import Session
 from islands.search.island import IslandLoop
@@ -66,7 +67,7 @@ class LocalRun:
         self.paces = {name: self.state.budget.pace(name) for name in self.islands}
         self._turn, self._finished_calls = "", list[Batch]()
         session.turns = dict.fromkeys(self.islands, 0.0)
-        alone = len(self.islands) == 1 and not session.may_stop_early
+        alone = len(self.islands) == 1 and not (session.may_stop_early or self.state.levels)
         self._gathers = alone and plan.schema.vectorized and not plan.migrates
         self._lock = threading.Lock()  # on the state, between this thread and the recorder's
         self._recorder_error: BaseException | None = None
@@ -88,9 +89,28 @@ class LocalRun:
 
     def _finish_open_designs(self) -> None:
         """Their islands then meet them among the results that they have yet to hear of."""
-        for name, calls in self._calls.left_over() if self._calls else ():
+        left_over, owes = self._calls.left_over() if self._calls else [], bool(self.state.owed)
+        for name, calls in left_over:
             self._make_calls(name, calls)
-            self.islands[name].recall(self.state.islands[name].backlog())
+        while design := self._next_owed():
+            if self._calls is not None:
+                self._make_calls(design.island, self._calls.of_open(design.id))
+            else:
+                self._record_call(
+                    Entry(design.island, next(self.evaluator.run(design.genes[None])))
+                )
+        for name, island in self.islands.items() if left_over or owes else ():
+            island.recall(self.state.islands[name].backlog())
+            self.limits[name] = self.state.budget.limit(name)
+
+    def _next_owed(self) -> OwedDesign | None:
+        if not self.state.owed:
+            return None
+        self._tick()
+        if self.session.must_stop():
+            raise _Stopped
+        with self._lock:
+            return self.state.next_owed()
 
     def _evaluate_by_case(self, genes: Floats) -> Iterator[Batch]:
         assert self._calls is not None
@@ -126,6 +146,8 @@ class LocalRun:
             session.turns[name] += perf_counter() - began
             self.state.statistics.add_search_time(name, islands[name].take_search_seconds())
             self._tick()
+            if self.state.levels:  # a coarse design leaves room for more
+                self.limits[name] = self.state.budget.limit(name)
             if session.save_is_due():
                 with self._lock:
                     self._keep_states()

@@ -12,6 +12,7 @@ from islands.core.batch import Batch
 from islands.core.errors import RunError
 from islands.core.notices import log
 from islands.run.assembly import Closed
+from islands.run.at_bounds import at_bounds, in_words
 from islands.run.entries import Entry
 from islands.run.failures import RecentFailures
 from islands.run.result import Result
@@ -20,7 +21,7 @@ from islands.run.stopping import Callback, Patience
 from islands.run.summary import progress, summarise
 from islands.runtime.signals import Signals
 from islands.storage import exports
-from islands.storage.attempts import AttemptStore
+from islands.storage.attempts import AttemptStore, CallName
 from islands.storage.folder import RunFolder
 from monitoring.summary import Status, Summary, Watcher
 from monitoring.usage import Meter, Usage
@@ -71,7 +72,7 @@ class Session:
         self._watchers: list[Watcher] = []
         self._result: Result | None = None
         # The table's events, for a run without a folder.
-        self._held: list[Entry] = [Entry("", state.known, kind="known")] if state.known else []
+        self._held: list[Entry] = list(state.given)
         self._is_listing = True
         self._unjudged: dict[int, list[Entry]] = {}  # calls with folders, by design
         patience = self.plan.settings.patience
@@ -141,14 +142,15 @@ class Session:
 
     def record(self, entry: Entry) -> list[Entry]:
         """If the entry has single calls, it returns the designs that they complete."""
-        batch, state, first = entry.batch, self.state, self.state.evaluations + 1
+        batch, state, first = entry.batch, self.state, self.state.last_trial + 1
+        entry = state.identified(entry)
         closed = state.record(entry)
         if self.folder is None:
             self._hold(entry)
         elif not self.folder.broken:
             self._journal(self.folder, entry, first)
         if state.assembly is None:
-            kept = self._keep_folders(batch, first) if batch.folders else {}
+            kept = self._keep_folders(entry, batch, first) if batch.folders else {}
             if batch.calls:
                 self._failures.add(batch, kept)
         elif batch.folders and entry.designs:
@@ -225,7 +227,7 @@ class Session:
             self._held.append(entry)
         elif self._is_listing:
             self._is_listing = False
-            self._held = [each for each in self._held[:1] if each.kind == "known"]
+            self._held = list(self.state.given)
 
     def _journal(self, folder: RunFolder, entry: Entry, first: int) -> None:
         if self.state.lists(0):
@@ -244,18 +246,20 @@ class Session:
         for call in self._unjudged.pop(design.design, ()):
             assert call.trials
             batch = replace(call.batch, outputs=design.shown[None], _designs=None)
-            found = self._keep_folders(batch, call.trials[0])
+            found = self._keep_folders(call, batch, call.trials[0])
             kept |= found if batch.failures else {}
         return kept
 
-    def _keep_folders(self, batch: Batch, first: int) -> dict[int, Path]:
+    def _keep_folders(self, entry: Entry, batch: Batch, first: int) -> dict[int, Path]:
         if (folder := self.folder) is None or folder.broken:
             return {}
         with folder.writing():
             if self._attempts is None:
                 self._attempts = AttemptStore(folder.path, self.plan.schema, self.plan.keep)
             front = self.state.archive.front()[0].objectives if self.plan.keep == "front" else None
-            kept = self._attempts.add(batch, first, front)
+            ids = entry.trials or list(range(first, first + len(batch)))
+            calls = zip(entry.designs or ids, ids, entry.cases or [""] * len(ids), strict=True)
+            kept = self._attempts.add(batch, [CallName(*each) for each in calls], front)
         batch.folders = {}
         return kept
 
@@ -271,6 +275,8 @@ class Session:
             state.finish(self._stopped)
             if missed := state.missed_goals():
                 log.warning(missed)
+            if found := at_bounds(self.plan.schema.space, state.archive.front()[0].genes):
+                log.info(in_words(found))
 
     def _result_so_far(self) -> Result:
         return Result(self.state, self.folder.events if self.folder else self._held.copy)

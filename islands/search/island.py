@@ -39,6 +39,7 @@ class IslandSpec:
     start: Floats
     avoid_repeats: bool
     known: Batch | None
+    lessons: Batch | None = None  # results that cannot be on the front
 
 
 class IslandLoop:
@@ -125,8 +126,9 @@ class IslandLoop:
             self.search.note_time(batch.evaluations, sum(seconds for _, seconds in batch.calls))
         if batch.failures:
             self.search.fail(batch.genes[list(batch.failures)])
-        designs = batch.designs(self.spec.task.schema)
-        self.search.tell(self._as_seen(designs), self.rng)
+        self.search.tell(self._as_seen(self._finest(batch)), self.rng)
+        if batch.raw:
+            self.search.note_raw(batch.genes, batch.raw)
         self._search_seconds += perf_counter() - began
 
     def migrate(self, link: migration.Link, last: bool = False) -> None:
@@ -158,6 +160,10 @@ class IslandLoop:
         """Go back to a snapshot. What was evaluated `since` is not paid for again."""
         self._journalled = since
         if snapshot is None:
+            if lessons := self.spec.lessons:
+                self.search.learn_aside(lessons.designs(self.spec.task.schema))
+                if lessons.raw:
+                    self.search.note_raw(lessons.genes, lessons.raw)
             if self.spec.known:
                 self._learn_known(self.spec.known)
         else:
@@ -227,8 +233,20 @@ class IslandLoop:
             if part.failures:
                 self.search.fail(part.genes[list(part.failures)])
             self.search.withdraw()
-            designs = part.designs(self.spec.task.schema)
-            self.search.receive(self._as_seen(designs), self.rng)
+            self.search.receive(self._as_seen(self._finest(part)), self.rng)
+            if part.raw:
+                self.search.note_raw(part.genes, part.raw)
+
+    def _finest(self, batch: Batch) -> Population:
+        """The search learns from the others apart."""
+        schema = self.spec.task.schema
+        designs = batch.designs(schema)
+        if schema.fidelity is None:
+            return designs
+        coarse = schema.is_coarse(designs.genes)
+        if coarse.any():
+            self.search.learn_aside(designs.take(np.flatnonzero(coarse)))
+        return designs.take(np.flatnonzero(~coarse))
 
     def _follow_changed_rules(self) -> None:
         """A resume may bring rules that designs from before break."""

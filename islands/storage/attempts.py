@@ -3,7 +3,7 @@
 import json
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,17 @@ NAME, NOTE = "attempts", "islands-evaluation.json"
 MAX_TOTAL_BYTES = 2**30
 
 
+class CallName(NamedTuple):
+    design: int
+    trial: int
+    case: str
+
+    def __str__(self) -> str:
+        return f"{self.design:06}" + (f"-{self.trial:06}" if self.trial != self.design else "")
+
+
 class AttemptStore:
-    """A folder is named for its evaluation's number, which is its row in evaluations.csv."""
+    """A folder is named for its design's id, and then for its own if it is not the first call."""
 
     def __init__(self, run_folder: Path, schema: Schema, keep: str | None) -> None:
         self._path, self._schema, self._keep = run_folder / NAME, schema, keep
@@ -31,12 +40,12 @@ class AttemptStore:
             if (objectives := self._stored_objectives(folder)) is not None:
                 self._front[folder] = objectives
 
-    def add(self, batch: Batch, first_number: int, front: Floats | None) -> dict[int, Path]:
+    def add(self, batch: Batch, names: list[CallName], front: Floats | None) -> dict[int, Path]:
         """The folders kept, by row. `front` has the front's objectives, if only that is kept."""
         designs, kept = batch.with_failures(self._schema), {}
         for row, folder in batch.folders.items():
             failed = row in batch.failures
-            path = self._path / f"{first_number + row:06}{'-failed' if failed else ''}"
+            path = self._path / f"{names[row]}{'-failed' if failed else ''}"
             if failed and self._keep in (None, "front"):
                 if sum(each.name.endswith("-failed") for each in self._sizes) >= FIRST_FAILURES:
                     continue
@@ -45,7 +54,7 @@ class AttemptStore:
                     continue
                 self._drop_dominated(front)
                 self._front[path] = designs.objectives[row]
-            self._write(path, folder, self._note(batch, row, folder))
+            self._write(path, folder, self._note(batch, row, names[row], folder))
             if path in self._sizes:
                 kept[row] = path
         return kept
@@ -72,11 +81,14 @@ class AttemptStore:
         write_file(path / NOTE, json.dumps(note, indent=1, ensure_ascii=False).encode())
         self._sizes[path] = size
 
-    def _note(self, batch: Batch, row: int, folder: Folder) -> dict[str, Any]:
+    def _note(self, batch: Batch, row: int, name: CallName, folder: Folder) -> dict[str, Any]:
         failure = batch.failures.get(row)
         values = [value if np.isfinite(value) else None for value in batch.outputs[row].tolist()]
         return {
             "format": FORMAT,
+            "id": name.design,
+            "trial": name.trial,
+            "case": name.case or None,
             "design": self._schema.space.plain(batch.genes[[row]])[0],
             "outputs": None if failure else dict(zip(self._schema.outputs, values, strict=True)),
             "failure": failure and failure.message,

@@ -7,6 +7,7 @@ from islands.core.batch import Batch
 from islands.run import topologies
 from islands.run.entries import Entry, Event, Statement
 from islands.run.island_record import IslandRecord
+from islands.run.owed import Owed
 from islands.run.plan import Plan, StoredFunction
 from islands.run.settings import Broods, Settings, Workers
 from islands.run.state import RunState
@@ -17,6 +18,16 @@ from topology.graph import Division, Island, Route, Topology
 
 Data = dict[str, Any]
 _NOT_INHERITED = ("address", "progress")  # a cluster's address rarely outlives the run
+_PLAIN = (
+    "left_out",
+    "under_way",
+    "outside",
+    "again",
+    "last_trial",
+    "unlisted",
+    "levels",
+    "changes",
+)
 
 
 def plan_data(plan: Plan) -> Data:
@@ -32,6 +43,7 @@ def plan_data(plan: Plan) -> Data:
         "rule_texts": plan.rule_texts,
         "functions": [list(each) for each in plan.functions],
         "inputs": plan.inputs,
+        "assumed": plan.assumed,
     }
 
 
@@ -52,6 +64,7 @@ def plan_from(data: Data) -> Plan:
         rule_texts=data["rule_texts"],
         functions=[StoredFunction(*each) for each in data["functions"]],
         inputs=data["inputs"],
+        assumed=data["assumed"],
     )
 
 
@@ -63,6 +76,7 @@ def state_data(state: RunState) -> Data:
             "told": island.told,
             "snapshot": island.snapshot,
             "since": [batch.state() for batch in island.since],
+            "saved": island.saved,
         }
         for name, island in state.islands.items()
     }
@@ -86,11 +100,10 @@ def state_data(state: RunState) -> Data:
         "search_seconds": state.statistics.search_seconds,
         "router": state.router,
         "known": state.known.state() if state.known and not all_have_begun else None,
-        "left_out": state.left_out,
-        "under_way": state.under_way,
-        "last_trial": state.last_trial,
+        "lessons": state.lessons.state() if state.lessons and not all_have_begun else None,
         "assembly": state.assembly and state.assembly.state(),
-    }
+        "owed": state.owed.state(),
+    } | {name: getattr(state, name) for name in _PLAIN}
 
 
 def state_from(data: Data, plan: Plan) -> RunState:
@@ -103,6 +116,7 @@ def state_from(data: Data, plan: Plan) -> RunState:
             island["told"],
             island["snapshot"],
             [Batch.restore(batch) for batch in island["since"]],
+            island["saved"],
         )
         state.evaluations += island["evaluations"]
     state.budget.quotas = data["quotas"]
@@ -114,8 +128,9 @@ def state_from(data: Data, plan: Plan) -> RunState:
     state.statistics = Statistics(
         data["workers"], data["durations"], data["actors"], data["history"], data["search_seconds"]
     )
-    state.known, state.left_out = data["known"] and Batch.restore(data["known"]), data["left_out"]
-    state.under_way, state.last_trial = data["under_way"], data["last_trial"]
+    state.known, state.lessons = (data[e] and Batch.restore(data[e]) for e in ("known", "lessons"))
+    state.owed = Owed(data["owed"])
+    vars(state).update({name: data[name] for name in _PLAIN})
     if state.assembly is not None:
         state.assembly.restore(data["assembly"])
     return state
@@ -123,11 +138,8 @@ def state_from(data: Data, plan: Plan) -> RunState:
 
 def event_data(event: Event) -> Data:
     if isinstance(event, Statement):
-        parts = {
-            "plan": plan_data(event.plan),
-            "known": event.known.state() if event.known else None,
-        }
-        return {"kind": "statement"} | event._asdict() | parts
+        fields = {key: each for key, each in event._asdict().items() if key != "time"}
+        return fields | {"kind": "statement", "plan": plan_data(event.plan)}
     # An entry is written for each slow evaluation, so it leaves out what is as usual.
     usual = Entry._field_defaults | {"kind": None, "island": None}
     fields = {key: getattr(event, key) for key in usual if getattr(event, key) != usual[key]}
@@ -139,8 +151,7 @@ def event_data(event: Event) -> Data:
 
 def event_from(data: Data) -> Event:
     if data["kind"] == "statement":
-        plan, known = plan_from(data["plan"]), data["known"] and Batch.restore(data["known"])
-        return Statement(plan, data["evaluations"], data["left_out"], known, data["rebuilds"])
+        return Statement(plan_from(data["plan"]), *(data[key] for key in Statement._fields[1:]))
     batch = Batch.restore(data)
     fields = {key: data[key] for key in Entry._fields if key in data}
     if data.get("workers"):

@@ -1,7 +1,9 @@
 """The files for people and their tools. Each can be made again from the checkpoint and journal."""
 
+import contextlib
 import csv
 import io
+import itertools
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
@@ -12,16 +14,36 @@ import numpy as np
 
 from islands.core.codec import FORMAT
 from islands.core.notices import log
-from islands.run.result import Designs, Result, columns_of, trials_of
+from islands.run.result import Designs, Result, columns_of, designs_made, trials_of
+from islands.run.state import RunState
+from islands.run.summary import summarise
 from islands.run.trials import State, Trials
 from islands.storage import atomic, report_data
+from islands.storage.folder import RunFolder
 from monitoring.report import render_report
 from monitoring.summary import Summary
 from problems.cells import to_cell
+from problems.workbooks import write_sheets
 
 MAX_CELLS_IN_A_HURRY = 500_000  # about half a second, of the three that `ray job stop` allows
-EVALUATIONS, ROWS_AT_ONCE = "evaluations.csv", 10_000
-_JOURNAL_COLUMNS = ("island", "worker", "recorded", "seconds", "failure", "message", "detail")
+EVALUATIONS, CHANGES, ROWS_AT_ONCE = "evaluations.csv", "changes.csv", 10_000
+_JOURNAL_COLUMNS = (
+    *("island", "worker", "recorded", "seconds", "failure", "message", "detail"),
+    *("id", "design", "case", "state", "reason"),
+)
+Table = tuple[list[str], Iterable[Sequence[Any]]]
+
+
+def save_all(folder: RunFolder, state: RunState) -> None:
+    """The checkpoint goes last. If it is behind, the next opening writes everything again."""
+    result = Result(state, folder.events)
+    result.summary = summarise(state, extend_history=True)
+    with folder.writing():
+        write_outputs(folder.path, result, report=not state.plan.study or state.status != "running")
+        if state.changes and state.plan.study and state.status == "running":
+            with contextlib.suppress(FileNotFoundError):  # it may show what has been corrected
+                (folder.path / "report.html").unlink()
+    folder.save(state)
 
 
 def write_outputs(folder: Path, result: Result, report: bool = True) -> None:
@@ -47,6 +69,8 @@ def write_outputs(folder: Path, result: Result, report: bool = True) -> None:
         write_designs(folder / "least_violating.csv", result.least_violating)
     else:
         (folder / "least_violating.csv").unlink(missing_ok=True)
+    if result.summary["changes"]:
+        write_table(folder / CHANGES, *_changes(result))
     atomic.write(folder / "metrics.prom", f"# format {FORMAT}\n{exposition(result.summary)}")
     if report:
         write_report(
@@ -59,8 +83,7 @@ def write_summary(folder: Path, summary: Summary) -> None:
 
 
 def write_designs(path: Path, designs: Designs) -> None:
-    columns = columns_of(designs)
-    _write_csv(path, list(columns), _rows(columns.values()))
+    write_table(path, *table_of_columns(columns_of(designs)))
 
 
 def write_report(path: Path, results: Sequence[Result], importance: bool = True) -> None:
@@ -71,56 +94,88 @@ def write_report(path: Path, results: Sequence[Result], importance: bool = True)
 
 
 def write_evaluations(path: Path, result: Result) -> bool:
-    """Whether it could. Our own columns start with "run.", to keep clear of the user's names."""
+    """Whether it could."""
+    if table := _evaluations(result):
+        write_table(path, *table)
+    return table is not None
+
+
+def write_workbook(path: Path, result: Result) -> None:
+    tables = {
+        "front": table_of_columns(columns_of(result)),
+        "evaluations": _evaluations(result),
+        "changes": _changes(result) if result.summary["changes"] else None,
+    }
+    with atomic.replacing(path) as file:
+        write_sheets(file, {name: _with_header(*each) for name, each in tables.items() if each})
+
+
+def write_table(path: Path, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
+    """As CSV, or as a workbook if its name ends in .xlsx. The cells have been through `to_cell`."""
+    with atomic.replacing(path) as file:
+        if path.suffix.lower() == ".xlsx":
+            write_sheets(file, {"designs": _with_header(header, rows)})
+            return
+        text = io.TextIOWrapper(file, "utf-8", newline="")
+        csv.writer(text).writerows(_with_header(header, rows))
+        text.detach()
+
+
+def table_of_columns(columns: dict[str, list[Any]]) -> Table:
+    return list(columns), _rows(columns.values())
+
+
+def _changes(result: Result) -> Table:
+    changes = result.summary["changes"]
+    return ["time", "change"], ([each["time"], to_cell(each["change"])] for each in changes)
+
+
+def _evaluations(result: Result) -> Table | None:
+    """A row for each call. Our own columns start with "run.", to keep clear of the user's names."""
     trials = trials_of(result)
-    if result.schema.structure:
-        _write_calls(path, trials)
-        return True
-    trials = trials.evaluated()
-    if result.schema.vectorized and len(trials) < result.evaluations:
-        return False
-    header = [*result.schema.labels(), *(f"run.{name}" for name in _JOURNAL_COLUMNS)]
-    columns = list(range(len(result.schema.outputs)))
-    parts = np.split(np.arange(len(trials)), range(ROWS_AT_ONCE, len(trials), ROWS_AT_ONCE))
-    _write_csv(
-        path, header, (row for rows in parts for row in _trial_rows(trials.take(rows), columns))
-    )
-    return True
+    has_parts = np.isfinite(trials.outputs).any(axis=1)
+    trials = trials.take((trials.ids > 0) & ((trials.states != State.UNDER_WAY) | has_parts))
+    if trials.schema.vectorized and len(trials) < designs_made(result):
+        return None
+    (space, genes), labels = trials.as_made(), trials.labels()
+    former = [name for name in trials.names if name not in labels]  # of an earlier problem
+    header = [*(label for label, _ in space.columns()), *labels]
+    header += [f"run.{name}" for name in _JOURNAL_COLUMNS]
+    header += [f"run.{name}" if name in header else name for name in former]
+
+    def rows() -> Iterator[Sequence[Any]]:
+        for at in np.split(np.arange(len(trials)), range(ROWS_AT_ONCE, len(trials), ROWS_AT_ONCE)):
+            yield from _trial_rows(trials.take(at), _rows(space.cells(genes[at])), labels, former)
+
+    return header, rows()
 
 
-def _write_calls(path: Path, trials: Trials) -> None:
-    """A row for each call, with its raw outputs. Those of a skipped one are empty."""
-    trials, columns = trials.take(trials.states != State.UNDER_WAY), trials.measured_columns()
-    labels = [*(label for label, _ in trials.schema.space.columns()), *columns]
-    own = (*_JOURNAL_COLUMNS, "id", "design", "case", "state")
-    states = (State(each).name.lower() for each in trials.states)
-    more = zip(
-        trials.ids.tolist(),
-        trials.design_ids.tolist(),
-        map(to_cell, trials.cases),
-        states,
-        strict=True,
-    )
-    rows = (
-        [*row, *rest]
-        for row, rest in zip(_trial_rows(trials, [*columns.values()]), more, strict=True)
-    )
-    _write_csv(path, [*labels, *(f"run.{name}" for name in own)], rows)
-
-
-def _trial_rows(trials: Trials, columns: list[int]) -> Iterator[Sequence[Any]]:
-    for row, cells in enumerate(_rows(trials.schema.space.cells(trials.genes))):
-        failure, seconds = trials.failures[row], float(trials.seconds[row])
-        known = trials.states[row] == State.DONE or (failure and failure.reason == "non_finite")
-        outputs = trials.outputs[row, columns].tolist() if known else [""] * len(columns)
+def _trial_rows(
+    trials: Trials, designs: Iterable[Sequence[Any]], labels: list[str], former: list[str]
+) -> Iterator[Sequence[Any]]:
+    """A value that was never measured has an empty cell."""
+    outputs, others = trials.columns(labels).tolist(), trials.columns(former).tolist()
+    for row, cells in enumerate(designs):
+        failure, seconds, state = (
+            trials.failures[row],
+            float(trials.seconds[row]),
+            trials.states[row],
+        )
+        is_current = trials.sources[row] == len(trials.stated) - 1
+        was_returned = state == State.DONE or (failure and failure.reason == "non_finite")
+        values = outputs[row] if was_returned and is_current else _without_nan(outputs[row])
         recorded = datetime.fromtimestamp(trials.times[row], UTC).isoformat(timespec="milliseconds")
         notes = (
-            trials.origins[row],
-            trials.workers[row],
-            recorded,
-            None if np.isnan(seconds) else seconds,
+            *(trials.origins[row], trials.workers[row], recorded, *_without_nan([seconds])),
+            *(failure or [""] * 3),
+            *(int(trials.ids[row]), int(trials.design_ids[row]), trials.cases[row]),
+            *(State(state).name.lower().replace("_", " "), trials.reasons[row]),
         )
-        yield [*cells, *outputs, *map(to_cell, (*notes, *(failure or [""] * 3)))]
+        yield [*cells, *values, *map(to_cell, notes), *_without_nan(others[row])]
+
+
+def _without_nan(values: list[float]) -> list[Any]:
+    return [each if each == each else "" for each in values]
 
 
 def _rows(columns: Iterable[list[Any]]) -> Iterator[Sequence[Any]]:
@@ -128,10 +183,5 @@ def _rows(columns: Iterable[list[Any]]) -> Iterator[Sequence[Any]]:
     return zip(*safe, strict=True)
 
 
-def _write_csv(path: Path, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
-    with atomic.replacing(path) as file:
-        text = io.TextIOWrapper(file, "utf-8", newline="")
-        writer = csv.writer(text)
-        writer.writerow(map(to_cell, header))
-        writer.writerows(rows)
-        text.detach()
+def _with_header(header: list[str], rows: Iterable[Sequence[Any]]) -> Iterable[Sequence[Any]]:
+    return itertools.chain([[*map(to_cell, header)]], rows)

@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from islands.core.batch import Batch
 from islands.core.codec import pack
 from islands.core.errors import RunError
 from islands.core.notices import log
@@ -24,6 +23,10 @@ RUN_FILES = (checkpoint.CURRENT, checkpoint.PREVIOUS, journal.NAME, *OUTPUTS)
 def holds_run(path: Path) -> bool:
     """An empty journal is what a full disk leaves of a run that never began."""
     return any((path / name).exists() and (path / name).stat().st_size for name in RUN_FILES)
+
+
+def statement_of(state: RunState) -> Statement:
+    return Statement(state.plan, state.evaluations, state.left_out, unlisted=state.unlisted)
 
 
 class RunFolder:
@@ -66,41 +69,34 @@ class RunFolder:
         self._stated = pack(contents.plan_data(stored.state.plan)) if stored.is_stated else None
         return stored.state
 
-    def append(self, event: Event) -> None:
+    def append(self, *events: Event) -> None:
         with self.writing():
-            self._open_journal().append(event)
+            self._open_journal().append(*events)
         self.events.length, self.checkpoint_is_behind = self._open_journal().length, True
 
-    def commit(self, state: RunState, entry: Entry) -> None:
-        """The entry is on disk afterwards, or else there is an error and no trace of it."""
-        self.restate(state)
-        self._commit(entry)
+    def restate(self, state: RunState, *entries: Entry, always: bool = False) -> None:
+        """Commit the entries, after the plan if that has changed."""
+        if always or pack(contents.plan_data(state.plan)) != self._stated:
+            self.commit([statement_of(state), *entries])
+        elif entries:
+            self.commit(list(entries))
 
-    def restate(
-        self,
-        state: RunState,
-        known: Batch | None = None,
-        rebuilds: bool = False,
-        always: bool = False,
-    ) -> None:
-        """Commit the plan, if it has changed or brings anything."""
-        stated = pack(contents.plan_data(state.plan))
-        if stated != self._stated or known or rebuilds or always:
-            parts = [each for each in (self.events.known, known) if each]
-            known = Batch.join(parts) if parts else None
-            self._commit(Statement(state.plan, state.evaluations, state.left_out, known, rebuilds))
-            self._stated, self.events.known = stated, None
-
-    def _commit(self, event: Event) -> None:
+    def commit(self, events: list[Event]) -> None:
+        """They are on disk afterwards, or else there is an error and no trace of them."""
         length = self.events.length
+        if self.events.known:  # they follow the statement that lays them out
+            events = [events[0], Entry("", self.events.known, kind="known"), *events[1:]]
         try:
-            self.append(event)
+            self.append(*events)
             self.sync()
         except BaseException:
             self.events.length = length
             with contextlib.suppress(OSError):
                 self._open_journal().cut(length)
             raise
+        self.events.known = None
+        for statement in [each for each in events if isinstance(each, Statement)][-1:]:
+            self._stated = pack(contents.plan_data(statement.plan))
 
     def _open_journal(self) -> journal.Journal:
         if self._journal is None:

@@ -33,8 +33,11 @@ class Journal:
         self.length = self._synced = 0
         self.cut(sound_up_to)  # drops a torn last frame
 
-    def append(self, event: Event) -> None:
-        body = pack({"format": FORMAT, "time": time.time()} | contents.event_data(event))
+    def append(self, *events: Event) -> None:
+        """In one frame, so that a crash leaves all of them or none."""
+        parts = [*map(contents.event_data, events)]
+        data = parts[0] if len(parts) == 1 else {"kind": "group", "events": parts}
+        body = pack({"format": FORMAT, "time": time.time()} | data)
         frame = memoryview(_HEADER.pack(_MARK, len(body), zlib.crc32(body)) + body)
         written = 0
         while written < len(frame):
@@ -68,7 +71,8 @@ def read(path: Path, offset: int = 0) -> Iterator[Frame]:
             if offset > expected:
                 log.warning(f"{path} is damaged from byte {expected} to {offset}; that is skipped.")
             expected = offset = offset + _HEADER.size + len(body)
-            yield Frame(_event(unpack(body), path), offset)
+            for event in _events(unpack(body), path):
+                yield Frame(event, offset)
 
 
 def _body(data: mmap.mmap, offset: int) -> bytes | None:
@@ -80,5 +84,8 @@ def _body(data: mmap.mmap, offset: int) -> bytes | None:
     return body if length and len(body) == length and zlib.crc32(body) == checksum else None
 
 
-def _event(fields: dict[str, Any], path: Path) -> Event:
-    return contents.event_from(migrate(fields, check_format(fields["format"], path), JOURNAL_STEPS))
+def _events(fields: dict[str, Any], path: Path) -> list[Event]:
+    data = migrate(fields, check_format(fields["format"], path), JOURNAL_STEPS)
+    if data["kind"] != "group":
+        return [contents.event_from(data)]
+    return [contents.event_from({"time": data["time"]} | each) for each in data["events"]]

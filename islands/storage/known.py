@@ -4,51 +4,71 @@ import math
 import os
 from collections import Counter
 from collections.abc import Mapping
-from numbers import Real
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from islands.core.batch import Batch
-from islands.core.identity import rows_beyond
+from islands.core.identity import keys, rows_beyond
 from islands.core.notices import log
 from islands.run.changes import note_edited_inputs
+from islands.run.entries import Entry
 from islands.run.result import Designs, Result, all_designs, columns_of, plan_of
+from islands.run.stated import Stated
+from islands.run.trial_builder import table_of
+from islands.run.trials import Trials
+from islands.storage.known_calls import KnownCalls, Results, with_designs
 from islands.storage.reading import load_result
+from problems import conversion
 from problems.arrays import Floats
 from problems.cells import FAILED, PENDING, is_blank
 from problems.failure import Failure
 from problems.problem import Problem
 from problems.records import Block, Gap, Record, Records
+from problems.scoring import AS_GOOD_AS_INFINITE
 from problems.text import loose
-from problems.variables import OutOfRange, storable
+from problems.variables import OutOfRange
 
 FAILURE_COLUMN = "run.failure"  # as in evaluations.csv
 STATE_COLUMNS = ("status", "state")
 _GAPS, _OUTSIDE, _BROKEN = "have gaps", "are outside today's variables", "break a rule"
 _PENDING, _OTHER_VALUE = "are still pending", "have another value than assume gives"
+_OTHER_CASE = "are of a case that the problem lacks"
+_ONLY_TEACH = ", and only teach the model"
 _KNOWN_FAILURE = Failure("non_finite", "it is known to fail")
 
 
-def read_known(known: Any, problem: Problem, assume: Mapping[str, Any] | None = None) -> Batch:
+def read_known(
+    known: Any, problem: Problem, assume: Mapping[str, Any] | None = None
+) -> list[Entry]:
     """The usable rows of one source or several. A notice counts the others, by kind."""
     if not isinstance(assume, Mapping | None):
         raise ValueError(f"assume must be a dict of values by variable, not {assume!r:.100}")
-    reader = _Reader(problem, assume or {})
+    reader, found = _Reader(problem, assume or {}), list[Entry]()
     several = isinstance(known, list | tuple) and any(map(_is_source, known))
-    sources = [e if _is_source(e) else [e] for e in known] if several else [known]
-    found = reader.read(sources[0])
-    for source in sources[1:]:  # a run holds what it knew, so two sources may share rows
-        more = reader.read(source)
-        found = Batch.join([found, rows_not_in(more, found)])
+    for source in [e if _is_source(e) else [e] for e in known] if several else [known]:
+        entries = reader.read(source)  # a run holds what it knew, so two sources may share rows
+        found += not_yet_in(entries, table_of(found, problem.schema)) if found else entries
     reader.report(found)
     return found
 
 
-def rows_not_in(batch: Batch, earlier: Batch) -> Batch:
-    rows = (np.hstack([each.genes, each.outputs]) for each in (batch, earlier))
-    return batch.select(rows_beyond(*rows).tolist())
+def not_yet_in(known: list[Entry], trials: Trials) -> list[Entry]:
+    """A known design that has been corrected or withdrawn does not come back."""
+    labels, found = trials.labels(), []
+    measured, amended = trials.take(trials.is_measured), trials.reasons != ""
+    settled = {*keys(trials.genes[amended & (trials.ids < 0)])}
+    for entry in known:
+        new = table_of([entry], trials.schema)
+        lines = (np.column_stack([e.genes, e.slots, e.columns(labels)]) for e in (new, measured))
+        rows = rows_beyond(*(np.nan_to_num(each, nan=np.inf) for each in lines)).tolist()
+        rows = [row for row in rows if new.genes[row].tobytes() not in settled]
+        cases = entry.cases and [entry.cases[row] for row in rows]
+        if rows:
+            found.append(with_designs(entry._replace(batch=entry.batch.select(rows), cases=cases)))
+    return found
 
 
 class _LeftOut(Exception):
@@ -60,7 +80,10 @@ class _Reader:
         self._problem, self._schema, self._assume = problem, problem.schema, assume
         space = problem.schema.space
         self._labels = [label for label, _ in space.columns()]
-        self._needed = [*problem.objectives, *problem.constraints]
+        self._needed = (
+            [] if problem.schema.structure else [*problem.objectives, *problem.constraints]
+        )
+        self._calls: KnownCalls | None = None
         # By column: the values of variables that earlier designs lack, and of those we lack.
         self._filled: dict[str, Any] = {}
         self._dropped: dict[str, Any] = {}
@@ -75,16 +98,25 @@ class _Reader:
                 self._dropped |= {f"{name}[{i}]": each for i, each in parts} or {name: value}
         self._unmatched = set(self._dropped)
         self._rows, self._left_out, self._firsts = 0, Counter[str](), dict[str, str]()
+        self._lessons = Counter[str]()
 
-    def read(self, source: Any) -> Batch:
+    def read(self, source: Any) -> list[Entry]:
         schema, is_run = self._schema, False
+        cases = {case: case for case in schema.cases}
         if isinstance(source, str | os.PathLike) and Path(source).is_dir():
             source = load_result(Path(source))
         if isinstance(source, Designs):
+            slots = Stated(source.schema, dict(self._assume)).slots_in(Stated(schema))
+            cases = {case: list(cases)[slot] for case, slot in slots.items() if slot >= 0}
             source, is_run = self._columns_of_run(source), True
         required = [each for each in (*self._labels, *self._needed) if each not in self._filled]
         notes = [name for name in (FAILURE_COLUMN, *STATE_COLUMNS) if name not in schema.labels()]
         optional = [*schema.extras, *self._filled, *self._dropped, *notes]
+        if schema.structure:
+            found = Records(source, "known", schema.space, required, optional)
+            self._calls = KnownCalls(schema.structure, [*found.names, *found.others], cases)
+            self._calls.check()
+            optional += self._calls.columns
         records = Records(source, "known", schema.space, required, optional)
         arrays = schema.space.variables.keys() & records.names
         given = {*records.names, *(e for name in arrays for e in schema.space.labels(name))}
@@ -103,24 +135,30 @@ class _Reader:
         filled = {label: value for label, value in self._filled.items() if label not in given}
         empty = Batch(np.empty((0, schema.space.width)), np.empty((0, len(schema.outputs))), [], {})
         blocks = (block.with_constants(filled) for block in records.blocks())
-        return Batch.join([empty, *(self._block(block, notes, is_run) for block in blocks)])
+        batch = Batch.join([empty, *(self._block(block, notes, is_run) for block in blocks)])
+        entry = self._calls.entry() if self._calls else Entry("", batch, kind="known")
+        return [entry] if entry and len(entry.batch) else []
 
-    def report(self, found: Batch) -> None:
+    def report(self, entries: list[Entry]) -> None:
         for name in sorted(self._unmatched):
             raise ValueError(f"assume has {name!r}, which is no variable here and none of known")
-        failed = f", of which {len(found.failures):,} failed" if found.failures else ""
+        count = sum(len({*e.designs}) if e.designs else len(e.batch) for e in entries)
+        failures = sum(len(each.batch.failures) for each in entries)
+        failed = f", of which {failures:,} failed" if failures else ""
         reasons = [
-            f"{count:,} {kind} (the first: {self._firsts[kind]})"
-            for kind, count in self._left_out.items()
+            f"{number:,} {kind}{use} (the first: {self._firsts[kind + use]})"
+            for counts, use in ((self._left_out, ""), (self._lessons, _ONLY_TEACH))
+            for kind, number in counts.items()
         ]
         if reasons:
-            used = f"{len(found):,} of {self._rows:,} known designs{failed}"
+            used = f"{count:,} of {self._rows:,} known designs{failed}"
             log.warning(f"Using {used}; {'; '.join(reasons)}.")
         else:
-            log.info(f"Using {len(found):,} known designs{failed}.")
+            log.info(f"Using {count:,} known designs{failed}.")
 
     def _columns_of_run(self, source: Designs) -> dict[str, list[Any]]:
         """Its results hold only for the values that its own variables had."""
+        parts = all_designs(source) if isinstance(source, Result) else [source]
         space = source.schema.space
         for name in space.variables.keys() - self._schema.space.variables.keys():
             if not set(space.labels(name)) <= {*self._labels, *self._dropped}:
@@ -133,8 +171,7 @@ class _Reader:
                 raise ValueError(f"known has {min(lost)!r}, which this problem's {name} lacks")
         if isinstance(source, Result):
             note_edited_inputs(plan_of(source).inputs, self._problem.inputs, "the known designs")
-        parts = all_designs(source) if isinstance(source, Result) else [source]
-        tables = [columns_of(part, labels=False) for part in parts]
+        tables = [columns_of(part, labels=False, ids=False) for part in parts]
         return {name: [each for table in tables for each in table[name]] for name in tables[0]}
 
     def _block(self, block: Block, notes: list[str], is_run: bool) -> Batch:
@@ -144,14 +181,19 @@ class _Reader:
         outputs = np.column_stack([block.plain_numbers(name) for name in schema.outputs])
         present = [place for place, name in enumerate(schema.outputs) if name in block.columns]
         plain = ~np.isnan(genes).any(axis=1) & (np.abs(outputs[:, present]) < 1e100).all(axis=1)
+        plain &= self._calls is None
         for name in notes:
             cells = block.columns.get(name, [""] * len(block))
             plain = plain & np.array([*map(self._is_plain_note, cells)])
-        kept, failures = np.ones(len(block), bool), {}
+        kept, failures, results = np.ones(len(block), bool), {}, {}
         for row in np.flatnonzero(~plain | bool(self._dropped)).tolist():
             record = block.record(row)
             try:
                 genes[row], outputs[row] = self._row(record, notes, is_run)
+                if self._calls is not None:
+                    results[row] = self._results(
+                        self._calls, record, np.isnan(outputs[row, 0]), is_run
+                    )
             except _LeftOut as left_out:
                 kept[row] = False
                 self._leave_out(*left_out.args)
@@ -167,7 +209,19 @@ class _Reader:
                 kept[row] = False
                 self._leave_out(_BROKEN, f"{block.record(row).place}: {rules.names[rule]}")
         self._rows += len(block)
+        for row in np.flatnonzero(kept).tolist() if self._calls else ():
+            assert self._calls is not None
+            has_values = any(results[row].values()) and row not in failures
+            self._calls.add(genes[row], results[row], None if has_values else _KNOWN_FAILURE)
         return Batch(genes, outputs, [], failures).select(np.flatnonzero(kept).tolist())
+
+    def _results(self, calls: KnownCalls, record: Record, failed: bool, is_run: bool) -> Results:
+        results = calls.results(replace(record, values=_without_words(record.values)))
+        if not results:
+            raise _LeftOut(_OTHER_CASE, record.place)
+        if not (failed or is_run or any(results.values())):
+            raise _LeftOut(_GAPS, f"{record.place}: it has no output")
+        return results
 
     @staticmethod
     def _is_plain_note(cell: Any) -> bool:
@@ -176,40 +230,47 @@ class _Reader:
     def _row(self, record: Record, notes: list[str], is_run: bool) -> tuple[list[float], Floats]:
         """Its outputs are all NaN if it failed."""
         schema, columns = self._schema, [*self._needed, *notes]
+        columns += self._calls.columns if self._calls else []
         if record.says(PENDING, columns):
             raise _LeftOut(_PENDING, record.place)
         for label, value in self._dropped.items():
-            if label in record.values and not _has_value(record, label, value):
+            if label in record.values and not record.has_value(label, value):
                 raise _LeftOut(_OTHER_VALUE, record.place)
         failed = record.says(FAILED, columns)
         failed |= FAILURE_COLUMN in notes and not is_blank(record.values.get(FAILURE_COLUMN))
-        outputs = np.array([[math.nan if failed else record.number(n) for n in schema.outputs]])
+        outputs = np.full((1, len(schema.outputs)), math.nan if failed else 0.0)
+        if self._calls is None and not failed:
+            outputs[0] = [record.number(name) for name in schema.outputs]
         try:
-            design = record.genes(schema.space)
+            design = record.genes(schema.space, is_lenient=True)
         except (Gap, OutOfRange) as error:
             raise _LeftOut(_GAPS if isinstance(error, Gap) else _OUTSIDE, str(error)) from None
         failed |= is_run and bool(np.isnan(outputs).all())
         if not failed and (failure := schema.scoring.failures(outputs).get(0)):
-            missing = failure.message.replace("NaN", "missing")
-            raise _LeftOut(_GAPS, f"{record.place}: {missing}")
+            place = f"{record.place}: {failure.message.replace('NaN', 'missing')}"
+            outputs[~(np.abs(outputs) < AS_GOOD_AS_INFINITE)] = math.nan
+            if np.isnan(outputs).all():
+                raise _LeftOut(_GAPS, place)
+            self._teach(_GAPS, place)
+        elif not conversion.inside(schema.space, np.array([design]))[0]:
+            try:
+                record.genes(schema.space)
+            except OutOfRange as error:
+                self._teach(_OUTSIDE, str(error))
         return design, outputs[0]
 
     def _leave_out(self, kind: str, first: str) -> None:
         self._left_out[kind] += 1
         self._firsts.setdefault(kind, first)
 
+    def _teach(self, kind: str, first: str) -> None:
+        self._lessons[kind] += 1
+        self._firsts.setdefault(kind + _ONLY_TEACH, first)
+
+
+def _without_words(values: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {n: "" if isinstance(e, str) and loose(e) in FAILED else e for n, e in values.items()}
+
 
 def _is_source(each: Any) -> bool:
     return isinstance(each, str | os.PathLike | Designs | list) or hasattr(each, "columns")
-
-
-def _has_value(record: Record, label: str, value: Any) -> bool:
-    cell = record.values[label]
-    if loose(str(storable(cell))) == loose(str(storable(value))) and isinstance(value, bool):
-        return True
-    try:
-        if isinstance(value, Real):
-            return math.isclose(record.number(label), value, rel_tol=1e-12)
-    except ValueError:
-        return False
-    return str(storable(cell)).strip() == str(storable(value)).strip()

@@ -71,10 +71,15 @@ def _checkpoint_from_2(old: Data) -> Data:
     for last in functions[-1:]:
         last[0] = "rule or repair"
     identity = zlib.crc32(pack([plan["settings"]["seed"], plan["problem"]]))
-    plan |= {"functions": functions, "inputs": {}, "classes": {}}
+    plan |= {"functions": functions, "inputs": {}, "classes": {}, "assumed": {}}
     plan["study"] = f"{identity:08x}" if plan["study"] else None
     state |= {"known": plan.pop("known"), "left_out": [], "under_way": state.pop("trials")}
+    state |= {"lessons": None, "owed": None, "unlisted": 0}
+    state |= {"outside": [], "again": [], "levels": [], "changes": []}
+    if not plan["study"]:
+        state["last_trial"] = sum(each["evaluations"] for each in state["islands"].values())
     for name, island in state["islands"].items():
+        island["saved"] = 0.0
         if island["snapshot"] is not None:
             snapshot = {"repeats": None} | _designs_from_2(unpack(island["snapshot"]), constraints)
             kind = plan["topology"]["islands"][name]["algorithm"]["kind"]
@@ -110,7 +115,9 @@ def _proposers_from_2(search: Data) -> Data:
         del proposers["sampling"]
     if search.get("learning"):
         fits = search["models"] or {"fits": {}, "carried": nothing}
-        proposers["model"] = search["history"] | fits
+        count = len(search["history"]["genes"])
+        more = {"aside": np.zeros(count), "raw": np.empty((count, 0, 0)), "labels": []}
+        proposers["model"] = search["history"] | fits | more | {"shared_fits": {}}
     spent, earned, cost = search.get("thinking", [0.0, 0.0, None])
     shares = [spent - earned, cost, 0.0, False, False]
     return {key: search[key] for key in search.keys() & {"told", "size", "population"}} | {

@@ -8,9 +8,10 @@ from islands.core.batch import Batch
 from islands.core.notices import log
 from islands.run.entries import Entry, Event, Statement
 from islands.run.plan import Plan
+from islands.run.rebuilding import rebuilt, state_of
 from islands.run.result import Result
 from islands.run.state import RunState
-from islands.run.trials import Trials
+from islands.run.trial_builder import table_of
 from islands.storage import checkpoint, contents, journal
 
 
@@ -66,15 +67,20 @@ def read_run(path: Path) -> Stored:
             max((frame.end for frame in journal.read(file)), default=0),
             False,
         )
+    plan = state.plan
     for event, end in journal.read(file, events.length):
-        events.length = end
+        events.length, rebuilds = end, rebuilds or event.rebuilds
+        state.note(event)
         if isinstance(event, Statement):
-            state.go_on_under(event.plan)
-            is_stated, events.known, rebuilds = True, None, rebuilds or event.rebuilds
-        else:
+            plan, state.unlisted, is_stated, events.known = event.plan, event.unlisted, True, None
+            if not rebuilds:
+                state.go_on_under(plan)
+        elif not rebuilds and event.kind != "known":
             state.record(event)
     if rebuilds:
-        state.rebuild(Trials.of(events(), state.plan.schema))
+        was_changed = plan is not state.plan
+        state = rebuilt(plan, table_of(events(), plan.schema), state)
+        state.status = "running" if was_changed else state.status
     return Stored(
         state, events, is_stated, current_is_sound, events.length > data["journal_length"]
     )
@@ -89,16 +95,17 @@ def load_result(path: Path) -> Result:
 def _from_the_journal_alone(path: Path, missing: checkpoint.Missing) -> Stored:
     plan = _last_plan(path, missing)
     events = Events(path.absolute(), max(frame.end for frame in journal.read(path / journal.NAME)))
-    trials = Trials.of(events(), plan.schema)
+    trials = table_of(events(), plan.schema)
     if not trials.is_complete:
         raise ValueError(f"{missing}; and its journal does not have every evaluation")
     log.warning(
         f"{missing}. The run is built again from the {len(trials):,} trials in its journal."
     )
-    state = RunState.of(plan, trials)
+    state = state_of(plan, trials)
     for event in events():
+        state.note(event)
         if isinstance(event, Entry):
-            state.units.enforce(event.batch)
+            state.units.enforce(event.batch, event.names)
     return Stored(state, events, True, False, True)
 
 

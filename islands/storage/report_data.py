@@ -11,14 +11,14 @@ from islands.run.result import (
     importances,
     knee_row,
     outputs_of,
-    sampled_history,
+    sampled,
     take,
 )
 from monitoring.report import Column, RunView, Table
+from problems.variables import Choice
 
 # With the plotting library, these keep a page under 10 MB.
 FRONT_CELLS, HISTORY_CELLS, MOST_HISTORY = 340_000, 70_000, 3000
-AT_A_BOUND, NEAR = 0.3, 0.01  # this share of the front, within this share of the range
 
 
 def view(result: Result, share: float = 1.0, importance: bool = False) -> RunView:
@@ -27,9 +27,7 @@ def view(result: Result, share: float = 1.0, importance: bool = False) -> RunVie
     count = min(len(result), max(2, int(share * FRONT_CELLS) // width))
     rows, knee = np.linspace(0, len(result) - 1, count).round().astype(np.int64), knee_row(result)
     rows = rows if knee is None else np.union1d(rows, [knee])
-    history = sampled_history(
-        result, min(MOST_HISTORY, HISTORY_CELLS // width) if share == 1 else 0
-    )
+    history = sampled(result, min(MOST_HISTORY, HISTORY_CELLS // width) if share == 1 else 0)
     found: dict[str, Any] = {}
     with contextlib.suppress(ValueError):  # too few designs, or too many variables
         found = (
@@ -64,23 +62,15 @@ def _table(designs: Designs) -> Table:
 
 def _columns(result: Result) -> list[Column]:
     schema, space, columns = result.schema, result.schema.space, []
-    off = (
-        space.conditions.off(result.genes)
-        if space.conditions
-        else np.zeros(result.genes.shape, bool)
-    )
     for place, (label, variable) in enumerate(space.columns()):
-        low, high, genes = space.low[place], space.high[place], result.genes[~off[:, place], place]
-        column = Column(name=label, role="variable", options=None, log=False, bound=None)
-        if (not variable.ordered_genes and not variable.permuted_genes) or variable.has_labels:
-            column["options"] = variable.cells(np.arange(high + 1))
-        elif variable.ordered_genes and high > low and len(genes):
+        bound = result.summary["at_bounds"].get(label)
+        column = Column(name=label, role="variable", options=None, log=False, bound=bound)
+        if isinstance(variable, Choice):
+            column["options"] = variable.cells(np.arange(len(variable.options), dtype=float))
+        elif not variable.ordered_genes and not variable.permuted_genes:
+            column["options"] = variable.cells(np.arange(space.high[place] + 1))
+        else:
             column["log"] = bool(getattr(variable, "log", False))
-            shares = [(np.abs(genes - end) <= NEAR * (high - low)).mean() for end in (low, high)]
-            if max(shares) >= AT_A_BOUND:
-                upper = bool(shares[1] > shares[0])
-                value = variable.cells(np.array([high if upper else low]))[0]
-                column["bound"] = {"upper": upper, "value": value, "share": float(max(shares))}
         columns.append(column)
     roles = {
         "objective": schema.objectives,

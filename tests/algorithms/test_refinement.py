@@ -9,6 +9,7 @@ from islands.algorithms.protocol import Task
 from islands.core.batch import Batch
 from islands.core.codec import pack, unpack
 from islands.core.population import Population
+from islands.run.telling import Told
 from islands.study import tell_all
 from problems.precision import Precision
 from problems.rules import Rules
@@ -129,7 +130,9 @@ def test_a_study_finishes_the_scans_that_it_starts(budget, scans, tmp_path):
     study = islands.Study(tmp_path, variables, TWO, evaluations=budget, seed=1)
     for _ in range(12):
         trials = study.ask(20)
-        tell_all(study, {t: (t.variables["x"].sum(), t.variables["order"][0]) for t in trials})
+        tell_all(
+            study, [Told(t.id, (t.variables["x"].sum(), t.variables["order"][0])) for t in trials]
+        )
     result = study.result()
     search = unpack(result._state.islands["main"].snapshot)["search"]
     assert len(search["findings"]["scans"]) == scans

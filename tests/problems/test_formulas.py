@@ -1,6 +1,7 @@
 """Outputs, formulas, cases and conditions, as they are stated."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from problems.cases import read_cases
 from problems.failure import Failed
 from problems.reading.decoding import Log
 from problems.reading.lists import read_printed_lists
+from problems.structure import Raw
 
 CASES = {"cold": {"load": 1}, "mild": {"load": 2}, "hot": {"load": 4}}
 VARIABLES = {"t": islands.Real(1, 3), "alloy": islands.Choice(["steel", "brass"])}
@@ -40,7 +42,15 @@ def assess(problem, a, b, cases=CASES):
         for case, one, row in zip(CASES, a, b, strict=True)
         if case in cases
     }
-    return problem.schema.structure.assess(genes, results)
+    structure = problem.schema.structure
+    found = structure.assess(genes[None], structure.raw(results))
+    return SimpleNamespace(
+        outputs=found.outputs[0],
+        known=found.known[0],
+        shown=lambda: found.shown()[0],
+        values={name: each.shown()[0] for name, each in found.values.items()},
+        failure=found.failures.get(0),
+    )
 
 
 A, B = [1.0, 5.0, 3.0], [[1.0, 2.0], [3.0, 4.0], [5.0, 9.0]]
@@ -66,7 +76,7 @@ A, B = [1.0, 5.0, 3.0], [[1.0, 2.0], [3.0, 4.0], [5.0, 9.0]]
 )
 def test_a_formula_gives_what_it_says(formula, expected):
     assessment = assess(stated(derived={"y": formula}), A, B)
-    assert assessment.values["y"].shown() == pytest.approx(np.array(expected))
+    assert assessment.values["y"] == pytest.approx(np.array(expected))
 
 
 def test_several_values_count_at_their_worst():
@@ -111,6 +121,22 @@ def test_missing_cases_never_make_a_design_look_worse_than_it_is(way, formula, n
     if not whole.failure and not math.isnan(part.outputs[0]):
         assert (part.outputs[0] - whole.outputs[0]) * (1 if way == "min" else -1) <= 1e-9
         assert not part.known[0] or part.outputs[0] == pytest.approx(whole.outputs[0])
+
+
+@given(_FORMULAS, st.integers(0, 99))
+def test_many_designs_at_once_are_judged_as_each_alone(formula, seed):
+    schema, rng = (
+        stated(derived={"y": formula}, objectives={"y": "min"}).schema,
+        np.random.default_rng(seed),
+    )
+    genes, values = schema.space.sample(6, rng), rng.integers(-8, 8, (6, 3, 3)) / 4
+    values[rng.random((6, 3)) < 0.2] = np.nan
+    labels = ["a", "b[0]", "b[1]"]
+    together = schema.structure.assess(genes, Raw(values, labels))
+    for row in range(6):
+        alone = schema.structure.assess(genes[[row]], Raw(values[[row]], labels))
+        np.testing.assert_allclose(together.outputs[row], alone.outputs[0])
+        assert together.failures.get(row) == alone.failures.get(0)
 
 
 def test_one_case_bounds_a_maximum_and_says_nothing_of_a_mean():

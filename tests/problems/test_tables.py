@@ -5,7 +5,8 @@ import pytest
 
 import islands
 from islands import Choice, Problem, Real
-from islands.cli.trials import tell_file, write_trials
+from islands.cli.results import tell_file
+from islands.cli.trials import write_trials
 from problems.cells import to_cell
 from tests.helpers import TWO, local
 
@@ -96,7 +97,7 @@ def test_our_own_files_read_back_whatever_the_names_and_options(tmp_path, capfdb
     again = local(problem, evaluations=1, known=tmp_path / "run" / "front.csv")
     assert again.variables["k\rind"].tolist() == first.variables["k\rind"].tolist() == AWKWARD
     study = islands.Study(tmp_path / "study", variables, objectives, evaluations=len(AWKWARD))
-    write_trials(study.ask(len(AWKWARD)), study.schema)
+    write_trials(study.ask(len(AWKWARD)), study)
     (tmp_path / "sheet.csv").write_bytes(capfdbinary.readouterr().out.replace(b",,\n", b",1,1\n"))
     assert tell_file(study, tmp_path / "sheet.csv") == "Recorded 8 results."
 
@@ -113,5 +114,5 @@ def test_plain_rows_are_read_together_as_each_would_be_alone(tmp_path, monkeypat
     problem = Problem(lambda x, **_: (x[0], -x[0]), variables, TWO)
     first = local(problem, islands.NSGA2(), evaluations=60, output=tmp_path)
     again = local(problem, evaluations=1, known=tmp_path / "front.csv").to_pandas()
-    assert len(again.merge(first.to_pandas())) == len(first) == 60
+    assert len(again.merge(first.to_pandas().drop(columns="run.id"))) == len(first) == 60
     assert np.histogram(first.variables["x"][:, 1], [5, 9])[0].tolist() == [60]

@@ -86,7 +86,8 @@ def test_rows_that_cannot_be_used_are_counted_and_announced(tmp_path, capsys):
     (tmp_path / "known.csv").write_text(TABLE + more)
     assert len(known_of(tmp_path / "known.csv", rules=["x1 < 0.5"])) == 2
     said = capsys.readouterr().err
-    for part in ("2 of 6", "2 have gaps", "line 4", "1 are outside", "line 6", "1 break a rule"):
+    teach = ("1 have gaps, and only teach", "line 4", "1 are outside today's variables, and only")
+    for part in ("4 of 6", "1 have gaps (the first", *teach, "line 6", "1 break a rule"):
         assert part in said
     (tmp_path / "known.csv").write_text(TABLE.replace("0.75", "0.75 kg"))
     with pytest.raises(ValueError, match=r"line 2.*'f2'.*not a plain number"):

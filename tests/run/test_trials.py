@@ -9,8 +9,9 @@ import islands
 from islands import Choice, Problem, Real, api
 from islands.core.batch import Batch
 from islands.run.entries import Entry, Statement
-from islands.run.state import RunState
-from islands.run.trials import State, Trials
+from islands.run.rebuilding import state_of
+from islands.run.trial_builder import table_of
+from islands.run.trials import State
 from islands.storage import journal
 from problems.failure import Failure
 from tests.helpers import TWO, slow_front
@@ -40,7 +41,7 @@ def stored(tmp_path):
         for event in events:
             writer.append(event)
         writer.close()
-        return Trials.of((each.event for each in journal.read(tmp_path / "journal")), plan.schema)
+        return table_of((each.event for each in journal.read(tmp_path / "journal")), plan.schema)
 
     return table
 
@@ -48,7 +49,8 @@ def stored(tmp_path):
 def test_the_last_word_on_a_trial_stands_at_the_place_of_its_first_result(stored):
     trials = stored(
         [
-            Statement(PLAN, 0, [], entry(None, [9], [[9, 9]], kind="known").batch),
+            Statement(PLAN, 0, []),
+            entry(None, [9], [[9, 9]], kind="known"),
             entry([1, 2, 3, 4, 5], [1, 2, 3, 4, 5], kind="asked"),
             entry([2, 1], [2, 1], [[2, 2], [0, 0]]),
             entry([3], [3], [[NAN, NAN]], {0: Failure("exit", "no mesh")}),
@@ -63,19 +65,19 @@ def test_the_last_word_on_a_trial_stands_at_the_place_of_its_first_result(stored
     np.testing.assert_array_equal(trials.outputs, [[9, 9], [2, 7], *[[NAN, NAN]] * 4])
     assert trials.reasons.tolist() == ["", "a slip", "a loose sensor", "", "", ""]
     assert trials.origins.tolist() == ["known", *["main"] * 5]
-    state = RunState.of(PLAN, trials)
+    state = state_of(PLAN, trials)
     assert state.archive.front()[0].objectives.tolist() == [[2, 7]]
     assert list(state.under_way) == [5]
     assert state.failures.latest[0]["message"] == "no mesh"
 
 
-def test_it_holds_cases_levels_and_lists(stored):
+def test_it_holds_cases_and_lists(stored):
     lists = {"names": ["stress[0]", "stress[1]", "f1"], "cases": ["cold", "hot"], "designs": [2, 2]}
     trials = stored(
         [
             Statement(PLAN, 0, []),
             entry([1], [5], [[1, 2]]),
-            entry([2, 3], [3, 3], [[10, 11, 3], [20, 21, 4]], levels=[8, 2], **lists),
+            entry([2, 3], [3, 3], [[10, 11, 3], [20, 21, 4]], **lists),
         ]
     )
     assert trials.names == ["f1", "f2", "stress[0]", "stress[1]"]
@@ -83,7 +85,6 @@ def test_it_holds_cases_levels_and_lists(stored):
         trials.outputs, [[1, 2, NAN, NAN], [3, NAN, 10, 11], [4, NAN, 20, 21]]
     )
     assert trials.cases.tolist() == ["", "cold", "hot"]
-    np.testing.assert_array_equal(trials.levels, [NAN, 8, 2])
     assert trials.design_ids.tolist() == [1, 2, 2]
 
 
@@ -99,7 +100,7 @@ def test_a_changed_problem_sees_the_same_values_and_changing_back_loses_nothing(
     now, back = stored(events, second), stored([*events, Statement(first, 3, [])], first)
     assert now.fits.tolist() == [False, True, True]
     assert second.schema.space.plain(now.genes[1:]) == [{"k": "b", "x": 3}, {"k": "a", "x": 2.5}]
-    assert now.batch().outputs.tolist() == [[3, 1], [6, 4], [7, 8]]
+    assert now.columns(["e", "f1"]).tolist() == [[3, 1], [6, 4], [7, 8]]
     assert back.fits.all()
     assert back.genes.tolist() == [[1, 0], [6, 1], [5, 0]]
     np.testing.assert_array_equal(back.outputs, [[1, 2, 3], [4, 5, 6], [8, NAN, 7]])
@@ -107,7 +108,7 @@ def test_a_changed_problem_sees_the_same_values_and_changing_back_loses_nothing(
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_front_is_that_of_a_plain_recomputation(seed, stored, monkeypatch):
-    monkeypatch.setattr("islands.run.trials._ENTRIES_IN_A_PART", 7)
+    monkeypatch.setattr("islands.run.trial_builder._ENTRIES_IN_A_PART", 7)
     rng, events, standing = np.random.default_rng(seed), [Statement(PLAN, 0, [])], {}
     for trial in rng.integers(1, 30, 80).tolist():
         if rng.random() < 0.2:
@@ -117,5 +118,5 @@ def test_the_front_is_that_of_a_plain_recomputation(seed, stored, monkeypatch):
             standing[trial] = rng.random(2).tolist()
             events.append(entry([trial], [trial / 4], [standing[trial]]))
     events.append(Statement(replace(PLAN, rule_texts=["x > 2"]), 0, list(range(1, 9))))
-    front = RunState.of(PLAN, stored(events)).archive.front()[0].objectives
+    front = state_of(PLAN, stored(events)).archive.front()[0].objectives
     assert set(map(tuple, front.tolist())) == slow_front(v for n, v in standing.items() if n > 8)

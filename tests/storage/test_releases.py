@@ -101,7 +101,7 @@ def test_a_stored_run_opens_whole_and_resumes(stored, tmp_path):
     made = EVALUATIONS if ending == "finished" else ENDED_AT
     assert loaded.status == ending.replace("killed", "running")
     assert loaded.evaluations == made
-    assert loaded.failures == len(trials_in(folder).batch().failures)
+    assert loaded.failures == sum(map(bool, trials_in(folder).failures))
     assert all(len(designs) for designs in loaded.populations.values())
     resumed = islands.resume(folder, problem(lambda: calls.append(1)), evaluations=520)
     assert resumed.status == "finished"
@@ -140,7 +140,7 @@ def test_extras_and_known_designs_come_through_a_migration(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
     loaded, options = islands.load(folder), make.OTHERS[stored.name].keywords
     front = np.genfromtxt(stored / "front.csv", delimiter=",", skip_header=1)
-    np.testing.assert_array_equal(loaded.to_pandas(), front)
+    np.testing.assert_array_equal(loaded.to_pandas().drop(columns="run.id"), front)
     assert_extras_belong_to_their_designs(loaded)
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == {
         path.name: path.read_bytes() for path in stored.iterdir()

@@ -19,7 +19,7 @@ from islands.algorithms.auto.sampling import Sampling
 from islands.algorithms.evolutionary import Evolutionary, neighbour_pairs
 from islands.algorithms.proposer import Proposer, ProposerSearch, Rng, Selection
 from islands.algorithms.protocol import Size, Task
-from islands.algorithms.surrogate.search import Model
+from islands.algorithms.surrogate.search import new_model
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.core.population import Population
 from islands.models.features import feature_count
@@ -76,7 +76,7 @@ class Auto(Evolutionary):
         first = (self.most_under_way(), (task.evaluations or 0) if self.grow else 0)
         chosen: list[Proposer] = [Sampling(*first)]
         if self.may_use_model(task):
-            chosen.append(Model(task))
+            chosen.append(new_model(task))
         columns = task.schema.space.continuous
         if (
             self._adapts()

@@ -1,15 +1,62 @@
 """What a candidate is worth: its expected gain in hypervolume, times its chance of being usable."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.core.dominance import non_dominated
+from islands.models.features import nearest
 from islands.models.output_model import OutputModel
+from islands.models.warps import Warp
 from islands.operators.ranking.improvement import free_boxes, gains_along_rays, gains_in_boxes
 from problems.arrays import Floats
+
+
+class Objective(Protocol):
+    """Its predictions are of the warped value. Nothing is expected below its `floor`."""
+
+    @property
+    def warp(self) -> Warp: ...
+
+    @property
+    def floor(self) -> float: ...
+
+    def predict(self, genes: Floats) -> tuple[Floats, Floats]: ...
+
+    def likely_values(self, genes: Floats) -> Floats: ...
+
+
+class Limits(Protocol):
+    def excess(self, genes: Floats) -> tuple[Floats, Floats]:
+        """Means and standard deviations, with a column for each constraint."""
+        ...
+
+
+def expected_gain(
+    models: Sequence[Objective],
+    feasible: Floats,
+    everything: Floats,
+    reached: Floats,
+    goals: Floats | None,
+    how: ModelSettings,
+    rng: np.random.Generator,
+    centre: Floats | None = None,
+) -> "ExpectedGain":
+    """Over the designs `reached`. The `feasible` ones say which box it is measured in."""
+    front = feasible[non_dominated(feasible)]
+    others = feasible if len(feasible) >= 10 else everything[np.isfinite(everything).all(axis=1)]
+    if goals is None or np.isinf(goals).all():
+        best, reference = bounds(front, others, how, rng)
+    else:
+        best, reference = bounds_by_goals(front, others, goals, how, rng)
+    reached = reached[non_dominated(reached)]
+    if len(reached) > how.most_front and centre is not None:
+        scale = reference - best
+        reached = reached[nearest(reached / scale, centre / scale, how.most_front)]
+    return ExpectedGain(models, reached, best, reference, how, rng)
 
 
 def bounds(
@@ -63,7 +110,7 @@ class ExpectedGain:
 
     def __init__(
         self,
-        models: Sequence[OutputModel],
+        models: Sequence[Objective],
         front: Floats,
         best: Floats,
         reference: Floats,
@@ -118,7 +165,7 @@ class Acquisition:
     def __init__(
         self,
         gain: ExpectedGain | None,
-        constraints: Sequence[OutputModel],
+        constraints: Sequence[Limits],
         failure: OutputModel | None,
         how: ModelSettings,
     ) -> None:
@@ -127,18 +174,29 @@ class Acquisition:
 
     def __call__(self, genes: Floats, least: float = -np.inf) -> Floats:
         """A candidate that falls under `least` is given up, and gets minus infinity."""
-        worth = np.zeros(len(genes)) if self._gain is None else np.log(self._gain(genes) + 1e-300)
-        for model in (*self._constraints, *filter(None, [self._failure])):
-            rows = np.flatnonzero(worth > least)
-            if len(rows):
-                worth[rows] += self._log_chance(model, genes[rows])
+        worth = self._log_gain(genes)
+        for model in self._constraints:
+            if len(rows := np.flatnonzero(worth > least)):
+                means, deviations = model.excess(genes if len(rows) == len(genes) else genes[rows])
+                worth[rows] += log_ndtr(-means / deviations).sum(axis=1)
+        if self._failure is not None and len(rows := np.flatnonzero(worth > least)):
+            worth[rows] += self._log_chance_of_working(self._failure, genes[rows])
         return np.where(worth > least, worth, -np.inf)
 
-    def _log_chance(self, model: OutputModel, genes: Floats) -> Floats:
-        """That the output is at most 0."""
-        means, deviations = model.predict(genes)
-        weight, posterior = 1.0, model.posterior
-        if model is self._failure:
-            weight = self._aversion
-            deviations = np.sqrt(deviations**2 + posterior.noise * posterior.variance)
-        return np.asarray(weight * log_ndtr((model.warp.apply(np.zeros(1)) - means) / deviations))
+    def loss_and_excess(self, genes: Floats, margin: float) -> Floats:
+        """A column to minimise, and one for each constraint with a margin of doubt."""
+        if self._gain is None:
+            return np.log1p(-self(genes))[:, None]
+        loss = -self._log_gain(genes)
+        if self._failure is not None:
+            loss -= self._log_chance_of_working(self._failure, genes)
+        excesses = (model.excess(genes) for model in self._constraints)
+        return np.column_stack([loss, *(means + margin * spread for means, spread in excesses)])
+
+    def _log_gain(self, genes: Floats) -> Floats:
+        return np.zeros(len(genes)) if self._gain is None else np.log(self._gain(genes) + 1e-300)
+
+    def _log_chance_of_working(self, model: OutputModel, genes: Floats) -> Floats:
+        (means, deviations), posterior = model.excess(genes), model.posterior
+        deviations = np.sqrt(deviations**2 + posterior.noise * posterior.variance)
+        return np.asarray(self._aversion * log_ndtr(-means / deviations)[:, 0])

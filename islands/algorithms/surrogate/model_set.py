@@ -1,42 +1,98 @@
 """A model for each output, from some rows of the history. Its fits carry over to the next."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
+from islands.algorithms.protocol import Task
+from islands.algorithms.surrogate.acquisition import Limits, Objective
+from islands.algorithms.surrogate.composite import Composite, CompositeOutput
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.models.features import Features
 from islands.models.gaussian_process import LENGTHS
 from islands.models.output_model import Fit, OutputModel, Sample, refit
+from islands.models.shared_model import SharedFit, SharedModel, refit_shared
 from problems.arrays import Floats, Ints
 
 FAILURE = -1  # the number of the output that says whether a design failed
+_CONSTRAINTS = ""  # the key of their shared fit; a raw output's key is its name
+
+
+class Models(NamedTuple):
+    """`objectives` are by column. An output that has not varied has no model."""
+
+    objectives: dict[int, Objective]
+    constraints: list[Limits]
+    failure: OutputModel | None
 
 
 class ModelSet:
     def __init__(
-        self, history: History, features: Features, objectives: int, noisy: bool, how: ModelSettings
+        self, history: History, features: Features, task: Task, how: ModelSettings
     ) -> None:
         self._history, self._features, self._settings = history, features, how
-        self._objectives, self._noisy = objectives, noisy
+        self._task, self._objectives = task, len(task.columns)
 
     def build(
-        self, outputs: Floats, rows: Ints, waiting: Floats, failed: Floats
-    ) -> dict[int, OutputModel]:
-        """One for each output that varies in these rows."""
-        history, settings, features = self._history, self._settings, self._features
-        samples, fits = self._samples(outputs, rows, failed), self._fits()
+        self, outputs: Floats, sizes: Floats, rows: Ints, waiting: Floats, failed: Floats
+    ) -> Models:
+        """`outputs` are the history's, divided by `sizes`."""
+        genes, repeats, samples = self._history.genes, self._history.repeats, {}
+        for output, column in enumerate(outputs[rows].T):
+            known = np.isfinite(column)
+            if known.sum() > 1 and np.ptp(column[known]) > 1e-150:
+                samples[output] = Sample(genes[rows[known]], column[known], repeats[rows[known]])
+        assumed = np.vstack([waiting, failed])  # a failure, too, leaves nothing more to learn there
+        models: dict[int, Any] = self._by_formulas(samples, sizes, rows, assumed)
+        limits = [each for each in samples if each >= self._objectives and each not in models]
+        shared: list[Limits] = []
+        if len(limits) > self._settings.most_constraints:
+            values = outputs[rows, self._objectives :]
+            shared, samples = (
+                [self._shared(_CONSTRAINTS, genes[rows], values, assumed)],
+                {output: each for output, each in samples.items() if output not in limits},
+            )
+        samples = {output: each for output, each in samples.items() if output not in models}
+        if len(failed):
+            labels = np.append(np.full(len(rows), -1.0), np.ones(len(failed)))
+            samples[FAILURE] = Sample(np.vstack([genes[rows], failed]), labels, labels**2)
+        models |= self._each_alone(samples, assumed)
+        failure, order = models.pop(FAILURE, None), sorted(models)
+        objectives = {each: models[each] for each in order if each < self._objectives}
+        return Models(
+            objectives, [*(models[e] for e in order if e not in objectives), *shared], failure
+        )
+
+    def feature_weights(self) -> Floats:
+        """Nearness counts in the genes that matter to some objective."""
+        history = self._history
+        fits = [fit for output, fit in history.fits.items() if 0 <= output < self._objectives]
+        fits += [fit for name, fit in history.shared_fits.items() if name != _CONSTRAINTS]
+        if not (lengths := [parameters[LENGTHS] for parameters, *_ in fits]):
+            return np.ones(len(self._features.owners))
+        relative = np.exp(np.min(lengths, axis=1, keepdims=True) - lengths)
+        return np.asarray(np.sqrt(relative.max(axis=0))[self._features.owners])
+
+    def _is_due(self, age: int) -> bool:
+        settings, every = (
+            self._settings,
+            max(self._settings.refit_every, self._features.lengths // 5),
+        )
+        return self._history.count >= min(age * settings.refit_growth, age + every)
+
+    def _each_alone(self, samples: dict[int, Sample], assumed: Floats) -> dict[int, OutputModel]:
+        history, features = self._history, self._features
+        fits = {output: Fit(*fit) for output, fit in history.fits.items()}
         ages = {output: fits[output].results for output in samples if output in fits}
         due = [
-            output
-            for output, age in sorted(ages.items(), key=lambda each: each[1])
-            if history.count >= min(age * settings.refit_growth, age + settings.refit_every)
+            output for output in sorted(ages, key=ages.__getitem__) if self._is_due(ages[output])
         ]
-        for output in [*(e for e in samples if e not in fits), *due[: settings.most_refits]]:
+        for output in [*(e for e in samples if e not in fits), *due[: self._settings.most_refits]]:
             labels, last = output == FAILURE, fits.get(output)
-            noisy = self._noisy or labels
+            noisy = self._task.noisy or labels
             fits[output] = refit(last, samples[output], features, noisy, history.count, not labels)
             history.fits[output] = list(fits[output])
-        assumed = np.vstack([waiting, failed])  # a failure, too, leaves nothing more to learn there
         return {
             output: OutputModel(
                 fits[output], each, features, assumed[: 0 if output == FAILURE else None]
@@ -44,26 +100,73 @@ class ModelSet:
             for output, each in samples.items()
         }
 
-    def feature_weights(self) -> Floats:
-        """Nearness counts in the genes that matter to some objective."""
-        fits = (fit for output, fit in self._fits().items() if 0 <= output < self._objectives)
-        if not (lengths := [fit.parameters[LENGTHS] for fit in fits]):
-            return np.ones(len(self._features.owners))
-        relative = np.exp(np.min(lengths, axis=1, keepdims=True) - lengths)
-        return np.asarray(np.sqrt(relative.max(axis=0))[self._features.owners])
+    def _shared(self, key: str, genes: Floats, values: Floats, assumed: Floats) -> SharedModel:
+        history, values = self._history, _filled(values)
+        fit = SharedFit(*history.shared_fits[key]) if key in history.shared_fits else None
+        if fit is None or len(fit.shifts) != values.shape[1] or self._is_due(fit.results):
+            fit = refit_shared(fit, genes, values, self._features, self._task.noisy, history.count)
+            history.shared_fits[key] = list(fit)
+        return SharedModel(fit, genes, values, self._features, assumed)
 
-    def _fits(self) -> dict[int, Fit]:
-        return {output: Fit(*fit) for output, fit in self._history.fits.items()}
+    def _by_formulas(
+        self, samples: dict[int, Sample], sizes: Floats, rows: Ints, assumed: Floats
+    ) -> dict[int, CompositeOutput]:
+        """For the objectives and constraints that are more than one raw number."""
+        history, schema, settings = self._history, self._task.schema, self._settings
+        if (structure := schema.structure) is None or not history.labels:
+            return {}
+        places = [*self._task.columns, *range(len(schema.objectives), len(schema.outputs))]
+        sources = {e: structure.sources(places[e], history.labels) for e in samples}
+        names = {name for each in sources.values() for name in each or ()}
+        owners = [structure.output_of(label) for label in history.labels] * len(structure.cases)
+        columns = {name: np.flatnonzero(np.array(owners) == name) for name in sorted(names)}
+        raw = history.raw[rows].reshape(len(rows), -1)
+        known = {name: np.isfinite(raw[:, at]).any(axis=1) for name, at in columns.items()}
+        if (
+            sum(map(len, columns.values())) > settings.most_raw_columns
+            or any(each.mean() < 0.5 for each in known.values())
+            or not all(np.isfinite(raw[:, at]).any(axis=0).all() for at in columns.values())
+        ):
+            return {}
+        models = [
+            (
+                at,
+                self._shared(
+                    name, history.genes[rows[known[name]]], raw[known[name]][:, at], assumed
+                ),
+            )
+            for name, at in columns.items()
+        ]
+        composite = Composite(schema, history.labels, models, settings.formula_draws)
+        return {
+            output: CompositeOutput(
+                composite, places[output], sizes[output], samples[output].values
+            )
+            for output, each in sources.items()
+            if each is not None
+        }
 
-    def _samples(self, outputs: Floats, rows: Ints, failed: Floats) -> dict[int, Sample]:
-        history, samples = self._history, {}
-        broken = (outputs[rows, self._objectives :] > 0).sum(axis=0)
-        most_broken = np.argsort(-broken, kind="stable")[: self._settings.most_constraints]
-        for output in (*range(self._objectives), *(self._objectives + most_broken).tolist()):
-            known = rows[np.isfinite(outputs[rows, output])]
-            if len(known) > 1 and np.ptp(values := outputs[known, output]) > 1e-150:
-                samples[output] = Sample(history.genes[known], values, history.repeats[known])
-        if len(failed):
-            labels = np.append(np.full(len(rows), -1.0), np.ones(len(failed)))
-            samples[FAILURE] = Sample(np.vstack([history.genes[rows], failed]), labels, labels**2)
-        return samples
+
+def _filled(values: Floats) -> Floats:
+    """A gap gets the value that the row's other columns suggest, as for a case that was skipped."""
+    known = np.isfinite(values)
+    if known.all():
+        return values
+    whole, filled = values[known.all(axis=1)], np.where(known, values, 0.0)
+    if len(whole) < 3:
+        return np.where(known, values, filled.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+    positive = np.where(known, values, 1.0).min(axis=0) > 0
+    scaled = np.where(positive, np.log(np.maximum(filled, 1e-300)), filled)
+    whole = scaled[known.all(axis=1)]
+    mean, spread = whole.mean(axis=0), whole.std(axis=0) + 1e-150
+    standard = (whole - mean) / spread
+    covariance = standard.T @ standard / len(whole) + np.eye(len(mean)) / len(whole)
+    for row in np.flatnonzero(~known.all(axis=1)).tolist():
+        given, lacking = known[row], ~known[row]
+        weights = np.linalg.solve(
+            covariance[given][:, given], ((scaled[row] - mean) / spread)[given]
+        )
+        scaled[row, lacking] = mean[lacking] + spread[lacking] * (
+            covariance[lacking][:, given] @ weights
+        )
+    return np.where(known, values, np.where(positive, np.exp(np.minimum(scaled, 230)), scaled))

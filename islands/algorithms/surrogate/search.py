@@ -3,17 +3,22 @@
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from pydantic.dataclasses import dataclass
 
 from islands.algorithms.proposer import Proposals, Proposer, ProposerSearch, Results, Rng
 from islands.algorithms.protocol import Algorithm, Size, Task
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.settings import ModelSettings
+from islands.core.population import Population
 from islands.models.features import feature_count
 from problems.arrays import Floats, Ints
+from problems.conversion import inside
+from problems.structure import Raw
 from topology.graph import CHECKED
 
 if TYPE_CHECKING:
+    from islands.algorithms.surrogate.levels import Levels
     from islands.algorithms.surrogate.suggestion import Suggestions
 
 
@@ -36,7 +41,7 @@ class Surrogate(Algorithm):
                 f"Surrogate takes up to {most:,} variables, counting each option of a "
                 f"Choice and each pair in a Permutation, and there are {features:,}; use Auto"
             )
-        return SurrogateSearch(self, task, [Model(task)])
+        return SurrogateSearch(self, task, [new_model(task)])
 
 
 class SurrogateSearch(ProposerSearch):
@@ -76,6 +81,17 @@ class Model(Proposer):
     def learn(self, search: ProposerSearch, results: Results, rng: Rng) -> None:
         self.history.add(results.designs, repeated=results.evaluated)
 
+    def learn_aside(self, designs: Population) -> None:
+        """A design far beyond the bounds would say little about what lies within."""
+        space = self._task.schema.space
+        beyond = np.abs(designs.genes - np.clip(designs.genes, space.low, space.high))
+        rows = np.flatnonzero((beyond <= space.high - space.low).all(axis=1))
+        if len(rows):
+            self.history.add(designs.take(rows), repeated=False, aside=True)
+
+    def note_raw(self, genes: Floats, raw: Raw) -> None:
+        self.history.add_raw(genes, raw)
+
     def lose(self, genes: Floats, notes: Ints, failed: bool) -> None:
         if failed:
             self.history.add_failures(genes)
@@ -88,3 +104,64 @@ class Model(Proposer):
 
     def restore(self, state: dict[str, Any]) -> None:
         self.history.restore(state)
+
+
+class LevelledModel(Model):
+    """It also chooses each design's level of fidelity."""
+
+    def __init__(self, task: Task, levels: int) -> None:
+        super().__init__(task)
+        self._coarse = {level: History(task, self.settings) for level in range(1, levels)}
+        self._both = History(task, self.settings)
+
+    @cached_property
+    def _levels(self) -> "Levels":
+        from islands.algorithms.surrogate.levels import Levels  # loads scipy
+
+        return Levels(self._task, self.history, self._coarse, self._both, self.settings)
+
+    def available(self, search: ProposerSearch) -> int:
+        return self.settings.at_once
+
+    def seconds(self, search: ProposerSearch) -> float:
+        """The time to think is given for a budget of fine designs."""
+        return super().seconds(search) / 2
+
+    def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
+        return Proposals(self._levels.next(search.under_way.genes(), rng))
+
+    def learn_aside(self, designs: Population) -> None:
+        super().learn_aside(designs.take(np.flatnonzero(designs.genes[:, -1] == 0)))
+        space = self._task.schema.space
+        for level, history in self._coarse.items():
+            own = designs.take(np.flatnonzero(designs.genes[:, -1] == level))
+            fits = inside(space, own.genes) & ~np.isnan(own.objectives).any(axis=1)
+            for aside in {*(~fits).tolist()}:
+                part = own.take(np.flatnonzero(fits != aside))
+                history.add(part._replace(genes=_finest(part.genes)), True, aside)
+
+    def lose(self, genes: Floats, notes: Ints, failed: bool) -> None:
+        for level, history in ({0: self.history} | self._coarse).items() if failed else ():
+            history.add_failures(_finest(genes[genes[:, -1] == level]))
+
+    def forget(self) -> None:
+        for history in (self.history, self._both, *self._coarse.values()):
+            history.clear()
+
+    def state(self) -> dict[str, Any]:
+        others = [each.state() for each in (self._both, *self._coarse.values())]
+        return super().state() | {"levels": others}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        for history, own in zip((self._both, *self._coarse.values()), state["levels"], strict=True):
+            history.restore(own)
+
+
+def new_model(task: Task) -> Model:
+    levels = len(task.schema.fidelity.values) if task.schema.fidelity else 1
+    return Model(task) if levels == 1 else LevelledModel(task, levels)
+
+
+def _finest(genes: Floats) -> Floats:
+    return np.hstack([genes[:, :-1], np.zeros((len(genes), 1))])

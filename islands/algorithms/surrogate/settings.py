@@ -1,24 +1,29 @@
 """The settings of the model-based proposer. docs/surrogate.md describes the method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
 class ModelSettings:
     most_features: int = 2000
-    most_features_by_default: int = 200  # beyond, evolution gains more in the same time
+    most_features_by_default: int = 500  # beyond, evolution gains more in the same time
     at_once: int = 2  # suggestions, so that workers need not wait for a whole batch
-    first_sample: tuple[int, int] = (8, 20)  # one design more than there are genes, within these
-    fewest_results: int = 4
-    most_results: int = 3000  # that are remembered
+    first_sample: tuple[int, int] = (4, 20)  # one design more than there are genes, within these
+    fewest_results: int = 3
+    most_results: tuple[int, int] = (1000, 3000)  # that are remembered, by their size
+    most_cells: int = 300_000
     most_failures: int = 1000
     # These bound the cost of one suggestion.
     most_points: int = 150
+    points_for_a_variable: int = 3  # where that is more
+    most_points_of_all: int = 400
     near_share: float = 0.8  # of those; the rest are drawn from all, for the trend
     most_assumed: int = 80  # designs under way, and as many failures
     most_front: int = 200
     most_parents: int = 40
-    most_constraints: int = 12
+    most_constraints: int = 12  # with a model each; more share one
+    most_raw_columns: int = 200  # by case and element; with more, the formulas are modelled whole
+    formula_draws: int = 12
     refit_growth: float = 1.08  # an output is fitted again after 8% or 10 more results
     refit_every: int = 10
     most_refits: int = 3
@@ -48,3 +53,26 @@ class ModelSettings:
     rounds: int = 7
     leaders: int = 10
     carried: int = 30  # to the next suggestion
+    # The local solver, which goes on from the best candidate.
+    solver_chance: float = 1.0
+    solver_radii: tuple[float, float] = (0.03, 0.6)  # as a share of each range
+    solver_margins: tuple[float, float] = (0.3, 2.5)  # standard deviations within each limit
+    solver_variables: int = 30
+    solver_blocks: int = 3
+    solver_limits: int = 60
+    solver_steps: int = 8
+    # Levels of fidelity. Costs are in units of the finest level's.
+    first_coarse: int = 5  # designs for each variable, before the first fine one
+    first_coarse_cost: float = 2.5
+    coarse_for_each: float = 6.0  # fine design, if the level can be trusted fully
+    coarse_until_judged: float = 2.0
+    coarse_cost_share: float = 0.4
+    pairs_to_judge: int = 6
+    useless_ratio: float = 0.75  # a level that leaves this share of the error is not used
+    retest_share: float = 0.02  # of the cost, to find out if it has become useful
+    first_doubt: float = 0.05  # of a coarse value, as a share of their spread
+    least_promoted_gain: float = 1e-6
+
+    def for_promotion(self) -> "ModelSettings":
+        """A fine design is too dear to spend on anything but the front as it is."""
+        return replace(self, wide_chance=0.0, narrow_chance=0.0)

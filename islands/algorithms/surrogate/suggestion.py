@@ -6,19 +6,18 @@ from islands.algorithms.proposer import Rng
 from islands.algorithms.protocol import Task
 from islands.algorithms.surrogate.acquisition import (
     Acquisition,
-    ExpectedGain,
+    Objective,
     beyond_goals,
-    bounds,
-    bounds_by_goals,
+    expected_gain,
 )
 from islands.algorithms.surrogate.candidates import best_candidates
 from islands.algorithms.surrogate.history import History
-from islands.algorithms.surrogate.model_set import FAILURE, ModelSet
+from islands.algorithms.surrogate.local_solver import polished
+from islands.algorithms.surrogate.model_set import Models, ModelSet
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.core.dominance import non_dominated
 from islands.core.population import magnitudes
 from islands.models.features import Features, nearest, rows_apart, squared_distances
-from islands.models.output_model import OutputModel
 from islands.operators.layout import Layout
 from islands.operators.threads import one_blas_thread
 from problems.arrays import Floats, Ints
@@ -32,7 +31,9 @@ class Suggestions:
         self._task, self._history, self._settings = task, history, settings
         self._layout, self._width = Layout(task.schema.space), len(task.columns)
         self._features = Features(self._layout)
-        self._models = ModelSet(history, self._features, self._width, task.noisy, settings)
+        self._models = ModelSet(history, self._features, task, settings)
+        wanted = settings.points_for_a_variable * self._features.lengths
+        self._most_points = int(np.clip(wanted, settings.most_points, settings.most_points_of_all))
 
     def next(self, under_way: Floats, rng: Rng) -> Floats:
         with one_blas_thread():
@@ -43,11 +44,17 @@ class Suggestions:
         """These figures are fitted to timings on a slow core."""
         history, settings, width = self._history, self._settings, len(self._features.owners)
         size = min(
-            len(history.genes) + len(history.failed), settings.most_points + settings.most_assumed
+            len(history.genes) + len(history.failed), self._most_points + settings.most_assumed
         )
         each_output = 0.0025 + size * 3e-5 * (1 + width / 100)
         rays = 0.002 * self._width if self._width > settings.most_exact_objectives else 0
-        return 0.005 + 1e-4 * width + len(history.fits) * each_output + rays
+        models = len(history.fits) + 3 * len(history.shared_fits)
+        solves = settings.solver_chance if self._has_use_for_solver else 0
+        return (0.005 + 1e-4 * width + models * each_output + rays) * (1 + solves)
+
+    @property
+    def _has_use_for_solver(self) -> bool:
+        return len(self._task.schema.space.continuous) > 0
 
     def has_first_sample(self, under_way: Floats) -> bool:
         if not (genes := self._features.lengths):
@@ -78,7 +85,8 @@ class Suggestions:
         goals = None if goals is None else goals[list(self._task.columns)] / sizes[: self._width]
         rows = self._apart(history.genes)
         excess = violation(outputs[rows, self._width :])
-        feasible, least_violating = rows[excess == 0], rows[excess.argsort(kind="stable")]
+        own = history.aside[rows] == 0
+        feasible, least_violating = rows[own & (excess == 0)], rows[np.lexsort((excess, ~own))]
         leaders = feasible[non_dominated(outputs[feasible, : self._width])]
         if goals is not None and len(leaders):
             beyond = beyond_goals(outputs[leaders, : self._width], goals)
@@ -92,7 +100,7 @@ class Suggestions:
             each[nearest(features.of(each) * weights, centre, settings.most_assumed)]
             for each in (under_way, history.failed)
         )
-        models = self._models.build(outputs, modelled, waiting, failed)
+        models = self._models.build(outputs, sizes, modelled, waiting, failed)
         worth = self._acquisition(models, outputs, goals, feasible, modelled, waiting, rng)
         if worth is None:
             return None
@@ -111,6 +119,10 @@ class Suggestions:
             near = np.append(near, least_violating[: max(0, 4 - len(near))])
         starts = history.genes[rng.permutation(near)], history.carried
         genes = best_candidates(self._layout, worth, allowed, *starts, settings, rng)
+        if len(genes) and self._has_use_for_solver and rng.random() < settings.solver_chance:
+            better = polished(genes[0], worth, self._task.schema.space, settings, rng)
+            tried = np.vstack([genes[:1], allowed(better)])
+            genes = np.vstack([tried[worth(tried).argmax()], genes])
         # Spread over the ranking, since the very best lie next to the design that is proposed now.
         places = np.unique(np.geomspace(1, max(1, len(genes) // 2), settings.carried).astype(int))
         history.carried = genes[places[places < len(genes)]]
@@ -121,13 +133,13 @@ class Suggestions:
     ) -> tuple[Ints, float]:
         """The rows to model, and the squared distance from the centre within which to search."""
         settings, radius = self._settings, np.inf
-        if len(rows) > settings.most_points:
+        if len(rows) > self._most_points:
             distances = squared_distances(centre[None], points[rows])[0]
             order, near = (
                 distances.argsort(kind="stable"),
-                int(settings.near_share * settings.most_points),
+                int(settings.near_share * self._most_points),
             )
-            far = rng.choice(order[near:], settings.most_points - near, replace=False)
+            far = rng.choice(order[near:], self._most_points - near, replace=False)
             rows, radius = rows[np.append(order[:near], far)], distances[order[near]]
         if rng.random() < settings.local_chance:
             share = np.exp(2 * rng.uniform(*np.log(settings.local_radii)))
@@ -136,7 +148,7 @@ class Suggestions:
 
     def _acquisition(
         self,
-        models: dict[int, OutputModel],
+        models: Models,
         outputs: Floats,
         goals: Floats | None,
         feasible: Ints,
@@ -145,32 +157,23 @@ class Suggestions:
         rng: Rng,
     ) -> Acquisition | None:
         """None if the results give no lead at all."""
-        settings, columns = self._settings, [each for each in range(self._width) if each in models]
-        constraints = [model for output, model in models.items() if output >= self._width]
+        settings, columns, limits = self._settings, list(models.objectives), models.constraints
         if not (len(feasible) and columns):
-            hopeful = constraints and not len(feasible)
-            return (
-                Acquisition(None, constraints, models.get(FAILURE), settings) if hopeful else None
-            )
-        objectives, everything = [models[output] for output in columns], outputs[:, columns]
-        values = outputs[feasible][:, columns]
+            hopeful = limits and not len(feasible)
+            return Acquisition(None, limits, models.failure, settings) if hopeful else None
+        objectives, everything = list(models.objectives.values()), outputs[:, columns]
+        values = reached = outputs[feasible][:, columns]
         if self._task.noisy and (near := np.isin(feasible, modelled)).any():
             values[near] = _likely(objectives, self._history.genes[feasible[near]])
-        front = values[non_dominated(values)]
-        others = values if len(values) >= 10 else everything[np.isfinite(everything).all(axis=1)]
-        if goals is None or np.isinf(goals[columns]).all():
-            best, reference = bounds(front, others, settings, rng)
-        else:
-            best, reference = bounds_by_goals(front, others, goals[columns], settings, rng)
         if len(waiting):
-            meeting = (_likely(constraints, waiting) <= 0).all(axis=1) if constraints else ...
-            front = np.vstack([front, _likely(objectives, waiting)[meeting]])
-            front = front[non_dominated(front)]
-        if len(front) > settings.most_front:
-            own, scale = np.nan_to_num(everything[modelled[0]]), reference - best
-            front = front[nearest(front / scale, own / scale, settings.most_front)]
-        gain = ExpectedGain(objectives, front, best, reference, settings, rng)
-        return Acquisition(gain, constraints, models.get(FAILURE), settings)
+            excesses = [np.zeros((len(waiting), 1)), *(each.excess(waiting)[0] for each in limits)]
+            meeting = (np.hstack(excesses) <= 0).all(axis=1)
+            reached = np.vstack([values, _likely(objectives, waiting)[meeting]])
+        goals, centre = None if goals is None else goals[columns], everything[modelled[0]]
+        gain = expected_gain(
+            objectives, values, everything, reached, goals, settings, rng, np.nan_to_num(centre)
+        )
+        return Acquisition(gain, limits, models.failure, settings)
 
     def _apart(self, genes: Floats) -> Ints:
         return rows_apart(self._features.of(genes), self._settings.same_place / 10)
@@ -193,5 +196,5 @@ def _lonely(leaders: Ints, objectives: Floats, rng: Rng) -> int:
     return int(rng.choice(leaders, p=gaps / gaps.sum()))
 
 
-def _likely(models: list[OutputModel], genes: Floats) -> Floats:
+def _likely(models: list[Objective], genes: Floats) -> Floats:
     return np.column_stack([model.likely_values(genes) for model in models])

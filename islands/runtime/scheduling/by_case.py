@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from islands.run.entries import Entry
+from islands.run.owed import OwedDesign
 from islands.run.state import RunState
 from islands.runtime.scheduling.calls import KEY, Calls
 from islands.runtime.scheduling.hosts import Host, Job
@@ -43,6 +44,9 @@ class CaseScheduler(Scheduler):
     def _stock(self, job: Job) -> None:
         for genes in job.genes:
             self._ready += (Job(job.island, call[None]) for call in self._calls.of_new(genes))
+
+    def _jobs_of(self, design: OwedDesign) -> list[Job]:
+        return [Job(design.island, call[None]) for call in self._calls.of_open(design.id)]
 
     def _spare_jobs(self, host: Host) -> int:
         return 0  # a call that waits at a worker can no longer be skipped

@@ -27,12 +27,13 @@ class Calls:
     def of_new(self, genes: Floats) -> Floats:
         return self._rows(genes, next(self._keys), self._assembly.order())
 
+    def of_open(self, key: int) -> Floats:
+        design = self._assembly.open[key]
+        return self._rows(design.genes, key, self._assembly.waiting(design))
+
     def left_over(self) -> list[tuple[str, Floats]]:
         """By island, what each design that an earlier driver began is still waiting for."""
-        return [
-            (design.island, self._rows(design.genes, key, self._assembly.waiting(design)))
-            for key, design in self._assembly.open.items()
-        ]
+        return [(design.island, self.of_open(key)) for key, design in self._assembly.open.items()]
 
     def is_ruled_out(self, call: Floats) -> bool:
         design = self._assembly.open.get(self._ids.get(int(call[KEY]), int(call[KEY])))

@@ -12,6 +12,7 @@ import numpy as np
 
 from islands.core.batch import Batch
 from islands.run.entries import Entry
+from islands.run.owed import OwedDesign
 from islands.run.state import RunState
 from islands.run.statistics import WorkerNames
 from islands.runtime.scheduling.hosts import BATCH_SECONDS, Host, Job
@@ -37,7 +38,8 @@ BURST_WORKERS, BURST_SHARE = 500, 0.2
 
 class Scheduler:
     def __init__(self, state: RunState, record: Callable[[Entry], object]) -> None:
-        self._plan, self._record = state.plan, record
+        self._state, self._plan, self._record = state, state.plan, record
+        self._owes = bool(state.owed)
         self._sources = {name: Source(name, state) for name in state.islands}
         self._most_under_way = sum(
             e.algorithm.most_under_way() for e in self._plan.topology.islands
@@ -133,8 +135,10 @@ class Scheduler:
         """Give every free worker its work, and ask islands for more. Results go with that call."""
         self._now = now
         if not self._stopping:
+            while self._owes and len(self._ready) < self.waiting:
+                self._owes = self._stock_owed()
             self._hand_out()
-            free = self._free_sources()
+            free = [] if self._owes else self._free_sources()
             requests = self._requests([source for source in free if now >= source.paused_until])
             for source in free:
                 last = not source.reserved and source.room <= 0
@@ -157,7 +161,7 @@ class Scheduler:
     def designs_left(self) -> int:
         """That no worker has been given yet."""
         unasked = sum(max(0, source.room) for source in self._sources.values())
-        return unasked + sum(job.unfinished for job in self._ready)
+        return unasked + len(self._state.owed) + sum(job.unfinished for job in self._ready)
 
     # What the other schedules decide differently.
 
@@ -185,6 +189,16 @@ class Scheduler:
 
     def _stock(self, job: Job) -> None:
         self._ready.append(job)
+
+    def _stock_owed(self) -> bool:
+        """False once there is none. They come one by one, since results may rule the rest out."""
+        if (design := self._state.next_owed()) is not None:
+            self._sources[design.island].reserve(1)
+            self._ready += self._jobs_of(design)
+        return design is not None
+
+    def _jobs_of(self, design: OwedDesign) -> list[Job]:
+        return [Job(design.island, design.genes[None])]
 
     def _next_job(self, size: int) -> Job:
         job = self._ready[0]
