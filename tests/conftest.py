@@ -80,3 +80,17 @@ def _short_thinking(request, monkeypatch):
 @pytest.fixture
 def full_thinking():
     """The default search as users get it."""
+
+
+@pytest.fixture
+def command(monkeypatch):
+    """Runs the `islands` command in this process, and gives its exit status."""
+    from islands.cli.main import main
+
+    def run(words):
+        monkeypatch.setattr(sys, "argv", ["islands", *map(str, words)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code
+
+    return run

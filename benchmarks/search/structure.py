@@ -4,9 +4,11 @@ The plain run's median front at the end of its budget is the target. The share i
 needs, in the median, to reach it.
 """
 
+import functools
+import logging
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 from unittest import mock
 
@@ -15,19 +17,25 @@ import numpy as np
 import islands
 from benchmarks.common import arguments, in_parallel, local, table
 from benchmarks.search import structured_problems as made
-from benchmarks.search.leaving_out import without
-from benchmarks.search.suite import pooled_scorer
+from benchmarks.search.leaving_out import MODEL_DEVICES, without
 from islands.core.dominance import non_dominated
 from islands.run.result import table_in
 
-BUDGET = 80
+BUDGET = 60
+# The stated problem's budget, over the plain one's. With cases it counts designs, and not calls.
+LONGER = {"cases": 1.6, "biased": 1, "useless": 1.3, "misleading": 1.3, "goals": 1, "conditions": 1}
+_PAIRS = {"cases": made.with_cases, "conditions": made.with_conditions}
 Course = tuple[np.ndarray, np.ndarray]  # each design's cost so far, and its objectives or NaN
 
 
 def course(problem: Any, budget: int, seed: int, part: str | None = None, **options: Any) -> Course:
     """It may think as a slow simulator allows. A cost is in calls of the finest level."""
-    with mock.patch("islands.run.plan.THINKING_SECONDS", math.inf), without(part):
+    with _thinking(), without(part):
         return _course_of(local(problem, None, evaluations=budget, seed=seed, **options))
+
+
+def _thinking() -> Any:
+    return mock.patch("islands.run.plan.THINKING_SECONDS", math.inf)
 
 
 def _course_of(result: Any) -> Course:
@@ -44,8 +52,7 @@ def run(kind: str, name: str, is_stated: bool, budget: int, seed: int, more: Any
         problem = made.plain(name)
         goals = dict(zip(problem.objectives, more, strict=True)) if is_stated else None
         return course(problem, budget, seed, goals=goals)
-    pair = {"cases": made.with_cases, "conditions": made.with_conditions}.get(kind)
-    problems = pair(name) if pair else made.with_levels(name, kind)
+    problems = _PAIRS[kind](name) if kind in _PAIRS else made.with_levels(name, kind)
     costs, values = course(problems.stated if is_stated else problems.hidden, budget, seed, more)
     return costs * (8 if kind == "cases" and not is_stated else 1), values
 
@@ -55,90 +62,89 @@ def front(values: np.ndarray) -> np.ndarray:
     return values[non_dominated(values)]
 
 
-def share(ours: list[Course], theirs: list[Course], score: Any = None) -> list[float]:
-    """The cost that ours take, as a share of theirs; and the two final scores."""
-    score = score or pooled_scorer(None, [front(values) for _, values in (*ours, *theirs)])
-    total = theirs[0][0][-1]
+@functools.cache
+def best_known(kind: str, name: str) -> Any:
+    return local(_plain_problem(kind, name), None, evaluations=20_000, seed=0).spread(400)
 
-    def median(courses: list[Course], cost: float) -> float:
-        return float(
-            np.median([score(front(values[costs <= cost + 1e-6])) for costs, values in courses])
-        )
 
-    target, shares = median(theirs, total), np.arange(0.02, 2, 0.02)
-    needed = next((each for each in shares if median(ours, each * total) >= target), math.inf)
-    return [float(needed), median(ours, total), target]
+def _plain_problem(kind: str, name: str) -> Any:
+    return _PAIRS[kind](name).hidden if kind in _PAIRS else made.plain(name)
+
+
+def scorer(kind: str, name: str) -> Callable[[np.ndarray], float]:
+    """Hypervolume as a share of the best known front's."""
+    best = best_known(kind if kind in _PAIRS else "plain", name).objectives
+    point = goals_for(name) if kind == "goals" else best.max(axis=0) + 0.1 * np.ptp(best, axis=0)
+    whole = islands.indicators.hypervolume(best, point)
+    return lambda values: islands.indicators.hypervolume(front(values), point) / whole
 
 
 def goals_for(name: str) -> np.ndarray:
-    """They enclose a tenth of a well-converged front, off its middle."""
-    best = local(made.plain(name), None, evaluations=20_000, seed=0).spread(400).objectives
+    """They enclose a tenth of the front, off its middle."""
+    best = best_known("plain", name).objectives
     scaled = (best - best.min(axis=0)) / np.ptp(best, axis=0)
     centre = scaled[np.argsort(scaled[:, 0])[len(best) * 2 // 5]]
     reach = np.quantile((scaled - centre).max(axis=1), 0.1)
     return best.min(axis=0) + (centre + reach) * np.ptp(best, axis=0)
 
 
+def share(ours: list[Course], theirs: list[Course], score: Callable[..., float]) -> list[float]:
+    """The cost that ours take, as a share of theirs; and the two scores at equal cost."""
+    total = theirs[0][0][-1]
+
+    def median(courses: list[Course], cost: float) -> float:
+        return float(np.median([score(values[costs <= cost + 1e-6]) for costs, values in courses]))
+
+    target, shares = median(theirs, total), np.arange(0.02, 2, 0.02)
+    needed = next((each for each in shares if median(ours, each * total) >= target), math.inf)
+    return [float(needed), median(ours, total), target]
+
+
 def compare(kind: str, options: Any) -> Iterator[list[Any]]:
+    shares, budget = [], round(LONGER[kind] * BUDGET)
     for name in options.problems:
-        more, score, seeds = options.without, None, range(options.seeds)
-        if kind == "goals":
-            more = goals_for(name).tolist()
-        budget = {"biased": 0.7, "goals": 0.7, "useless": 1.25, "misleading": 1.25}.get(kind, 1)
-        plain = "biased" if kind in ("goals", "useless", "misleading") else kind
-        jobs = [(kind, name, True, round(budget * BUDGET), seed, more) for seed in seeds]
-        ours, theirs = in_parallel(run, jobs), _plain_runs(plain, name, options.seeds)
-        if kind == "goals":
-            pool = front(np.vstack([values for _, values in (*ours, *theirs)]))
-            box = np.prod(more - pool[(pool <= more).all(axis=1)].min(axis=0, initial=np.inf))
-
-            def score(values: np.ndarray, goals: Any = more, box: float = box) -> float:
-                return islands.indicators.hypervolume(values, goals) / box
-
-        yield [name, *share(ours, theirs, score)]
+        more = goals_for(name).tolist() if kind == "goals" else options.without
+        ours = in_parallel(run, [(kind, name, True, budget, n, more) for n in range(options.seeds)])
+        theirs = _plain_runs(kind if kind in _PAIRS else "biased", name, options.seeds)
+        row = share(ours, theirs, scorer(kind, name))
+        shares.append(row[0])
+        yield [name, *row]
+    yield ["median", float(np.median(shares)), "", ""]
 
 
-_PLAIN: dict[tuple[str, str], list[Course]] = {}
-
-
+@functools.cache
 def _plain_runs(kind: str, name: str, seeds: int) -> list[Course]:
-    if (kind, name) not in _PLAIN:
-        _PLAIN[kind, name] = in_parallel(
-            run, [(kind, name, False, BUDGET, n) for n in range(seeds)]
-        )
-    return _PLAIN[kind, name]
+    return in_parallel(run, [(kind, name, False, BUDGET, seed) for seed in range(seeds)])
 
 
-def widened(name: str, seed: int, is_resumed: bool) -> np.ndarray:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        mock.patch("islands.run.plan.THINKING_SECONDS", math.inf),
-    ):
-        if not is_resumed:
+def widened(name: str, seed: int, narrowed: Any) -> np.ndarray:
+    with tempfile.TemporaryDirectory() as folder, _thinking():
+        if narrowed is None:
             return local(made.plain(name), None, evaluations=120, seed=seed).objectives
-        local(made.plain(name, 0.15, 0.85), None, evaluations=100, seed=seed, output=folder)
+        local(made.plain(name, narrowed), None, evaluations=100, seed=seed, output=folder)
+        logging.getLogger("islands").setLevel(logging.ERROR)
         return islands.resume(
             folder, made.plain(name), evaluations=150, allow_changes=True
         ).objectives
 
 
 def widening(options: Any) -> Iterator[list[Any]]:
+    """The first bound cuts off half the front, on the variable that changes most along it."""
     for name in options.problems:
-        fronts = [
-            in_parallel(widened, [(name, seed, way) for seed in range(options.seeds)])
-            for way in (True, False)
-        ]
-        score = pooled_scorer(None, [*fronts[0], *fronts[1]])
-        yield [name, *(float(np.median([*map(score, each)])) for each in fronts)]
+        values, score = best_known("plain", name).variables["x"], scorer("plain", name)
+        place = int(values.std(axis=0).argmax())
+        cut = float(np.clip(np.median(values[:, place]), 0.3, 0.7))
+        jobs = ([(name, n, e) for n in range(options.seeds)] for e in ((place, 0.0, cut), None))
+        yield [name, *(float(np.median([*map(score, in_parallel(widened, e))])) for e in jobs)]
 
-
-KINDS = ("cases", "biased", "useless", "misleading", "goals", "conditions", "widening")
 
 if __name__ == "__main__":
-    parser = arguments(__doc__, KINDS)
+    parser = arguments(__doc__, [*LONGER, "widening"])
     parser.add_argument("--problems", nargs="+", choices=made.BASES, default=list(made.BASES))
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--without", help="a part of the search; see leaving_out.py")
+    parser.add_argument(
+        "--without", choices=MODEL_DEVICES, help="in the runs that know the structure"
+    )
     chosen = parser.parse_args()
     if chosen.quick:
         chosen.problems, chosen.seeds = chosen.problems[:1], 2

@@ -116,9 +116,10 @@ def with_conditions(name: str) -> Pair:
     return Pair(base.plain(call, variables(True)), base.plain(call, variables(False)))
 
 
-def plain(name: str, low: float = 0.0, high: float = 1.0) -> Problem:
-    """With narrower bounds on its first half of the variables, if they are given."""
+def plain(name: str, narrowed: tuple[int, float, float] | None = None) -> Problem:
+    """With other bounds for one of its variables, if they are given."""
     base = _Base(name)
-    half = np.arange(base.width) < base.width / 2
-    bounds = (np.where(half, end, usual).tolist() for end, usual in ((low, 0), (high, 1)))
-    return base.plain(lambda x: base(x), {"x": Real(*bounds)})
+    low, high = np.zeros(base.width), np.ones(base.width)
+    if narrowed is not None:
+        place, low[place], high[place] = narrowed
+    return base.plain(lambda x: base(x), {"x": Real(low.tolist(), high.tolist())})

@@ -21,6 +21,7 @@ class Features:
         plain = varies & (np.isin(layout.everything, layout.numeric) | (layout.high == 1))
         self._plain, self._choices = np.flatnonzero(plain), np.flatnonzero(varies & ~plain)
         self._low, self._high = layout.low[self._plain], layout.high[self._plain]
+        self._conditions = layout.conditions
         self._options = layout.high[self._choices].astype(np.int64) + 1
         sizes = np.concatenate([np.ones(len(self._plain), np.int64), self._options])
         self._starts = (sizes.cumsum() - sizes)[len(self._plain) :]
@@ -47,6 +48,8 @@ class Features:
             # A design from before the bounds were narrowed may lie far below them.
             values = np.maximum(plain[:, self._positive], self._low[self._positive] / 10)
             points[:, self._positive] = (np.log(values) - low) / (high - low) - 0.5
+        if self._conditions is not None:  # the middle is nearest to any value that it may get
+            points[:, : len(self._plain)][self._conditions.off(genes)[:, self._plain]] = 0
         if len(self._choices):
             columns = self._starts + genes[:, self._choices].astype(np.int64)
             np.put_along_axis(points, columns, np.sqrt(0.5), axis=1)

@@ -51,10 +51,10 @@ class Link:
         self.error_ratio = 0.0
         if can_fit and np.ptp(ours):
             data = data._replace(values=ours)
-            alone = Posterior(_fitted(data, prior), data, none)
-            with_it, without = (
-                np.abs(each.left_out_errors()).mean() for each in (self._rest, alone)
-            )
+            # Fits to so few results vary by luck, so the rival gets the better of two.
+            rivals = (Posterior(each, data, none) for each in (_fitted(data, prior), parameters))
+            without = min(np.abs(each.left_out_errors()).mean() for each in rivals)
+            with_it = np.abs(self._rest.left_out_errors()).mean() * len(fine) / (len(fine) - 1)
             self.error_ratio = float(with_it / (without + 1e-300))
 
     def predict(self, genes: Floats, coarse: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ class Layout:
     def __init__(self, space: Space) -> None:
         self.low, self.high, self.whole = space.low, space.high, space.whole
         self.sample, self._snap = space.sample, space.snap
-        self.permutations = space.permutations
+        self.permutations, self.conditions = space.permutations, space.conditions
         free = np.ones(space.width, bool)
         for span in self.permutations:
             free[span] = False

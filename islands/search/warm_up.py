@@ -21,6 +21,9 @@ def warm_up(algorithm: Algorithm, task: Task, migrates: bool, broods: bool = Fal
     # Dominated values take one path through selection, and an overfull front takes the other.
     for round_number in range(algorithm.warm_up_rounds):
         genes = search.ask(_SIZE, rng)
+        if schema.fidelity:
+            search.withdraw()
+            genes[:, -1] = 0
         objectives = 1 + rng.random((_SIZE, len(schema.objectives)))
         if round_number % 4 >= 2:
             objectives /= objectives[:, task.columns].sum(axis=1, keepdims=True)

@@ -36,7 +36,7 @@ def migrate(data: Data, found: int, steps: Steps) -> Data:
 def as_first_described(schema: Schema) -> Data:
     """Format 1 stored a time among a choice's options as a number. A resume must accept that."""
     described, times = schema.describe(), np.datetime64 | np.timedelta64
-    for name, variable in schema.space.variables.items():
+    for name, variable in schema.variables.items():
         if isinstance(variable, Choice):
             options = (
                 each.item() if isinstance(each, times) else each for each in variable.options

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import islands
-from islands.cli.main import main
 from islands.storage.exports import write_evaluations
 from tests.helpers import CallLog, local, rows, slow_front, wait_until
 
@@ -246,17 +245,6 @@ def write_run_file(folder, command=True):
     program = f"command = {json.dumps(arguments)}\nfiles = ['solver.py']\nkeep = 'front'\n"
     (folder / "run.toml").write_text(RUN_FILE + (program if command else ""))
     return str(folder / "run.toml")
-
-
-@pytest.fixture
-def command(monkeypatch):
-    def run(words):
-        monkeypatch.setattr(sys, "argv", ["islands", *words])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code
-
-    return run
 
 
 def test_a_program_from_a_run_file(tmp_path, capsys, command):

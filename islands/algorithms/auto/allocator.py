@@ -23,6 +23,9 @@ class AllocatorSettings:
     evolution_share: float = 0.3
     # With so many under way: the model's share of the time, and its least share of the designs.
     crowds: tuple[tuple[int, float, float], ...] = ((100, 0.1, 0.005), (32, 0.15, 0.3))
+    # Beside evaluations this slow a short wait hardly counts, so the model gets most of the time.
+    slow_seconds: float = 10.0
+    thinking_share_if_slow: float = 0.75
     assumed_budget: int = 10_000  # under a time limit alone; it doubles whenever it is reached
     least_budget: int = 800  # with less, scans would take over a tenth of it
     first_scans: int = 3
@@ -109,7 +112,10 @@ class Allocator:
                 self._search.listening.append(self._model)
                 self._search.introduce(self._model)
             if self._time_left() < settings.most_saved_seconds:
-                self._thought -= settings.thinking_share * seconds / max(1, under_way)
+                share = (
+                    settings.thinking_share_if_slow if self._is_slow() else settings.thinking_share
+                )
+                self._thought -= share * seconds / max(1, under_way)
 
     def note_results(self, unrefined: int, rng: Rng) -> None:
         """Each result that refinement did not propose earns it credit."""
@@ -177,6 +183,9 @@ class Allocator:
     def _is_dear(self) -> bool:
         return (self._cost or 0) >= self.settings.dear_seconds
 
+    def _is_slow(self) -> bool:
+        return (self._cost or 0) >= self.settings.slow_seconds
+
     def _time_left(self) -> float:
         return self._search.task.thinking.seconds - self._thought
 
@@ -186,6 +195,7 @@ class Allocator:
         for least, time, designs in crowds if self._is_dear() else crowds[:1]:
             if crowd >= least and self._model is not None:
                 needed = crowd * max(self._suggestion_seconds, self._model.seconds(self._search))
+                time = self.settings.thinking_share_if_slow if self._is_slow() else time
                 return min(1.0, max(designs, time * (self._cost or 0) / needed))
         return 1.0
 

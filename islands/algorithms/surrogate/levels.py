@@ -60,6 +60,7 @@ class Levels:
         fine: History,
         coarse: dict[int, History],
         both: History,
+        progress: dict[str, int],
         how: ModelSettings,
     ) -> None:
         assert task.schema.fidelity is not None
@@ -69,6 +70,7 @@ class Levels:
             Features(Layout(task.schema.space)),
         )
         self._alone, self._together = Suggestions(task, fine, how), Suggestions(task, both, how)
+        self._progress = progress
         self._links: dict[int, tuple[bytes, list[Link]]] = {}
 
     def next(self, under_way: Floats, rng: Rng) -> Floats:
@@ -123,11 +125,25 @@ class Levels:
         allowed = first + (each if is_judged else min(each, how.coarse_until_judged)) * fine
         models = self._corrected(level)
         is_last = fine + 1 + made * cost >= (self._task.evaluations or np.inf) - 1
-        if made >= allowed or is_last:
-            design = self._promoted(history, models, waiting[levels == 0], rng)
-            if design is not None or is_last or made >= 2 * allowed:
-                return design
-        return at_level(self._together.next(waiting, rng), level)
+        design, gain = None, -np.inf
+        if made >= first:
+            design, gain = self._promoted(history, models, waiting[levels == 0], rng)
+        if is_last or made >= 2 * allowed or (design is not None and made >= allowed):
+            return design
+        # Each fine design is preceded by a coarse one that is aimed at the true front's gaps.
+        both = self._both
+        if made >= first and self._is_aim_due(int(fine)):
+            counted = np.arange(len(both.genes)) >= len(both.genes) - len(self._fine.genes)
+            return at_level(self._together.next(waiting, rng, counted), level)
+        other = self._together.next(waiting, rng)
+        is_better = (
+            self._together.last_worth + np.log((1 - ratio) / cost) > gain + how.coarse_handicap
+        )
+        return at_level(other, level) if design is None or is_better else design
+
+    def _is_aim_due(self, fine: int) -> bool:
+        is_due, self._progress["aimed"] = self._progress["aimed"] < fine, fine
+        return bool(is_due)
 
     def _corrected(self, level: int) -> list[Linked] | None:
         """Fills the history of both levels. None until there is a pair."""
@@ -151,13 +167,13 @@ class Levels:
 
     def _promoted(
         self, history: History, models: list[Linked] | None, waiting: Floats, rng: Rng
-    ) -> Floats | None:
-        """The coarse design that is expected to add the most to the true front."""
+    ) -> tuple[Floats | None, float]:
+        """The coarse design that is expected to add the most to the true front, and how much."""
         fine, width, both = self._fine, len(self._task.columns), self._both
         rows = rows_beyond(history.genes, np.vstack([fine.genes, fine.failed, waiting]))
         rows = rows[(history.aside[rows] == 0) & np.isfinite(history.outputs[rows]).all(axis=1)]
         if not len(rows):
-            return None
+            return None, -np.inf
         if models is None or len(fine.genes) < FEWEST_FOR_A_FIT:
             columns = [each.likely_values(...) for each in models] if models else history.outputs.T
             models = [
@@ -185,7 +201,7 @@ class Levels:
             )
         worth = Acquisition(gain, models[width:], None, self._how)(rows)
         is_worth_it = gain is None or worth.max() > np.log(self._how.least_promoted_gain)
-        return history.genes[rows[[worth.argmax()]]] if is_worth_it else None
+        return history.genes[rows[[worth.argmax()]]] if is_worth_it else None, float(worth.max())
 
     def _pairs(self, level: int) -> tuple[Ints, Ints]:
         """The rows of the coarse history, and of the fine one."""

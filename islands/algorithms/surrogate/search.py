@@ -69,14 +69,14 @@ class Model(Proposer):
         return Suggestions(self._task, self.history, self.settings)
 
     def available(self, search: ProposerSearch) -> int:
-        thinks = self._suggestions.has_first_sample(search.under_way.genes())
+        thinks = self._suggestions.has_first_sample(search.all_under_way())
         return self.settings.at_once if thinks else 16
 
     def seconds(self, search: ProposerSearch) -> float:
         return self._suggestions.estimated_seconds()
 
     def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
-        return Proposals(self._suggestions.next(search.under_way.genes(), rng))
+        return Proposals(self._suggestions.next(search.all_under_way(), rng))
 
     def learn(self, search: ProposerSearch, results: Results, rng: Rng) -> None:
         self.history.add(results.designs, repeated=results.evaluated)
@@ -112,13 +112,15 @@ class LevelledModel(Model):
     def __init__(self, task: Task, levels: int) -> None:
         super().__init__(task)
         self._coarse = {level: History(task, self.settings) for level in range(1, levels)}
-        self._both = History(task, self.settings)
+        self._both, self._progress = History(task, self.settings), {"aimed": -1}
 
     @cached_property
     def _levels(self) -> "Levels":
         from islands.algorithms.surrogate.levels import Levels  # loads scipy
 
-        return Levels(self._task, self.history, self._coarse, self._both, self.settings)
+        return Levels(
+            self._task, self.history, self._coarse, self._both, self._progress, self.settings
+        )
 
     def available(self, search: ProposerSearch) -> int:
         return self.settings.at_once
@@ -128,7 +130,7 @@ class LevelledModel(Model):
         return super().seconds(search) / 2
 
     def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
-        return Proposals(self._levels.next(search.under_way.genes(), rng))
+        return Proposals(self._levels.next(search.all_under_way(), rng))
 
     def learn_aside(self, designs: Population) -> None:
         super().learn_aside(designs.take(np.flatnonzero(designs.genes[:, -1] == 0)))
@@ -150,10 +152,11 @@ class LevelledModel(Model):
 
     def state(self) -> dict[str, Any]:
         others = [each.state() for each in (self._both, *self._coarse.values())]
-        return super().state() | {"levels": others}
+        return super().state() | {"levels": others, "progress": dict(self._progress)}
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
+        self._progress.update(state["progress"])
         for history, own in zip((self._both, *self._coarse.values()), state["levels"], strict=True):
             history.restore(own)
 

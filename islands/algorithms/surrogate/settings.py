@@ -39,6 +39,7 @@ class ModelSettings:
     margins: tuple[float, float] = (0.1, 0.3)
     goal_margin: float = 0.1  # the least box to gain in, as a share of the front
     nearest_to_goals: int = 3  # designs to search around, while fewer meet the goals
+    fewest_in_a_region: int = 2  # designs for each island of a team, before they divide the front
     trade_off: float = 0.01  # a design that leads by less, far behind on another, is no end
     most_exact_objectives: int = 3  # with more, the gain is estimated along rays
     grid_lines: int = 24
@@ -67,6 +68,7 @@ class ModelSettings:
     coarse_for_each: float = 6.0  # fine design, if the level can be trusted fully
     coarse_until_judged: float = 2.0
     coarse_cost_share: float = 0.4
+    coarse_handicap: float = 1.0  # in logarithms, since its gain counts only once it is confirmed
     pairs_to_judge: int = 6
     useless_ratio: float = 0.75  # a level that leaves this share of the error is not used
     retest_share: float = 0.02  # of the cost, to find out if it has become useful

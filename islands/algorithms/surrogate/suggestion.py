@@ -14,13 +14,14 @@ from islands.algorithms.surrogate.candidates import best_candidates
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.local_solver import polished
 from islands.algorithms.surrogate.model_set import Models, ModelSet
+from islands.algorithms.surrogate.regions import region
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.core.dominance import non_dominated
 from islands.core.population import magnitudes
 from islands.models.features import Features, nearest, rows_apart, squared_distances
 from islands.operators.layout import Layout
 from islands.operators.threads import one_blas_thread
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 from problems.scoring import violation
 
 LARGEST = 1e150  # its square is still a float
@@ -32,10 +33,14 @@ class Suggestions:
         self._layout, self._width = Layout(task.schema.space), len(task.columns)
         self._features = Features(self._layout)
         self._models = ModelSet(history, self._features, task, settings)
+        self._counted: Flags | None = None
+        self.last_worth = 0.0  # the logarithm of the last design's expected gain
         wanted = settings.points_for_a_variable * self._features.lengths
         self._most_points = int(np.clip(wanted, settings.most_points, settings.most_points_of_all))
 
-    def next(self, under_way: Floats, rng: Rng) -> Floats:
+    def next(self, under_way: Floats, rng: Rng, counted: Flags | None = None) -> Floats:
+        """Its gain is over the `counted` rows of the history, or else over all."""
+        self._counted, self.last_worth = counted, 0.0
         with one_blas_thread():
             design = self._by_models(under_way, rng) if self.has_first_sample(under_way) else None
             return self._far_from_all(under_way, rng) if design is None else design
@@ -69,6 +74,8 @@ class Suggestions:
             np.vstack([self._history.genes, self._history.failed, under_way]),
             self._task.rules,
         )
+        if not len(known) and (self._task.region or (0,))[0]:
+            return (rules or self._layout).sample(1, rng)
         if not len(known):
             middle = self._admitted(self._task.schema.space.middle())
             return middle if len(middle) else (rules or self._layout).sample(1, rng)
@@ -91,6 +98,9 @@ class Suggestions:
         if goals is not None and len(leaders):
             beyond = beyond_goals(outputs[leaders, : self._width], goals)
             leaders = leaders[beyond <= max(0, np.sort(beyond)[: settings.nearest_to_goals][-1])]
+        if self._task.region and len(leaders) >= settings.fewest_in_a_region * self._task.region[1]:
+            own_part, edges = region(outputs[leaders, : self._width], *self._task.region)
+            leaders, goals = leaders[own_part], edges if goals is None else np.minimum(goals, edges)
         leaders = leaders if len(leaders) else least_violating[:5]
         weights = self._models.feature_weights()
         points = features.of(history.genes) * weights
@@ -117,16 +127,33 @@ class Suggestions:
         near = near[squared_distances(points[near], centre[None])[:, 0] <= radius]
         if radius == np.inf:  # a front of one or two gives too few ways to go
             near = np.append(near, least_violating[: max(0, 4 - len(near))])
-        starts = history.genes[rng.permutation(near)], history.carried
+        parents = self._with_parts_to_hand(history.genes[rng.permutation(near)], leaders, rng)
+        starts = parents, history.carried
         genes = best_candidates(self._layout, worth, allowed, *starts, settings, rng)
         if len(genes) and self._has_use_for_solver and rng.random() < settings.solver_chance:
             better = polished(genes[0], worth, self._task.schema.space, settings, rng)
             tried = np.vstack([genes[:1], allowed(better)])
             genes = np.vstack([tried[worth(tried).argmax()], genes])
+        self.last_worth = float(worth(genes[:1]).sum()) if self._task.schema.fidelity else 0.0
         # Spread over the ranking, since the very best lie next to the design that is proposed now.
         places = np.unique(np.geomspace(1, max(1, len(genes) // 2), settings.carried).astype(int))
         history.carried = genes[places[places < len(genes)]]
         return genes[:1].copy() if len(genes) else None
+
+    def _with_parts_to_hand(self, parents: Floats, leaders: Ints, rng: Rng) -> Floats:
+        """A variable that is off gets a value from a design that has it, for when it comes on."""
+        if (conditions := self._layout.conditions) is None:
+            return parents
+        genes, off = self._history.genes, conditions.off(self._history.genes)
+        latest = np.arange(len(genes)) + len(genes) * np.isin(np.arange(len(genes)), leaders)
+        donors = np.where(off, -1, (latest * rng.uniform(0.5, 1, len(genes)))[:, None]).argmax(
+            axis=0
+        )
+        columns = np.arange(genes.shape[1])
+        values = np.where(
+            off.all(axis=0), self._task.schema.space.middle()[0], genes[donors, columns]
+        )
+        return np.where(conditions.off(parents), values, parents)
 
     def _region(
         self, points: Floats, rows: Ints, centre: Floats, weights: Floats, rng: Rng
@@ -165,10 +192,12 @@ class Suggestions:
         values = reached = outputs[feasible][:, columns]
         if self._task.noisy and (near := np.isin(feasible, modelled)).any():
             values[near] = _likely(objectives, self._history.genes[feasible[near]])
+        if self._counted is not None:
+            reached, settings = values[self._counted[feasible]], settings.for_promotion()
         if len(waiting):
             excesses = [np.zeros((len(waiting), 1)), *(each.excess(waiting)[0] for each in limits)]
             meeting = (np.hstack(excesses) <= 0).all(axis=1)
-            reached = np.vstack([values, _likely(objectives, waiting)[meeting]])
+            reached = np.vstack([reached, _likely(objectives, waiting)[meeting]])
         goals, centre = None if goals is None else goals[columns], everything[modelled[0]]
         gain = expected_gain(
             objectives, values, everything, reached, goals, settings, rng, np.nan_to_num(centre)
