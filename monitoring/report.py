@@ -6,6 +6,7 @@ import importlib.util
 import json
 import math
 from collections.abc import Sequence
+from enum import IntEnum
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
 
@@ -16,7 +17,11 @@ from monitoring.comparison import compare
 from monitoring.summary import BoundFigures, Summary
 
 _PAGE = Path(__file__).with_name("page")
-_SCRIPTS = ("common.js", "selection.js", "front.js", "variables.js", "report.js")
+_SCRIPTS = (
+    *("numbers.js", "elements.js", "plots.js", "data.js", "state.js", "model.js", "limits.js"),
+    *("front.js", "designs.js", "chosen.js", "variables.js", "failures.js", "progress.js"),
+    *("machines.js", "report.js"),
+)
 Table = NDArray[np.float64]  # a row for each design, and a column for each `Column`
 
 
@@ -28,16 +33,36 @@ class Column(TypedDict):
     bound: BoundFigures | None  # the one that much of the front lies at
 
 
+class Standing(IntEnum):
+    FRONT, BEATEN, INFEASIBLE, FAILED, COARSE, INCOMPLETE = range(6)
+
+
+class Progress(NamedTuple):
+    """The hypervolume from one `point` by evaluations, and what the last fifth of them added."""
+
+    point: list[float]
+    curve: list[tuple[int, float]]
+    late_gain: float | None
+
+
 class RunView(NamedTuple):
-    """`objectives` are of the whole front. `front` and `history` may be samples."""
+    """`objectives` are of the whole front. `designs` may be a sample, and has the front's first.
+
+    `sampled` is how many of the evaluations it stands for.
+    """
 
     summary: Summary
     objectives: NDArray[np.float64]
     columns: list[Column]
-    front: Table
+    designs: Table
+    ids: NDArray[Any]
+    standings: NDArray[Any]
+    worst_cases: Table
+    sampled: int
     knee: int | None
-    history: Table
+    progress: Progress | None
     importance: dict[str, dict[str, Any]]
+    models: dict[str, Any] | None
 
 
 def render_report(runs: Sequence[RunView]) -> str:
@@ -75,13 +100,19 @@ def _run_data(name: str, run: RunView) -> dict[str, Any]:
             "islands": list(summary["islands"].items()),
             "cases": list(summary["cases"].items()),
             "goals": list(summary["goals"].items()),
+            "levels": list(summary["levels"].items()),
+            "changes": summary["changes"][-200:],
+            "history": [],
             "workers": list(summary["workers"].items()),
             "latest_failures": summary["latest_failures"][-20:],
         },
         "columns": run.columns,
-        "front": _packed(run.front),
+        "designs": _packed(np.column_stack([run.ids, run.standings, run.designs, run.worst_cases])),
+        "count": len(run.ids),
+        "sampled": run.sampled,
         "knee": run.knee,
-        "history": _packed(run.history),
+        "progress": run.progress and run.progress._asdict(),
+        "models": run.models,
         "importance": [
             (name, list(each["shares"].items()), each["fit"])
             for name, each in run.importance.items()

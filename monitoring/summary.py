@@ -1,6 +1,6 @@
 """A run's figures as plain data. summary.json, the metrics and the report all come from it."""
 
-from typing import Any, Literal, Protocol, TypedDict
+from typing import Any, Literal, NotRequired, Protocol, TypedDict
 
 Status = Literal[
     "running", "finished", "converged", "stopped", "infeasible", "interrupted", "failed"
@@ -85,6 +85,7 @@ class HistoryPoint(TypedDict):
     seconds: float
     hypervolume: float
     front_size: int
+    reference: NotRequired[list[float] | None]  # from which that was measured
 
 
 class Summary(TypedDict):

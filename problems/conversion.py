@@ -74,6 +74,13 @@ def widened(variable: Variable, held: Sequence[tuple[Variable, Floats]]) -> Vari
     return Choice(list(options.values()), size, when=variable.when)
 
 
+def cells_beyond(space: Space, genes: Floats) -> list[list[Any]]:
+    """Like `Space.cells`, for designs that may lie outside."""
+    spans = space.spans
+    wide = Space({n: widened(e, [(e, genes[:, spans[n]])]) for n, e in space.variables.items()})
+    return wide.cells(converted(genes, space, {}, wide))
+
+
 def as_variable(value: Any, like: Variable) -> tuple[Variable, Floats]:
     """A variable that holds this one value, and its genes."""
     if not np.isnan(genes := genes_of(like, value)).any():

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import shlex
 import shutil
 import sys
 import typing
@@ -78,13 +79,28 @@ def test_the_reference_has_every_public_name_and_key():
 @pytest.mark.slow
 def test_the_tutorial_works_word_for_word(tmp_path):
     page = (ROOT / "docs" / "tutorial.md").read_text()
-    model, run_file, first, choice, second = re.findall(r"(?ms)^```\w+\n(.*?)^```", page)
-    (tmp_path / "model.py").write_text(model)
-    (tmp_path / "run.toml").write_text(run_file)
-    for line in (first + second).splitlines():
-        run_command(command_line(*line.split()[1:]), tmp_path)
-    said = run_command([sys.executable, "-c", choice], tmp_path).stdout
+    blocks = re.findall(r"(?ms)^```\w+\n(.*?)^```", page)
+    model, run_file, first, choice, taller, its_run_file, second = blocks
+    files = {
+        "model.py": model,
+        "run.toml": run_file,
+        "taller.py": taller,
+        "taller.toml": its_run_file,
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+
+    def run(lines):
+        return "".join(
+            run_command(command_line(*shlex.split(e)[1:]), tmp_path).stderr
+            for e in lines.splitlines()
+        )
+
+    assert "height is at its upper bound" in run(first)
+    assert "wall" in run_command([sys.executable, "-c", choice], tmp_path).stdout
+    before = islands.load(tmp_path / "runs" / "first")
+    assert before.where(sag=(None, 5)).objectives[0, 0] < 14  # the best is 11.4 kg
+    run(second)
     result = islands.load(tmp_path / "runs" / "first")
-    assert result.evaluations == 150
-    assert "wall" in said
-    assert result.where(sag=(None, 5)).objectives[0, 0] < 14  # the best is 11.4 kg
+    assert result.evaluations == 149
+    assert result.objectives[:, 1].min() < 0.7 * before.objectives[:, 1].min()

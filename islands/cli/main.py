@@ -15,6 +15,7 @@ from islands import api
 from islands.algorithms import ALGORITHMS
 from islands.cli import trials
 from islands.cli.check import check as check_one_design
+from islands.cli.predictions import write_predictions
 from islands.cli.results import tell_file
 from islands.cli.runfile import TOPOLOGIES, read_run_file
 from islands.cli.slurm import batch_script
@@ -213,6 +214,17 @@ def withdraw(
 ) -> None:
     """Take back results, or trials under way. They stay in the record, and no longer count."""
     _show_front(api.withdraw(folder, ids, reason), folder)
+
+
+@app.command()
+def predict(
+    folder: Folder,
+    designs: Annotated[Path, typer.Argument(metavar="DESIGNS.csv|xlsx")],
+    output: Annotated[Path | None, typer.Option(help="A new .csv or .xlsx file for them.")] = None,
+) -> None:
+    """Predict the outputs of some designs, with 90% intervals and the chance of being feasible."""
+    trials.check_free(output)
+    write_predictions(api.load(folder), designs, output)
 
 
 @app.command()

@@ -65,9 +65,9 @@ def _without_none(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def check_free(path: Path | None) -> None:
-    """Before any trial is asked for. A sheet that is there may hold results."""
+    """Before any work. A sheet that is there may hold results."""
     if path is not None and path.exists():
-        raise ValueError(f"{path} already exists, so nothing was asked; choose another name")
+        raise ValueError(f"{path} already exists, so nothing was done; choose another name")
     if path is not None and not path.absolute().parent.is_dir():
         raise ValueError(f"cannot write {path}: its folder does not exist")
 

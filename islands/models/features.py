@@ -38,6 +38,12 @@ class Features:
     def has_logarithms(self) -> bool:
         return len(self._positive) > 0
 
+    def layout(self) -> list[tuple[int, int, bool]]:
+        """Each gene with its first feature, and whether it has one for each option."""
+        plain = [(gene, place, False) for place, gene in enumerate(self._plain.tolist())]
+        pairs = zip(self._choices.tolist(), self._starts.tolist(), strict=True)
+        return sorted([*plain, *((gene, start, True) for gene, start in pairs)])
+
     def of(self, genes: Floats, logarithms: bool = False) -> Floats:
         """With `logarithms`, positive ranges are on a log scale, on which power laws are planes."""
         points = np.zeros((len(genes), self._own_width))

@@ -162,6 +162,25 @@ class Posterior:
         precisions = np.einsum("ij,ij->j", self._own, self._own)
         return np.asarray(np.sqrt(np.multiply.outer(1 / precisions, self.variance)))
 
+    def left_out_in_groups(self, groups: list[Ints]) -> tuple[Floats, Floats]:
+        """The errors and deviations when each group is predicted by all the others."""
+        errors, deviations = np.empty((2, len(self._weights)))
+        for rows in groups:
+            covariances = np.linalg.pinv(self._own[:, rows].T @ self._own[:, rows], hermitian=True)
+            errors[rows] = covariances @ self._weights[rows]
+            deviations[rows] = np.sqrt(np.abs(covariances.diagonal()) * self.variance)
+        return errors, deviations
+
+    def numbers(self) -> dict[str, Any]:
+        """All that a prediction needs, as plain data."""
+        arrays = {"points": self._points / self._scales, "scales": self._scales}
+        arrays |= {"weights": self._weights}
+        triangle = [row[: at + 1] for at, row in enumerate(self._inverse_factor.tolist())]
+        others = {"local": self._local, "overall": self._overall, "noise": self.noise}
+        others |= {"mean": self.mean, "variance": self.variance}
+        plain = {name: np.asarray(each).tolist() for name, each in (arrays | others).items()}
+        return plain | {"inverseFactor": triangle}
+
     def errors(self, count: int, rng: np.random.Generator) -> Floats:
         """Standard draws for each output, which go together as the outputs' surprises have."""
         half = rng.standard_normal((count // 2, len(self._whitened))) @ self._whitened

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.core.population import Population
-from islands.models.features import Features, feature_count, squared_distances
+from islands.models.calibrated import far_apart
+from islands.models.features import Features, feature_count
 from islands.models.output_model import OutputModel, Sample, refit
 from islands.operators.layout import Layout
 from islands.operators.threads import one_blas_thread
 from islands.run.reference import penalties
-from problems.arrays import Floats, Ints
+from problems.arrays import Floats
 from problems.schema import Schema
 from problems.space import Space
 
@@ -34,7 +35,7 @@ def importance(schema: Schema, designs: Population) -> dict[str, Importance]:
         )
     designs = designs.take(np.flatnonzero(np.isfinite(designs.objectives).all(axis=1)))
     with one_blas_thread():
-        designs = designs.take(_far_apart(features.of(designs.genes)))
+        designs = designs.take(far_apart(features.of(designs.genes), MOST_DESIGNS))
         if designs.size < FEWEST_DESIGNS:
             raise ValueError(
                 f"importance needs {FEWEST_DESIGNS} designs with results, and has {designs.size}"
@@ -68,6 +69,9 @@ def _of_one(space: Space, features: Features, genes: Floats, values: Floats) -> 
         effects[label] = float(((predicted(mixed) - base) ** 2).mean())
     total, errors = sum(effects.values()) or 1.0, model.posterior.left_out_errors()
     explained = 1 - float((errors**2).mean() / model.warp.apply(values).var())
+    # The shares are of the whole space, and a search leaves most of that unseen.
+    means, deviations = model.predict(one)
+    explained = min(explained, float(means.var() / (means.var() + (deviations**2).mean())))
     return Importance({label: each / total for label, each in effects.items()}, max(0.0, explained))
 
 
@@ -82,12 +86,3 @@ def _parts(space: Space) -> dict[str, slice]:
                 label: slice(at, at + 1) for at, label in enumerate(space.labels(name), span.start)
             }
     return parts
-
-
-def _far_apart(points: Floats) -> Ints:
-    """A search crowds its designs near the front. These are spread over all that it has seen."""
-    rows, gaps = list[int](), np.full(len(points), np.inf)
-    while len(rows) < MOST_DESIGNS and gaps.max(initial=0) > 1e-12:
-        rows.append(int(gaps.argmax()))
-        gaps = np.minimum(gaps, squared_distances(points[rows[-1:]], points)[0])
-    return np.array(rows, np.int64)

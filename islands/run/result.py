@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from islands.core.dominance import non_dominated
 from islands.core.notices import log
 from islands.core.population import Population, without_nan
 from islands.operators.ranking.pareto import scaled
@@ -24,12 +25,15 @@ from monitoring import notebook
 from monitoring.indicators import hypervolume
 from monitoring.summary import Summary
 from problems.arrays import Floats, Ints
+from problems.rules import Rules
 from problems.schema import Schema
+from problems.start import holds_columns, read_designs
 
 if TYPE_CHECKING:
     import pandas
 
     from islands.run.importance import Importance
+    from islands.run.prediction import Prediction, Predictor
 
 ID = "run.id"
 ROWS_IN_A_NOTEBOOK, DESIGNS_FOR_IMPORTANCE, TRUSTED_FIT = 10, 3000, 0.9
@@ -110,6 +114,18 @@ class Designs:
             kept &= within(self.schema, self._designs, name, limit)
         return take(self, np.flatnonzero(kept).tolist())
 
+    def front(self) -> "Designs":
+        """The feasible designs that no other one of these beats, in the order of a result."""
+        designs = self._designs
+        usable = np.isfinite(designs.objectives).all(axis=1) & (designs.constraints <= 0).all(
+            axis=1
+        )
+        if level := self.schema.fidelity:
+            usable &= self.extras[level.name] == level.values[-1]
+        rows = np.flatnonzero(usable)
+        rows = rows[non_dominated(designs.objectives[rows])]
+        return take(self, rows[np.lexsort(designs.objectives[rows].T[::-1])].tolist())
+
     def plot(self) -> Any:
         """A plotly figure of the objectives. A notebook shows it; elsewhere, call its `show`."""
         return notebook.figure(self.objectives, self.schema.objectives, knee_row(self))
@@ -184,6 +200,32 @@ class Result(Designs):
                     f"{each.fit:.0%} of its variance."
                 )
         return {name: each.shares for name, each in found.items()}
+
+    def predict(self, designs: Any) -> "Prediction":
+        """Every output and formula of one design, as a dict; or of a table of them, as for `start`.
+
+        A notice says if a design lies outside the region that was sampled, or if a model is poor.
+        """
+        plan = self._state.plan
+        space, structure = plan.schema.space, plan.schema.structure
+        is_one = isinstance(designs, Mapping) and not holds_columns(designs, space)
+        if isinstance(designs, Designs):
+            designs = columns_of(designs, labels=False, ids=False)
+            designs = {label: designs[label] for label, _ in space.columns() if label in designs}
+        genes = read_designs([designs] if is_one else designs, "designs", space, is_lenient=True)
+        if not len(genes):
+            raise ValueError("predict needs a design, or a table of one or more")
+        texts = [*plan.rule_texts, *(structure.rules if structure else ())]
+        guess = self._predictor.predict(genes, Rules(space, texts, None) if texts else None)
+        return guess.of_one() if is_one else guess
+
+    @cached_property
+    def _predictor(self) -> "Predictor":
+        from islands.run.prediction import MOST_CANDIDATES, Predictor  # loads scipy
+
+        plan = self._state.plan
+        table = self._table(None if self._count <= plan.most_held else MOST_CANDIDATES)
+        return Predictor(table, plan.noisy)
 
     def _can_be_sampled(self) -> bool:
         """Whether each trial is a whole design that has one entry, and so can be read alone."""

@@ -33,6 +33,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         seconds=state.seconds,
         hypervolume=min(_hypervolume(front, state), sys.float_info.max),  # JSON has no infinity
         front_size=front.size,
+        reference=state.reference.point,
     )
     if extend_history:
         statistics.extend_history(now, last=state.status != "running")

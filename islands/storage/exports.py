@@ -86,11 +86,8 @@ def write_designs(path: Path, designs: Designs) -> None:
     write_table(path, *table_of_columns(columns_of(designs)))
 
 
-def write_report(path: Path, results: Sequence[Result], importance: bool = True) -> None:
-    """Finding which variables matter takes about a second."""
-    alone = len(results) == 1
-    views = [report_data.view(each, 1 / len(results), importance and alone) for each in results]
-    atomic.write(path, render_report(views))
+def write_report(path: Path, results: Sequence[Result], with_models: bool = True) -> None:
+    atomic.write(path, render_report(report_data.views(results, with_models)))
 
 
 def write_evaluations(path: Path, result: Result) -> bool:

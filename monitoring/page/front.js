@@ -3,141 +3,154 @@
 
 const MOST_POINTS = 1500;
 const MOST_LINES = 400;
-const GREY = "#c3c9d2";
+const BACKDROPS = [
+  [BEATEN, "feasible, and beaten", { color: GREY, size: 4 }],
+  [INFEASIBLE, "infeasible", { color: "#e8a9a0", size: 5, symbol: "x-thin", line: { width: 1, color: "#e8a9a0" } }],
+  [COARSE, "at a coarse level", { color: GREY, size: 5, symbol: "square-open" }],
+  [INCOMPLETE, "without all results", { color: GREY, size: 5, symbol: "circle-open" }],
+];
 
-const pick = (values, rows) => rows.map((row) => values[row]);
-const hasFailed = (run, row) => run.columns.every((column) => column.role === "variable" || Number.isNaN(column.history[row]));
-
-function points(run, [x, y], rows, name, marker) {
-  const text = rows.map((row) => describeDesign(run, row));
-  return { mode: "markers", name, x: pick(x.front, rows), y: pick(y.front, rows), customdata: rows, text, hoverinfo: "text", marker };
-}
-
-function historyPoints(run, [x, y], rows, name, marker) {
-  return { mode: "markers", name, x: pick(x.history, rows), y: pick(y.history, rows), hoverinfo: "skip", marker };
-}
-
-// Poor designs can lie far out, so an axis of outputs shows the front and a margin around it.
-function aroundTheFront(column) {
-  if (column.role === "variable" || !(column.high > column.low)) return {};
-  const [low, high] = [column.low, column.high].map(column.log ? Math.log10 : Number);
+// Poor designs can lie far out, so an axis of outputs shows these designs and a margin around them.
+function around(column, rows) {
+  const [least, most] = ends([column.low, column.high, ...pick(column.values, rows)]);
+  if (column.role === "variable" || !(most > least)) return {};
+  const [low, high] = [least, most].map(column.log ? Math.log10 : Number);
   return { range: [low - 0.08 * (high - low), high + 0.08 * (high - low)] };
 }
 
-function showScatter(parent, choices) {
-  const { run } = choices;
-  const columns = listed(run);
-  const axes = run.objectives.length > 1 ? run.objectives.slice(0, 2) : [run.variables[0], run.objectives[0]];
-  const bar = add(parent, "div", undefined, "bar");
-  const element = add(parent, "div");
-  ["Across", "Up"].forEach((title, place) => {
-    const menu = add(add(bar, "label", `${title} `), "select");
-    columns.forEach((column) => add(menu, "option", column.name));
-    menu.selectedIndex = columns.indexOf(axes[place]);
-    menu.addEventListener("change", () => { axes[place] = columns[menu.selectedIndex]; fill(); });
+function pinTraces(state, axes) {
+  const { run } = state;
+  const marker = (row, place) => ({
+    color: pinColour(place),
+    size: row === run.knee ? 17 : 13,
+    symbol: row === run.knee ? "star" : PIN_SYMBOLS[place % PIN_SYMBOLS.length],
+    line: { width: 1, color: "#1d2733" },
   });
-  const evaluated = range(axes[0].history.length);
-  function fill() {
-    const kept = new Set(choices.rows);
-    const outside = thinned(range(run.size).filter((row) => !kept.has(row)), MOST_POINTS / 3);
-    const behind = evaluated.filter((row) => !hasFailed(run, row) && choices.within("history", row));
-    const drawn = thinned(choices.rows, MOST_POINTS);
-    const third = run.objectives.find((column) => !axes.includes(column));
-    const shaded = third && run.objectives.length > 2;
-    const shade = shaded && { color: pick(third.front, drawn), colorscale: "Viridis", colorbar: { title: { text: label(third.title), side: "right" } } };
-    const traces = [
-      historyPoints(run, axes, behind, "all evaluated", { color: GREY, size: 4 }),
-      points(run, axes, outside, "outside the limits", { color: "#8d97a5", size: 5, symbol: "circle-open" }),
-      points(run, axes, drawn, "front", { color: colour(0), size: 7, ...shade }),
-      points(run, axes, choices.pinned.filter((row) => row !== run.knee), "pinned", { color: colour(4), size: 12, symbol: "diamond" }),
-      points(run, axes, [run.knee], "knee", { color: colour(1), size: 17, symbol: "star", line: { width: 1, color: "#1d2733" } }),
-    ];
-    const [xaxis, yaxis] = axes.map((column) => axisOf(column, aroundTheFront(column)));
+  return state.pinned.map((row, place) => points(run, axes, [row], `design ${run.nameOf(row)}`, marker(row, place)));
+}
+
+function scatterTraces(state, axes) {
+  const { run } = state;
+  const kept = new Set(state.rows);
+  const drawn = thinned(state.rows, MOST_POINTS);
+  const third = run.objectives.length > 2 && run.objectives.find((column) => !axes.includes(column));
+  const shade = third && { color: pick(third.values, drawn), colorscale: "Viridis", colorbar: { thickness: 12, title: { text: label(third.title), side: "right" } } };
+  const others = (standing) => run.rowsThatAre(standing).filter((row) => !kept.has(row) && state.allows(row));
+  const known = run.rowsThatAre(FRONT, BEATEN, INFEASIBLE).filter((row) => run.ids[row] < 0 && state.allows(row));
+  const outside = thinned(run.front.filter((row) => !kept.has(row)), MOST_POINTS / 3);
+  return [
+    ...BACKDROPS.map(([standing, name, marker]) => backdrop(axes, others(standing), name, marker)),
+    backdrop(axes, thinned(known, MOST_POINTS), "known before the run", { color: colour(2), size: 11, symbol: "circle-open" }),
+    points(run, axes, outside, "outside the limits", { color: "#8d97a5", size: 5, symbol: "circle-open" }),
+    points(run, axes, drawn, state.now.amongAll ? "best within the limits" : "front", { color: colour(0), size: 7, ...shade }),
+    ...pinTraces(state, axes),
+  ];
+}
+
+function showScatter(parent, state) {
+  const { run } = state;
+  const usual = run.objectives.length > 1 ? run.objectives.slice(0, 2) : [run.variables[0], run.objectives[0]];
+  const chosen = axisMenus(parent, state, "axes", run.listed, usual);
+  const element = add(parent, "div");
+  state.followWithPlot(() => {
+    const axes = chosen();
+    const [xaxis, yaxis] = axes.map((column) => axisOf(column, around(column, state.now.amongAll ? state.rows : [])));
     // Plotly would dim all that a drag leaves out, and the limits show that already.
-    const undimmed = traces.map((trace) => ({ ...trace, unselected: { marker: { opacity: 1 } } }));
-    draw(element, undimmed.filter((trace) => trace.x.length), { xaxis, yaxis, dragmode: "select", selections: [], showlegend: true });
-  }
-  choices.follow(fill);
-  element.on("plotly_click", ({ points: [point] }) => point.customdata !== undefined && choices.togglePin(point.customdata));
-  element.on("plotly_selected", (event) => {
-    if (!event?.range) return;
-    [event.range.x, event.range.y].forEach((edges, place) => {
-      const column = axes[place];
-      choices.limit(column, ...ends(edges.map((edge) => Number(edge.toPrecision(column.digits)))));
-    });
-    choices.changed();
+    const traces = scatterTraces(state, axes).filter((trace) => trace.x.length)
+      .map((trace) => ({ ...trace, selectedpoints: null, unselected: { marker: { opacity: 1 } } }));
+    const uirevision = JSON.stringify(axes.map(({ name }) => name)); // a zoom lasts until the axes change
+    draw(element, traces, { xaxis, yaxis, uirevision, dragmode: "select", selections: [], selectionrevision: Math.random(), showlegend: true });
+  });
+  element.on("plotly_click", ({ points: [point] }) => point.customdata !== undefined && state.togglePin(point.customdata));
+  element.on("plotly_selected", (event) => event?.range && state.limitTo(chosen().map((column, place) => [column, event.range["xy"[place]]])));
+}
+
+// Each objective's axis of a parallel plot, from 0 to 1 over all the fronts.
+function parallelScales(runs) {
+  return runs[0].objectives.map((column, k) => {
+    const span = ends(runs.flatMap((run) => [run.objectives[k].low, run.objectives[k].high]).filter(Number.isFinite));
+    const [there, back] = column.log && span[0] > 0 ? [Math.log, Math.exp] : [Number, Number];
+    const [low, high] = span.map(there);
+    return { column, span, height: (value) => (high > low ? (there(value) - low) / (high - low) : 0.5), value: (at) => back(low + at * (high - low)) };
   });
 }
 
 // Drawn from plain lines, since Plotly's own kind needs WebGL and has no hover.
-function drawParallel(element, groups) {
-  const { objectives } = runs[0];
-  const spans = objectives.map((_, k) => ends(runs.flatMap((run) => [run.objectives[k].low, run.objectives[k].high]).filter(Number.isFinite)));
-  const height = (value, k) => {
-    const [at, low, high] = [value, ...spans[k]].map(objectives[k].log && spans[k][0] > 0 ? Math.log : Number);
-    return high > low ? (at - low) / (high - low) : 0.5;
-  };
+function parallelFigure(scales, groups) {
   const traces = groups.filter(({ rows }) => rows.length).map(({ run, name, rows, color, width }) => {
-    const drawn = thinned(rows, MOST_LINES).map((row) => [row, describeDesign(run, row)]);
-    const along = (point) => drawn.flatMap(([row, text]) => [...objectives.map((_, k) => point(row, k, text)), null]);
+    const along = (point) => thinned(rows, MOST_LINES).flatMap((row) => [...scales.map((_, k) => point(row, k)), null]);
     return {
       mode: "lines", name: label(name), hoverinfo: "text", line: { color, width }, opacity: width > 1 ? 1 : 0.5,
       x: along((_, k) => k),
-      y: along((row, k) => height(run.objectives[k].front[row], k)),
-      text: along((row, k, text) => text),
+      y: along((row, k) => scales[k].height(run.objectives[k].values[row])),
+      text: along((row) => run.describe(row)),
     };
   });
-  const annotations = spans.flatMap((span, x) =>
-    span.map((value, y) => ({ x, y, text: objectives[x].text(value), showarrow: false, yshift: y ? 14 : -14 })));
-  draw(element, traces, {
-    xaxis: { tickvals: range(objectives.length), ticktext: objectives.map(({ title }) => label(title)), zeroline: false, gridcolor: "#888", range: [-0.3, objectives.length - 0.7] },
-    yaxis: { visible: false, range: [-0.1, 1.1] },
-    annotations,
+  const annotations = scales.flatMap(({ column, span }, x) =>
+    span.map((value, y) => ({ x, y, text: shown(value, 4), hovertext: column.text(value), showarrow: false, yshift: y ? 14 : -14 })));
+  const ticks = { tickvals: range(scales.length), ticktext: scales.map(({ column }) => label(column.title)) };
+  const xaxis = { ...ticks, zeroline: false, gridcolor: "#888", range: [-0.3, scales.length - 0.7] };
+  return [traces, { xaxis, yaxis: { visible: false, range: [-0.1, 1.1] }, annotations, margin: { t: 30, r: 10, b: 55, l: 10 } }];
+}
+
+function showParallel(parent, state) {
+  const { run } = state;
+  const [element, scales] = [add(parent, "div"), parallelScales([run])];
+  state.followWithPlot(() => {
+    const pins = state.pinned.map((row, place) => ({ run, name: `design ${run.nameOf(row)}`, rows: [row], color: pinColour(place), width: 3 }));
+    const [traces, layout] = parallelFigure(scales, [{ run, name: "front", rows: state.rows, color: colour(0), width: 0.5 }, ...pins]);
+    // Plotly offers a drag only where there are markers.
+    const handles = { mode: "markers", x: [0], y: [0], marker: { opacity: 0 }, hoverinfo: "skip", showlegend: false };
+    draw(element, [...traces, handles], { ...layout, dragmode: "select", selectdirection: "d", selections: [] });
+  });
+  element.on("plotly_selected", (event) => {
+    if (!event?.range) return;
+    const [left, right] = ends(event.range.x);
+    const crossed = scales.filter((_, k) => k >= left && k <= right);
+    const limited = crossed.length ? crossed : [scales[Math.round((left + right) / 2)]].filter(Boolean);
+    state.limitTo(limited.map(({ column, value }) => [column, event.range.y.map(value)]));
   });
 }
 
 function sayWhatIsSampled(parent, run) {
-  const { front_size: size, evaluations } = run.summary;
-  const behind = run.columns[0].history.length;
+  const { front_size: size, islands } = run.summary;
+  const made = islands.reduce((sum, [, island]) => sum + island.evaluations, 0);
   const notes = [];
-  if (run.size < size) {
-    notes.push(`This page holds a sample of ${shown(run.size)} of the front's ${shown(size)} designs, and so does its download. front.csv has them all.`);
+  if (run.front.length < size) {
+    notes.push(`This page holds a sample of ${shown(run.front.length)} of the front's ${shown(size)} designs, and so does its download. front.csv has them all.`);
   }
-  if (run.size > (run.objectives.length > 2 ? MOST_LINES : MOST_POINTS)) notes.push("The plots draw an even sample of the designs within the limits.");
-  if (behind < evaluations) notes.push(behind ? `The grey points are a sample of ${shown(behind)} of the ${shown(evaluations)} evaluations.` : "The other evaluations were not kept.");
+  if (run.front.length > (run.objectives.length > 2 ? MOST_LINES : MOST_POINTS)) notes.push("The plots draw an even sample of the designs within the limits.");
+  if (run.sampled < made) {
+    notes.push(run.sampled ? `The other results on this page are a sample of ${shown(run.sampled)} of the ${shown(made)} evaluations.` : "The other evaluations were not kept.");
+  }
   if (notes.length) add(parent, "p", notes.join(" "), "sampled");
 }
 
-function showFront(choices) {
-  const { run } = choices;
+function showFront(state) {
+  const { run } = state;
   const parent = section("front", "The front");
-  if (!run.size) {
+  if (!run.front.length) {
     add(parent, "p", run.summary.status === "infeasible"
       ? "The front is empty: no design met the constraints. The nearest are in least_violating.csv."
       : "The front is empty: no feasible design has been evaluated.");
     return;
   }
-  add(parent, "p", "No design here is beaten on every objective by another. Type limits, or drag a box on the plot, to narrow them down.");
-  showLimits(parent, choices);
-  showScatter(parent, choices);
-  if (run.objectives.length > 2) {
-    const element = add(parent, "div");
-    choices.follow(() => drawParallel(element, [
-      { run, name: "front", rows: choices.rows, color: colour(0), width: 0.5 },
-      { run, name: "pinned", rows: choices.pinned, color: colour(4), width: 3 },
-    ]));
-  }
+  add(parent, "p", "No design here is beaten on every objective by another. Type limits, or drag a box on a plot, to narrow them down. "
+    + "The page's address keeps your choices, so you can send it on.");
+  showLimits(parent, state);
+  showScatter(parent, state);
+  if (run.objectives.length > 2) showParallel(parent, state);
   sayWhatIsSampled(parent, run);
 }
 
-function showFronts() {
+function showFronts(runs) {
   const parent = section("front", "The fronts");
   const axesOf = (run) => (run.objectives.length > 1 ? run.objectives.slice(0, 2) : [run.objectives[0], run.objectives[0]]);
-  const traces = runs.map((run, i) => points(run, axesOf(run), thinned(range(run.size), MOST_POINTS), label(run.name), { color: colour(i), size: 6 }));
+  const traces = runs.map((run, i) => points(run, axesOf(run), thinned(run.front, MOST_POINTS), label(run.name), { color: colour(i), size: 6 }));
   const [xaxis, yaxis] = axesOf(runs[0]).map((column) => axisOf(column, { type: "linear" }));
   plot(parent, traces, { xaxis, yaxis });
   if (runs[0].objectives.length > 2) {
-    drawParallel(add(parent, "div"), runs.map((run, i) => ({ run, name: run.name, rows: range(run.size), color: colour(i), width: 0.5 })));
+    plot(parent, ...parallelFigure(parallelScales(runs), runs.map((run, i) => ({ run, name: run.name, rows: run.front, color: colour(i), width: 0.5 }))));
   }
   if (runs.some((run) => run.summary.front_size > MOST_LINES)) add(parent, "p", "Large fronts are drawn as an even sample.");
 }

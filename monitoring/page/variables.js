@@ -1,11 +1,17 @@
 "use strict";
-// What the variables do: which matter, how they change along the front, and where evaluations fail.
+// What the variables do: which matter, and how they change along the front.
 
 const MOST_PANELS = 8;
 
 function trust(fit) {
-  if (fit >= 0.9) return "reliable";
+  if (fit >= 0.98) return "a close estimate";
   return fit >= 0.6 ? "rough" : "not to be trusted";
+}
+
+function inOrderOfImportance(run, columns) {
+  const order = byImportance(run);
+  const place = ({ name }) => (order.includes(name) ? order.indexOf(name) : order.length);
+  return [...columns].sort((a, b) => place(a) - place(b));
 }
 
 // The variables, with those that matter most to some objective first.
@@ -50,45 +56,19 @@ function showBounds(parent, run) {
   if (pressed.length > 10) add(list, "li", `So are ${pressed.length - 10} more.`);
 }
 
-function showVariables(choices) {
-  const { run } = choices;
-  if (!run.size && !run.importance.length) return;
+function showVariables(state) {
+  const { run } = state;
+  if (!run.front.length && !run.importance.length) return;
   const parent = section("variables", "The variables");
   showImportance(parent, run);
   showBounds(parent, run);
-  if (run.size < 2) return;
-  const order = byImportance(run);
-  const place = ({ name }) => (order.includes(name) ? order.indexOf(name) : order.length);
-  const columns = [...run.variables].sort((a, b) => place(a) - place(b)).slice(0, MOST_PANELS);
+  if (run.front.length < 2) return;
+  const columns = inOrderOfImportance(run, run.variables).slice(0, MOST_PANELS);
   add(parent, "h3", `Along the front${columns.length < run.variables.length ? `: ${columns.length} of ${run.variables.length} variables` : ""}`);
-  const element = add(parent, "div");
-  const [across, grid] = [run.objectives[0], { rows: Math.ceil(columns.length / 4), columns: Math.min(4, columns.length), pattern: "independent", xgap: 0.35, ygap: 0.4 }];
-  choices.follow(() => {
-    const rows = thinned(choices.rows, 300);
-    const layout = { grid, height: 60 + 200 * grid.rows, showlegend: false };
-    const traces = columns.map((column, index) => {
-      const number = index ? index + 1 : "";
-      Object.assign(layout, { [`xaxis${number}`]: axisOf(across), [`yaxis${number}`]: axisOf(column) });
-      const data = { x: pick(across.front, rows), y: pick(column.front, rows), xaxis: `x${number}`, yaxis: `y${number}` };
-      return { ...data, mode: "markers", hoverinfo: "x+y", marker: { color: colour(0), size: 4 } };
-    });
-    draw(element, traces, layout);
+  const [element, across] = [add(parent, "div"), run.objectives[0]];
+  state.followWithPlot(() => {
+    const rows = thinned(state.rows, 300);
+    const trace = (column) => ({ ...backdrop([across, column], rows, "", { color: colour(0), size: 4 }), hoverinfo: "x+y" });
+    drawPanels(element, columns.map((column) => ({ traces: [trace(column)], x: axisOf(across), y: axisOf(column) })));
   });
-}
-
-// On the two variables in which the failed designs differ most from the others.
-function showWhereItFails(parent, run) {
-  const evaluated = range(run.columns[0].history.length);
-  const [failed, worked] = [true, false].map((wanted) => evaluated.filter((row) => hasFailed(run, row) === wanted));
-  if (!failed.length) return;
-  const difference = (column) => {
-    const [low, high] = ends(column.history);
-    const mean = (rows) => rows.reduce((sum, row) => sum + column.history[row], 0) / rows.length;
-    return Math.abs(mean(failed) - mean(worked)) / (high - low) || 0;
-  };
-  const [x, y = x] = [...run.variables].sort((a, b) => difference(b) - difference(a));
-  plot(parent, [
-    historyPoints(run, [x, y], worked, "worked", { color: GREY, size: 5 }),
-    historyPoints(run, [x, y], failed, "failed", { color: colour(4), size: 7, symbol: "x" }),
-  ], { height: 340, xaxis: axisOf(x), yaxis: axisOf(y) });
 }

@@ -10,7 +10,7 @@ import pytest
 
 import islands
 from islands.storage.exports import write_evaluations
-from tests.helpers import CallLog, local, rows, slow_front, wait_until
+from tests.helpers import ROOT, CallLog, local, rows, run_command, slow_front, wait_until
 
 CASES = {"idle": {"load": 1}, "cruise": {"load": 2}, "gust": {"load": 8}, "taxi": {"load": 3}}
 STATEMENT = {
@@ -284,3 +284,19 @@ def test_a_study_in_spreadsheets(tmp_path, capsys, command):
     assert tell(table) == 0
     assert "Recorded 43 results; told already" in capsys.readouterr().out
     check_front(islands.load(folder))
+
+
+def test_a_kill_between_two_cases_repeats_no_call(tmp_path):
+    script = f"""
+import os
+from tests.run.test_cases import *
+log = CallLog({str(tmp_path)!r})
+def killed(t, ribs, height, load):
+    if len(calls := log.read()) > 20 and calls[-1][:3] == (t, ribs, height):
+        os.kill(os.getpid(), 9)
+    return logged(log)(t, ribs, height, load)
+local(plate(killed), SMALL, evaluations=24, output={str(tmp_path / "run")!r})
+"""
+    run_command([sys.executable, "-c", script], ROOT, status=-9)
+    check_front(islands.resume(tmp_path / "run", plate(logged(log := CallLog(tmp_path)))))
+    assert max(Counter(log.read()).values()) == 1

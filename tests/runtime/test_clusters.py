@@ -261,3 +261,15 @@ def test_the_ngspice_example(shared_ray, full_thinking, tmp_path):
     assert gain.max() > 30
     assert power.min() < 5
     assert result.failures < 30
+
+
+@pytest.mark.skipif(not shutil.which("nec2c") and not os.environ.get("CI"), reason="needs nec2c")
+def test_the_antenna_example(full_thinking):
+    from islands.cli.runfile import read_run_file
+
+    options = read_run_file(ROOT / "examples" / "antenna" / "run.toml")
+    result = islands.optimize(**options | {"runtime": "local", "evaluations": 12})
+    assert result.failures == 0
+    assert result.extras["swr"].max() <= 2
+    assert result.extras["gain"].min(axis=1).tolist() == result.objectives[:, 0].tolist()
+    assert result.objectives[:, 0].max() > 7

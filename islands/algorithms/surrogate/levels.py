@@ -80,7 +80,14 @@ class Levels:
             design = self._missing_pair(levels, waiting)
             if design is None and ratio < self._how.useless_ratio:
                 design = self._by_coarse_level(level, ratio, levels, waiting, rng)
-        return self._alone.next(waiting[levels == 0], rng) if design is None else design
+        return self._without_help(waiting[levels == 0], rng) if design is None else design
+
+    def _without_help(self, waiting: Floats, rng: Rng) -> Floats:
+        """The fine designs so far were chosen by the coarse level, so the middle may be missing."""
+        middle, fine = self._alone.middle(), self._fine
+        is_new = len(rows_beyond(middle, np.vstack([fine.genes, fine.failed, waiting])))
+        is_early = fine.count <= self._how.first_sample[1] and not self._task.region
+        return middle if is_new and is_early else self._alone.next(waiting, rng)
 
     def _most_useful(self) -> tuple[int, float]:
         """By what a level explains for its cost. Also its error ratio, with that cost."""

@@ -13,7 +13,9 @@ from islands.models.features import Features
 from islands.models.gaussian_process import LENGTHS
 from islands.models.output_model import Fit, OutputModel, Sample, refit
 from islands.models.shared_model import SharedFit, SharedModel, refit_shared
+from islands.models.skipped_cases import with_skipped_cases
 from problems.arrays import Floats, Ints
+from problems.structure import Raw
 
 FAILURE = -1  # the number of the output that says whether a design failed
 _CONSTRAINTS = ""  # the key of their shared fit; a raw output's key is its name
@@ -32,19 +34,25 @@ class ModelSet:
         self, history: History, features: Features, task: Task, how: ModelSettings
     ) -> None:
         self._history, self._features, self._settings = history, features, how
-        self._task, self._objectives = task, len(task.columns)
+        self._task, self._objectives, schema = task, len(task.columns), task.schema
+        judged = len(schema.objectives) + len(schema.constraints)
+        self._places = [*task.columns, *range(len(schema.objectives), judged)]
 
     def build(
         self, outputs: Floats, sizes: Floats, rows: Ints, waiting: Floats, failed: Floats
     ) -> Models:
         """`outputs` are the history's, divided by `sizes`."""
         genes, repeats, samples = self._history.genes, self._history.repeats, {}
+        raw = self._history.raw[rows] if self._history.labels else np.empty((len(rows), 0, 0))
+        if (structure := self._task.schema.structure) and structure.has_cases and raw.size:
+            raw = with_skipped_cases(genes[rows], raw, self._features)
+            outputs = self._judged_anew(outputs, sizes, rows, raw)
         for output, column in enumerate(outputs[rows].T):
             known = np.isfinite(column)
             if known.sum() > 1 and np.ptp(column[known]) > 1e-150:
                 samples[output] = Sample(genes[rows[known]], column[known], repeats[rows[known]])
         assumed = np.vstack([waiting, failed])  # a failure, too, leaves nothing more to learn there
-        models: dict[int, Any] = self._by_formulas(samples, sizes, rows, assumed)
+        models: dict[int, Any] = self._by_formulas(samples, sizes, rows, raw, assumed)
         limits = [each for each in samples if each >= self._objectives and each not in models]
         shared: list[Limits] = []
         if len(limits) > self._settings.most_constraints:
@@ -73,6 +81,21 @@ class ModelSet:
             return np.ones(len(self._features.owners))
         relative = np.exp(np.min(lengths, axis=1, keepdims=True) - lengths)
         return np.asarray(np.sqrt(relative.max(axis=0))[self._features.owners])
+
+    def _judged_anew(self, outputs: Floats, sizes: Floats, rows: Ints, raw: Floats) -> Floats:
+        """A design with skipped cases has only a bound, which would look like a dip to a model."""
+        history, schema = self._history, self._task.schema
+        assert schema.structure is not None
+        filled = (np.isnan(history.raw[rows]) & ~np.isnan(raw)).any(axis=(1, 2))
+        if not filled.any():
+            return outputs
+        found = schema.structure.assess(
+            history.genes[rows[filled]], Raw(raw[filled], history.labels)
+        )
+        values, outputs = found.outputs, outputs.copy()
+        values[:, : len(schema.signs)] *= schema.signs
+        outputs[rows[filled]] = values[:, self._places] / sizes
+        return outputs
 
     def _is_due(self, age: int) -> bool:
         settings, every = (
@@ -109,18 +132,22 @@ class ModelSet:
         return SharedModel(fit, genes, values, self._features, assumed)
 
     def _by_formulas(
-        self, samples: dict[int, Sample], sizes: Floats, rows: Ints, assumed: Floats
+        self, samples: dict[int, Sample], sizes: Floats, rows: Ints, raw: Floats, assumed: Floats
     ) -> dict[int, CompositeOutput]:
         """For the objectives and constraints that are more than one raw number."""
         history, schema, settings = self._history, self._task.schema, self._settings
         if (structure := schema.structure) is None or not history.labels:
             return {}
-        places = [*self._task.columns, *range(len(schema.objectives), len(schema.outputs))]
+        places = self._places
         sources = {e: structure.sources(places[e], history.labels) for e in samples}
+        for output in (e for e in samples if e >= self._objectives):
+            # The worst case of one number has few kinks, and a model of its own can take more care.
+            if len(sources[output] or ()) == 1 and {*(sources[output] or ())} <= {*history.labels}:
+                sources[output] = None
         names = {name for each in sources.values() for name in each or ()}
         owners = [structure.output_of(label) for label in history.labels] * len(structure.cases)
         columns = {name: np.flatnonzero(np.array(owners) == name) for name in sorted(names)}
-        raw = history.raw[rows].reshape(len(rows), -1)
+        raw = raw.reshape(len(rows), -1)
         known = {name: np.isfinite(raw[:, at]).any(axis=1) for name, at in columns.items()}
         if (
             sum(map(len, columns.values())) > settings.most_raw_columns
@@ -148,25 +175,7 @@ class ModelSet:
 
 
 def _filled(values: Floats) -> Floats:
-    """A gap gets the value that the row's other columns suggest, as for a case that was skipped."""
+    """A gap gets its column's mean."""
     known = np.isfinite(values)
-    if known.all():
-        return values
-    whole, filled = values[known.all(axis=1)], np.where(known, values, 0.0)
-    if len(whole) < 3:
-        return np.where(known, values, filled.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
-    positive = np.where(known, values, 1.0).min(axis=0) > 0
-    scaled = np.where(positive, np.log(np.maximum(filled, 1e-300)), filled)
-    whole = scaled[known.all(axis=1)]
-    mean, spread = whole.mean(axis=0), whole.std(axis=0) + 1e-150
-    standard = (whole - mean) / spread
-    covariance = standard.T @ standard / len(whole) + np.eye(len(mean)) / len(whole)
-    for row in np.flatnonzero(~known.all(axis=1)).tolist():
-        given, lacking = known[row], ~known[row]
-        weights = np.linalg.solve(
-            covariance[given][:, given], ((scaled[row] - mean) / spread)[given]
-        )
-        scaled[row, lacking] = mean[lacking] + spread[lacking] * (
-            covariance[lacking][:, given] @ weights
-        )
-    return np.where(known, values, np.where(positive, np.exp(np.minimum(scaled, 230)), scaled))
+    means = np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    return np.where(known, values, means)

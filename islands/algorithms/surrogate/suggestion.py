@@ -68,6 +68,10 @@ class Suggestions:
         wanted = np.clip(genes + 1, *self._settings.first_sample)
         return bool(known >= self._settings.fewest_results and known + waiting >= wanted)
 
+    def middle(self) -> Floats:
+        """No row if it breaks a rule."""
+        return self._admitted(self._task.schema.space.middle())
+
     def _far_from_all(self, under_way: Floats, rng: Rng) -> Floats:
         """The middle first. Then, of some random designs, the farthest from all so far."""
         known, rules = (
@@ -77,7 +81,7 @@ class Suggestions:
         if not len(known) and (self._task.region or (0,))[0]:
             return (rules or self._layout).sample(1, rng)
         if not len(known):
-            middle = self._admitted(self._task.schema.space.middle())
+            middle = self.middle()
             return middle if len(middle) else (rules or self._layout).sample(1, rng)
         # With many genes the farthest of many is a corner, and says little about the rest.
         count = max(3, 400 // max(1, self._features.lengths) ** 2)
