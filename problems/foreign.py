@@ -1,4 +1,4 @@
-"""Problems written for pymoo or pygmo. Neither library is imported."""
+"""Problems written for pymoo, pygmo or OpenMDAO. None of those is imported."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Floats
+from problems.openmdao_model import from_openmdao
 from problems.problem import Problem
 from problems.variables import Binary, Choice, Integer, Permutation, Real, Variable
 
@@ -15,16 +16,18 @@ _PERMUTATION_PROBLEMS = {"TravelingSalesman", "FlowshopScheduling"}
 
 
 def wrap(problem: Any) -> Problem:
-    """A pymoo problem, a `pygmo.problem` or a pygmo user-defined problem, as a `Problem`.
+    """A pymoo problem, a `pygmo.problem` or a pygmo user-defined problem, or an OpenMDAO problem.
 
-    Objectives are named f1, f2, ..., inequalities g1, ... and equalities h1, ...
+    Except for OpenMDAO's, objectives are f1, f2, ..., inequalities g1, ... and equalities h1, ...
     """
     if hasattr(problem, "n_ieq_constr") and hasattr(problem, "evaluate"):
         return _from_pymoo(problem)
     if hasattr(problem, "fitness") and hasattr(problem, "get_bounds"):
         return _from_pygmo(problem)
+    if hasattr(problem, "run_model") and hasattr(problem, "final_setup"):
+        return from_openmdao(problem)
     raise ValueError(
-        f"wrap takes a pymoo or pygmo problem, not {problem!r:.100}; "
+        f"wrap takes a pymoo, pygmo or OpenMDAO problem, not {problem!r:.100}; "
         "pass one of pygmo's built-in problems as pygmo.problem(...)"
     )
 

@@ -1,4 +1,4 @@
-"""Optuna's samplers on a problem of the small suite, with their default options."""
+"""Optuna's samplers, or ours, on a problem of the small suite, with their default options."""
 
 import time
 import warnings
@@ -11,6 +11,7 @@ from benchmarks.search.small_suite import CASES, make
 from islands.core.batch import Batch
 from islands.core.dominance import non_dominated
 from islands.evaluation.evaluator import Evaluator
+from islands.integrations.optuna import IslandsSampler
 
 
 def run(name: str, sampler: str, evaluations: int, seed: int) -> tuple[list[Any], float]:
@@ -28,7 +29,7 @@ def run(name: str, sampler: str, evaluations: int, seed: int) -> tuple[list[Any]
         options["constraints_func"] = lambda trial: trial.user_attrs["constraints"]
     study = optuna.create_study(
         directions=["minimize"] * len(schema.objectives),
-        sampler=getattr(optuna.samplers, sampler)(**options),
+        sampler=getattr(optuna.samplers, sampler, IslandsSampler)(**options),
     )
     for _ in range(evaluations):
         trial = study.ask()

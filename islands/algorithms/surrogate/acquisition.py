@@ -77,7 +77,7 @@ def bounds(
         reach = np.maximum(how.wide * reach, np.minimum(far, 10 * scale))
     elif len(core) <= front.shape[1]:
         reach = np.maximum(reach, scale)
-    elif draw > 1 - how.narrow_chance:
+    elif draw > 1 - how.narrow_chance and len(core) >= how.narrow_from:
         reach = np.quantile(core, rng.uniform(0.6, 0.95), axis=0) - best
     reach = np.where(reach > 1e-9 * scale, reach, scale)
     return best, best + np.maximum(reach * (1 + rng.uniform(*how.margins)), 1e-12 * np.abs(best))

@@ -36,6 +36,7 @@ class ModelSettings:
     wide_chance: float = 0.2
     wide: float = 3.0
     narrow_chance: float = 0.45
+    narrow_from: int = 12  # designs on the front; with fewer, its ends are still to be found
     margins: tuple[float, float] = (0.1, 0.3)
     goal_margin: float = 0.1  # the least box to gain in, as a share of the front
     nearest_to_goals: int = 3  # designs to search around, while fewer meet the goals
@@ -56,6 +57,7 @@ class ModelSettings:
     carried: int = 30  # to the next suggestion
     # The local solver, which goes on from the best candidate.
     solver_chance: float = 1.0
+    solver_from: int = 10  # continuous variables; with fewer, random steps do as well
     solver_radii: tuple[float, float] = (0.03, 0.6)  # as a share of each range
     solver_margins: tuple[float, float] = (0.3, 2.5)  # standard deviations within each limit
     solver_variables: int = 30

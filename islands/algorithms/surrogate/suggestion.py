@@ -59,7 +59,7 @@ class Suggestions:
 
     @property
     def _has_use_for_solver(self) -> bool:
-        return len(self._task.schema.space.continuous) > 0
+        return len(self._task.schema.space.continuous) >= self._settings.solver_from
 
     def has_first_sample(self, under_way: Floats) -> bool:
         if not (genes := self._features.lengths):

@@ -1,0 +1,149 @@
+"""The default search as a Ray Tune searcher."""
+
+import math
+import pickle
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ray.tune.search import Searcher, sample
+from ray.tune.search.variant_generator import assign_value, parse_spec_vars
+from ray.tune.utils import flatten_dict
+
+from islands.integrations.mirror import Design, Ended, Mirror
+from problems.variables import Choice, Integer, Real, Variable
+
+__all__ = ["IslandsSearch"]
+
+
+class IslandsSearch(Searcher):  # type: ignore[misc]
+    """`metric` and `mode` are one name and "min" or "max", or lists of them.
+
+    The space is `param_space`, unless it is given here. `constraints` names reported values that
+    must be at most 0. A trial that ends in an error, or without these values, counts as failed.
+    """
+
+    def __init__(
+        self,
+        space: Mapping[str, Any] | None = None,
+        metric: str | Sequence[str] | None = None,
+        mode: str | Sequence[str] | None = None,
+        *,
+        constraints: Sequence[str] = (),
+        seed: int | None = None,
+    ) -> None:
+        metric, mode = (e if isinstance(e, str | None) else list(e) for e in (metric, mode))
+        if mode is not None and not {*_listed(mode)} <= {"min", "max"}:
+            raise ValueError(f"IslandsSearch takes the modes 'min' and 'max', not {mode!r}")
+        if metric and mode and len(_listed(metric)) != len(_listed(mode)):
+            raise ValueError(f"IslandsSearch needs a mode for each of {metric!r}, not {mode!r}")
+        super().__init__(metric=metric, mode=mode)
+        self._constraints, self._seed = _listed(constraints), seed
+        self._domains = _domains(space or {})
+        self._suggested: dict[str, Design] = {}
+        self._ended: list[Ended] = []
+        self._mirror: Mirror | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_mirror": None}  # the trials bring it back
+
+    def set_search_properties(
+        self, metric: Any, mode: Any, config: dict[str, Any], **_: Any
+    ) -> bool:
+        if self._domains and _domains(config):
+            return False  # Tune then says that the space is given twice
+        self._domains = self._domains or _domains(config)
+        self._metric: Any = self._metric or metric
+        self._mode: Any = self._mode or mode
+        return True
+
+    def suggest(self, trial_id: str) -> dict[str, Any]:
+        design = self._suggested[trial_id] = self._study().ask(trial_id)
+        config: dict[str, Any] = {}
+        for name, (path, domain) in self._domains.items():
+            inner = config
+            for key in path[:-1]:
+                inner = inner.setdefault(key, {})
+            is_choice = isinstance(domain, sample.Categorical)
+            assign_value(
+                config, path, domain.categories[design[name]] if is_choice else design[name]
+            )
+        return config
+
+    def on_trial_complete(
+        self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
+    ) -> None:
+        if trial_id not in self._suggested:
+            return
+        reported, names = flatten_dict(result or {}), [*_listed(self._metric), *self._constraints]
+        if result and not error and not self._ended and (lacking := {*names} - reported.keys()):
+            raise ValueError(
+                f"IslandsSearch needs {min(lacking)!r}, which the trial did not report"
+            )
+        outputs = None if error else [reported.get(name, math.nan) for name in names]
+        study, ended = self._study(), Ended(trial_id, self._suggested.pop(trial_id), outputs)
+        self._ended.append(ended)
+        study.tell([ended])
+
+    def save(self, checkpoint_path: str) -> None:
+        Path(checkpoint_path).write_bytes(pickle.dumps(self.__getstate__()))
+
+    def restore(self, checkpoint_path: str) -> None:
+        for name, value in pickle.loads(Path(checkpoint_path).read_bytes()).items():
+            setattr(self, name, value)
+
+    def _study(self) -> Mirror:
+        if self._mirror is None:
+            if not (self._domains and self._metric and self._mode):
+                raise ValueError("IslandsSearch needs a space to search, a metric and a mode")
+            variables = {name: _variable(name, each) for name, (_, each) in self._domains.items()}
+            seed = (
+                None if self._seed is None else self._seed + len(self._ended) + len(self._suggested)
+            )
+            self._mirror = Mirror(variables, _listed(self._mode), len(self._constraints), seed)
+            self._mirror.tell(self._ended)
+        return self._mirror
+
+
+def _listed(given: Any) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
+
+
+def _domains(space: Mapping[str, Any]) -> dict[str, tuple[tuple[Any, ...], Any]]:
+    _, domains, grids = parse_spec_vars(dict(space))
+    found = {"/".join(map(str, path)): (path, domain) for path, domain in (*domains, *grids)}
+    for name, (path, domain) in found.items():
+        if not all(isinstance(key, str) for key in path):
+            raise ValueError(
+                f"IslandsSearch cannot search {name!r}, which lies in a list; use a dict"
+            )
+        _variable(name, domain)
+    return found
+
+
+def _variable(name: str, domain: Any) -> Variable:
+    sampler, step = domain.get_sampler(), None
+    if isinstance(sampler, sample.Quantized):
+        sampler, step = sampler.get_sampler(), sampler.q
+    log = isinstance(sampler, sample.LogUniform)
+    if isinstance(sampler, sample.Uniform | sample.LogUniform) and not (
+        log and step not in (None, 1)
+    ):
+        if isinstance(domain, sample.Categorical):
+            if not any(any(parse_spec_vars({"": each})[1:]) for each in domain.categories):
+                return Choice(range(len(domain.categories)))
+        elif step is not None and not (isinstance(domain, sample.Integer) and step == 1):
+            low, high = (
+                math.ceil(domain.lower / step - 1e-9),
+                math.floor(domain.upper / step + 1e-9),
+            )
+            kind = Integer if isinstance(domain, sample.Integer) else Real
+            return kind(round(low * step, 12), round(high * step, 12), step=step)
+        elif isinstance(domain, sample.Integer):
+            return Integer(domain.lower, domain.upper - 1, log=log)
+        else:
+            return Real(domain.lower, domain.upper, log=log)
+    raise ValueError(
+        f"IslandsSearch cannot express {name!r}. Use choice, uniform, randint and their log or "
+        "quantised forms, and no grid, normal, function or nested choice"
+    )

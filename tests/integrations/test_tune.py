@@ -1,0 +1,76 @@
+"""IslandsSearch in the real Ray Tune."""
+
+import pytest
+from ray import tune
+
+from islands.integrations.tune import IslandsSearch
+
+SPACE = {
+    "x": tune.uniform(0, 1),
+    "net": {"rate": tune.loguniform(1e-4, 1), "depth": tune.randint(1, 3), "fixed": 7},
+    "drop": tune.quniform(0.1, 0.5, 0.1),
+    "kind": tune.choice([[1], "b"]),
+}
+
+
+def searcher(**options):
+    return IslandsSearch(**{"metric": ["a", "b"], "mode": ["min", "max"], "seed": 1} | options)
+
+
+@pytest.mark.slow
+def test_parallel_trials_failures_and_a_restart(shared_ray, tmp_path):
+    def train(config):
+        if config["x"] == 0.5:
+            raise RuntimeError("no convergence")
+        return {
+            "a": config["x"],
+            "b": config["x"] - config["net"]["depth"] * config["net"]["fixed"],
+        }
+
+    def run(search, count):
+        tuning = tune.TuneConfig(
+            search_alg=search, num_samples=count, max_concurrent_trials=2, reuse_actors=True
+        )
+        running = tune.RunConfig(name=f"turn-{count}", storage_path=str(tmp_path), verbose=0)
+        return tune.Tuner(train, param_space=SPACE, tune_config=tuning, run_config=running).fit()
+
+    first, again = run(searcher(), 6), searcher()
+    assert first.num_errors == 1
+    again.restore_from_dir(first.experiment_path)
+    assert len(again._ended) == 6
+    second = run(again, 4)
+    assert second.num_errors == 0
+    assert len({str(each.config) for each in (*first, *second)}) == 10
+
+
+def test_values_are_of_the_space_and_results_lead_the_search(tmp_path):
+    search, made = searcher(space=SPACE, constraints=["inner/c"]), []
+    for number in map(str, range(24)):
+        made.append(config := search.suggest(number))
+        if number == "12":
+            search.save(tmp_path / "saved")
+            (search := searcher()).restore(tmp_path / "saved")
+        b = config["x"] - config["net"]["depth"] - (config["kind"] == "b")
+        search.on_trial_complete(
+            number, {"a": config["x"], "b": b, "inner": {"c": 0.3 - config["x"]}}
+        )
+    assert {each["drop"] for each in made} <= {0.1, 0.2, 0.3, 0.4, 0.5}
+    assert {each["net"]["depth"] for each in made} == {1, 2}
+    assert (
+        sum(e["net"]["depth"] == 1 and e["kind"] == [1] and e["x"] >= 0.29 for e in made[-8:]) >= 6
+    )
+
+
+@pytest.mark.parametrize(
+    "domain",
+    [
+        tune.randn(),
+        tune.grid_search([1, 2]),
+        tune.sample_from(lambda _: 1),
+        tune.choice([tune.uniform(0, 1)]),
+        tune.qloguniform(1, 100, 0.5),
+    ],
+)
+def test_what_it_cannot_express_is_refused_by_name(domain):
+    with pytest.raises(ValueError, match="cannot express 'net/odd'"):
+        searcher(space={"net": {"odd": domain}})
