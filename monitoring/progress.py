@@ -12,7 +12,7 @@ from rich.text import Text
 
 from monitoring.summary import Summary
 
-MAX_ISLAND_ROWS = 12
+MAX_ISLAND_ROWS, MOST_POINTS = 12, 3000
 
 
 class Progress:
@@ -21,20 +21,21 @@ class Progress:
         self._live = None
         if sys.stderr.isatty() and not console.is_dumb_terminal:
             self._live = Live(console=console, auto_refresh=False, redirect_stdout=False)
-        self._next_line = 0.0
+        self._next_line, self._time_left = 0.0, TimeLeft()
 
     def show(self, summary: Summary) -> None:
         if not summary["evaluations"] and not summary["seconds"]:
             return
+        line = _line(summary, self._time_left.update(summary["progress"], summary["seconds"]))
         with contextlib.suppress(OSError):  # a closed terminal must not cost the run
             if self._live is not None:
                 self._live.start()
                 bar = ProgressBar(total=1, completed=summary["progress"], width=60)
-                self._live.update(Group(_islands(summary), Text(_line(summary)), bar), refresh=True)
+                self._live.update(Group(_islands(summary), Text(line), bar), refresh=True)
             elif summary["status"] != "running" or summary["seconds"] >= self._next_line:
                 # Ever rarer, so that a week's log stays short.
                 self._next_line = summary["seconds"] + min(max(2, summary["seconds"] / 10), 600)
-                print(_line(summary), file=sys.stderr, flush=True)
+                print(line, file=sys.stderr, flush=True)
 
     def close(self) -> None:
         if self._live is not None:
@@ -42,17 +43,36 @@ class Progress:
                 self._live.stop()
 
 
-def _line(summary: Summary) -> str:
+class TimeLeft:
+    """From the latest pace, since a model takes longer as it learns. It is given once it falls."""
+
+    def __init__(self) -> None:
+        self._points: list[tuple[float, float]] = []  # progress, and seconds
+        self._estimate: float | None = None
+        self._shown: float | None = None
+
+    def update(self, done: float, seconds: float) -> float | None:
+        if not self._points or done > self._points[-1][0]:
+            self._points = [*self._points[-MOST_POINTS:], (done, seconds)]
+            before, then = self._points[len(self._points) * 2 // 3 - 1]
+            if done > before:
+                earlier, self._estimate = (
+                    self._estimate,
+                    (1 - done) * (seconds - then) / (done - before),
+                )
+                self._shown = self._estimate if self._estimate < (earlier or 0) else None
+        return self._shown if done < 1 else None
+
+
+def _line(summary: Summary, seconds_left: float | None) -> str:
     evaluations, seconds = summary["evaluations"], summary["seconds"]
     done = summary["progress"]
-    left = (
-        f", {timedelta(seconds=round(seconds * (1 - done) / done))} left" if 1e-6 < done < 1 else ""
-    )
+    left = "" if seconds_left is None else f", {timedelta(seconds=round(seconds_left))} left"
+    volume = f", hypervolume {summary['hypervolume']:.6g}" if summary["hypervolume"] else ""
     return (
         f"{done:4.0%} {timedelta(seconds=round(seconds))}{left}  "
         f"{evaluations:,} evaluations{_pace(summary)}, "
-        f"{summary['failures']:,} failed, front {summary['front_size']:,}, "
-        f"hypervolume {summary['hypervolume']:.6g}"
+        f"{summary['failures']:,} failed, front {summary['front_size']:,}{volume}"
     )
 
 

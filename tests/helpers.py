@@ -139,7 +139,7 @@ def end_time_when(monkeypatch, condition):
 
     def must_stop(session):
         if condition():
-            session.deadline = 0
+            session.deadlines.own = 0
         return original(session)
 
     original = Session.must_stop

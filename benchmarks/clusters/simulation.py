@@ -86,7 +86,7 @@ class Simulation:
         self.at(self.now + back_after, partial(self._start, host.name, host.workers))
 
     def run(self, until=np.inf):
-        while self._unfinished and self._events[0][0] <= until:
+        while self._unfinished and self._events and self._events[0][0] <= until:
             self.now, _, action = heapq.heappop(self._events)
             action()
         return self

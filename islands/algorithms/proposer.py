@@ -9,7 +9,7 @@ from islands.algorithms.protocol import MAX_POPULATION, Algorithm, Search, Task
 from islands.algorithms.under_way import NOBODY, UnderWay
 from islands.core.identity import rows_beyond
 from islands.core.population import Population
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 from problems.structure import Raw
 
 Rng = np.random.Generator
@@ -48,6 +48,7 @@ class Proposer:
     """Only `propose` has to be written. `search` has the task, the population and `under_way`."""
 
     name: ClassVar[str]
+    is_blind: ClassVar[bool] = False  # so a design very near another is one by accident
     share: ClassVar[float] = 0.1  # of the designs, if the allocator has no rule for this proposer
 
     def available(self, search: "ProposerSearch") -> int:
@@ -89,8 +90,6 @@ class Proposer:
 class ProposerSearch(Search[Any]):
     """Keeps the one book of designs under way, and tells `listening` proposers what it hears."""
 
-    breeds_blindly = False
-
     def __init__(self, options: Algorithm, task: Task, proposers: Sequence[Proposer]) -> None:
         super().__init__(options, task)
         self.proposers, self.listening = list(proposers), list(proposers)
@@ -109,6 +108,10 @@ class ProposerSearch(Search[Any]):
             )
             parts.append(made.genes)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def are_blind(self, genes: Floats) -> Flags:
+        blind = [number for each, number in self.owners.items() if each.is_blind]
+        return np.isin(self.under_way.owners(genes), blind)
 
     def expect(self, genes: Floats) -> None:
         self.under_way.open(genes, NOBODY, 0, 0)

@@ -14,7 +14,7 @@ from islands.operators.ranking.crowding import crowded_order
 from islands.operators.ranking.pareto import penalised
 from islands.operators.variation.breeding import Variation
 from islands.operators.variation.options import Part
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 from problems.rules import Rules
 from problems.schema import Schema
 from problems.structure import Raw
@@ -104,7 +104,6 @@ class Search(Generic[Options]):
 
     # Stored keys, with the attributes of plain data that they hold. A key never changes.
     saved: ClassVar[dict[str, str]] = {"told": "told"}
-    breeds_blindly: ClassVar[bool] = True  # so a design very near another is one by accident
 
     def __init__(self, options: Options, task: Task) -> None:
         self.options, self.task = options, task
@@ -133,6 +132,10 @@ class Search(Generic[Options]):
 
     def amend(self, proposed: Floats, repaired: Floats) -> None:
         """These designs are under way in another form."""
+
+    def are_blind(self, genes: Floats) -> Flags:
+        """Which of these designs, just asked for, could lie very near another only by accident."""
+        return np.ones(len(genes), bool)
 
     def expect(self, genes: Floats) -> None:
         """These designs are under way too, though the search did not propose them."""

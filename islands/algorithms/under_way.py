@@ -47,6 +47,11 @@ class UnderWay:
         codes = np.array([each[0] for each in map(pop, marks, repeat(_NO_TICKET))], np.int64)
         return codes & 63, codes >> 7, codes >> 6 & 1
 
+    def owners(self, genes: Floats) -> list[int]:
+        return [
+            self._tickets.get(mark, _NO_TICKET)[0] & 63 for mark in fingerprints(genes).tolist()
+        ]
+
     def genes(self) -> Floats:
         rows = [genes[row] for _, genes, row in self._all()]
         return np.array(rows, float).reshape(-1, self._width)

@@ -277,13 +277,16 @@ def slurm(
         int | None, typer.Option(min=1, help="CPUs on each node; else whole nodes.")
     ] = None,
     output: Annotated[Path | None, typer.Option(help="The run folder; else runs/NAME.")] = None,
+    memory: Annotated[str | None, typer.Option(help="Memory on each node, such as 64G.")] = None,
+    gpus: Annotated[int, typer.Option(min=0, help="GPUs on each node.")] = 0,
 ) -> None:
     """Write a batch script, RUN.sbatch, that runs on a SLURM cluster."""
     here = Path.cwd()
     stated = read_run_file(run_file).get("output")
     folder = here / (output or stated or _free_folder(here, run_file.stem))
     name = f"{run_file.stem}.sbatch"
-    _write_new(here, {name: batch_script(here / run_file, folder, nodes, time, cpus)})
+    script = batch_script(here / run_file, folder, nodes, time, cpus, memory, gpus)
+    _write_new(here, {name: script})
     print(f"Next: sbatch {shlex.quote(name)}")
 
 

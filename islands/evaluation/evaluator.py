@@ -36,6 +36,8 @@ class Evaluator:
     ) -> None:
         self.problem, self.timeout, self.retries = problem, timeout, retries
         self.isolate = False
+        # Once a run is stopping, a call that these rule out raises `KeyboardInterrupt`.
+        self.may_retry = self.may_fail = True
         self.sandbox = Sandbox(problem, salt)
         self.units: OutputUnits | None = (
             None  # given if results are used before the driver has them
@@ -44,7 +46,7 @@ class Evaluator:
         self._schema = problem.schema
         self._command = problem.function if isinstance(problem.function, Command) else None
         self.keep: Any = (self._command and self._command.keep) if keeps_folders else "none"
-        self._folders_kept = 0
+        self._folders_kept, self.call_began = 0, 0.0
         self._orientation_is_known = False
         reset_signals_in_forks()
 
@@ -61,6 +63,11 @@ class Evaluator:
         if self._orientation_is_known and len(genes):  # one call, for which a generator is slow
             return iter([self._evaluate(genes, self._schema.space.decode(genes))])
         return self._first_calls(genes) if self._schema.vectorized else self._call_by_row(genes)
+
+    def drain(self) -> None:
+        """Ctrl-C also reaches what a function in this process has started, which then fails."""
+        self.may_retry = False
+        self.may_fail &= bool(self._command or self.isolate or self.timeout)
 
     def close(self) -> None:
         self.sandbox.close()
@@ -91,7 +98,7 @@ class Evaluator:
 
     def _evaluate(self, genes: Floats, values: dict[str, Any]) -> Batch:
         began, count, retried = perf_counter(), len(genes), 0
-        structure, measured = self._schema.structure, None
+        structure, measured, self.call_began = self._schema.structure, None, began
         while True:
             try:
                 outputs = self.attempt(genes, values)
@@ -103,12 +110,17 @@ class Evaluator:
                 break
             except Failed as failed:
                 # A process can be killed through no fault of its design.
-                if retried >= max(self.retries, failed.failure.reason == "crash"):
+                is_last = retried >= max(self.retries, failed.failure.reason == "crash")
+                if not is_last and not self.may_retry:
+                    raise KeyboardInterrupt from None
+                if is_last:
                     outputs = np.full((count, len(self._schema.outputs)), np.nan)
                     failures = dict.fromkeys(range(count), failed.failure)
                     break
                 retried += 1
                 values = arguments(self.problem, genes)
+        if failures and not self.may_fail:
+            raise KeyboardInterrupt
         batch = Batch(genes, outputs, [(count, perf_counter() - began)], failures)
         if measured is not None and not failures:
             batch.measured[0] = measured

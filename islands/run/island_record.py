@@ -21,6 +21,9 @@ class IslandRecord:
     snapshot: bytes | None = None
     since: list[Batch] = field(default_factory=list)
     saved: float = 0.0  # by evaluations at a coarse level, in units of the finest one's cost
+    # Designs that the last driver left unfinished, until a snapshot has them; and this driver's.
+    cut_off: list[list[float]] = field(default_factory=list)
+    under_way: list[list[float]] = field(default_factory=list)
 
     @property
     def spent(self) -> int:
@@ -29,7 +32,7 @@ class IslandRecord:
     def keep(self, snapshot: bytes, told: int) -> None:
         """Take a snapshot that was made when the island had been told so many designs."""
         self.snapshot, self.told = snapshot, max(self.told, told)
-        ahead = self.told - told
+        ahead, self.cut_off = self.told - told, []
         if not ahead:
             self.since = []
         backlog = self.backlog()

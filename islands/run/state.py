@@ -106,6 +106,10 @@ class RunState:
             return design
         return None
 
+    def is_handed_out(self, genes: Floats) -> bool:
+        """Whether it is an owed design that a worker has."""
+        return genes.tobytes() in self._handed_out
+
     def identified(self, entry: Entry) -> Entry:
         """With ids, if some of its results may be those of owed designs."""
         if not self._handed_out or entry.kind != "results":

@@ -29,6 +29,11 @@ class Statistics:
     search_seconds: dict[str, float] = field(default_factory=dict)  # by island
     waiting_workers: int = 0
 
+    def mean_seconds(self) -> float:
+        """Of a call; 0 before there is any."""
+        count = sum(sum(each["counts"]) for each in self.durations.values())
+        return sum(each["seconds"] for each in self.durations.values()) / max(count, 1)
+
     def add(self, batch: Batch, workers: WorkerNames | None) -> None:
         group = NO_WORKERS if workers is None else workers.group
         for name, count in Counter(workers.names).items() if workers else ():

@@ -3,12 +3,15 @@
 import contextlib
 import threading
 from collections.abc import Iterator
-from time import perf_counter
+from math import inf
+from time import monotonic, perf_counter
 
 from islands.core.batch import Batch
+from islands.core.notices import log
 from islands.evaluation.evaluator import Evaluator
 from islands.run.entries import Entry
 from islands.run.owed import OwedDesign
+from islands.runtime.deadlines import NOTICE_SECONDS, waiting_notice
 from islands.runtime.scheduling.calls import Calls
 from islands.runtime.session import Session
 from islands.search.island import IslandLoop
@@ -60,7 +63,7 @@ class LocalRun:
         }
         for name, island in self.islands.items():
             record = self.state.islands[name]
-            island.restore(record.snapshot, record.backlog())
+            island.restore(record.snapshot, record.backlog(), record.cut_off)
         self.limits = {name: self.state.budget.limit(name) for name in self.islands}
         self._calls = Calls(self.state, self._record_call) if self.state.assembly else None
         self.links = {name: LocalLink(self.router, name) for name in self.islands}
@@ -70,6 +73,7 @@ class LocalRun:
         alone = len(self.islands) == 1 and not (session.may_stop_early or self.state.levels)
         self._gathers = alone and plan.schema.vectorized and not plan.migrates
         self._lock = threading.Lock()  # on the state, between this thread and the recorder's
+        self._notice = threading.Timer(NOTICE_SECONDS, self._say_what_is_awaited)
         self._recorder_error: BaseException | None = None
 
     def run(self) -> None:
@@ -79,13 +83,33 @@ class LocalRun:
             if plan.settings.seconds is not None:
                 for island in self.islands.values():
                     warm_up(island.spec.algorithm, island.spec.task, plan.migrates)
+            self.session.signals.on_drain = self._drain
             self.session.begin()
             try:
                 with self._recorder(), contextlib.suppress(_Stopped):
                     self._finish_open_designs()
                     self._take_turns()
             finally:
+                self._notice.cancel()
                 self._keep_states()
+
+    def _drain(self) -> None:
+        self.evaluator.drain()
+        self._notice.start()
+
+    def _say_what_is_awaited(self) -> None:
+        likely, taken = self.session.call_times.likely, perf_counter() - self.evaluator.call_began
+        log.warning(waiting_notice(1, likely and likely - taken))
+
+    def _must_stop(self) -> bool:
+        session, deadlines = self.session, self.session.deadlines
+        if session.must_stop():
+            return True
+        has_work = deadlines.exist and self.state.spent < (session.plan.settings.evaluations or inf)
+        if has_work and deadlines.are_near(monotonic(), session.call_times.likely):
+            session.run_out_of_time()
+            return True
+        return False
 
     def _finish_open_designs(self) -> None:
         """Their islands then meet them among the results that they have yet to hear of."""
@@ -107,7 +131,7 @@ class LocalRun:
         if not self.state.owed:
             return None
         self._tick()
-        if self.session.must_stop():
+        if self._must_stop():
             raise _Stopped
         with self._lock:
             return self.state.next_owed()
@@ -125,7 +149,7 @@ class LocalRun:
                 closed = self._calls.skip(island, calls[place:])
                 break
             self._tick()
-            if self.session.must_stop():
+            if self._must_stop():
                 raise _Stopped
             closed = self._calls.enter(island, next(self.evaluator.run(call[None])))
         return closed[0].batch
@@ -137,7 +161,7 @@ class LocalRun:
     def _take_turns(self) -> None:
         """Turns follow from the islands' states alone, so a resumed run takes the same ones."""
         islands, migrates, session = self.islands, self.session.plan.migrates, self.session
-        while not session.must_stop() and (name := self._next_turn()):
+        while not self._must_stop() and (name := self._next_turn()):
             began = perf_counter()
             if not self._steps(name, began):
                 return
@@ -191,7 +215,7 @@ class LocalRun:
                 continue
             if self.session.may_stop_early or part.failures or part.calls[0][1] > SLOW_CALL_SECONDS:
                 self._tick()
-            if self.session.must_stop():
+            if self._must_stop():
                 return False
         return True
 

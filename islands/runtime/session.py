@@ -1,6 +1,7 @@
 """What a driver does on either runtime: keep the state, the folder and the displays in step."""
 
 import contextlib
+import math
 import signal
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,6 +20,7 @@ from islands.run.result import Result
 from islands.run.state import RunState
 from islands.run.stopping import Callback, Patience
 from islands.run.summary import progress, summarise
+from islands.runtime.deadlines import CallTimes, Deadlines, end_of_batch_job
 from islands.runtime.signals import Signals
 from islands.storage import exports
 from islands.storage.attempts import AttemptStore, CallName
@@ -57,7 +59,8 @@ class Session:
         self.resumed, self.writes = resumed, True
         self._follow_plan()
         self.began: float | None = None
-        self.deadline = float("inf")
+        self.deadlines, self.call_times = Deadlines(), CallTimes()
+        self.before_saving: Callable[[], None] = lambda: None
         # Islands that share the driver's process are charged its CPU time by their turns.
         self.turns: dict[str, float] = {}
         self._ended: float | None = None
@@ -104,8 +107,8 @@ class Session:
         if self.resumed:
             self.save()  # its new limits, before the journal grows past the old ones
         self.began = monotonic()
-        if self.plan.settings.seconds is not None:
-            self.deadline = self.began + self.plan.settings.seconds - self._seconds_before
+        own = self.began + (self.plan.settings.seconds or math.inf) - self._seconds_before
+        self.deadlines = Deadlines(own, end_of_batch_job(), self.state.statistics.mean_seconds())
 
     def change_plan(self, **changes: Any) -> None:
         """The time until the next `begin` is start-up, and is not counted."""
@@ -119,7 +122,13 @@ class Session:
 
     def must_stop(self) -> bool:
         stopped = self.signals.received is not None or self._stopped is not None
-        return stopped or monotonic() >= self.deadline
+        return stopped or monotonic() >= self.deadlines.own
+
+    def run_out_of_time(self) -> None:
+        """No call is likely to end in time. If the batch job is the cause, the run is not over."""
+        if self.deadlines.job < self.deadlines.own and self.signals.received is None:
+            log.warning("The batch job ends before another evaluation would.")
+            self.signals.received = signal.SIGXCPU
 
     def seconds_left(self) -> float:
         """At the pace so far."""
@@ -144,6 +153,7 @@ class Session:
         """If the entry has single calls, it returns the designs that they complete."""
         batch, state, first = entry.batch, self.state, self.state.last_trial + 1
         entry = state.identified(entry)
+        self.call_times.add(batch)
         closed = state.record(entry)
         if self.folder is None:
             self._hold(entry)
@@ -192,6 +202,7 @@ class Session:
     def save(self) -> None:
         if self.folder is not None:
             with self._saving:
+                self.before_saving()
                 self._read_clock()
                 self.folder.save(self.state)
 
@@ -201,6 +212,7 @@ class Session:
             self.signals.starting = False
             self.stop_clock()
             self._set_status(error)
+            self.before_saving()
             self.state.reference.settle()
             self._read_clock()
             self._result = result = self._result_so_far()

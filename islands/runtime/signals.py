@@ -1,10 +1,12 @@
 """Ctrl-C, SIGTERM and SIGHUP ask a run to stop.
 
-A signal interrupts only start-up or the user's function. Elsewhere it sets a flag.
+The first Ctrl-C lets the evaluations under way finish. Any other signal interrupts start-up or
+the user's function, and elsewhere sets a flag.
 """
 
 import signal
 import threading
+from collections.abc import Callable
 from types import FrameType
 from typing import Any
 
@@ -16,6 +18,8 @@ _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 class Signals:
     def __init__(self) -> None:
         self.received: int | None = None
+        self.drains = False  # whether the evaluations under way may finish
+        self.on_drain: Callable[[], None] = lambda: None
         self.starting = False  # while a run starts, it has no state to damage
         self._before: dict[signal.Signals, Any] = {}
 
@@ -38,7 +42,11 @@ class Signals:
             signal.signal(number, handler)
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
+        self.drains = number == signal.SIGINT and self.received is None and not self.starting
         self.received = self.received or number
+        if self.drains:
+            self.on_drain()
+            return
         while frame is not None and frame.f_code is not Evaluator.attempt.__code__:
             frame = frame.f_back
         if self.starting or frame is not None:

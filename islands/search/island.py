@@ -1,6 +1,6 @@
 """One island's ask, tell and migration. Both runtimes drive this same code."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -168,8 +168,13 @@ class IslandLoop:
         }
         return pack(state)
 
-    def restore(self, snapshot: bytes | None, since: Batch | None) -> None:
-        """Go back to a snapshot. What was evaluated `since` is not paid for again."""
+    def restore(
+        self, snapshot: bytes | None, since: Batch | None, cut_off: Sequence[list[float]] = ()
+    ) -> None:
+        """Go back to a snapshot. What was evaluated `since` is not paid for again.
+
+        The designs that were `cut_off` come first, as start points.
+        """
         self._journalled = since
         if snapshot is None:
             if lessons := self.spec.lessons:
@@ -189,6 +194,9 @@ class IslandLoop:
                 self._repeats.restore(state["repeats"])
             if self._seen is not None:
                 self._seen = SeenDesigns(state["seen"])
+        if cut_off:
+            first = np.array(cut_off)
+            self._start = np.vstack([first, self._start[rows_beyond(self._start, first)]])
         self._follow_changed_rules()
 
     def recall(self, since: Batch | None) -> None:

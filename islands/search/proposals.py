@@ -33,8 +33,8 @@ def usable_designs(
         if rules is not None:
             genes, passed = rules.apply(asked)
             rows = rows[passed]
-            if rules.is_tight and search.breeds_blindly:
-                rows = rows[_are_apart(genes[rows], search)]
+            if rules.is_tight:
+                rows = rows[~search.are_blind(asked[rows]) | _are_apart(genes[rows], search)]
         some_broke_a_rule = len(rows) < size
         rows = rows[:count] if seen is None else rows[seen.add(genes[rows], count)]
         if len(rows) < size:

@@ -41,7 +41,7 @@ class RunFolder:
         self._stated: bytes | None = None  # the plan as the journal has it
         try:
             path.mkdir(parents=True, exist_ok=True)
-            self._lock = os.open(path / "lock", os.O_CREAT | os.O_RDWR, 0o644)
+            self._lock = os.open(path / "lock", os.O_CREAT | os.O_RDWR, 0o666)
         except OSError as error:
             raise ValueError(f"cannot write the run folder {path}: {error.strerror}") from None
         deadline = time.monotonic() + wait

@@ -2,9 +2,18 @@ groups:
   - name: islands
     rules:
       # A scraped run's series vanish with its driver. A Pushgateway keeps them, and they grow old.
+      # A run that was resumed on another host has several series, and only the latest counts.
+      - record: islands:latest_status
+        expr: >
+          max by (run, status) (
+            last_over_time(islands_status[1d])
+            and on (run, job, instance)
+            topk by (run) (1, last_over_time(islands_last_seen_timestamp_seconds[1d]))
+          )
+
       - alert: IslandsRunDead
         expr: >
-          (max by (run) (last_over_time(islands_status{status="running"}[1d])) == 1)
+          islands:latest_status{status="running"} == 1
           unless on (run) (time() - islands_last_seen_timestamp_seconds < 60)
         for: 2m
         labels:
@@ -13,7 +22,9 @@ groups:
           summary: "Run {{ $labels.run }} has gone silent without ending. Resume it."
 
       - alert: IslandsRunFailed
-        expr: max by (run) (last_over_time(islands_status{status="failed"}[1h])) == 1
+        expr: >
+          islands:latest_status{status="failed"} == 1
+          and on (run) time() - last_over_time(islands_last_seen_timestamp_seconds[1h]) < 3600
         labels:
           severity: critical
         annotations:
@@ -35,6 +46,7 @@ groups:
         expr: >
           sum by (run) (increase(islands_evaluation_failures_total[15m]))
           / sum by (run) (increase(islands_evaluations_total[15m])) > 0.25
+          and sum by (run) (increase(islands_evaluation_failures_total[15m])) > 3
         for: 5m
         labels:
           severity: warning

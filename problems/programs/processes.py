@@ -8,13 +8,18 @@ import subprocess
 import sys
 import tempfile
 import threading
+import weakref
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 import psutil
 
-_lock = threading.Lock()
+from problems.programs.reaper import end_groups, identity
+
+_lock, _ending_lock = threading.Lock(), threading.Lock()
+_running: "set[subprocess.Popen[bytes]]" = set()
+_ending: "weakref.WeakSet[subprocess.Popen[bytes]]" = weakref.WeakSet()
 _reaper: IO[bytes] | None = None  # the pipe to it
 
 
@@ -26,24 +31,54 @@ def start(arguments: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]"
     try:
         child = subprocess.Popen(arguments, start_new_session=True, **options)
         _tell_reaper(f"+{child.pid}\n")
+        _running.add(child)
     finally:
         _tell_reaper(f"){folder}\n")
     return child
 
 
 def end(child: "subprocess.Popen[bytes]") -> None:
-    """Kill what is left of the child's group, and the descendants that have left the group."""
-    descendants: list[psutil.Process] = []
-    if child.poll() is None:
-        with contextlib.suppress(psutil.Error):
-            descendants = psutil.Process(child.pid).children(recursive=True)
-    with contextlib.suppress(OSError):
-        os.killpg(child.pid, signal.SIGKILL)
-    for descendant in descendants:
-        with contextlib.suppress(psutil.Error):
-            descendant.kill()
+    """End what is left of the child's group, and the descendants that have left the group."""
+    _end([child])
     child.wait()
+    _running.discard(child)
     _tell_reaper(f"-{child.pid}\n")
+
+
+def end_all() -> None:
+    """Those that other threads are waiting for."""
+    _end(list(_running))
+
+
+def _end(children: "list[subprocess.Popen[bytes]]") -> None:
+    members: list[int] = []
+    for child in children:
+        with contextlib.suppress(psutil.Error):
+            if child.poll() is None:
+                members += [e.pid for e in psutil.Process(child.pid).children(recursive=True)]
+    with _ending_lock:  # a shell that ends first must not cut short its solver's grace
+        groups = [child.pid for child in children if child not in _ending]
+        _ending.update(children)
+    if groups:
+        end_groups(groups, members, _is_running)
+
+
+def _is_running(pid: int) -> bool:
+    try:
+        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return False
+
+
+@contextlib.contextmanager
+def ended_if_we_die(pids: Sequence[int]) -> Iterator[None]:
+    """For processes that a library has started, and ends only in an orderly exit."""
+    names = [identity(pid) for pid in pids]
+    _tell_reaper("".join(f"*{name}\n" for name in names))
+    try:
+        yield
+    finally:
+        _tell_reaper("".join(f"/{name}\n" for name in names))
 
 
 @contextlib.contextmanager

@@ -1,8 +1,9 @@
 """A tiny process that ends its parent's child programs if the parent dies, even by SIGKILL.
 
 A line's first character adds what follows to a set, or removes it: "+" and "-" for a process group,
-">" and "<" for the start of a folder's path, and "(" and ")" for a folder in which a program is
-being started. Paths are in hexadecimal. The pipe closes when the parent is gone.
+">" and "<" for the start of a folder's path, "(" and ")" for a folder in which a program is being
+started, and "*" and "/" for a single process, as its id and start time. Paths are in hexadecimal.
+The pipe closes when the parent is gone.
 """
 
 import contextlib
@@ -10,30 +11,70 @@ import os
 import shutil
 import signal
 import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
+
+GRACE_SECONDS = 5.0  # between SIGTERM and SIGKILL
 
 
 def main() -> None:
     if os.fork():  # Ray kills the direct children of a worker that ends, so this must not be one
         return
-    sets: dict[str, set[str]] = {"+": set(), ">": set(), "(": set()}
-    removals = {"-": "+", "<": ">", ")": "("}
+    sets: dict[str, set[str]] = {"+": set(), ">": set(), "(": set(), "*": set()}
+    removals = {"-": "+", "<": ">", ")": "(", "/": "*"}
     for line in sys.stdin:
         if line[0] in sets:
             sets[line[0]].add(line[1:].strip())
         else:
             sets[removals[line[0]]].discard(line[1:].strip())
     starting = [pid for folder in sets["("] if folder for pid in leaders_in(decoded(folder))]
-    for group in [*map(int, sets["+"]), *starting]:
-        strays = descendants(group)
-        with contextlib.suppress(OSError):
-            os.killpg(group, signal.SIGKILL)
-        for stray in strays:
-            with contextlib.suppress(OSError):
-                os.kill(stray, signal.SIGKILL)
+    groups = [*map(int, sets["+"]), *starting]
+    singles = [pid for each in sets["*"] if identity(pid := int(each.split()[0])) == each]
+    singles = [*filter(is_running, singles)]
+    members = [pid for leader in [*groups, *singles] for pid in descendants(leader)]
+    end_groups(groups, [*{*singles, *members}], is_running)
     for start in map(decoded, sets[">"]):
         for folder in start.parent.glob(f"{start.name}*"):
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def end_groups(groups: list[int], members: list[int], is_running: Callable[[int], bool]) -> None:
+    """First with SIGTERM, on which a solver can return a licence or cancel a job."""
+    _send(groups, members, signal.SIGTERM)
+    deadline, left = time.monotonic() + GRACE_SECONDS, [*groups, *members]
+    try:
+        while (left := [*filter(is_running, left)]) and time.monotonic() < deadline:
+            time.sleep(0.005)
+    finally:
+        _send(groups, left, signal.SIGKILL)
+
+
+def _send(groups: list[int], members: list[int], number: int) -> None:
+    """Once to each: some members have left their group."""
+    for group in groups:
+        with contextlib.suppress(OSError):
+            os.killpg(group, number)
+    for pid in members:
+        with contextlib.suppress(OSError):
+            if os.getpgid(pid) not in groups:
+                os.kill(pid, number)
+
+
+def is_running(pid: int) -> bool:
+    return _status(pid)[:1] not in ([], [b"Z"])
+
+
+def identity(pid: int) -> str:
+    """An id alone may be given to another process during a long run."""
+    return f"{pid} {b''.join(_status(pid)[19:20]).decode() or 'unknown'}"
+
+
+def _status(pid: int) -> list[bytes]:
+    try:
+        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+    except OSError:
+        return []
 
 
 def decoded(path: str) -> Path:

@@ -126,7 +126,7 @@ def test_nothing_waits_for_a_design_that_is_not_under_way():
 @pytest.mark.parametrize(("budget", "scans"), [(240, 0), (1000, 3)])
 def test_a_study_finishes_the_scans_that_it_starts(budget, scans, tmp_path):
     """With so long a permutation there is no model."""
-    variables = {"x": islands.Real(0, 1, 3), "order": islands.Permutation(20)}
+    variables = {"x": islands.Real(0, 1, 3), "order": islands.Permutation(32)}
     study = islands.Study(tmp_path, variables, TWO, evaluations=budget, seed=1)
     for _ in range(12):
         trials = study.ask(20)

@@ -229,7 +229,7 @@ def test_locally_the_budget_and_the_kind_of_function_decide(suggestions, capsys)
 
 
 def test_models_and_history_stay_bounded(monkeypatch):
-    smaller = partial(ModelSettings, most_points=30, most_results=60)
+    smaller = partial(ModelSettings, most_points=30, most_results=(60, 60))
     smaller.most_features = ModelSettings.most_features
     monkeypatch.setattr("islands.algorithms.surrogate.search.ModelSettings", smaller)
     run = Simulation(BOWLS, islands.Surrogate(), [5], evaluations=120).run()

@@ -134,6 +134,11 @@ def test_each_alert_fires_for_its_own_fault_alone(stack):
             'islands_status{run="r",status="failed"}': others.get("failed", "0x60"),
             'islands_last_seen_timestamp_seconds{run="r"}': others.get("seen", "0+60x60"),
         }
+        if others.get("resumed"):  # on another host, where it has finished
+            series['islands_status{run="r",instance="b",status="running"}'] = "_x30 1x5 0 stale"
+            series['islands_status{run="r",instance="b",status="failed"}'] = "_x30 0x6 stale"
+            seen = 'islands_last_seen_timestamp_seconds{run="r",instance="b"}'
+            series[seen] = "_x30 1800+60x6 stale"
         samples = [{"labels": f'{{alertname="{firing}"}}', "value": 1}] if firing else []
         query = 'count by (alertname) (ALERTS{alertstate="firing"})'
         return {
@@ -152,6 +157,11 @@ def test_each_alert_fires_for_its_own_fault_alone(stack):
         case(
             "IslandsRunFailed", running="1x40 0 stale", failed="0x40 1 stale", seen="0+60x41 stale"
         ),
+        case(None, running="1x20 stale", seen="0+60x20 stale", resumed=True),
+        case(None, running="0x20 stale", failed="1x20 stale", seen="0+60x20 stale", resumed=True),
+        # Failed two hours ago, with its last push kept; and one failure among slow evaluations.
+        case(None, running="0x60", failed="1x60", seen="-7200x60"),
+        case(None, evaluations="0x30 1x14 2x15", failures="0x45 1x15"),
         case("IslandsRunStalled", evaluations="0+60x10 600x50"),
         case("IslandsHighFailureRate", failures="0+30x60"),
         case("IslandsWorkersIdle", busy="0+10x60"),

@@ -145,7 +145,7 @@ def test_a_constraint_that_nothing_meets(tmp_path):
     assert result.hypervolume([1, 1]) == 0
     assert len(result.knee()) == 0
     assert len(result.spread(3)) == 0
-    assert (tmp_path / "front.csv").read_text() == "x0,x1,f1,f2,c\n"
+    assert (tmp_path / "front.csv").read_text() == "x0,x1,f1,f2,c,run.id\n"
     assert len((tmp_path / "least_violating.csv").read_text().splitlines()) == 21
 
 
@@ -204,7 +204,7 @@ def test_the_users_signs_are_in_every_output(tmp_path):
     assert rows(result.populations["main"].objectives) <= set(points.values())
     assert result.hypervolume((0, 4)) == result.summary["hypervolume"] == 7
     assert islands.indicators.hypervolume(result.objectives, (0, 4), maximise=[True, False]) == 7
-    assert (tmp_path / "front.csv").read_text() == "k,a,b\np,3.0,2.0\nq,1.0,1.0\n"
+    assert (tmp_path / "front.csv").read_text() == "k,a,b,run.id\np,3.0,2.0,1\nq,1.0,1.0,3\n"
     assert f'best_objective{{objective="a",run="{tmp_path.name}"}} 3.0' in (
         (tmp_path / "metrics.prom").read_text()
     )

@@ -79,7 +79,8 @@ def test_the_default_takes_them_all_through_both_runtimes_resume_start_and_csv(
         islands.load(tmp_path).variables,
     ):
         again = local(problem, evaluations=len(result), start=start)
-        assert again.to_pandas().equals(result.to_pandas())
+        ours, theirs = (each.to_pandas().drop(columns="run.id") for each in (again, result))
+        assert ours.equals(theirs)
 
 
 def test_a_log_scale_gives_each_decade_its_share_and_typed_values_back():

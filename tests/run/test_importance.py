@@ -54,4 +54,4 @@ def test_in_a_notebook(objectives):
 def test_the_progress_line_of_a_slow_run():
     summary = local(problem_b(), islands.NSGA2(), evaluations=10).summary
     slow = {"seconds": 3000.0, "progress": 0.25, "durations": {"all": {"seconds": 6000.0}}}
-    assert "2:30:00 left  10 evaluations (0:10:00 each)" in _line(summary | slow)
+    assert "2:30:00 left  10 evaluations (0:10:00 each)" in _line(summary | slow, 9000)

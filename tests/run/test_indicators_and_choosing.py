@@ -119,7 +119,7 @@ def test_a_wrapped_pygmo_problem_gives_pygmos_values():
 
 
 def test_anything_else_is_not_wrapped():
-    with pytest.raises(ValueError, match="pymoo or pygmo"):
+    with pytest.raises(ValueError, match="pymoo, pygmo or OpenMDAO"):
         islands.wrap(problem_b())
 
 

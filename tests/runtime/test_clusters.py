@@ -115,6 +115,9 @@ def test_a_signal_saves_the_run_and_leaves_no_process(number, more, tmp_path):
         wait_until(lambda: is_hanging(driver))
         family = driver.children(recursive=True)
         (os.killpg if number == signal.SIGINT else os.kill)(driver.pid, number)
+        if number == signal.SIGINT:
+            assert any("Waiting for 1 evaluation" in line for line in driver.stderr)
+            os.killpg(driver.pid, number)
         said = driver.communicate(timeout=60)[1]
     assert driver.returncode == 128 + number
     assert "Traceback" not in said

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from collections import Counter
 from pathlib import Path
 
 import psutil
@@ -10,6 +11,7 @@ import pytest
 
 import islands
 from benchmarks.clusters import faults
+from islands.runtime.on_ray.offline import offline_settings
 from tests.helpers import command_line, is_gone, run_command, wait_until
 from tests.runtime.test_clusters import started_head
 
@@ -114,25 +116,46 @@ def test_a_design_that_runs_the_node_out_of_memory_is_a_failed_evaluation(tmp_pa
     (not shutil.which("slurmctld") or os.geteuid()) and not os.environ.get("CI"),
     reason="needs SLURM, and root",
 )
-def test_a_slurm_job_reaches_its_time_limit_and_goes_on(tmp_path):
+def test_a_slurm_job_with_a_node_late_and_one_lost_drains_and_goes_on(tmp_path):
     log = tmp_path / "log"
     body = f"""
-    first_turn = os.environ.get("SLURM_RESTART_COUNT", "0") == "0"
-    with open({str(log)!r}, "a") as file:
-        time.sleep(3600 * (first_turn and file.tell() >= 10))
-        file.write("a" if first_turn else "b")"""
-    project(tmp_path, body, "evaluations = 25\n[[workers]]\ncount = 1")
-    run_command(command_line("slurm", "run.toml", "--time", "3:00", "--cpus", 2), tmp_path)
-    script = Path(__file__).with_name("one_node_slurm.sh")
+    import socket, subprocess
+    turn, node = os.environ.get("SLURM_RESTART_COUNT", "0"), socket.gethostname()
+    def note(what):
+        with open({str(log)!r}, "a") as file:
+            print(turn, node, what, os.environ["SLURM_MEM_PER_NODE"], file=file)
+    note("began")
+    if turn == "0" and node == "node3" and open({str(log)!r}).read().count("node3 ended") >= 2:
+        open({str(tmp_path / "lose")!r}, "w").close()
+        time.sleep(3600)
+    subprocess.check_call(["srun", "-N1", "-n1", "-w", node, "sleep", "6" if turn == "0" else "0"])
+    note("ended")"""
+    project(tmp_path, body, "evaluations = 60\n[[workers]]\ncount = 3\ncpus = 1")
+    run_command(command_line("slurm", "run.toml", "--time", "4:00", "--nodes", 3), tmp_path)
+    (tmp_path / "home").mkdir()
+    kept = offline_settings(tmp_path / "home") | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
+    script = Path(__file__).with_name("slurm_cluster.sh")
     done = subprocess.run(
-        ["unshare", "--net", "--uts", "bash", script, "run.sbatch"], cwd=tmp_path, timeout=560
+        ["unshare", "--net", "--uts", "--mount", "bash", script, "run.sbatch"],
+        cwd=tmp_path,
+        env=os.environ | kept | {"KEPT": ",".join([*kept, "PATH", "SLURM_CONF"])},
+        timeout=560,
     )
-    said = "".join(
-        path.read_text() for path in tmp_path.glob("slurm*.*") if path.suffix in (".out", ".log")
-    )
+    said = (tmp_path / "slurm-1.out").read_text()
     assert done.returncode == 0, said
-    assert log.read_text() == "a" * 10 + "b" * 15, said
-    assert islands.load(tmp_path / "runs" / "run").status == "finished"
+    assert said.count("nodes: 3") == 2
+    assert "The batch job ends before another evaluation would" in said
+    assert "STEP" not in said.rpartition("Joined")[2]
+    calls = Counter(tuple(line.split()[:3]) for line in log.read_text().splitlines())
+    for node in ("node1", "node2"):
+        assert calls["0", node, "began"] == calls["0", node, "ended"] > 3
+    assert calls["0", "node3", "began"] == 3
+    assert calls["1", "node3", "ended"] > 0
+    assert log.read_text().count("ended") == 60
+    assert " 1000\n" not in log.read_text()
+    stored = islands.load(tmp_path / "runs" / "run")
+    assert (stored.status, stored.failures) == ("finished", 0)
+    assert not Path("/tmp/islands-1").exists()
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="network namespaces need root")

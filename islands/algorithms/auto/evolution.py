@@ -42,7 +42,7 @@ class EvolutionSettings:
 class Evolution(Proposer):
     """A child's note is its move, with whether it was screened in the lowest bit."""
 
-    name = "evolution"
+    name, is_blind = "evolution", True
 
     def __init__(self, task: Task, variation: Variation, budget: int, findings: Findings) -> None:
         self.settings, self._budget, self._findings = EvolutionSettings(), budget, findings

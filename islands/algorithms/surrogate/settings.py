@@ -31,6 +31,7 @@ class ModelSettings:
     local_chance: float = 0.35
     local_radii: tuple[float, float] = (0.05, 0.3)
     same_place: float = 1e-6  # in features
+    beside_the_front: float = 1e-3
     # The reference point lies far out, so that the search does not settle on a part of the true
     # front; or short of the ends, so that the middle converges; or else just beyond them.
     wide_chance: float = 0.2

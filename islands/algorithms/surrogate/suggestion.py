@@ -119,10 +119,16 @@ class Suggestions:
         if worth is None:
             return None
         taken = features.of(np.vstack([history.genes[modelled], waiting, failed]))
+        # Beside a design of a front, all that the models promise is their own rounding.
+        apart = np.full(len(taken), settings.same_place)
+        if self._width > 1 and len(leaders) >= settings.narrow_from:
+            apart[: len(modelled)][np.isin(modelled, np.intersect1d(leaders, feasible))] = (
+                settings.beside_the_front
+            )
 
         def allowed(genes: Floats) -> Floats:
             own = features.of(genes := self._admitted(genes))
-            new = squared_distances(own, taken).min(axis=1) > settings.same_place**2
+            new = (squared_distances(own, taken) > apart**2).all(axis=1)
             return np.asarray(
                 genes[new & (squared_distances(own * weights, centre[None])[:, 0] <= radius)]
             )

@@ -20,6 +20,7 @@ from islands.core.errors import RunError
 from islands.core.notices import log
 from islands.runtime.on_ray import internals
 from islands.runtime.on_ray.offline import Changes, change_environment, offline_settings
+from problems.programs.processes import ended_if_we_die
 
 CONNECT_SECONDS = (
     20.0  # a head that is just starting gets this long. Ray itself tries for 14 minutes
@@ -40,6 +41,7 @@ def connect(address: str | None, cpus: float) -> Iterator[Connection]:
         stack.enter_context(internals.without_routine_warnings())
         if not sys.stdout.isatty() or not sys.stderr.isatty():
             stack.callback(change_environment, change_environment({"RAY_COLOR_PREFIX": "0"}))
+        stack.enter_context(internals.without_folded_lines())
         if ray.is_initialized():
             yield Connection(False, {})
             return
@@ -128,6 +130,9 @@ def _embed(cpus: float, stack: contextlib.ExitStack) -> Connection:
     except BaseException:
         _kill(set(psutil.Process().children()) - earlier)  # a half-started Ray cannot shut down
         raise
+    started = set(psutil.Process().children()) - earlier
+    family = [each.pid for child in started for each in (child, *child.children(recursive=True))]
+    stack.enter_context(ended_if_we_die(family))
     users_own = {name: undo[name] for name in _USERS_OWN}
     change_environment(users_own)
     return Connection(True, users_own)

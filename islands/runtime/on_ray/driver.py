@@ -1,6 +1,7 @@
 """A run on Ray, from connecting to the last report."""
 
 import contextlib
+import math
 import signal
 from collections.abc import Callable
 from time import monotonic
@@ -11,6 +12,7 @@ from islands.core.errors import RunError
 from islands.core.notices import log
 from islands.evaluation.shipping import pack_problem, pack_rules
 from islands.run.plan import Plan
+from islands.runtime.deadlines import NOTICE_SECONDS, waiting_notice
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.connection import connect
 from islands.runtime.on_ray.island_group import IslandGroup
@@ -21,6 +23,7 @@ from islands.runtime.scheduling.messages import AskIsland
 from islands.runtime.scheduling.variants import new_scheduler
 from islands.runtime.session import Session
 from problems.problem import Problem
+from problems.programs.reaper import GRACE_SECONDS
 
 POLL_SECONDS = 0.04
 LAST_REPORT_SECONDS = 0.3
@@ -28,7 +31,7 @@ LATE_WORKER_SECONDS = 5.0  # how long the start waits for a worker that Ray has 
 # How long the run waits for room for an actor it cannot do without: at the start, and later.
 START_PATIENCE_SECONDS, RUN_PATIENCE_SECONDS = 45.0, 600.0
 GROWING_PATIENCE_SECONDS = 1800.0  # while an autoscaler may be starting a node
-FIRST_NOTICE_SECONDS, NOTICE_SECONDS = 8.0, 120.0
+FIRST_NOTICE_SECONDS, NEXT_NOTICE_SECONDS = 8.0, 120.0
 
 
 def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) -> None:
@@ -44,12 +47,15 @@ def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) 
         return
     finally:
         session.signals.install()
+    if not connection.embedded:
+        placement.await_nodes()
+        log.info(f"Joined the Ray cluster {placement.describe_cluster()}.")
     placement.require(_demands(plan), patient=not connection.embedded)
     finished, stored = False, (ray.put(packed), rules and ray.put(rules))
     while not finished:
         supervisor = Supervisor(session.state, connection.environment)
         stack.callback(supervisor.kill_all)
-        finished = Driver(session, supervisor, *stored).run()
+        finished = Driver(session, supervisor, *stored, not connection.embedded).run()
 
 
 def _demands(plan: Plan) -> dict[str, placement.Demand]:
@@ -60,9 +66,14 @@ def _demands(plan: Plan) -> dict[str, placement.Demand]:
 
 class Driver:
     def __init__(
-        self, session: Session, supervisor: Supervisor, problem: object, rules: object
+        self,
+        session: Session,
+        supervisor: Supervisor,
+        problem: object,
+        rules: object,
+        on_a_cluster: bool = False,
     ) -> None:
-        self._session, self._supervisor = session, supervisor
+        self._session, self._supervisor, self._on_a_cluster = session, supervisor, on_a_cluster
         has_workers = bool(session.plan.settings.workers)
         self._scheduler = scheduler = (
             new_scheduler(session.state, session.record) if has_workers else None
@@ -75,12 +86,19 @@ class Driver:
         """False if the plan has changed, and the run goes on with other actors."""
         session, islands = self._session, self._islands
         self._wait_for_actors()
+        if self._scheduler is not None and self._on_a_cluster:
+            log.info(f"Workers at the start: {self._scheduler.serving:,}.")
         session.begin()
         if session.plan.provisional and revise_plan(session, self._supervisor, islands):
             self._supervisor.kill_all()
             return session.must_stop()
         islands.begin()
+        if (scheduler := self._scheduler) is not None:
+            scheduler.deadlines, session.before_saving = session.deadlines, self._note_unfinished
         while len(islands.finished) < len(islands.slots) and not session.must_stop():
+            if scheduler is not None and scheduler.is_out_of_time:
+                session.run_out_of_time()
+                break
             if self._pool is not None:
                 self._carry_out_decisions()
                 self._pool.tick()
@@ -91,9 +109,36 @@ class Driver:
             self._check_placement(RUN_PATIENCE_SECONDS)
             self._supervisor.poll(POLL_SECONDS)
             session.consider_stopping()
+        if session.signals.drains:
+            self._drain()
         session.stop_clock()
         self._collect_last_reports()
         return True
+
+    def _note_unfinished(self) -> None:
+        assert self._scheduler is not None
+        unfinished = self._scheduler.unfinished()
+        for name, record in self._session.state.islands.items():
+            record.under_way = unfinished[name].tolist() if name in unfinished else []
+
+    def _drain(self) -> None:
+        """Until the calls under way have ended, another signal comes, or time is up."""
+        session, scheduler, pool = self._session, self._scheduler, self._pool
+        if scheduler is None or pool is None:
+            return
+        self._supervisor.replacing, notice = False, monotonic() + NOTICE_SECONDS
+        scheduler.stop()
+        pool.drain()
+        while pool.awaits_reports() and session.signals.drains:
+            if monotonic() >= session.deadlines.own:
+                return
+            if monotonic() >= notice:
+                notice = math.inf
+                log.warning(waiting_notice(*scheduler.awaited(monotonic())))
+            self._carry_out_decisions()
+            pool.count_service_time()
+            session.tick()
+            self._supervisor.poll(POLL_SECONDS)
 
     def _wait_for_actors(self) -> None:
         """Islands start together, since on a cheap problem a second's head start is the run."""
@@ -134,7 +179,7 @@ class Driver:
                 continue
             patience = GROWING_PATIENCE_SECONDS if placement.may_grow() else patience
             if now >= self._next_notice and not placement.capacity(slot.demand):
-                self._next_notice = now + NOTICE_SECONDS
+                self._next_notice = now + NEXT_NOTICE_SECONDS
                 log.warning(
                     f"Waiting up to {patience:,.0f} s for Ray to add a node: "
                     f"{placement.shortfall(str(slot), slot.demand)}"
@@ -157,15 +202,21 @@ class Driver:
             scheduler.stop()
             self._pool.stop()
             self._wait(self._pool.awaits_reports)
+            self._pool.end_programs()
             self._wait(lambda: bool(islands.working()), scheduler.ask_last_states)
+            self._session.save()  # a batch system may not leave the time for the grace
+            self._wait(self._pool.awaits_programs, seconds=GRACE_SECONDS + 1)
         self._wait(islands.awaits_router)
         islands.ask_router()
         self._wait(islands.awaits_router)
 
     def _wait(
-        self, unfinished: Callable[[], bool], step: Callable[[], None] = lambda: None
+        self,
+        unfinished: Callable[[], bool],
+        step: Callable[[], None] = lambda: None,
+        seconds: float = LAST_REPORT_SECONDS,
     ) -> None:
-        deadline = monotonic() + LAST_REPORT_SECONDS
+        deadline = monotonic() + seconds
         while unfinished() and monotonic() < deadline:
             step()
             self._carry_out_decisions()

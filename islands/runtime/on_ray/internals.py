@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -61,6 +62,18 @@ def without_routine_warnings() -> Iterator[None]:
         yield
     finally:
         vars(worker)["print_to_stdstream"] = printer
+
+
+@contextlib.contextmanager
+def without_folded_lines() -> Iterator[None]:
+    """Ray folds like lines of different workers into one, unless the user has chosen otherwise."""
+    module = importlib.import_module("ray._private.ray_logging")
+    before = _private(module.__name__, "RAY_DEDUP_LOGS")
+    vars(module)["RAY_DEDUP_LOGS"] = before and "RAY_DEDUP_LOGS" in os.environ
+    try:
+        yield
+    finally:
+        vars(module)["RAY_DEDUP_LOGS"] = before
 
 
 def _private(module: str, name: str) -> Any:

@@ -40,6 +40,7 @@ class IslandStart:
     snapshot: bytes | None
     backlog: bytes | None
     under_way: list[list[float]]  # designs that lack some cases
+    cut_off: list[list[float]]
     losses: int  # how often its actor has died
     log_level: int | None  # for the one actor that gives notices
 
@@ -78,7 +79,7 @@ class IslandActor(Actor):
         evaluator = None if problem is None else start.evaluator.build(problem)
         self._loop = IslandLoop(spec, evaluator.problem.checked_rules if evaluator else None)
         backlog = None if start.backlog is None else Batch.decode(start.backlog)
-        self._loop.restore(start.snapshot, backlog)
+        self._loop.restore(start.snapshot, backlog, start.cut_off)
         self._link = RayLink(spec.name, spec.listens)
         self._outbox: Outbox[_Entry] = Outbox()
         self._stopping, self._room_to_list = False, start.most_listed

@@ -151,6 +151,7 @@ class IslandGroup:
             record.snapshot,
             backlog.encode() if backlog else None,
             self._state.genes_under_way(name).tolist(),
+            [] if self._begun else record.cut_off,
             self.slots[name].losses,
             log.level if name == self._session.plan.names[0] else None,
         )
@@ -177,7 +178,7 @@ class IslandGroup:
 
         slot, limit = self.slots[name], self._state.budget.limit(name)
         pace = least_seconds * self._state.budget.span(name)
-        seconds = self._session.deadline - monotonic()
+        seconds = self._session.deadlines.own - monotonic()
         self._supervisor.call(
             slot, "run", limit, seconds, pace, self._state.units.first, then=reported
         )

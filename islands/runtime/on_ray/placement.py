@@ -1,6 +1,7 @@
 """What each actor reserves, whether the cluster has it, and which node it should go to."""
 
 import math
+import os
 import time
 from collections import Counter
 from collections.abc import Mapping
@@ -9,11 +10,13 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from islands.core.notices import log
 from islands.run.plan import Plan
 from islands.run.settings import Workers
 from topology.graph import Island
 
 Demand = dict[str, float]
+JOB_NODES_SECONDS = 120.0
 NODE_PATIENCE_SECONDS = 10
 
 
@@ -63,6 +66,26 @@ def share_of_a_node(demand: Demand, count: int) -> int:
         return math.ceil(count / max(1, len(nodes)))
     rooms = [_room(node, demand) for node in _nodes().values()]
     return max(1, int(min(max(rooms), math.ceil(count * max(rooms) / max(1, sum(rooms))))))
+
+
+def await_nodes() -> None:
+    """For those of a batch job. Workers that are placed before a node joins never move to it."""
+    expected = os.environ.get("ISLANDS_NODES", "")
+    deadline = time.monotonic() + JOB_NODES_SECONDS
+    while expected.isdecimal() and (found := sum(n["Alive"] for n in ray.nodes())) < int(expected):
+        if time.monotonic() >= deadline:
+            log.warning(
+                f"Only {found} of the job's {expected} nodes have joined in "
+                f"{JOB_NODES_SECONDS:g} s. The run starts without the others."
+            )
+            return
+        time.sleep(0.25)
+
+
+def describe_cluster() -> str:
+    nodes = [node for node in ray.nodes() if node["Alive"]]
+    cpus = sum(node["Resources"].get("CPU", 0) for node in nodes)
+    return f"at {ray.get_runtime_context().gcs_address} (nodes: {len(nodes):,}, CPUs: {cpus:,g})"
 
 
 def may_grow() -> bool:

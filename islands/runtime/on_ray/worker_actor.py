@@ -24,6 +24,7 @@ from islands.runtime.scheduling.packing import Step, pack_results, unpack_orders
 from islands.search.warm_up import warm_up
 from monitoring.usage import Usage
 from problems.arrays import Floats
+from problems.programs import processes
 
 Breeding = dict[str, tuple[Algorithm, Task]]  # by island
 CLOCK_SECONDS = 1.0
@@ -82,7 +83,7 @@ class WorkerActor(Actor):
         self._orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
         self._stock = Stock(count)
         self._lock, self._early, self._next_number = threading.Lock(), dict[int, bytes](), 0
-        self._stopped, self._next_clocks = False, 0.0
+        self._stopped, self._draining, self._next_clocks = False, False, 0.0
         self._threads = [
             threading.Thread(target=self._keep_working, args=[index], daemon=True)
             for index in range(count)
@@ -118,10 +119,23 @@ class WorkerActor(Actor):
         crashes = sum(worker.evaluator.sandbox.crashes for worker in self._workers)
         return ActorReport(pack_results(steps), busy, crashes, self.meter.read(), last)
 
+    def drain(self) -> None:
+        """Finish the calls under way, and give back the rest."""
+        self._draining = True
+        for worker in self._workers:
+            worker.evaluator.drain()
+
     def stop(self) -> None:
         """Report now, and begin no other call: Ray may take a while to end this process."""
         self._stopped = True
+        for worker in self._workers:
+            worker.evaluator.may_retry = worker.evaluator.may_fail = False
         self._outbox.hurry()
+
+    def end_programs(self) -> None:
+        """Ray would kill them without the signal on which a solver returns its licence."""
+        self.stop()
+        processes.end_all()
 
     def _keep_working(self, index: int) -> None:
         worker = self._workers[index]
@@ -129,8 +143,10 @@ class WorkerActor(Actor):
             before, began = worker.clock = worker.clock[0], monotonic()
             try:
                 end = self._carry_out(index, order)
-            except BaseException:
-                end = Step(order, index, None, error=traceback.format_exc())
+            except BaseException as error:
+                is_cut_off = isinstance(error, KeyboardInterrupt) and not worker.evaluator.may_retry
+                cause = None if is_cut_off else traceback.format_exc()
+                end = Step(order, index, None, is_cut_off, error=cause)
             worker.clock = before + monotonic() - began, None
             with self._lock:
                 urgent = self._stock.finish_one()
@@ -138,6 +154,8 @@ class WorkerActor(Actor):
 
     def _carry_out(self, index: int, order: Order) -> Step:
         """The step that ends the order."""
+        if self._draining:
+            return Step(order, index, None, True)
         worker, genes, parts, last = self._workers[index], order.genes, [], None
         worker.evaluator.isolate = order.isolate or self._isolate
         left = order.brood or len(genes)
@@ -149,7 +167,7 @@ class WorkerActor(Actor):
                 self._outbox.put_result(Step(order, index, part), part.calls[0][1])
             else:
                 last = part
-            if self._stopped:
+            if self._stopped or self._draining:
                 break
         chosen = self._chosen(worker, order, Batch.join(parts)) if order.brood else None
         return Step(order, index, last, True, chosen)

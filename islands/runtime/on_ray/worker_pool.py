@@ -58,6 +58,7 @@ class WorkerPool:
         self._counts = dict.fromkeys(self._groups, 0)
         self._hosts: dict[str, _Host] = {}
         self._to_call: set[_Host] = set()
+        self._ending: set[_Host] = set()  # those that were at work when the run stopped
         self._next_growth = 0.0
         self.tick()
 
@@ -97,12 +98,28 @@ class WorkerPool:
                 host.orders, host.calls, host.awaited = [], host.calls + 1, True
         self._to_call.clear()
 
+    def drain(self) -> None:
+        for host in self._hosts.values():
+            if host.unfinished:
+                self._supervisor.call(host.slot, "drain")
+
+    def end_programs(self) -> None:
+        for host in self._ending:
+            self._supervisor.call(host.slot, "end_programs", then=partial(self._ended, host))
+
+    def awaits_programs(self) -> bool:
+        return any(host.slot.ready for host in self._ending)
+
+    def _ended(self, host: _Host, _: None) -> None:
+        self._ending.discard(host)
+
     def stop(self) -> None:
         self.count_service_time()
         self._statistics.waiting_workers = 0
         for host in self._hosts.values():
             if host.unfinished:
                 self._supervisor.call(host.slot, "stop")
+                self._ending.add(host)
 
     def awaits_reports(self) -> bool:
         return any(host.unfinished for host in self._hosts.values())

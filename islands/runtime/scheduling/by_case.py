@@ -45,6 +45,10 @@ class CaseScheduler(Scheduler):
         for genes in job.genes:
             self._ready += (Job(job.island, call[None]) for call in self._calls.of_new(genes))
 
+    def _new_designs(self, genes: Floats) -> Floats:
+        new = {call[KEY]: call[:KEY] for call in genes if not self._calls.is_begun(call)}
+        return np.reshape([*new.values()], (-1, genes.shape[1] + KEY))
+
     def _jobs_of(self, design: OwedDesign) -> list[Job]:
         return [Job(design.island, call[None]) for call in self._calls.of_open(design.id)]
 

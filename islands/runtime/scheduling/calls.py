@@ -35,6 +35,9 @@ class Calls:
         """By island, what each design that an earlier driver began is still waiting for."""
         return [(design.island, self.of_open(key)) for key, design in self._assembly.open.items()]
 
+    def is_begun(self, call: Floats) -> bool:
+        return call[KEY] > 0 or int(call[KEY]) in self._ids
+
     def is_ruled_out(self, call: Floats) -> bool:
         design = self._assembly.open.get(self._ids.get(int(call[KEY]), int(call[KEY])))
         return design is not None and design.is_ruled_out

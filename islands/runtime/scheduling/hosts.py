@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from islands.core.batch import Batch
+from islands.runtime.deadlines import CallTimes
 from problems.arrays import Floats
 
 BATCH_SECONDS = 0.2  # long enough to hide a call's few milliseconds
@@ -23,6 +24,7 @@ class Job:
     suspect: bool = False  # it was on a worker that died
     finished: int = 0
     memory_kills: int = 0  # how often its one design has been under way when memory ran out
+    handed_out: float = 0.0
 
     @property
     def unfinished(self) -> int:
@@ -38,6 +40,7 @@ class Host:
     jobs: dict[int, Job] = field(default_factory=dict)  # by order number, oldest first
     cost: float | None = None  # seconds a design, as lately measured
     batch: int = 1
+    times: CallTimes = field(default_factory=CallTimes)
 
     @property
     def idle(self) -> int:

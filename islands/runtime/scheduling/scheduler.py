@@ -15,6 +15,7 @@ from islands.run.entries import Entry
 from islands.run.owed import OwedDesign
 from islands.run.state import RunState
 from islands.run.statistics import WorkerNames
+from islands.runtime.deadlines import CallTimes, Deadlines
 from islands.runtime.scheduling.hosts import BATCH_SECONDS, Host, Job
 from islands.runtime.scheduling.messages import (
     AskIsland,
@@ -52,6 +53,9 @@ class Scheduler:
         self._stopping, self._now = False, 0.0
         self._isolate = False  # once the function is known to end its process
         self.serving = 0  # workers
+        self.deadlines, self._times = Deadlines(), CallTimes()
+        self._too_late: set[Host] = set()  # no call of theirs would end in time
+        self._given_back: list[Job] = []
 
     # Events.
 
@@ -98,8 +102,12 @@ class Scheduler:
             job = host.jobs.pop(order) if done else host.jobs[order]
             job.finished += designs
             source.reserved -= designs + done * job.unfinished  # what a slice had no time for
+            if done and self._stopping:
+                self._given_back.append(job)
             by_design += [host.workers[worker]] * designs
         if batch is not None:
+            host.times.add(batch)
+            self._times.add(batch)
             if not first.brood:
                 host.measure(batch, self._most_under_way // self.serving)
             self._enter(
@@ -135,6 +143,8 @@ class Scheduler:
         """Give every free worker its work, and ask islands for more. Results go with that call."""
         self._now = now
         if not self._stopping:
+            if self.deadlines.exist:
+                self._pass_over_late_hosts()
             while self._owes and len(self._ready) < self.waiting:
                 self._owes = self._stock_owed()
             self._hand_out()
@@ -151,6 +161,32 @@ class Scheduler:
     def waiting(self) -> int:
         """How many workers have nothing to do."""
         return sum(host.idle for host in self._listening)
+
+    @property
+    def is_out_of_time(self) -> bool:
+        """Whether there is work left, and no worker that has any or would finish it in time."""
+        if not self._too_late or not self.designs_left():
+            return False
+        return all(h in self._too_late and not h.jobs for h in self._hosts.values() if h.serving)
+
+    def awaited(self, now: float) -> tuple[int, float | None]:
+        """How many calls are under way, and the seconds that the last is likely to need."""
+        count, ends = 0, []
+        for host in self._hosts.values():
+            running = list(host.jobs.values())[: len(host.workers)]
+            count += len(running)
+            if likely := host.times.likely or self._times.likely:
+                ends += [job.handed_out + likely - now for job in running]
+        return count, max(ends, default=None)
+
+    def unfinished(self) -> dict[str, Floats]:
+        """By island, the designs that workers were given and that have no result."""
+        found: dict[str, list[Floats]] = {}
+        held = (job for host in self._hosts.values() for job in host.jobs.values())
+        for job in (*held, *self._given_back, *(job for job in self._ready if job.suspect)):
+            if not job.brood:
+                found.setdefault(job.island, []).append(job.genes[job.finished :])
+        return {island: self._new_designs(np.vstack(rows)) for island, rows in found.items()}
 
     def is_saturated(self) -> bool:
         """Whether more workers would speed the run up: all are busy, and with slow calls."""
@@ -190,6 +226,10 @@ class Scheduler:
     def _stock(self, job: Job) -> None:
         self._ready.append(job)
 
+    def _new_designs(self, genes: Floats) -> Floats:
+        """Without those that the table of trials knows to be incomplete."""
+        return genes[[not self._state.is_handed_out(row) for row in genes]]
+
     def _stock_owed(self) -> bool:
         """False once there is none. They come one by one, since results may rule the rest out."""
         if (design := self._state.next_owed()) is not None:
@@ -223,6 +263,14 @@ class Scheduler:
             self._ready.appendleft(Job(job.island, job.genes[job.finished :], suspect=True))
 
     # What all schedules share.
+
+    def _pass_over_late_hosts(self) -> None:
+        for host in list(self._listening):
+            if self.deadlines.are_near(self._now, host.times.likely or self._times.likely):
+                self._too_late.add(host)
+                del self._listening[host]
+            else:
+                self._too_late.discard(host)
 
     def _spares(self) -> int:
         """Designs kept ready, so that a worker that comes free waits for no island."""
@@ -271,7 +319,7 @@ class Scheduler:
         while self._ready and len(orders) < jobs:
             number = next(self._numbers)
             job = host.jobs[number] = self._next_job(self._job_size(host))
-            isolate = self._isolate or job.suspect
+            job.handed_out, isolate = self._now, self._isolate or job.suspect
             orders.append(Order(number, job.island, job.genes, isolate, job.brood))
         return orders
 
