@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.common import arguments, in_parallel, table
 from benchmarks.releases import LATEST, in_release
 from benchmarks.search.large_problems import ACTUATORS, LARGE
-from benchmarks.search.slow_runs import Run, slow_run, team_run
+from benchmarks.search.slow_runs import Run, slow_run
 from benchmarks.search.suite import pooled_scorer
 
 
@@ -26,7 +26,8 @@ def _against_release(
         scores = (
             float(np.mean([score(each.front(count)) for each in runs])) for runs, count in cuts
         )
-        yield [name, *scores, 1000 * np.mean([each.thinking for each in ours]) / budget]
+        busy, thinking = np.mean([(each.busy, each.thinking) for each in ours], axis=0)
+        yield [name, *scores, f"{busy:.1%}", 1000 * thinking / budget]
 
 
 def _compare(title: str, names: list[str], budget: int, workers: int, options: Any) -> None:
@@ -36,6 +37,7 @@ def _compare(title: str, names: list[str], budget: int, workers: int, options: A
         f"Today at {budget}",
         f"{LATEST} at {budget}",
         f"At {2 * budget}",
+        "Busy",
         "ms a design",
     ]
     table(
@@ -53,29 +55,11 @@ def variables(options: Any) -> None:
     _compare("Many variables", list(LARGE), 500, 10, options)
 
 
-def teams(options: Any) -> None:
-    budget, workers, sizes = 300 if options.quick else 2500, 256, (1, 4)
-
-    def rows() -> Iterator[list[Any]]:
-        for name in options.problems or ["beam-100"]:
-            seeds = range(options.seeds)
-            jobs = [(name, budget, workers, seed, size) for size in sizes for seed in seeds]
-            runs = [Run(*each) for each in in_parallel(team_run, jobs)]
-            runs += [
-                Run(*e)
-                for e in in_release(slow_run, [(name, 2 * budget, workers, n) for n in seeds])
-            ]
-            score = pooled_scorer(None, [each.front() for each in runs])
-            titles = [*(f"{size} at {budget}" for size in sizes), f"{LATEST} at {2 * budget}"]
-            for place, title in enumerate(titles):
-                own = runs[place * len(seeds) :][: len(seeds)]
-                volume, busy = np.mean([(score(each.front()), each.busy) for each in own], axis=0)
-                yield [name, title, volume, f"{busy:.1%}"]
-
-    table(f"Teams, with {workers} under way", ["Problem", "Islands", "Hypervolume", "Busy"], rows())
+def many_workers(options: Any) -> None:
+    _compare("Many workers", ["beam-100"], 2500, 256, options)
 
 
-PARTS = {"actuators": actuators, "variables": variables, "teams": teams}
+PARTS = {"actuators": actuators, "variables": variables, "workers": many_workers}
 
 if __name__ == "__main__":
     parser = arguments(__doc__, PARTS)

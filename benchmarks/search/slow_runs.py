@@ -51,11 +51,5 @@ def simulate(problem: Any, evaluations: int, workers: int, seed: int, search: An
     return Run(objectives, simulation.busy_while_work_lasts(), simulation.thinking)
 
 
-def team_run(name: str, evaluations: int, workers: int, seed: int, size: int) -> tuple[Any, ...]:
-    from topology.builders import team
-
-    return tuple(simulate(CASES[name](), evaluations, workers, seed, team(size, islands.Auto())))
-
-
 def slow_run(name: str, evaluations: int, workers: int, seed: int) -> tuple[Any, ...]:
     return tuple(simulate(CASES[name](), evaluations, workers, seed))

@@ -159,10 +159,9 @@ class Plan:
 
     def task(self, island: Island, budget: Budget) -> Task:
         total, thinking = budget.total(island.name), self._thinking(budget)
-        team = sorted({each.source for each in self.topology.routes if each.select == "results"})
-        region = (team.index(island.name), len(team)) if island.name in team else None
-        columns = self._columns(island)
-        return Task(self.schema, columns, total, self.noisy, thinking, None, self.goals, region)
+        return Task(
+            self.schema, self._columns(island), total, self.noisy, thinking, goals=self.goals
+        )
 
     def new_router(self) -> Router:
         routes = [(route.source, route.target) for route in self.topology.routes]

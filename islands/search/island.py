@@ -17,7 +17,6 @@ from islands.search.goals import judged_by
 from islands.search.proposals import usable_designs
 from islands.search.repeats import Repeats
 from islands.search.seen import SeenDesigns
-from islands.search.sharing import RESULTS, News, Sharing
 from problems.arrays import Floats
 from problems.rules import Rules
 from topology.graph import Division, Route
@@ -57,7 +56,6 @@ class IslandLoop:
         self._search_seconds = self._seconds_taken = 0.0
         self._pending: Floats | None = None
         self._journalled: Batch | None = None
-        self._sharing = Sharing(spec.name, spec.routes) if spec.task.region else None
 
     @property
     def generation(self) -> int:
@@ -122,8 +120,6 @@ class IslandLoop:
     def tell(self, batch: Batch) -> None:
         began = perf_counter()
         self.told += len(batch.genes)
-        if self._sharing:
-            self._sharing.add(batch)
         if len(self._start):
             self._cross_off_start_points(batch.genes)
         if self.spec.task.thinking.measured and batch.calls:
@@ -138,9 +134,6 @@ class IslandLoop:
     def migrate(self, link: migration.Link, last: bool = False) -> None:
         """Take in what has arrived, and post on the routes that are due: at the `last`, on all."""
         for message in pooled([Message.decode(each, CODEC) for each in link.collect()]):
-            if message.action == RESULTS:
-                self._hear(News.of(message))
-                continue
             if message.action == "adopt":
                 # After a restart, an answer can come to a report that is long out of date.
                 message = message if self.waiting else message._replace(action="compete")
@@ -148,11 +141,6 @@ class IslandLoop:
             self._remember(message.designs["genes"])
             migration.settle(self.search, message, self.rng)
         link.send(self._posts(link, last))
-
-    def share(self, link: migration.Link) -> None:
-        """Tell the rest of its team at once what it has just proposed."""
-        if self._sharing:
-            link.send(self._sharing.posts(self.search.genes_under_way()))
 
     def snapshot(self) -> bytes:
         state = {
@@ -257,17 +245,6 @@ class IslandLoop:
             if part.raw:
                 self.search.note_raw(part.genes, part.raw)
 
-    def _hear(self, news: News) -> None:
-        self._remember(news.under_way)
-        self.search.note_elsewhere(news.source, news.under_way)
-        if batch := news.batch:
-            self._remember(batch.genes)
-            if batch.failures:
-                self.search.fail(batch.genes[list(batch.failures)])
-            self.search.receive(self._as_seen(self._finest(batch)), self.rng)
-            if batch.raw:
-                self.search.note_raw(batch.genes, batch.raw)
-
     def _finest(self, batch: Batch) -> Population:
         """The search learns from the others apart."""
         schema = self.spec.task.schema
@@ -316,11 +293,8 @@ class IslandLoop:
             migration.emigrants(self.search, route, self.rng)
             for route in self.spec.routes
             if self.search.population.size
-            and route.select != RESULTS
             and (last or now // route.interval > before // route.interval)
         ]
-        if self._sharing:
-            posts += self._sharing.posts(self.search.genes_under_way())
         if division := self.spec.division:
             due = now // division.interval > before // division.interval
             self.waiting |= due and division.synchronous

@@ -69,14 +69,14 @@ class Model(Proposer):
         return Suggestions(self._task, self.history, self.settings)
 
     def available(self, search: ProposerSearch) -> int:
-        thinks = self._suggestions.has_first_sample(search.all_under_way())
+        thinks = self._suggestions.has_first_sample(search.under_way.genes())
         return self.settings.at_once if thinks else 16
 
     def seconds(self, search: ProposerSearch) -> float:
         return self._suggestions.estimated_seconds()
 
     def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
-        return Proposals(self._suggestions.next(search.all_under_way(), rng))
+        return Proposals(self._suggestions.next(search.under_way.genes(), rng))
 
     def learn(self, search: ProposerSearch, results: Results, rng: Rng) -> None:
         self.history.add(results.designs, repeated=results.evaluated)
@@ -130,7 +130,7 @@ class LevelledModel(Model):
         return super().seconds(search) / 2
 
     def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
-        return Proposals(self._levels.next(search.all_under_way(), rng))
+        return Proposals(self._levels.next(search.under_way.genes(), rng))
 
     def learn_aside(self, designs: Population) -> None:
         super().learn_aside(designs.take(np.flatnonzero(designs.genes[:, -1] == 0)))

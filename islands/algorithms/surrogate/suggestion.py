@@ -14,7 +14,6 @@ from islands.algorithms.surrogate.candidates import best_candidates
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.local_solver import polished
 from islands.algorithms.surrogate.model_set import Models, ModelSet
-from islands.algorithms.surrogate.regions import region
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.core.dominance import non_dominated
 from islands.core.population import magnitudes
@@ -78,8 +77,6 @@ class Suggestions:
             np.vstack([self._history.genes, self._history.failed, under_way]),
             self._task.rules,
         )
-        if not len(known) and (self._task.region or (0,))[0]:
-            return (rules or self._layout).sample(1, rng)
         if not len(known):
             middle = self.middle()
             return middle if len(middle) else (rules or self._layout).sample(1, rng)
@@ -102,9 +99,6 @@ class Suggestions:
         if goals is not None and len(leaders):
             beyond = beyond_goals(outputs[leaders, : self._width], goals)
             leaders = leaders[beyond <= max(0, np.sort(beyond)[: settings.nearest_to_goals][-1])]
-        if self._task.region and len(leaders) >= settings.fewest_in_a_region * self._task.region[1]:
-            own_part, edges = region(outputs[leaders, : self._width], *self._task.region)
-            leaders, goals = leaders[own_part], edges if goals is None else np.minimum(goals, edges)
         leaders = leaders if len(leaders) else least_violating[:5]
         weights = self._models.feature_weights()
         points = features.of(history.genes) * weights

@@ -118,7 +118,6 @@ class IslandActor(Actor):
         if count and not loop.waiting:
             parents = loop.parents(count) if pairs else None
             genes = pack(loop.ask_soon(count) if parents is None else parents)
-            loop.share(self._link)
         snapshot = self._snapshot() if last or monotonic() >= self._next_snapshot else None
         return AskReply(
             genes,
