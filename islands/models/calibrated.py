@@ -8,6 +8,9 @@ from problems.arrays import Floats, Ints
 
 SHARE, NORMAL_REACH = 0.9, 1.645  # of the results, and so many standard deviations of a normal
 NEIGHBOURS, KNOTS, FOLDS = 40, 9, 5
+# A search puts its results where they are easy to predict, so their errors understate a new one's.
+# These were set on other problems than those of benchmarks/search/predictions.py.
+MARGIN, LEAST_STRETCH = 1.3, 1.5
 
 
 class CalibratedModel:
@@ -38,7 +41,9 @@ class CalibratedModel:
         self.left_out = self._unwarped(warped - alone[0])
         self.explained = max(0.0, 1 - float((alone[0] ** 2).mean() / warped.var()))
         errors, deviations = (np.concatenate(each) for each in zip(alone, apart, strict=True))
-        self.knots, self.stretches = _stretches(np.abs(errors), np.maximum(deviations, 1e-300))
+        self.knots, stretches = _stretches(np.abs(errors), np.maximum(deviations, 1e-300))
+        margin, least = (1.0, 1.0) if noisy else (MARGIN, LEAST_STRETCH)
+        self.stretches = np.maximum(margin * stretches, least)
 
     def predict(self, genes: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations of the warped value, with any noise."""
@@ -64,7 +69,7 @@ def _stretches(errors: Floats, deviations: Floats) -> tuple[Floats, Floats]:
     )
     nearest = np.argsort(np.abs(logarithms - knots[:, None]), axis=1, kind="stable")[:, :count]
     reaches = np.quantile(ratios[nearest], min(1.0, SHARE * (count + 1) / count), axis=1)
-    return knots, np.maximum(reaches / NORMAL_REACH, 1e-3)
+    return knots, reaches / NORMAL_REACH
 
 
 def _clusters(points: Floats, count: int) -> list[Ints]:

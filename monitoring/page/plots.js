@@ -4,7 +4,7 @@
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#6b5b95", "#777"];
 const PIN_SYMBOLS = ["diamond", "square", "triangle-up", "cross", "pentagon", "triangle-down", "hexagram"];
 const GREY = "#c3c9d2";
-const PANEL_WIDTH = 230;
+const PANEL_WIDTH = 260;
 
 const colour = (index) => COLOURS[index % COLOURS.length];
 const pinColour = (place) => COLOURS[1 + (place % (COLOURS.length - 1))];

@@ -2,13 +2,11 @@
 
 import contextlib
 import csv
-import os
-import shutil
 import threading
 
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import islands
 from examples import beam
@@ -23,42 +21,6 @@ from tests.helpers import (
     wait_until,
 )
 from tests.run.test_cases import SMALL, plate
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium")
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def show(browser):
-    """Opens a page, and fails the test on any console error or request for another file."""
-    page, troubles = browser.new_page(offline=True), []
-    page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-    page.on("pageerror", troubles.append)
-    page.on(
-        "request",
-        lambda asked: (
-            asked.url.endswith(".html")
-            or asked.url.startswith("blob:")
-            or troubles.append(asked.url)
-        ),
-    )
-
-    def open_page(path):
-        page.goto(path.as_uri())
-        return page
-
-    yield open_page
-    page.close()
-    assert troubles == []
 
 
 def downloaded(page, title="Download these as CSV"):
@@ -123,6 +85,8 @@ def test_two_runs_side_by_side(show, tmp_path):
     run_command(command_line("report", "short", "long"), tmp_path)
     page = show(tmp_path / "comparison.html")
     assert page.locator("#comparison tr").last.inner_text().split() == ["long", "100.0%", "50.0%"]
+    assert "long has the better front" in page.inner_text("#verdict")
+    assert "budgets differ" in page.inner_text("#verdict")
     assert "Cover rate" in page.inner_text("#comparison")
     assert page.locator("#front .scatterlayer .trace").count() == 2
     local(islands.benchmark("dtlz2"), evaluations=50, output=tmp_path / "three")
