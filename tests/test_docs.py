@@ -1,6 +1,7 @@
 """Every Python and TOML sample in the README and the docs is run, page by page and in order."""
 
 import inspect
+import os
 import re
 import shlex
 import shutil
@@ -26,6 +27,9 @@ SAMPLE = re.compile(r"^```(python|toml)\n(.*?)^```", re.S | re.M)
 def test_the_samples_run(page, thread_actors, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "examples" / "beam.py", tmp_path)
+    shutil.copy(ROOT / "examples" / "antenna" / "yagi.nec", tmp_path)
+    if page.stem == "README" and not shutil.which("nec2c") and not os.environ.get("CI"):
+        pytest.skip("needs nec2c")
     names, results = {"__name__": "sample"}, []
     for language, text in SAMPLE.findall(page.read_text()):
         if language == "python":
@@ -33,7 +37,8 @@ def test_the_samples_run(page, thread_actors, tmp_path, monkeypatch):
             results.append(names.get("result"))
         else:
             (tmp_path / "run.toml").write_text(text)
-            options = read_run_file(tmp_path / "run.toml") | {"evaluations": 200, "output": None}
+            options = read_run_file(tmp_path / "run.toml")
+            options |= {"evaluations": min(options.get("evaluations", 200), 200), "output": None}
             results.append(islands.optimize(**options))
     assert any(results)
     assert all(each is None or (len(each) and not each.failures) for each in results)
