@@ -374,7 +374,7 @@ def _new_designs(state: RunState, rules: Rules | None, count: int) -> Floats:
         return under_way[:0]
     (spec,), record = state.island_specs(), state.islands[name]
     island = IslandLoop(spec, rules)
-    island.restore(record.snapshot, record.backlog())
+    island.restore(record.snapshot, record.backlog(), record.cut_off)
     island.catch_up(len(state.changes), under_way)
     genes = island.ask(min(count, room))
     record.keep(island.snapshot(), island.told)

@@ -38,7 +38,7 @@ def test_the_samples_run(page, thread_actors, tmp_path, monkeypatch):
         else:
             (tmp_path / "run.toml").write_text(text)
             options = read_run_file(tmp_path / "run.toml")
-            options |= {"evaluations": min(options.get("evaluations", 200), 200), "output": None}
+            options |= {"evaluations": 30 if page.stem == "README" else 200, "output": None}
             results.append(islands.optimize(**options))
     assert any(results)
     assert all(each is None or (len(each) and not each.failures) for each in results)

@@ -21,7 +21,8 @@ class IslandRecord:
     snapshot: bytes | None = None
     since: list[Batch] = field(default_factory=list)
     saved: float = 0.0  # by evaluations at a coarse level, in units of the finest one's cost
-    # Designs that the last driver left unfinished, until a snapshot has them; and this driver's.
+    # Designs to run first, until a snapshot has them: those that the last driver left unfinished,
+    # or those beyond a widened bound. Then those that this driver would leave.
     cut_off: list[list[float]] = field(default_factory=list)
     under_way: list[list[float]] = field(default_factory=list)
 

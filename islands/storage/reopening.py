@@ -18,6 +18,7 @@ from islands.run.rebuilding import rebuilt
 from islands.run.state import RunState
 from islands.run.trial_builder import table_of
 from islands.run.trials import Trials
+from islands.run.widening import designs_beyond
 from islands.storage.folder import RunFolder, statement_of
 from islands.storage.known import not_yet_in
 from problems.rules import Rules
@@ -91,6 +92,11 @@ class Reopening:
         self.state, self._events = rebuilt(plan, trials, state), [*earlier, statement, *known]
         self.state.status, self.state.error = "running", None
         self.state.note(statement)
+        front, spaces = (
+            self.state.archive.front()[0].genes,
+            (state.plan.schema.space, plan.schema.space),
+        )
+        self.state.islands[plan.names[0]].cut_off = designs_beyond(*spaces, front, rules).tolist()
         self.words = [*self.words, _counts(trials, self.state, state.plan)]
 
 

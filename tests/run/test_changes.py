@@ -279,3 +279,14 @@ def test_a_front_on_a_bound_is_named(capsys):
     result = local(problem_b(), islands.NSGA2(population=20), evaluations=2000)
     assert "x1 is at its lower bound of 0.0" in capsys.readouterr().err
     assert list(result.summary["at_bounds"]) == ["x1"]
+
+
+def test_the_first_designs_after_a_widening_lie_beyond_the_old_bound(tmp_path):
+    def problem(high):
+        variables = {"x": islands.Real(0, high), "n": islands.Integer(1, 5)}
+        objectives = {"a": "min", "b": "max"}
+        return islands.Problem(lambda x, n: (x + n, x), variables, objectives, rules=["x < 4.5"])
+
+    local(problem(1), islands.NSGA2(), evaluations=20, start=[{"x": 1, "n": 1}], output=tmp_path)
+    result = islands.resume(tmp_path, problem(5), evaluations=30, allow_changes=True)
+    assert result.history.variables["x"][20:23].tolist() == [4, 3, 2]
