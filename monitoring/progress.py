@@ -54,7 +54,9 @@ class TimeLeft:
     def update(self, done: float, seconds: float) -> float | None:
         if not self._points or done > self._points[-1][0]:
             self._points = [*self._points[-MOST_POINTS:], (done, seconds)]
-            before, then = self._points[len(self._points) * 2 // 3 - 1]
+            # By time, since the results of many workers come in bursts.
+            earlier_points = (each for each in reversed(self._points) if each[1] <= 2 / 3 * seconds)
+            before, then = next(earlier_points, self._points[0])
             if done > before:
                 earlier, self._estimate = (
                     self._estimate,

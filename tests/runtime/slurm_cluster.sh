@@ -82,4 +82,5 @@ until scontrol show job "$job" | grep -E 'JobState=(COMPLETED|FAILED|TIMEOUT|CAN
   fi
   sleep 1
 done
-scontrol show job "$job" | grep -q JobState=COMPLETED
+scontrol show job "$job" >job.txt
+grep -q JobState=COMPLETED job.txt

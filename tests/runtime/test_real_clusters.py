@@ -123,7 +123,7 @@ def test_a_slurm_job_with_a_node_late_and_one_lost_drains_and_goes_on(tmp_path):
     turn, node = os.environ.get("SLURM_RESTART_COUNT", "0"), socket.gethostname()
     def note(what):
         with open({str(log)!r}, "a") as file:
-            print(turn, node, what, os.environ["SLURM_MEM_PER_NODE"], file=file)
+            print(turn, node, what, file=file)
     note("began")
     if turn == "0" and node == "node3" and open({str(log)!r}).read().count("node3 ended") >= 2:
         open({str(tmp_path / "lose")!r}, "w").close()
@@ -152,7 +152,7 @@ def test_a_slurm_job_with_a_node_late_and_one_lost_drains_and_goes_on(tmp_path):
     assert calls["0", "node3", "began"] == 3
     assert calls["1", "node3", "ended"] > 0
     assert log.read_text().count("ended") == 60
-    assert " 1000\n" not in log.read_text()
+    assert "mem=18000M" in (tmp_path / "job.txt").read_text()
     stored = islands.load(tmp_path / "runs" / "run")
     assert (stored.status, stored.failures) == ("finished", 0)
     assert not Path("/tmp/islands-1").exists()

@@ -140,7 +140,7 @@ class ModelSet:
             return {}
         places = self._places
         sources = {e: structure.sources(places[e], history.labels) for e in samples}
-        for output in (e for e in samples if e >= self._objectives):
+        for output in samples:
             # The worst case of one number has few kinks, and a model of its own can take more care.
             if len(sources[output] or ()) == 1 and {*(sources[output] or ())} <= {*history.labels}:
                 sources[output] = None
