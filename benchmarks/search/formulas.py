@@ -30,7 +30,17 @@ def calibration() -> islands.Problem:
 
 
 def antenna() -> islands.Problem:
-    return read_run_file(Path(__file__).parents[2] / "examples/antenna/run.toml")["problem"]
+    """At one level, since with several the formulas' values are modelled."""
+    whole = read_run_file(Path(__file__).parents[2] / "examples/antenna/run.toml")["problem"]
+    return islands.Problem(
+        whole.function,
+        whole.variables,
+        whole.objectives,
+        ["swr <= 2", "gain - backward >= 12"],
+        outputs=whole.schema.structure.outputs,
+        derived=whole.schema.describe()["derived"],
+        cases={str(each): {"megahertz": each, "segments": 20} for each in (144, 145, 146)},
+    )
 
 
 PROBLEMS = {"calibration": calibration, "antenna": antenna}

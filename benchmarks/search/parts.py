@@ -22,7 +22,7 @@ def main(options: Any) -> None:
     def fronts(is_large: bool, part: str | None) -> list[Any]:
         if is_large:
             return in_parallel(runs.large_front, cases(large, LARGE, seeds, part))
-        return in_parallel(runs.small_front, cases(small, SMALL, min(seeds, 3), part))
+        return in_parallel(runs.small_front, cases(small, SMALL, min(seeds, 5), part))
 
     @functools.cache
     def targets(part: str | None) -> float:

@@ -11,6 +11,7 @@ NEIGHBOURS, KNOTS, FOLDS = 40, 9, 5
 # A search puts its results where they are easy to predict, so their errors understate a new one's.
 # These were set on other problems than those of benchmarks/search/predictions.py.
 MARGIN, LEAST_STRETCH = 1.3, 1.5
+CROWDED = 1.3  # a ratio of squared gaps that chance seldom gives
 
 
 class CalibratedModel:
@@ -22,8 +23,15 @@ class CalibratedModel:
     """
 
     def __init__(
-        self, genes: Floats, values: Floats, features: Features, noisy: bool, fits: int
+        self,
+        genes: Floats,
+        values: Floats,
+        features: Features,
+        noisy: bool,
+        fits: int,
+        anywhere: Floats,
     ) -> None:
+        """`anywhere` has random designs of the whole space."""
         self.size = float(np.abs(values).max()) or 1.0
         self.values, sample, fit = (
             values,
@@ -42,8 +50,8 @@ class CalibratedModel:
         self.explained = max(0.0, 1 - float((alone[0] ** 2).mean() / warped.var()))
         errors, deviations = (np.concatenate(each) for each in zip(alone, apart, strict=True))
         self.knots, stretches = _stretches(np.abs(errors), np.maximum(deviations, 1e-300))
-        margin, least = (1.0, 1.0) if noisy else (MARGIN, LEAST_STRETCH)
-        self.stretches = np.maximum(margin * stretches, least)
+        caution = 0.0 if noisy else _crowding(features.of(genes), features.of(anywhere))
+        self.stretches = np.maximum(MARGIN**caution * stretches, LEAST_STRETCH * caution)
 
     def predict(self, genes: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations of the warped value, with any noise."""
@@ -58,6 +66,13 @@ class CalibratedModel:
 
     def _unwarped(self, warped: Floats) -> Floats:
         return np.maximum(self.model.warp.undo(warped), self.model.floor) * self.size
+
+
+def _crowding(points: Floats, anywhere: Floats) -> float:
+    """From 0 if the points lie as far apart as random ones, to 1 if they crowd as a search's do."""
+    own = np.median(np.partition(squared_distances(points, points), 1, axis=1)[:, 1])
+    usual = np.median(squared_distances(anywhere, points).min(axis=1))
+    return float(np.clip(usual / max(own, 1e-12) - CROWDED, 0, 1))
 
 
 def _stretches(errors: Floats, deviations: Floats) -> tuple[Floats, Floats]:

@@ -50,10 +50,8 @@ class Prediction:
 class Predictor:
     """It learns from the finest level, and also from designs that no longer fit."""
 
-    def __init__(
-        self, table: DesignTable, noisy: bool, most: int = MOST_DESIGNS, fits: int = FITS
-    ) -> None:
-        self._table, self._schema, self._noisy, self._fits = table, table.schema, noisy, fits
+    def __init__(self, table: DesignTable, noisy: bool, most: int = MOST_DESIGNS) -> None:
+        self._table, self._schema, self._noisy = table, table.schema, noisy
         self.features, self._most = Features(Layout(table.schema.space)), most
         if not self.features.lengths or feature_count(table.schema.space) > MOST_FEATURES:
             raise ValueError(
@@ -70,6 +68,7 @@ class Predictor:
         self._points = self.features.of(table.genes[self._rows])
         self._raw = table.raw.values[self._rows].reshape(len(self._rows), -1)
         self._models: dict[bytes, CalibratedModel | float] = {}
+        self._anywhere = table.schema.space.sample(MOST_DESIGNS, np.random.default_rng(0))
         self._samples: dict[bytes, Ints] = {}
 
     def predict(self, genes: Floats, rules: Rules | None) -> Prediction:
@@ -113,7 +112,7 @@ class Predictor:
             else:
                 genes = self._table.genes[self._rows[rows]]
                 self._models[key] = CalibratedModel(
-                    genes, values[rows], self.features, self._noisy, self._fits
+                    genes, values[rows], self.features, self._noisy, FITS, self._anywhere
                 )
         return self._models[key]
 

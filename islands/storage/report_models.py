@@ -9,7 +9,7 @@ from islands.models.features import feature_count
 from islands.run.prediction import MOST_CANDIDATES, Predictor
 from islands.run.result import Result, plan_of, table_in
 
-MOST_OUTPUTS, MOST_FEATURES, DESIGNS, FITS = 10, 100, 80, 2
+MOST_OUTPUTS, MOST_FEATURES, DESIGNS = 10, 100, 80
 
 
 def models_for_the_page(result: Result) -> dict[str, Any] | None:
@@ -17,7 +17,7 @@ def models_for_the_page(result: Result) -> dict[str, Any] | None:
     schema, space = result.schema, result.schema.space
     if space.permutations or feature_count(space) > MOST_FEATURES:
         return None
-    predictor = Predictor(table_in(result, MOST_CANDIDATES), plan_of(result).noisy, DESIGNS, FITS)
+    predictor = Predictor(table_in(result, MOST_CANDIDATES), plan_of(result).noisy, DESIGNS)
     width = len(schema.objectives)
     nearest = np.argsort(-result.constraints.max(axis=0, initial=-np.inf), kind="stable")
     places = sorted([*range(width), *(width + nearest).tolist()][:MOST_OUTPUTS])

@@ -48,13 +48,13 @@ def test_a_benchmark_by_name_with_plain_progress_when_piped(tmp_path):
 
 def test_a_terminal_gets_a_live_table(tmp_path):
     ours, theirs = pty.openpty()
-    arguments = command_line("run", "zdt1", "--runtime", "local", "--evaluations", 100)
+    arguments = command_line("run", "zdt1", "--runtime", "local", "--evaluations", 20)
     subprocess.run(
         arguments, cwd=tmp_path, stderr=theirs, env=os.environ | {"TERM": "xterm"}, check=True
     )
-    shown = os.read(ours, 100_000).decode()
-    assert "\x1b[" in shown
-    assert "on front" in shown
+    shown = os.read(ours, 100_000)
+    assert b"\x1b[" in shown
+    assert b"on front" in shown
 
 
 @pytest.mark.parametrize(

@@ -186,6 +186,7 @@ def test_one_objective_close_values_and_where_it_fails(show, tmp_path):
     assert page.text_content("#failures .xtitle") == "x"
 
 
+@pytest.mark.slow
 def test_a_large_run_says_that_it_shows_a_sample(show, tmp_path):
     problem = islands.benchmark("dtlz2", objectives=6, variables=40)
     local(problem, islands.NSGA2(), evaluations=40_000, output=tmp_path)

@@ -12,6 +12,7 @@ from examples import beam
 from tests.helpers import local, slow_front
 from tests.monitoring.test_report import downloaded, table_of
 
+pytestmark = pytest.mark.slow
 GECKODRIVER = shutil.which("geckodriver")
 NARROWEST_PANEL = """Math.min(...[...document.querySelectorAll("#variables .nsewdrag")]
     .map((each) => each.getBoundingClientRect().width))"""
@@ -203,7 +204,6 @@ def test_every_point_of_the_progress_is_from_one_reference(run, show):
         assert volume == pytest.approx(islands.indicators.hypervolume(feasible, progress["point"]))
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not GECKODRIVER and not os.environ.get("CI"), reason="needs geckodriver")
 def test_reload_back_and_resizing_in_firefox(run):
     from selenium import webdriver

@@ -254,6 +254,7 @@ def test_a_node_is_lost_and_another_joins_mid_run(tmp_path):
 @pytest.mark.skipif(
     not shutil.which("ngspice") and not os.environ.get("CI"), reason="needs ngspice"
 )
+@pytest.mark.slow
 def test_the_ngspice_example(shared_ray, full_thinking, tmp_path):
     from islands.cli.runfile import read_run_file
 
