@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from islands.operators import compiled
 from islands.runtime.on_ray.offline import change_environment, offline_settings
 
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
@@ -75,6 +76,12 @@ def _short_thinking(request, monkeypatch):
     """Most tests use the default search in passing. Its model leads there for some 15 designs."""
     if "full_thinking" not in request.fixturenames:
         monkeypatch.setattr("islands.run.plan.THINKING_SECONDS", 0.1)
+
+
+@pytest.fixture(autouse=True)
+def _compiled_kernels():
+    """An earlier test's short run must not decide which form of a kernel this one tests."""
+    compiled.process.is_short_run = False
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """What the rest of Islands knows of an algorithm: its options, and a search to ask and tell."""
 
+import math
 from copy import copy
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -21,6 +22,7 @@ from problems.structure import Raw
 from topology.graph import CHECKED
 
 MAX_POPULATION = 1_000_000
+SHORT_RUN = 300  # evaluations
 Size = Annotated[int, Field(ge=2, le=MAX_POPULATION)]
 # Parents, children, their pool and the survivors all exist at once.
 COPIES_OF_A_POPULATION = 6
@@ -46,6 +48,12 @@ class Task(NamedTuple):
     thinking: Thinking = Thinking()
     rules: Rules | None = None
     goals: Floats | None = None  # for all objectives: minimised, and infinite where there is none
+
+    @property
+    def is_short(self) -> bool:
+        """Whether a process will search too little to gain from compiling every kernel."""
+        few = self.evaluations is not None and self.evaluations <= SHORT_RUN
+        return few or self.thinking.seconds == math.inf
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)

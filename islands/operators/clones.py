@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from islands.operators.compiled import helper, kernel, unsigned
+from islands.operators.compiled import helper, light_kernel, unsigned
 from islands.operators.streams import scramble
 from problems.arrays import Floats, Ints
 
@@ -24,18 +24,18 @@ def _fingerprints(genes: Floats) -> Ints:
     return prints
 
 
-@kernel
+@light_kernel
 def fingerprints(genes: Floats) -> Ints:
     return _fingerprints(genes)
 
 
-@kernel
+@light_kernel
 def first_occurrences(genes: Floats) -> Ints:
     """The rows that repeat no earlier row, in order. Cost: O(genes), with a hash table."""
     return _new_among(_new_table(len(genes)), _fingerprints(genes))
 
 
-@kernel
+@light_kernel
 def new_rows(genes: Floats, known: Floats) -> Ints:
     """The rows of `genes` that repeat neither an earlier row nor a row of `known`."""
     table = _new_table(len(genes) + len(known))

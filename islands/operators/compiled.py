@@ -2,6 +2,7 @@
 
 Importing this module does not import numba. A kernel is compiled at its first call, under a lock,
 so that of the processes on a node one compiles it and the others load it from numba's cache.
+A short run would wait longer for that than it searches, so it runs the light kernels as Python.
 """
 
 import contextlib
@@ -10,7 +11,9 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from time import perf_counter
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -23,6 +26,18 @@ dispatchers: dict[str, Any] = {}
 _unregistered: list[Callable[..., Any]] = []
 _callable_by_kernels: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
 _OPTIONS = {"error_model": "numpy"}
+# A light kernel is compiled for a larger array, or once it has taken as long as compiling does.
+MOST_PLAIN_CELLS, MOST_PLAIN_SECONDS = 3000, 0.5
+light_kernels: dict[str, Callable[..., Any]] = {}
+
+
+@dataclass
+class _Process:
+    is_short_run: bool = False
+    compiling_seconds: float = 0.0
+
+
+process = _Process()
 
 # An index that cannot be negative needs no test for counting from the end, which is a third of the
 # work in some loops. Add only another of its kind to it: with a signed number, numba gives a float.
@@ -35,7 +50,7 @@ def helper(function: Function) -> Function:
     return function
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, plain_seconds: float = 0.0) -> Function:
     """Marks a function that Python calls, with positional arguments of always the same types.
 
     Other kernels may call it too.
@@ -44,13 +59,26 @@ def kernel(function: Function) -> Function:
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal dispatcher
+        nonlocal dispatcher, plain_seconds
         if dispatcher is None:
+            began, cells = perf_counter(), max(map(np.size, arguments))
+            if process.is_short_run and plain_seconds > 0 and cells <= MOST_PLAIN_CELLS:
+                with np.errstate(all="ignore"):
+                    answer = function(*arguments)
+                plain_seconds -= perf_counter() - began
+                return answer
             dispatcher = dispatchers[function.__name__] = _compile(function, arguments)
+            process.compiling_seconds += perf_counter() - began
         return dispatcher(*arguments)
 
     _callable_by_kernels.append((call, function))
     return cast(Function, call)
+
+
+def light_kernel(function: Function) -> Function:
+    """A kernel that is quick as Python on small arrays, and gives the very same bits there."""
+    light_kernels[function.__name__] = marked = kernel(function, MOST_PLAIN_SECONDS)
+    return marked
 
 
 def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:

@@ -47,6 +47,7 @@ class RunState:
         self.left_out: list[int] = []  # the trials that break today's rules
         self.changes: list[ChangeRecord] = []
         self.owed = Owed()
+        self.cluster_key = ""  # by which a later driver finds what this run's workers have left
         self._handed_out: dict[bytes, list[int]] = {}  # owed designs that take one call, by genes
         # For the islands that have no snapshot yet: results, and those that only teach a model.
         self.known: Batch | None = None

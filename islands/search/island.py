@@ -11,6 +11,7 @@ from islands.core.batch import Batch
 from islands.core.codec import CODEC, pack, unpack
 from islands.core.identity import rows_beyond
 from islands.core.population import Population
+from islands.operators import compiled
 from islands.operators.streams import draw_seed
 from islands.search import migration
 from islands.search.goals import judged_by
@@ -44,7 +45,7 @@ class IslandSpec:
 
 class IslandLoop:
     def __init__(self, spec: IslandSpec, rules: Rules | None = None) -> None:
-        self.spec = spec
+        self.spec, compiled.process.is_short_run = spec, spec.task.is_short
         self.search = spec.algorithm.new_search(spec.task._replace(rules=rules))
         self.rng = np.random.default_rng(spec.seed)
         self.told = 0  # failures too

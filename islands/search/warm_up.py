@@ -6,6 +6,7 @@ import numpy as np
 
 from islands.algorithms.protocol import Algorithm, Task, Thinking
 from islands.core.population import Population
+from islands.operators import compiled
 from islands.operators.clones import fingerprints
 from islands.operators.ranking.pareto import pareto_ranks
 
@@ -13,6 +14,7 @@ _SIZE = 8
 
 
 def warm_up(algorithm: Algorithm, task: Task, migrates: bool, broods: bool = False) -> None:
+    compiled.process.is_short_run = False
     # Enough thinking for the first few models, if there is to be any.
     may_prove_slow = task.thinking.measured and not task.schema.vectorized
     task = task._replace(thinking=Thinking(min(task.thinking.seconds + may_prove_slow, 0.1)))

@@ -104,6 +104,7 @@ def state_data(state: RunState) -> Data:
         "lessons": state.lessons.state() if state.lessons and not all_have_begun else None,
         "assembly": state.assembly and state.assembly.state(),
         "owed": state.owed.state(),
+        "cluster_key": state.cluster_key,
     } | {name: getattr(state, name) for name in _PLAIN}
 
 
@@ -131,7 +132,7 @@ def state_from(data: Data, plan: Plan) -> RunState:
         data["workers"], data["durations"], data["actors"], data["history"], data["search_seconds"]
     )
     state.known, state.lessons = (data[e] and Batch.restore(data[e]) for e in ("known", "lessons"))
-    state.owed = Owed(data["owed"])
+    state.owed, state.cluster_key = Owed(data["owed"]), data.get("cluster_key", "")
     vars(state).update({name: data[name] for name in _PLAIN})
     if state.assembly is not None:
         state.assembly.restore(data["assembly"])

@@ -2,18 +2,15 @@
 
 import contextlib
 import errno
-import fcntl
-import os
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from islands.core.codec import pack
 from islands.core.errors import RunError
-from islands.core.notices import log
 from islands.run.entries import Entry, Event, Statement
 from islands.run.state import RunState
 from islands.storage import checkpoint, contents, journal
+from islands.storage.locking import FolderLock
 from islands.storage.reading import Events, read_run
 
 OUTPUTS = ("front.csv", "least_violating.csv", "summary.json", "metrics.prom", "report.html")
@@ -30,7 +27,7 @@ def statement_of(state: RunState) -> Statement:
 
 
 class RunFolder:
-    """Locked from construction until `close`. The system frees the lock if the driver dies."""
+    """Locked from construction until `close`."""
 
     def __init__(self, path: Path, wait: float = 0) -> None:
         """Waits up to `wait` seconds for another process to let go of it."""
@@ -41,26 +38,9 @@ class RunFolder:
         self._stated: bytes | None = None  # the plan as the journal has it
         try:
             path.mkdir(parents=True, exist_ok=True)
-            self._lock = os.open(path / "lock", os.O_CREAT | os.O_RDWR, 0o666)
+            self._lock = FolderLock(path, wait)
         except OSError as error:
             raise ValueError(f"cannot write the run folder {path}: {error.strerror}") from None
-        deadline = time.monotonic() + wait
-        while not self._take_lock():
-            if time.monotonic() >= deadline:
-                os.close(self._lock)
-                raise ValueError(f"another run is writing to {path}")
-            time.sleep(0.02)
-
-    def _take_lock(self) -> bool:
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EWOULDBLOCK, errno.EACCES):
-                return False
-            log.warning(
-                f"{self.path} cannot be locked ({error.strerror}); start no second run in it."
-            )
-        return True
 
     def read(self) -> RunState:
         stored = read_run(self.path)
@@ -142,4 +122,4 @@ class RunFolder:
     def close(self) -> None:
         if self._journal is not None:
             self._journal.close()
-        os.close(self._lock)
+        self._lock.release()

@@ -117,7 +117,7 @@ print(*sorted(dispatchers))
     cold, warm = (run_command([sys.executable, "-c", script], tmp_path, **cache) for _ in range(2))
     assert cold.stderr.count("Compiling") == 1
     assert warm.stderr == ""
-    assert cold.stdout.split() == ["breed_numbers", "first_occurrences", "tournament"]
+    assert cold.stdout.split() == ["breed_numbers", "tournament"]
 
 
 @pytest.mark.slow

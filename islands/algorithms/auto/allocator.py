@@ -7,6 +7,7 @@ from typing import Any
 
 from islands.algorithms.auto.findings import Findings
 from islands.algorithms.proposer import Proposer, ProposerSearch, Rng
+from islands.operators import compiled
 
 Turns = Iterator[tuple[Proposer | None, int]]
 
@@ -155,10 +156,11 @@ class Allocator:
 
     def _models_turn(self) -> Turns:
         assert self._model is not None
-        began = perf_counter()
+        began = perf_counter() - compiled.process.compiling_seconds
         yield self._model, 1
         if self._search.task.thinking.measured:
-            self._thought += (seconds := perf_counter() - began)
+            seconds = perf_counter() - compiled.process.compiling_seconds - began
+            self._thought += seconds
             self._suggestion_seconds += 0.2 * (seconds - self._suggestion_seconds)
         else:
             self._thought += self._model.seconds(self._search)

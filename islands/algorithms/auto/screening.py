@@ -31,7 +31,17 @@ class Screen:
         self._window = max(100, DESIGNS_PER_TERM * terms)
         self._interval = min(max(budget // FITS, 20), 200) * max(1, (terms / TERMS) ** 2)
         self._recent, self._unseen = [empty], 0
-        self.model: Floats | None = None  # rows: each gene's centre, scale, slope and curvature
+        self._model: Floats | None = None
+        self._unfitted: Floats | None = None  # the front to fit to, once the model is wanted
+
+    @property
+    def model(self) -> Floats | None:
+        """Its rows are each gene's centre, scale, slope and curvature."""
+        if self._unfitted is not None:
+            recent = Population.join(self._recent)
+            self._fit(recent.between(0, recent.size - self._unseen), self._unfitted)
+            self._unfitted = None
+        return self._model
 
     def observe(self, designs: Population, front: Population) -> None:
         if self._usable:
@@ -40,7 +50,7 @@ class Screen:
             if self._unseen >= self._interval:
                 recent = Population.join(self._recent)
                 self._recent, self._unseen = [recent.between(-self._window, recent.size)], 0
-                self._fit(self._recent[0], front.objectives.take(self._columns, axis=1))
+                self._unfitted = front.objectives.take(self._columns, axis=1)
 
     def best(self, candidates: Floats, child: Ints, genes: Floats, parents: Ints) -> Floats:
         """Of each `child`'s candidates, the most promising that differs from its parent."""
@@ -49,11 +59,13 @@ class Screen:
 
     def state(self) -> dict[str, Any]:
         recent = Population.join(self._recent)._asdict()
-        return {"recent": recent, "unseen": self._unseen, "model": self.model}
+        models = {"model": self._model, "unfitted": self._unfitted}
+        return {"recent": recent, "unseen": self._unseen} | models
 
     def restore(self, state: dict[str, Any]) -> None:
         self._recent = [Population(**state["recent"])]
-        self._unseen, self.model = state["unseen"], state["model"]
+        self._unseen, self._model = state["unseen"], state["model"]
+        self._unfitted = state.get("unfitted")
 
     def _fit(self, recent: Population, front: Floats) -> None:
         points = without_nan(np.vstack([front, recent.objectives.take(self._columns, axis=1)]))
@@ -67,4 +79,4 @@ class Screen:
             gram.flat[:: len(gram) + 1] += RIDGE * (gram.diagonal() + 1)
             weights = np.linalg.solve(gram, standing @ terms)
         model[2:].flat[: len(weights)] = weights
-        self.model = model
+        self._model = model

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from islands.operators.compiled import helper, kernel, unsigned
+from islands.operators.compiled import helper, light_kernel, unsigned
 from islands.operators.ranking.pareto import column_ranks, sorted_columns, sweep
 from islands.operators.ranking.sorting import break_ties, first_column, stable_order
 from problems.arrays import Floats, Ints
@@ -19,7 +19,7 @@ def crowded_order(objectives: Floats, size: int) -> Ints:
     return best(np.ascontiguousarray(objectives), np.empty((0, objectives.shape[1])), size)
 
 
-@kernel
+@light_kernel
 def best_of_two(first: Floats, second: Floats, size: int) -> Ints:
     """The `crowded_order` of two tables laid end to end, for two objectives."""
     objectives = _joined(first, second)
@@ -29,7 +29,7 @@ def best_of_two(first: Floats, second: Floats, size: int) -> Ints:
     return stable_order(_crowded_fitness_of_two(objectives, order, len(order) / 8))[:size]
 
 
-@kernel
+@light_kernel
 def best_of_many(first: Floats, second: Floats, size: int) -> Ints:
     """The same for more. They are apart so that a run compiles only one."""
     rows, columns, orders = sorted_columns(_joined(first, second))
@@ -50,7 +50,7 @@ def _joined(first: Floats, second: Floats) -> Floats:
     return values.reshape(len(first) + len(second), first.shape[1])
 
 
-@kernel
+@light_kernel
 def _crowded_fitness_of_two(objectives: Floats, order: Ints, stretch: float) -> Floats:
     """Along a front the second objective falls as the first rises, so one order serves both."""
     ranks = sweep(objectives, order)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from islands.operators.compiled import helper, kernel
+from islands.operators.compiled import helper, kernel, light_kernel
 from problems.arrays import Floats, Ints
 
 
-@kernel
+@light_kernel
 def free_boxes(places: Ints, top: Ints) -> Ints:
     """Disjoint boxes that fill what no point dominates, on a grid from 0 to `top`.
 

@@ -5,7 +5,7 @@ Equal vectors do not dominate each other.
 
 import numpy as np
 
-from islands.operators.compiled import helper, kernel, unsigned
+from islands.operators.compiled import helper, light_kernel, unsigned
 from islands.operators.ranking.dominators import Bitsets, bit_for
 from islands.operators.ranking.sorting import break_ties, first_column, stable_order
 from problems.arrays import Floats, Ints
@@ -36,7 +36,7 @@ def scaled(objectives: Floats) -> Floats:
     return columns.T
 
 
-@kernel
+@light_kernel
 def blended(objectives: Floats, share: float) -> Floats:
     """Each objective stretched over [0, 1], plus a `share` of their sum."""
     count, width = objectives.shape
@@ -69,13 +69,13 @@ def pareto_ranks(objectives: Floats) -> Ints:
     return _sweep_ranks(objectives, objectives[:, 0].argsort())  # our sort takes long to compile
 
 
-@kernel
+@light_kernel
 def _sweep_ranks(objectives: Floats, order: Ints) -> Ints:
     break_ties(objectives, order)
     return sweep(objectives, order)
 
 
-@kernel
+@light_kernel
 def _ranks_of_many(objectives: Floats) -> Ints:
     rows, columns, orders = sorted_columns(objectives)
     ranks = np.empty(len(rows), np.int64)
@@ -104,7 +104,7 @@ def sweep(objectives: Floats, order: Ints) -> Ints:
     return ranks
 
 
-@kernel
+@light_kernel
 def sorted_columns(objectives: Floats) -> tuple[Ints, Floats, Ints]:
     """The rows in lexicographic order; each objective's values for them; and the order of those."""
     rows = stable_order(first_column(objectives))
@@ -122,7 +122,7 @@ def sorted_columns(objectives: Floats) -> tuple[Ints, Floats, Ints]:
     return rows, columns, orders
 
 
-@kernel
+@light_kernel
 def column_ranks(columns: Floats, orders: Ints, wanted: int) -> Ints:
     """The ranks of `sorted_columns`. If `wanted` designs have rank 0, all others are given 1.
 

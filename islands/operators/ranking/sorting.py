@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from islands.operators.compiled import helper, kernel, unsigned
+from islands.operators.compiled import helper, kernel, light_kernel, unsigned
 from problems.arrays import Floats, Ints
 
 Buckets = NDArray[np.uint32]
@@ -51,7 +51,7 @@ def break_ties(points: Floats, order: Ints) -> None:
             start, opener = stop, value
 
 
-@kernel
+@light_kernel
 def stable_order(values: Floats) -> Ints:
     """A bucket sort, which keeps equal values in their order. Cost: O(n).
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from islands.operators.compiled import helper, kernel, unsigned
+from islands.operators.compiled import helper, light_kernel, unsigned
 from islands.operators.distances import least_place
 from islands.operators.ranking.pareto import pareto_ranks
 from islands.operators.selection.ray_contribution import thin_along_rays
@@ -28,7 +28,7 @@ def hypervolume_survivors(ranked: Floats, size: int, margin: float) -> Ints:
     return order[:size]
 
 
-@kernel
+@light_kernel
 def _contested_front(
     ranked: Floats, ranks: Ints, order: Ints, size: int, margin: float
 ) -> tuple[int, Floats]:
@@ -63,7 +63,7 @@ def best_contributors(front: Floats, size: int) -> Flags:
     return kept
 
 
-@kernel
+@light_kernel
 def _thin_areas(front: Floats, size: int) -> Flags:
     """The front rises on the second objective, so a point's area lies between its neighbours."""
     count = len(front)
@@ -88,7 +88,7 @@ def _area(front: Floats, point: int, before: int, after: int) -> float:
     return float((right - front[point, 0]) * (top - front[point, 1]))
 
 
-@kernel
+@light_kernel
 def _thin_volumes(front: Floats, size: int) -> Flags:
     """A removal can only raise the others' volumes, so only the least is measured again."""
     count, front = len(front), front.copy()

@@ -6,13 +6,13 @@ objective's range shrinks to nothing, and selection sees no reason to go back.
 
 import numpy as np
 
-from islands.operators.compiled import kernel
+from islands.operators.compiled import light_kernel
 from problems.arrays import Floats, Ints
 
 IN_THE_CORNER = 0.9  # an objective's share of the sum, beyond which only the sum counts
 
 
-@kernel
+@light_kernel
 def keep_corners(points: Floats, survivors: Ints) -> None:
     """In place, they take the last places of the `survivors`, though never more than half.
 

@@ -13,13 +13,15 @@ from islands.core.notices import log
 from islands.evaluation.shipping import pack_problem, pack_rules
 from islands.run.plan import Plan
 from islands.runtime.deadlines import NOTICE_SECONDS, waiting_notice
-from islands.runtime.on_ray import placement
+from islands.runtime.on_ray import internals, placement
 from islands.runtime.on_ray.connection import connect
 from islands.runtime.on_ray.island_group import IslandGroup
 from islands.runtime.on_ray.supervisor import Supervisor
+from islands.runtime.on_ray.takeover import Takeover
 from islands.runtime.on_ray.timing import revise_plan
 from islands.runtime.on_ray.worker_pool import WorkerPool
 from islands.runtime.scheduling.messages import AskIsland
+from islands.runtime.scheduling.scheduler import Scheduler
 from islands.runtime.scheduling.variants import new_scheduler
 from islands.runtime.session import Session
 from problems.problem import Problem
@@ -54,8 +56,20 @@ def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) 
     finished, stored = False, (ray.put(packed), rules and ray.put(rules))
     while not finished:
         supervisor = Supervisor(session.state, connection.environment)
+        scheduler = takeover = None
+        if session.plan.settings.workers:
+            scheduler = new_scheduler(session.state, session.record)
+            if not connection.embedded and _can_be_taken_over(session):
+                takeover = Takeover(session, scheduler, problem.checked_rules)
+                stack.callback(takeover.close)
         stack.callback(supervisor.kill_all)
-        finished = Driver(session, supervisor, *stored, not connection.embedded).run()
+        driver = Driver(session, supervisor, scheduler, takeover, *stored)
+        finished = driver.run(on_a_cluster=not connection.embedded)
+
+
+def _can_be_taken_over(session: Session) -> bool:
+    is_resumable = session.folder is not None and session.plan.settings.schedule == "async"
+    return is_resumable and not internals.is_own_cluster()
 
 
 def _demands(plan: Plan) -> dict[str, placement.Demand]:
@@ -69,26 +83,28 @@ class Driver:
         self,
         session: Session,
         supervisor: Supervisor,
+        scheduler: Scheduler | None,
+        takeover: Takeover | None,
         problem: object,
         rules: object,
-        on_a_cluster: bool = False,
     ) -> None:
-        self._session, self._supervisor, self._on_a_cluster = session, supervisor, on_a_cluster
-        has_workers = bool(session.plan.settings.workers)
-        self._scheduler = scheduler = (
-            new_scheduler(session.state, session.record) if has_workers else None
-        )
+        self._session, self._supervisor = session, supervisor
+        self._scheduler, self._takeover = scheduler, takeover
         self._islands = IslandGroup(session, supervisor, scheduler, rules if scheduler else problem)
-        self._pool = WorkerPool(session, supervisor, scheduler, problem) if scheduler else None
+        self._pool = (
+            WorkerPool(session, supervisor, scheduler, problem, takeover) if scheduler else None
+        )
         self._next_placement_check = self._next_notice = 0.0
 
-    def run(self) -> bool:
+    def run(self, on_a_cluster: bool) -> bool:
         """False if the plan has changed, and the run goes on with other actors."""
         session, islands = self._session, self._islands
         self._wait_for_actors()
-        if self._scheduler is not None and self._on_a_cluster:
+        if self._scheduler is not None and on_a_cluster:
             log.info(f"Workers at the start: {self._scheduler.serving:,}.")
         session.begin()
+        if self._takeover is not None:
+            session.save()  # its key, before any work is handed out
         if session.plan.provisional and revise_plan(session, self._supervisor, islands):
             self._supervisor.kill_all()
             return session.must_stop()
@@ -99,6 +115,8 @@ class Driver:
             if scheduler is not None and scheduler.is_out_of_time:
                 session.run_out_of_time()
                 break
+            if self._takeover is not None:
+                self._takeover.tick()
             if self._pool is not None:
                 self._carry_out_decisions()
                 self._pool.tick()
@@ -146,8 +164,8 @@ class Driver:
         while not self._session.signals.received:
             absent = [slot for slot in supervisor.slots if not slot.ready]
             unplaced_workers = all(s.role == "worker" and s.node is None for s in absent)
-            if not absent:
-                return
+            if not absent or (self._takeover and all(each.role == "worker" for each in absent)):
+                return  # the last driver's workers may hold the room
             serving = self._scheduler is not None and self._scheduler.serving
             if (
                 serving
@@ -171,6 +189,8 @@ class Driver:
             return
         self._next_placement_check = now + 1
         slots = self._supervisor.slots
+        if self._takeover:
+            self._supervisor.last_arrival = now
         has_worker = any(slot.role == "worker" and slot.node for slot in slots)
         for slot in slots:
             needed = slot.node is None and not (slot.role == "worker" and has_worker)

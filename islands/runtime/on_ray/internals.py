@@ -3,9 +3,11 @@
 import contextlib
 import importlib
 import os
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
+import psutil
 import ray
 
 from islands.core.errors import RunError
@@ -74,6 +76,42 @@ def without_folded_lines() -> Iterator[None]:
         yield
     finally:
         vars(module)["RAY_DEDUP_LOGS"] = before
+
+
+def is_own_cluster() -> bool:
+    """Whether this process has started Ray, which then ends with it."""
+    node = _private("ray._private.worker", "global_worker").node
+    return bool(node and node.is_head())
+
+
+class Store(NamedTuple):
+    """The cluster's key-value store."""
+
+    put: Callable[[str, bytes], object]
+    get: Callable[[str], bytes | None]
+    delete: Callable[[str], object]
+    keys: Callable[[str], list[str]]
+
+
+def store() -> Store:
+    put, get, delete, keys = (
+        partial(_private("ray.experimental.internal_kv", f"_internal_kv_{n}"), namespace="islands")
+        for n in ("put", "get", "del", "list")
+    )
+    return Store(put, get, delete, lambda prefix: [each.decode() for each in keys(prefix)])
+
+
+def has_idle_monitor() -> bool:
+    """On the head: whether the process in the autoscaler's place is one that only reports.
+
+    Ray starts that with no autoscaling file. KubeRay's real one is in a container of its own.
+    """
+    logs = _private("ray._private.worker", "global_worker").node.get_logs_dir_path()
+    for process in psutil.process_iter(["cmdline"]):
+        words = process.info["cmdline"] or []
+        if f"--logs-dir={logs}" in words and any(each.endswith("/monitor.py") for each in words):
+            return not any(each.startswith("--autoscaling-config") for each in words)
+    return False
 
 
 def _private(module: str, name: str) -> Any:

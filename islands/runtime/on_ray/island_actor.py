@@ -87,7 +87,8 @@ class IslandActor(Actor):
         self._units = OutputUnits(spec.task.schema.outputs)
         self._next_snapshot = 0.0
         broods = not isinstance(self._settings.schedule, str)
-        warm_up(spec.algorithm, spec.task, bool(spec.routes or spec.listens), broods)
+        if self._settings.seconds or not spec.task.is_short:
+            warm_up(spec.algorithm, spec.task, bool(spec.routes or spec.listens), broods)
         if evaluator is not None and not self._settings.workers:
             self._evaluator = evaluator
             self._evaluator.units = self._units

@@ -141,8 +141,10 @@ class IslandGroup:
         record = self._state.islands[name]
         backlog = record.backlog()
         plan = self._session.plan
+        under_way = self._state.genes_under_way(name).tolist()
         if self._scheduler is not None:
             self._scheduler.island_started(name)
+            under_way += self._scheduler.adopted(name)
         start = IslandStart(
             self.island_specs[name],
             plan.settings,
@@ -150,7 +152,7 @@ class IslandGroup:
             UNLIMITED if plan.journalled else plan.most_held - self._state.evaluations,
             record.snapshot,
             backlog.encode() if backlog else None,
-            self._state.genes_under_way(name).tolist(),
+            under_way,
             [] if self._begun else record.cut_off,
             self.slots[name].losses,
             log.level if name == self._session.plan.names[0] else None,

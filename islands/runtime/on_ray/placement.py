@@ -1,5 +1,6 @@
 """What each actor reserves, whether the cluster has it, and which node it should go to."""
 
+import functools
 import math
 import os
 import time
@@ -13,11 +14,13 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from islands.core.notices import log
 from islands.run.plan import Plan
 from islands.run.settings import Workers
+from islands.runtime.on_ray import internals
 from topology.graph import Island
 
 Demand = dict[str, float]
 JOB_NODES_SECONDS = 120.0
-NODE_PATIENCE_SECONDS = 10
+NODE_PATIENCE_SECONDS, HEAD_ANSWER_SECONDS = 10, 30
+HEAD = "node:__internal_head__"  # the resource that Ray gives its head
 
 
 def island_demand(island: Island) -> Demand:
@@ -89,17 +92,32 @@ def describe_cluster() -> str:
 
 
 def may_grow() -> bool:
-    """Whether nodes are likely to come: an autoscaler has labelled some, or none has a CPU yet."""
+    """Whether nodes are likely to come: there is an autoscaler, or no node has a CPU yet."""
     nodes = [node for node in ray.nodes() if node["Alive"]]
+    if not any(node["Resources"].get("CPU") for node in nodes):
+        return True
     labelled = any(node.get("Labels", {}).get("ray.io/node-group") for node in nodes)
-    return labelled or not any(node["Resources"].get("CPU") for node in nodes)
+    head = next((node["NodeID"] for node in nodes if HEAD in node["Resources"]), None)
+    return labelled and (head is None or _has_autoscaler(head))
+
+
+@functools.cache
+def _has_autoscaler(head: str) -> bool:
+    """KubeRay labels the nodes of a fixed cluster too. In doubt, it is better to wait."""
+    task: Any = ray.remote(internals.has_idle_monitor)
+    place = NodeAffinitySchedulingStrategy(head, soft=False)
+    try:
+        answer = task.options(num_cpus=0, scheduling_strategy=place).remote()
+        return not ray.get(answer, timeout=HEAD_ANSWER_SECONDS)
+    except ray.exceptions.RayError:
+        return True
 
 
 def require(demands: Mapping[str, Demand], patient: bool) -> None:
     """Refuse a demand that no node can meet. Nodes of a cluster get a moment to join."""
+    deadline = time.monotonic() + (NODE_PATIENCE_SECONDS if patient else 0)
     if patient and may_grow():
         return
-    deadline = time.monotonic() + NODE_PATIENCE_SECONDS * patient
     while unmet := [who for who, demand in demands.items() if not capacity(demand)]:
         if time.monotonic() >= deadline:
             raise ValueError(f"no node has room: {shortfall(unmet[0], demands[unmet[0]])}")

@@ -15,6 +15,7 @@ from islands.core.errors import RunError
 from islands.core.notices import log
 from islands.run.state import RunState
 from islands.runtime.on_ray import placement
+from islands.runtime.on_ray.handover import NAMESPACE, Names
 from islands.runtime.on_ray.offline import Changes
 from monitoring.usage import Usage
 
@@ -42,6 +43,7 @@ class ActorSlot:
     environment: Changes = field(default_factory=dict)
     early_environment: bool = False  # Ray sets it before the process starts, which takes longer
     beside_driver: bool = False  # if it reserves nothing
+    new_names: Callable[[], Names] | None = None  # for an actor that is to outlive the driver
     handle: Any = None
     node: str | None = None  # None until Ray has placed the actor
     ready: bool = False
@@ -123,7 +125,11 @@ class Supervisor:
         environment = {**self._environment, **slot.environment}
         if slot.early_environment and slot.environment:
             options["runtime_env"] = {"env_vars": _with_inherited_path(slot.environment)}
-        slot.handle = slot.actor_class.options(**options).remote(environment)
+        arguments: list[Any] = [environment]
+        if slot.new_names is not None:
+            arguments.append(names := slot.new_names())
+            options |= {"name": names.actor, "namespace": NAMESPACE, "lifetime": "detached"}
+        slot.handle = slot.actor_class.options(**options).remote(*arguments)
 
         def placed(answer: tuple[str, Usage]) -> None:
             # If the chosen node has just died, Ray takes any other.

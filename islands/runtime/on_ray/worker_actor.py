@@ -17,6 +17,8 @@ from islands.core.batch import Batch
 from islands.evaluation.evaluator import Evaluator
 from islands.runtime.broods import best_two, evaluate_brood
 from islands.runtime.on_ray.actor import Actor, EvaluatorSpec
+from islands.runtime.on_ray.handover import Handover, Names
+from islands.runtime.on_ray.offline import Changes
 from islands.runtime.on_ray.outbox import Outbox
 from islands.runtime.scheduling.hosts import Stock
 from islands.runtime.scheduling.messages import Order
@@ -46,6 +48,7 @@ class _Worker:
         # Seconds of finished orders, and when the present one began. Swapped whole, so no lock.
         self.clock: tuple[float, float | None] = (0.0, None)
         self._reported = 0.0
+        self.order: Order | None = None  # what is left of it
 
     def take_busy_seconds(self) -> float:
         """Since the last time, with the present order so far."""
@@ -56,6 +59,14 @@ class _Worker:
 
 
 class WorkerActor(Actor):
+    def __init__(self, environment: Changes, names: Names | None = None) -> None:
+        """With `names`, it outlives its driver."""
+        super().__init__(environment)
+        self._workers: list[_Worker] = []
+        self._reported: list[Step] = []
+        self._stopped = self._draining = False
+        self._handover = names and Handover(names, self.drain, self._is_busy)
+
     def start(
         self,
         problem: bytes,
@@ -83,7 +94,7 @@ class WorkerActor(Actor):
         self._orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
         self._stock = Stock(count)
         self._lock, self._early, self._next_number = threading.Lock(), dict[int, bytes](), 0
-        self._stopped, self._draining, self._next_clocks = False, False, 0.0
+        self._next_clocks = 0.0
         self._threads = [
             threading.Thread(target=self._keep_working, args=[index], daemon=True)
             for index in range(count)
@@ -105,10 +116,12 @@ class WorkerActor(Actor):
     def work(self, number: int, orders: bytes) -> ActorReport:
         """Take any new orders, and return when some worker has something to report."""
         self.give(number, orders)
+        if self._handover:  # the driver calls again only once it has stored the last report
+            self._handover.release(self._reported)
         last = self._stopped
         if last:
             self._outbox.hurry()
-        steps = self._outbox.take()
+        steps = self._reported = self._outbox.take()
         for step in steps:
             if step.error is not None:
                 raise RuntimeError(step.error)
@@ -118,6 +131,16 @@ class WorkerActor(Actor):
         busy = {index: self._workers[index].take_busy_seconds() for index in clocked}
         crashes = sum(worker.evaluator.sandbox.crashes for worker in self._workers)
         return ActorReport(pack_results(steps), busy, crashes, self.meter.read(), last)
+
+    def hand_over(self) -> list[Order]:
+        """To a new driver: the orders under way. Their results will be in the cluster's store."""
+        assert self._handover is not None
+        self.drain()
+        orders = [order for each in self._workers if (order := each.order) and not order.brood]
+        if orders and not self._workers[0].evaluator.problem.schema.vectorized:
+            orders = [each._replace(genes=each.genes[:1]) for each in orders]
+        self._handover.begin()
+        return orders
 
     def drain(self) -> None:
         """Finish the calls under way, and give back the rest."""
@@ -137,17 +160,26 @@ class WorkerActor(Actor):
         self.stop()
         processes.end_all()
 
+    def _is_busy(self) -> bool:
+        return not self._stopped and any(each.order for each in self._workers)
+
+    def _held(self, step: Step) -> Step:
+        if self._handover and not self._stopped:
+            self._handover.hold(step)
+        return step
+
     def _keep_working(self, index: int) -> None:
         worker = self._workers[index]
         while (order := self._orders.get()) and not self._stopped:
             before, began = worker.clock = worker.clock[0], monotonic()
+            worker.order = order
             try:
-                end = self._carry_out(index, order)
+                end = self._held(self._carry_out(index, order))
             except BaseException as error:
                 is_cut_off = isinstance(error, KeyboardInterrupt) and not worker.evaluator.may_retry
                 cause = None if is_cut_off else traceback.format_exc()
                 end = Step(order, index, None, is_cut_off, error=cause)
-            worker.clock = before + monotonic() - began, None
+            worker.clock, worker.order = (before + monotonic() - began, None), None
             with self._lock:
                 urgent = self._stock.finish_one()
             self._outbox.put(end, urgent or end.error is not None)
@@ -164,7 +196,8 @@ class WorkerActor(Actor):
             parts.append(part)
             left -= len(part)
             if left:
-                self._outbox.put_result(Step(order, index, part), part.calls[0][1])
+                self._outbox.put_result(self._held(Step(order, index, part)), part.calls[0][1])
+                worker.order = order._replace(genes=genes[-left:])
             else:
                 last = part
             if self._stopped or self._draining:

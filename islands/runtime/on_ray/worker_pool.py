@@ -10,9 +10,11 @@ from typing import Any
 import ray
 
 from islands.run.settings import MAX_WORKERS
+from islands.run.statistics import WorkerNames
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.actor import EvaluatorSpec
 from islands.runtime.on_ray.supervisor import ActorSlot, Supervisor
+from islands.runtime.on_ray.takeover import Takeover
 from islands.runtime.on_ray.worker_actor import ActorReport, Breeding, WorkerActor
 from islands.runtime.scheduling.messages import Order, SendWork
 from islands.runtime.scheduling.packing import pack_orders, unpack_results
@@ -44,8 +46,14 @@ class _Host:
 
 class WorkerPool:
     def __init__(
-        self, session: Session, supervisor: Supervisor, scheduler: Scheduler, problem: Any
+        self,
+        session: Session,
+        supervisor: Supervisor,
+        scheduler: Scheduler,
+        problem: Any,
+        takeover: Takeover | None,
     ) -> None:
+        self._takeover = takeover
         self._session, self._supervisor, self._scheduler = session, supervisor, scheduler
         plan, self._statistics = session.plan, session.state.statistics
         specs = plan.island_specs(session.state.budget) if plan.broods else []
@@ -188,6 +196,8 @@ class WorkerPool:
             # A function's libraries read their variables when the process starts.
             early_environment=not self._session.plan.is_program,
         )
+        if self._takeover is not None:
+            host.slot.new_names = partial(self._takeover.names, WorkerNames(names, group))
         self._hosts[host.slot.name] = host
         self._supervisor.spawn(host.slot)
 

@@ -45,6 +45,9 @@ class CaseScheduler(Scheduler):
         for genes in job.genes:
             self._ready += (Job(job.island, call[None]) for call in self._calls.of_new(genes))
 
+    def _is_same(self, call: Floats, other: Floats) -> bool:
+        return np.array_equal(np.delete(call, KEY), np.delete(other, KEY))
+
     def _new_designs(self, genes: Floats) -> Floats:
         new = {call[KEY]: call[:KEY] for call in genes if not self._calls.is_begun(call)}
         return np.reshape([*new.values()], (-1, genes.shape[1] + KEY))

@@ -7,6 +7,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -56,6 +57,7 @@ class Scheduler:
         self.deadlines, self._times = Deadlines(), CallTimes()
         self._too_late: set[Host] = set()  # no call of theirs would end in time
         self._given_back: list[Job] = []
+        self._adopted: dict[int, Job] = {}  # those that an earlier driver's workers have
 
     # Events.
 
@@ -129,6 +131,26 @@ class Scheduler:
             for job in jobs:
                 self._job_lost(job)
 
+    def adopt(self, island: str, call: Floats, is_new: bool) -> int | None:
+        """The number of a call that an earlier driver began, or None if there is no use for it."""
+        if is_new and self._sources[island].room > 0:
+            self._sources[island].reserve(1)
+            self._stock(Job(island, call[None, : self._plan.schema.space.width]))
+        job = next((e for e in reversed(self._ready) if self._is_same(e.genes[0], call)), None)
+        if job is None:
+            return None
+        self._ready.remove(job)
+        self._adopted[number := next(self._numbers)] = job
+        return number
+
+    def adopted_call_ended(self, number: int, batch: Batch, worker: WorkerNames) -> None:
+        job = self._adopted.pop(number)
+        self._sources[job.island].reserved -= 1
+        self._enter(Entry(job.island, replace(batch, genes=job.genes), worker))
+
+    def adopted_call_lost(self, number: int) -> None:
+        self._ready.appendleft(self._adopted.pop(number))
+
     def stop(self) -> None:
         """Hand out nothing more. Reports still count."""
         self._stopping = True
@@ -183,10 +205,16 @@ class Scheduler:
         """By island, the designs that workers were given and that have no result."""
         found: dict[str, list[Floats]] = {}
         held = (job for host in self._hosts.values() for job in host.jobs.values())
-        for job in (*held, *self._given_back, *(job for job in self._ready if job.suspect)):
+        suspects = (job for job in self._ready if job.suspect)
+        for job in (*held, *self._adopted.values(), *self._given_back, *suspects):
             if not job.brood:
                 found.setdefault(job.island, []).append(job.genes[job.finished :])
         return {island: self._new_designs(np.vstack(rows)) for island, rows in found.items()}
+
+    def adopted(self, island: str) -> list[list[float]]:
+        """The designs that the island has yet to hear are under way."""
+        rows = [job.genes for job in self._adopted.values() if job.island == island]
+        return self._new_designs(np.vstack(rows)).tolist() if rows else []
 
     def is_saturated(self) -> bool:
         """Whether more workers would speed the run up: all are busy, and with slow calls."""
@@ -225,6 +253,9 @@ class Scheduler:
 
     def _stock(self, job: Job) -> None:
         self._ready.append(job)
+
+    def _is_same(self, call: Floats, other: Floats) -> bool:
+        return np.array_equal(call, other)
 
     def _new_designs(self, genes: Floats) -> Floats:
         """Without those that the table of trials knows to be incomplete."""
