@@ -85,6 +85,8 @@ class Trial:
     def __init__(self, hosts: list[Host], search: str, actors: list[str], rng: random.Random):
         self.hosts, self.head, self.rng, self.faults = hosts, hosts[0], rng, []
         self.has_workers, self._titles = "worker" in actors, [TITLES[each] for each in actors]
+        counts = {"island": 2, "topology actor": 1} if RING in search else {"island": 1}
+        self._needed = {TITLES[kind]: count for kind, count in counts.items()}
         shutil.rmtree(self.head.files / "run", ignore_errors=True)
         for host in hosts:
             (host.files / "calls").write_text("")
@@ -112,6 +114,8 @@ class Trial:
             at, doomed = self._strike_host(hosts[0], kind)
         wait_for(lambda: all(map(is_gone, doomed)))
         killed = kind == "driver" or kind in TITLES
+        if kind == "driver" and self.has_workers:
+            hosts = []  # their results are collected, so this excuses nothing
         self.faults.append(Fault(kind, hosts, at, time.time() + RESTART * killed))
         if kind == "driver":
             self._start("resume", "run")
@@ -167,7 +171,7 @@ class Trial:
         fault = min(self.faults, key=lambda f: max(f.at - call.end, call.end - f.until))
         return (
             f"Lost on host {call.host.number}, {call.end - fault.at:+.2f} s from a fault "
-            f"({fault.kind}) of {fault.until - fault.at:.2f} s on host {fault.hosts[0].number}"
+            f"({fault.kind}) of {fault.until - fault.at:.2f} s on {[h.number for h in fault.hosts]}"
         )
 
     def longest_stand_still(self, fault: Fault) -> float | None:
@@ -204,15 +208,20 @@ class Trial:
         return at, [process for process in doomed if process.is_running()]
 
     def _wait_until_given_up(self, host: Host, cut_at: float, replaced: int) -> None:
-        """The driver must replace what was at work there. The host may also have had nothing."""
+        """The driver must replace what was at work there, unless Ray has not started it yet."""
         actors = [process.name() for process in host.named(*self._titles)]
         try:
             wait_for(lambda: self.said().count("Replacing") > replaced, GIVEN_UP_SECONDS)
         except TimeoutError:
             said = f"Nothing was replaced on host {host.number}, which had {actors}"
-            if any(call.host is host and call.end > cut_at for call in self.calls()):
-                raise RuntimeError(f"{said}:\n{self.said()[-3000:]}") from None
-            print(said, file=sys.stderr)
+            elsewhere = {
+                title: sum(each is not host for each, _ in self._actors(title))
+                for title in self._needed
+            }
+            worked = any(call.host is host and call.end > cut_at for call in self.calls())
+            if worked or elsewhere != self._needed:
+                raise RuntimeError(f"{said}; {elsewhere}:\n{self.said()[-3000:]}") from None
+            print(f"{said}. All were at work elsewhere.", file=sys.stderr)
 
     def _wait_until_healthy(self) -> None:
         """Every kind of actor is there, and results reach the journal."""
@@ -241,13 +250,15 @@ class Trial:
         self.driver = self.head.start(*command, log="said")
 
 
-def faults(quick: bool, seed: int) -> None:
+def faults(quick: bool, seed: int, count: int = 1000) -> None:
     rng, runs = random.Random(seed), []
     dealt, ages, stand_stills = Counter(), defaultdict(list), defaultdict(list)
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
         hosts = start_hosts(stack, folder, cpus=[0, 2, 2])
-        for search, actors in itertools.islice(itertools.cycle(SEARCHES), 1 if quick else 10):
+        for search, actors in itertools.islice(
+            itertools.cycle(SEARCHES), 1 if quick else count // FAULTS_A_RUN
+        ):
             kinds = [kind for kind in KINDS if kind in actors or kind not in TITLES]
             kinds = kinds if quick else (kinds * FAULTS_A_RUN)[:FAULTS_A_RUN]
             trial = Trial(hosts, search, actors, rng)
@@ -282,5 +293,6 @@ def faults(quick: bool, seed: int) -> None:
 if __name__ == "__main__":
     parser = arguments(__doc__)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--faults", type=int, default=1000)
     options = parser.parse_args()
-    faults(options.quick, options.seed)
+    faults(options.quick, options.seed, options.faults)
