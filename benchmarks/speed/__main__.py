@@ -11,6 +11,7 @@ from benchmarks.common import arguments, hardware, local, table, timed
 from benchmarks.speed import on_ray as speed_on_ray
 from benchmarks.speed import rivals
 from benchmarks.speed.cheap import FUNCTIONS, cheap_problem, volume
+from benchmarks.speed.start_up import start_up
 from islands.algorithms import ALGORITHMS
 
 Run = Callable[[int], np.ndarray]  # from a seed to a front
@@ -120,6 +121,7 @@ PARTS = {
     "default": default,
     "growth": growth,
     **speed_on_ray.PARTS,
+    "start-up": start_up,
 }
 
 if __name__ == "__main__":

@@ -1,10 +1,6 @@
 """The parts of the speed benchmark that need Ray: scaling, quality and start-up."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections import defaultdict
 from typing import Any
 
@@ -101,52 +97,4 @@ def quality(quick: bool) -> None:
     )
 
 
-BARE = """
-import tempfile, pathlib, runpy, sys, time
-offline = runpy.run_path("islands/runtime/on_ray/offline.py")
-home = tempfile.TemporaryDirectory()
-offline["change_environment"](offline["offline_settings"](pathlib.Path(home.name)))
-import ray
-ray.init("local", include_dashboard={})
-print(time.time())
-"""
-THREE_ISLANDS = """
-import time, islands
-from islands.runtime.session import Session
-begin = Session.begin
-Session.begin = lambda session: (print(time.time()), begin(session))
-islands.optimize(islands.benchmark("zdt1"), islands.tree(), generations=1, address="local")
-"""
-
-
-def start_up(quick: bool) -> None:
-    def until_printed(script: str, **environment: str) -> float:
-        began, command = time.time(), [sys.executable, "-c", script]
-        done = subprocess.run(
-            command, env=os.environ | environment, capture_output=True, check=True
-        )
-        return float(done.stdout.split()[0]) - began
-
-    def help_text() -> float:
-        command = [sys.executable, "-m", "islands", "--help"]
-        return timed(lambda: subprocess.run(command, capture_output=True, check=True))[0]
-
-    with tempfile.TemporaryDirectory() as cache:
-        cold = until_printed(THREE_ISLANDS, NUMBA_CACHE_DIR=cache)
-        cases = {
-            "`islands --help`": help_text,
-            "A bare `ray.init()`": lambda: until_printed(BARE.format(None)),
-            "`ray.init()` without its dashboard": lambda: until_printed(BARE.format(False)),
-            "Three islands, warm": lambda: until_printed(THREE_ISLANDS, NUMBA_CACHE_DIR=cache),
-        }
-        times = np.median(
-            [[each() for each in cases.values()] for _ in range(1 if quick else 3)], 0
-        )
-    rows = [
-        *zip(cases, times.round(2).tolist(), strict=True),
-        ("Three islands, cold", round(cold, 2)),
-    ]
-    table("From starting Python until ready", ["", "Seconds"], rows)
-
-
-PARTS = {"scaling": scaling, "default-ring": default_ring, "quality": quality, "start-up": start_up}
+PARTS = {"scaling": scaling, "default-ring": default_ring, "quality": quality}

@@ -84,7 +84,7 @@ class Levels:
 
     def _without_help(self, waiting: Floats, rng: Rng) -> Floats:
         """The fine designs so far were chosen by the coarse level, so the middle may be missing."""
-        middle, fine = self._alone.middle(), self._fine
+        middle, fine = self._alone.first.middle(), self._fine
         is_new = len(rows_beyond(middle, np.vstack([fine.genes, fine.failed, waiting])))
         is_early = fine.count <= self._how.first_sample[1]
         return middle if is_new and is_early else self._alone.next(waiting, rng)

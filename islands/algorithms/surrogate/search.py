@@ -8,6 +8,7 @@ from pydantic.dataclasses import dataclass
 
 from islands.algorithms.proposer import Proposals, Proposer, ProposerSearch, Results, Rng
 from islands.algorithms.protocol import Algorithm, Size, Task
+from islands.algorithms.surrogate.first_sample import FirstSample
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.core.population import Population
@@ -61,6 +62,7 @@ class Model(Proposer):
     def __init__(self, task: Task) -> None:
         self.settings, self._task = ModelSettings(), task
         self.history = History(task, self.settings)
+        self._first = FirstSample(task, self.history, self.settings)
 
     @cached_property
     def _suggestions(self) -> "Suggestions":
@@ -69,14 +71,16 @@ class Model(Proposer):
         return Suggestions(self._task, self.history, self.settings)
 
     def available(self, search: ProposerSearch) -> int:
-        thinks = self._suggestions.has_first_sample(search.under_way.genes())
+        thinks = self._first.is_enough(search.under_way.genes())
         return self.settings.at_once if thinks else 16
 
     def seconds(self, search: ProposerSearch) -> float:
         return self._suggestions.estimated_seconds()
 
     def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
-        return Proposals(self._suggestions.next(search.under_way.genes(), rng))
+        under_way = search.under_way.genes()
+        source = self._suggestions if self._first.is_enough(under_way) else self._first
+        return Proposals(source.next(under_way, rng))
 
     def learn(self, search: ProposerSearch, results: Results, rng: Rng) -> None:
         self.history.add(results.designs, repeated=results.evaluated)

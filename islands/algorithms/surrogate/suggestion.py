@@ -11,13 +11,14 @@ from islands.algorithms.surrogate.acquisition import (
     expected_gain,
 )
 from islands.algorithms.surrogate.candidates import best_candidates
+from islands.algorithms.surrogate.first_sample import FirstSample
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.local_solver import polished
 from islands.algorithms.surrogate.model_set import Models, ModelSet
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.core.dominance import non_dominated
 from islands.core.population import magnitudes
-from islands.models.features import Features, nearest, rows_apart, squared_distances
+from islands.models.features import Features, nearest, squared_distances
 from islands.operators.layout import Layout
 from islands.operators.threads import one_blas_thread
 from problems.arrays import Flags, Floats, Ints
@@ -32,6 +33,7 @@ class Suggestions:
         self._layout, self._width = Layout(task.schema.space), len(task.columns)
         self._features = Features(self._layout)
         self._models = ModelSet(history, self._features, task, settings)
+        self.first = FirstSample(task, history, settings)
         self._counted: Flags | None = None
         self.last_worth = 0.0  # the logarithm of the last design's expected gain
         wanted = settings.points_for_a_variable * self._features.lengths
@@ -41,8 +43,8 @@ class Suggestions:
         """Its gain is over the `counted` rows of the history, or else over all."""
         self._counted, self.last_worth = counted, 0.0
         with one_blas_thread():
-            design = self._by_models(under_way, rng) if self.has_first_sample(under_way) else None
-            return self._far_from_all(under_way, rng) if design is None else design
+            design = self._by_models(under_way, rng) if self.first.is_enough(under_way) else None
+            return self.first.next(under_way, rng) if design is None else design
 
     def estimated_seconds(self) -> float:
         """These figures are fitted to timings on a slow core."""
@@ -60,38 +62,12 @@ class Suggestions:
     def _has_use_for_solver(self) -> bool:
         return len(self._task.schema.space.continuous) >= self._settings.solver_from
 
-    def has_first_sample(self, under_way: Floats) -> bool:
-        if not (genes := self._features.lengths):
-            return False
-        known, waiting = (len(self._apart(each)) for each in (self._history.genes, under_way))
-        wanted = np.clip(genes + 1, *self._settings.first_sample)
-        return bool(known >= self._settings.fewest_results and known + waiting >= wanted)
-
-    def middle(self) -> Floats:
-        """No row if it breaks a rule."""
-        return self._admitted(self._task.schema.space.middle())
-
-    def _far_from_all(self, under_way: Floats, rng: Rng) -> Floats:
-        """The middle first. Then, of some random designs, the farthest from all so far."""
-        known, rules = (
-            np.vstack([self._history.genes, self._history.failed, under_way]),
-            self._task.rules,
-        )
-        if not len(known):
-            middle = self.middle()
-            return middle if len(middle) else (rules or self._layout).sample(1, rng)
-        # With many genes the farthest of many is a corner, and says little about the rest.
-        count = max(3, 400 // max(1, self._features.lengths) ** 2)
-        genes = rules.sample(min(count, 10), rng) if rules else self._layout.sample(count, rng)
-        gaps = squared_distances(self._features.of(genes), self._features.of(known[-2000:]))
-        return genes[[gaps.min(axis=1).argmax()]]
-
     def _by_models(self, under_way: Floats, rng: Rng) -> Floats | None:
         history, features, settings = self._history, self._features, self._settings
         sizes, goals = magnitudes(history.outputs), self._task.goals
         outputs = np.clip(history.outputs / sizes, -LARGEST, LARGEST)
         goals = None if goals is None else goals[list(self._task.columns)] / sizes[: self._width]
-        rows = self._apart(history.genes)
+        rows = self.first.apart(history.genes)
         excess = violation(outputs[rows, self._width :])
         own = history.aside[rows] == 0
         feasible, least_violating = rows[own & (excess == 0)], rows[np.lexsort((excess, ~own))]
@@ -121,7 +97,7 @@ class Suggestions:
             )
 
         def allowed(genes: Floats) -> Floats:
-            own = features.of(genes := self._admitted(genes))
+            own = features.of(genes := self.first.admitted(genes))
             new = (squared_distances(own, taken) > apart**2).all(axis=1)
             return np.asarray(
                 genes[new & (squared_distances(own * weights, centre[None])[:, 0] <= radius)]
@@ -207,15 +183,6 @@ class Suggestions:
             objectives, values, everything, reached, goals, settings, rng, np.nan_to_num(centre)
         )
         return Acquisition(gain, limits, models.failure, settings)
-
-    def _apart(self, genes: Floats) -> Ints:
-        return rows_apart(self._features.of(genes), self._settings.same_place / 10)
-
-    def _admitted(self, genes: Floats) -> Floats:
-        if self._task.rules is None:
-            return genes
-        repaired, passed = self._task.rules.apply(genes)
-        return repaired[passed]
 
 
 def _lonely(leaders: Ints, objectives: Floats, rng: Rng) -> int:

@@ -126,7 +126,8 @@ def _embed(cpus: float, stack: contextlib.ExitStack) -> Connection:
     earlier = set(psutil.Process().children())
     try:
         count = max(allowed_cpus(), math.ceil(cpus))
-        ray.init("local", num_cpus=count, include_dashboard=False, logging_level=logging.ERROR)
+        with internals.without_dashboard_processes():
+            ray.init("local", num_cpus=count, include_dashboard=False, logging_level=logging.ERROR)
     except BaseException:
         _kill(set(psutil.Process().children()) - earlier)  # a half-started Ray cannot shut down
         raise

@@ -13,6 +13,7 @@ import ray
 from islands.core.errors import RunError
 
 _CONSTANTS = ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV")
+_DASHBOARD_KEY = ("DASHBOARD_ADDRESS", "KV_NAMESPACE_DASHBOARD")
 _ROUTINE_WARNINGS = ("worker processes have been started",)
 
 
@@ -40,6 +41,27 @@ def settings_read_anew() -> Iterator[None]:
     finally:
         vars(constants).update(before)
         tokens.reset_cache()
+
+
+@contextlib.contextmanager
+def without_dashboard_processes() -> Iterator[None]:
+    """With the dashboard off, Ray still starts its server and a full agent, which takes seconds."""
+    services, utils = map(importlib.import_module, ("ray._private.services", "ray._private.utils"))
+    stand_ins = [
+        (services, "start_api_server", lambda *_, **__: ("", None)),
+        (utils, "get_dashboard_dependency_error", lambda: ImportError("not wanted")),
+    ]
+    with contextlib.ExitStack() as stack:
+        for module, name, stand_in in stand_ins:
+            if hasattr(module, name):  # otherwise Ray only starts more slowly
+                stack.callback(setattr, module, name, getattr(module, name))
+                setattr(module, name, stand_in)
+        yield
+    # Until the agent has an address it logs an error each second. Nothing can listen on port 0.
+    key, space = (_private("ray._private.ray_constants", each) for each in _DASHBOARD_KEY)
+    _private("ray.experimental.internal_kv", "_internal_kv_put")(
+        key, "127.0.0.1:0", namespace=space
+    )
 
 
 def authentication_is_off() -> bool:
