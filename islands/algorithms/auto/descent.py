@@ -25,7 +25,9 @@ class RefinementSettings:
     scan_points: int = 12
     scan_reach: float = 0.3
     least_lead_if_many: float = 0.01  # less is lost in the gaps between the designs on a surface
-    probe: float = 1e-6  # as a share of a variable's range
+    # As shares of a variable's range. Smaller steps leave clusters of near copies on the front.
+    probe: float = 1e-4
+    least_step: float = 2e-5
     distance: float = 0.2  # at which the goal is kept, as a share of the front's size
     # A little of the other objectives keeps it from giving up much of them for nothing.
     blend: float = 1e-4
@@ -135,7 +137,7 @@ class Descent(Round):
         step = newton_step(self.hessian, slopes, excess, self.weights, self.point)
         self.direction, self.multipliers = step
         self.gains.append(0.0)
-        return self._search(1.0, how.lengths)
+        return self._search(1.0, how.lengths, how)
 
     def _set_scales(self, slopes: Floats, how: RefinementSettings) -> bool:
         """Constraints are in the user's units, so their slopes set their weights. False if flat."""
@@ -158,17 +160,23 @@ class Descent(Round):
             self.point, self.outputs = self.trials[best], self.results[best]
         if self.searches < how.most_searches:
             if not self.gains[-1]:
-                return self._search(self.lengths.min(), how.shorter)
+                return self._search(self.lengths.min(), how.shorter, how)
             if best >= 0 and (length := self.lengths[best]) >= max(1.0, self.lengths.max()):
                 promised = -float(self.multipliers @ self.slopes @ self.direction) * length
-                if self.gains[-1] * distances[0] > 0.7 * promised:  # so the slope still holds
-                    return self._search(length, how.longer)
+                slope_holds = self.gains[-1] * distances[0] > 0.7 * promised
+                if slope_holds and self._search(length, how.longer, how):
+                    return True
         least = max(self.tolerance, -how.hopeless * self.lead)
         slow = len(self.gains) >= how.patience and sum(self.gains[-how.patience :]) < least
         self._probe()
         return self.gains[-1] > 0 and not slow
 
-    def _search(self, length: float, multiples: tuple[float, float]) -> bool:
+    def _search(self, length: float, multiples: tuple[float, float], how: RefinementSettings) -> bool:
+        """False if no step is left that is worth an evaluation."""
         self.searches, self.lengths = self.searches + 1, length * np.array(multiples)
         self.try_out(self.origin + self.lengths[:, None] * self.direction, len(self.goal))
-        return bool(np.isfinite(self.direction).all())
+        moves = np.abs(self.trials - self.point).max(axis=1) >= how.least_step
+        self.lengths, self.trials, self.results = (
+            each[moves] for each in (self.lengths, self.trials, self.results)
+        )
+        return bool(moves.any())
