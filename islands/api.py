@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from islands.algorithms import Algorithm
+from islands.algorithms import Algorithm, Auto
 from islands.core.identity import distinct_rows, rows_beyond
 from islands.core.notices import log
-from islands.run import changes, defaults, problem_changes, topologies
+from islands.run import changes, defaults, problem_changes, teams, topologies
 from islands.run.design_table import DesignTable
 from islands.run.entries import Entry
 from islands.run.plan import Plan
@@ -257,6 +257,7 @@ def new_state(
     if topology is None:
         topology, settings = defaults.default_search(schema, settings)
         facts["provisional"] = settings.runtime == "ray" and settings.workers is None
+        facts["may_form_team"] = True
     settings = defaults.with_workers_for_calls(schema, settings)
     resolved = topologies.resolve(topology, schema)
     genes, earlier = given_designs(problem, start, known, assume)
@@ -347,7 +348,7 @@ def _reopened(
             settings = defaults.with_default_workers(schema, settings)
             facts["provisional"] = settings.runtime == "ray" and settings.workers is None
         plan = changed_plan(folder, state, problem, topology, settings, allow_changes, assume)
-        plan = replace(plan, **facts)
+        plan = replace(plan, may_form_team=topology is None, **facts)
         plan.check()
         yield held, Reopening(held, state, plan, problem.checked_rules)
 
@@ -373,6 +374,8 @@ def changed_plan(
         resolved = problem_changes.topology_after(stored, schema, settings)
     else:
         resolved = topologies.resolve(topology, schema)
+        if stored.has_team and teams.is_team(stored) and topology == Auto():
+            resolved = teams.team_of(len(stored.names), schema)  # it has grown from that
     assumed = problem_changes.assumed_after(stored, schema, assume)
     plan = replace(stored, schema=schema, topology=resolved, settings=settings, assumed=assumed)
     was, now = map(topologies.describe, (stored.topology, resolved))

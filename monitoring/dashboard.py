@@ -48,6 +48,12 @@ _GRAPHS = [
         "ops",
         {"{{source}} > {{target}} {{outcome}}": _rate("migrants_total", "source, target, outcome")},
     ),
+    ("Designs on the front, by island", "short", {"{{island}}": _now("front_designs")}),
+    (
+        "Designs on the front that followed a migrant",
+        "short",
+        {"{{source}} > {{target}}": _now("migrant_front_designs")},
+    ),
     ("Failures per second", "ops", {"{{reason}}": _rate("evaluation_failures_total", "reason")}),
     ("Restarts", "short", {"{{role}}": f"sum by (run, role) ({_now('restarts_total')})"}),
     (

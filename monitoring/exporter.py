@@ -31,7 +31,9 @@ def metrics(summary: Summary) -> Iterator[Metric]:
             metric.add_metric([summary["name"], *values], value)
         return metric
 
-    def per_island(key: Literal["evaluations", "generations", "search_seconds"]) -> list[Any]:
+    def per_island(
+        key: Literal["evaluations", "generations", "search_seconds", "front_designs"],
+    ) -> list[Any]:
         return [(name, island[key]) for name, island in summary["islands"].items()]
 
     def per_actor(key: Literal["cpu_seconds", "restarts", "memory_bytes"]) -> list[Any]:
@@ -45,8 +47,9 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         (route["source"], route["target"], outcome, count)
         for route in summary["routes"]
         for outcome, count in route.items()
-        if outcome not in ("source", "target")
+        if outcome in ("sent", "delivered", "dropped")
     ]
+    led = [(each["source"], each["target"], each["front_designs"]) for each in summary["routes"]]
     calls = [(n, "made", each["calls"]) for n, each in summary["cases"].items()]
     calls += [(n, "skipped", each["skipped"]) for n, each in summary["cases"].items()]
     levels = [(label, each["evaluations"]) for label, each in summary["levels"].items()]
@@ -73,7 +76,9 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         ("last_seen_timestamp_seconds", "When the driver sent this.", "", [[time.time()]]),
         ("waiting_workers", "Workers with nothing to do.", "", [[summary["waiting_workers"]]]),
         ("front_size", "Designs on the front.", "", [[summary["front_size"]]]),
-        ("within_goals", "Those of them that meet the goals.", "", [[summary["within_goals"]]]),
+        ("front_designs", "Those that an island found.", "island", per_island("front_designs")),
+        ("migrant_front_designs", "Those that followed a migrant.", "source target", led),
+        ("within_goals", "Those that meet the goals.", "", [[summary["within_goals"]]]),
         ("progress_ratio", "The way to the nearest limit.", "", [[summary["progress"]]]),
     )
     yield from (family(Counter, *row) for row in counters if row[3] or row[0] not in _IF_STATED)

@@ -49,6 +49,7 @@ class RouteFigures(TypedDict):
     sent: int
     delivered: int
     dropped: int
+    front_designs: int  # of the target, that followed a migrant on this route
 
 
 class WorkerFigures(TypedDict):

@@ -115,3 +115,10 @@ def ring_routes(names: list[str], interval: int, migrants: int) -> list[Route]:
         for source, target in zip(names, names[1:] + names[:1], strict=True)
     ]
     return routes if len(names) > 1 else []
+
+
+def team(count: int, algorithm: Any) -> Topology:
+    """Islands that send each other every result, and each work on a region of the front."""
+    names = ["main", *(f"main-{number}" for number in range(2, count + 1))]
+    routes = [Route(a, b, 1, 1, "results") for a in names for b in names if a != b]
+    return Topology([Island(name, algorithm) for name in names], routes)

@@ -36,13 +36,14 @@ class Route:
     """Every `interval` of the source's generations, copies of `migrants` designs go to the target.
 
     `select` says who leaves and `replace` whose place they take; see `topology.policies`.
+    With `select="results"` every result goes at once, and the islands so joined divide the front.
     """
 
     source: Name
     target: Name
     interval: Count = 20
     migrants: Count = 2
-    select: Literal["best", "random"] = "best"
+    select: Literal["best", "random", "results"] = "best"
     replace: Literal["compete", "worst", "random"] = "compete"
 
 

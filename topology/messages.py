@@ -12,12 +12,15 @@ class Message(NamedTuple):
     """Designs as parallel arrays, one of them "objectives", and what the target does with them.
 
     `action` is a route's `replace` policy; "adopt" for a whole new population; or "range" for
-    the stretch of an objective that the target now owns, given in `span`.
+    the stretch of an objective that the target now owns, given in `span`. With "results", the
+    designs are those that a member of a team has under way, and `more` has its new results.
     """
 
     action: str
     designs: Columns
     span: tuple[int, float, float] | None = None
+    more: bytes = b""
+    source: str | None = None
 
     def encode(self, codec: "Codec") -> bytes:
         return codec.pack(list(self))

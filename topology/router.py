@@ -88,7 +88,7 @@ class Router:
 
     def _deliver(self, deliveries: Iterable[Delivery]) -> None:
         for source, target, migrants, message in deliveries:
-            self._put(source, target, migrants, message.encode(self._codec))
+            self._put(source, target, migrants, message._replace(source=source).encode(self._codec))
 
     def _put(self, source: str | None, target: str, migrants: int, message: bytes) -> None:
         mailbox = self._mailboxes[target].setdefault(source, deque())

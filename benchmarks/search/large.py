@@ -7,9 +7,10 @@ import numpy as np
 
 from benchmarks.common import arguments, in_parallel, table
 from benchmarks.releases import LATEST, in_release
-from benchmarks.search.large_problems import ACTUATORS, LARGE
-from benchmarks.search.slow_runs import Run, slow_run
+from benchmarks.search.large_problems import ACTUATORS, CASES, LARGE
+from benchmarks.search.slow_runs import Run, slow_run, team_run
 from benchmarks.search.suite import pooled_scorer
+from islands.run.teams import wanted_size
 
 
 def _against_release(
@@ -59,7 +60,36 @@ def many_workers(options: Any) -> None:
     _compare("Many workers", ["beam-100"], 2500, 256, options)
 
 
-PARTS = {"actuators": actuators, "variables": variables, "workers": many_workers}
+def teams(options: Any) -> None:
+    """Where the default forms a team: beside one island with the same model."""
+    budget, workers, seeds = 300 if options.quick else 1000, 128, range(options.seeds)
+
+    def rows() -> Iterator[list[Any]]:
+        for name in options.problems or TEAM_SECONDS:
+            seconds = TEAM_SECONDS.get(name, 5.0)
+            size = wanted_size(CASES[name]().schema, workers, seconds, workers)
+            jobs = [(name, budget, workers, n, seconds, each) for each in (size, 1) for n in seeds]
+            runs = [Run(*each) for each in in_parallel(team_run, jobs)]
+            score = pooled_scorer(None, [each.front() for each in runs])
+            found = np.reshape([(score(each.front()), each.busy) for each in runs], (2, -1, 2))
+            wins = int((found[0, :, 0] > found[1, :, 0]).sum())
+            yield [name, seconds, size, *found.mean(axis=1).T.ravel().tolist(), wins]
+
+    header = [
+        "Problem",
+        "Seconds",
+        "Islands",
+        "Team",
+        "One island",
+        "Team busy",
+        "One busy",
+        "Wins",
+    ]
+    table(f"{budget} evaluations on {workers} workers", header, rows())
+
+
+TEAM_SECONDS = {"truss-30": 3.0, "trajectory-30": 5.0, "beam-100": 10.0}
+PARTS = {"actuators": actuators, "variables": variables, "workers": many_workers, "teams": teams}
 
 if __name__ == "__main__":
     parser = arguments(__doc__, PARTS)

@@ -22,7 +22,7 @@ DEVICES: dict[str, tuple[str, dict[str, Any]]] = {
     "growth": ("search.PopulationSettings", {"first_size": 100.0}),
 }
 MODEL_DEVICES: dict[str, dict[str, Any]] = {
-    "local-solver": {"solver_chance": 0.0},
+    "local-solver": {"solver_from": 10**9},
     "raw-outputs": {"most_raw_columns": -1},
 }
 PARTS = (*PROPOSERS, *DEVICES)

@@ -30,12 +30,19 @@ class Run(NamedTuple):
         return values[np.isfinite(values).all(axis=1)]
 
 
-def simulate(problem: Any, evaluations: int, workers: int, seed: int, search: Any = None) -> Run:
+def simulate(
+    problem: Any,
+    evaluations: int,
+    workers: int,
+    seed: int,
+    search: Any = None,
+    seconds: float = MINUTE,
+) -> Run:
     logging.getLogger("islands").setLevel(logging.ERROR)
     for name, module in list(sys.modules.items()):  # other work on the machine must not count
         if name.startswith("islands.") and hasattr(module, "perf_counter"):
             module.perf_counter = time.process_time
-    costs = MINUTE * np.random.default_rng(seed).uniform(0.7, 1.3, workers)
+    costs = seconds * np.random.default_rng(seed).uniform(0.7, 1.3, workers)
     state = islands.api.new_state(
         problem,
         search,
@@ -49,6 +56,18 @@ def simulate(problem: Any, evaluations: int, workers: int, seed: int, search: An
     objectives, constraints = np.hsplit(outputs, [len(problem.objectives)])
     objectives = np.where((constraints <= 0).all(axis=1)[:, None], objectives, np.nan)
     return Run(objectives, simulation.busy_while_work_lasts(), simulation.thinking)
+
+
+def team_run(
+    name: str, evaluations: int, workers: int, seed: int, seconds: float, size: int
+) -> tuple[Any, ...]:
+    """The team is there from the start. In a real run it forms at the first results."""
+    from islands.run.teams import team_of
+
+    problem = CASES[name]()
+    return tuple(
+        simulate(problem, evaluations, workers, seed, team_of(size, problem.schema), seconds)
+    )
 
 
 def slow_run(name: str, evaluations: int, workers: int, seed: int) -> tuple[Any, ...]:

@@ -94,6 +94,7 @@ class ProposerSearch(Search[Any]):
         super().__init__(options, task)
         self.proposers, self.listening = list(proposers), list(proposers)
         self.under_way = UnderWay(task.schema.space.width)
+        self.elsewhere: dict[str, Floats] = {}  # under way in the rest of its team, by island
         self.owners = {each: number for number, each in enumerate(proposers)}
 
     def ask(self, count: int, rng: Rng) -> Floats:
@@ -131,6 +132,16 @@ class ProposerSearch(Search[Any]):
     def note_raw(self, genes: Floats, raw: Raw) -> None:
         for each in self.listening:
             each.note_raw(genes, raw)
+
+    def genes_under_way(self) -> Floats:
+        return self.under_way.genes()
+
+    def all_under_way(self) -> Floats:
+        """In its team too."""
+        return np.vstack([self.under_way.genes(), *self.elsewhere.values()])
+
+    def note_elsewhere(self, island: str, genes: Floats) -> None:
+        self.elsewhere[island] = genes
 
     def fail(self, genes: Floats) -> None:
         self._lose(genes, failed=True)

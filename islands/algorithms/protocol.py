@@ -48,6 +48,7 @@ class Task(NamedTuple):
     thinking: Thinking = Thinking()
     rules: Rules | None = None
     goals: Floats | None = None  # for all objectives: minimised, and infinite where there is none
+    region: tuple[int, int] | None = None  # in a team: its place, and how many there are
 
     @property
     def is_short(self) -> bool:
@@ -157,6 +158,13 @@ class Search(Generic[Options]):
 
     def note_raw(self, genes: Floats, raw: Raw) -> None:
         """What was measured of designs that it has just heard of, if the problem has outputs."""
+
+    def genes_under_way(self) -> Floats:
+        """If it keeps track of them."""
+        return self.population.genes[:0]
+
+    def note_elsewhere(self, island: str, genes: Floats) -> None:
+        """All that another island of its team has under way."""
 
     def note_time(self, evaluations: int, seconds: float) -> None:
         """What some evaluations took together. It comes before their results, if it is measured."""

@@ -5,6 +5,7 @@ so a driver can use it. A search, which has kernels anyway, uses `operators.clon
 """
 
 from collections import Counter
+from hashlib import blake2b
 
 import numpy as np
 
@@ -13,6 +14,11 @@ from problems.arrays import Floats, Ints
 
 def keys(genes: Floats) -> list[bytes]:
     return [row.tobytes() for row in genes]
+
+
+def digests(genes: Floats) -> list[int]:
+    """Short, and the same in every process."""
+    return [int.from_bytes(blake2b(key, digest_size=7).digest()) for key in keys(genes)]
 
 
 def first_rows(genes: Floats) -> Ints:

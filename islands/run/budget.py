@@ -1,6 +1,6 @@
 """Each island's part of a run's limits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
 from islands.run.island_record import IslandRecord
@@ -29,9 +29,9 @@ class Budget:
         if settings.evaluations != before.evaluations:
             self.quotas = self._shared_out()
 
-    def share_out(self) -> None:
-        """Anew, once the records have been rebuilt."""
-        self.quotas = self._shared_out()
+    def share_out(self, reserved: Mapping[str, int] | None = None) -> None:
+        """Anew. Each island keeps what it has `reserved` for designs under way."""
+        self.quotas = self._shared_out(reserved)
 
     def evaluations_left(self, island: str) -> int:
         quota = self.quotas[island] if self.quotas else UNLIMITED
@@ -69,11 +69,12 @@ class Budget:
             return span / max(1, self.limit(island))
         return float(self._islands[island].until / (self._islands[island].share or 1))
 
-    def _shared_out(self) -> dict[str, int] | None:
+    def _shared_out(self, reserved: Mapping[str, int] | None = None) -> dict[str, int] | None:
         """What each island has spent, and its share of what is left."""
         if self._settings.evaluations is None:
             return None
-        spent = {name: each.spent + self._begun(name) for name, each in self._records.items()}
+        begun = {name: self._begun(name) for name in self._records} | dict(reserved or {})
+        spent = {name: each.spent + begun[name] for name, each in self._records.items()}
         shares = [island.share or 1 for island in self._islands.values()]
         more = split(self._settings.evaluations - sum(spent.values()), shares)
         return {name: spent[name] + extra for name, extra in zip(spent, more, strict=True)}

@@ -25,6 +25,7 @@ class IslandRecord:
     # or those beyond a widened bound. Then those that this driver would leave.
     cut_off: list[list[float]] = field(default_factory=list)
     under_way: list[list[float]] = field(default_factory=list)
+    leads: dict[int, str] = field(default_factory=dict)  # see `islands.search.leads`
 
     @property
     def spent(self) -> int:

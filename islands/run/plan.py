@@ -43,6 +43,7 @@ class Plan:
 
     `is_program` and `keep` come from the problem each time, and are not stored. Nor is
     `provisional`: the default search on Ray may change its plan once it has timed the function.
+    Nor is `may_form_team`, which holds if the user has chosen no topology.
     """
 
     schema: Schema
@@ -55,6 +56,7 @@ class Plan:
     keep: str | None = None
     study: str | None = None  # a random word that tells it from other studies
     provisional: bool = False
+    may_form_team: bool = False
     rule_texts: list[str] = field(default_factory=list)
     functions: list[StoredFunction] = field(default_factory=list)
     inputs: dict[str, str] = field(default_factory=dict)  # digests of a command and its files
@@ -73,6 +75,10 @@ class Plan:
     @property
     def migrates(self) -> bool:
         return bool(self.topology.routes or self.topology.division)
+
+    @cached_property
+    def has_team(self) -> bool:
+        return any(route.select == "results" for route in self.topology.routes)
 
     @cached_property
     def journalled(self) -> bool:
@@ -152,6 +158,7 @@ class Plan:
                 start=starts[island.name],
                 known=known,
                 lessons=lessons,
+                follows_leads=self.journalled,
                 avoid_repeats=self._avoids_repeats(island),
             )
             for island, seed in zip(topology.islands, seeds, strict=True)
@@ -159,9 +166,10 @@ class Plan:
 
     def task(self, island: Island, budget: Budget) -> Task:
         total, thinking = budget.total(island.name), self._thinking(budget)
-        return Task(
-            self.schema, self._columns(island), total, self.noisy, thinking, goals=self.goals
-        )
+        team = sorted({each.source for each in self.topology.routes if each.select == "results"})
+        region = (team.index(island.name), len(team)) if island.name in team else None
+        columns = self._columns(island)
+        return Task(self.schema, columns, total, self.noisy, thinking, None, self.goals, region)
 
     def new_router(self) -> Router:
         routes = [(route.source, route.target) for route in self.topology.routes]

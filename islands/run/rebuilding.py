@@ -28,6 +28,8 @@ def rebuilt(plan: Plan, trials: Trials, before: RunState) -> RunState:
     state.statistics, state.last_trial = before.statistics, max(state.last_trial, before.last_trial)
     if before.plan.names == plan.names:
         state.router["counts"] = before.router["counts"]
+        for name, record in state.islands.items():
+            record.leads = before.islands[name].leads
     if repr(before.plan.schema.describe()) != repr(plan.schema.describe()):
         state.statistics = replace(before.statistics, history=[])  # it was on another scale
     return state
@@ -160,6 +162,14 @@ def _batch(table: DesignTable, rows: Ints) -> Batch:
     failures = {place: table.failures[int(rows[place])] for place in failed}
     raw = Raw(table.raw.values[rows], table.raw.labels) if table.schema.structure else None
     return Batch(table.genes[rows], table.best[rows], [], failures, raw=raw)
+
+
+def latest_results(trials: Trials) -> Batch | None:
+    """For an island that joins a run."""
+    table = DesignTable(trials)
+    rows = np.flatnonzero(table.fits & (table.is_whole | table.has_failed))
+    rows = np.union1d(rows[-MOST_LESSONS:], _front_rows(table, table.fits)[-MOST_LESSONS:])
+    return _batch(table, rows) if len(rows) else None
 
 
 def with_known(plan: Plan, known: list[Entry]) -> RunState:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from islands.core.batch import Batch
-from islands.core.identity import keys
+from islands.core.identity import digests, keys
 from islands.evaluation.units import OutputUnits
 from islands.run.assembly import Assembly, Closed, is_beaten
 from islands.run.budget import Budget
@@ -23,6 +23,8 @@ from islands.search.goals import judged_by
 from islands.search.island import IslandSpec
 from monitoring.summary import ChangeRecord, Status
 from problems.arrays import Floats
+
+RECENT_LEADS = 2000  # their designs may still be under way
 
 
 class RunState:
@@ -194,6 +196,14 @@ class RunState:
                 self.reference.observe(designs.objectives[designs.violation == 0])
         if count := batch.evaluations:
             self.count(entry.island, batch, count - counted)
+
+    def note_leads(self, island: str, leads: dict[int, str]) -> None:
+        """Those of designs that have long been off the front are forgotten."""
+        record = self.islands[island]
+        record.leads |= leads
+        if len(record.leads) > self.plan.settings.archive + 2 * RECENT_LEADS:
+            kept = {*digests(self.archive.front()[0].genes), *list(record.leads)[-RECENT_LEADS:]}
+            record.leads = {key: each for key, each in record.leads.items() if key in kept}
 
     def island_specs(self) -> list[IslandSpec]:
         return self.plan.island_specs(self.budget, self.known, self.lessons)

@@ -2,18 +2,20 @@
 
 import copy
 import sys
+from collections import Counter
 
 import numpy as np
 
 from islands.core.codec import FORMAT
+from islands.core.identity import digests
 from islands.core.population import Population
 from islands.operators.selection.thinning import evenly_spread
 from islands.run.at_bounds import at_bounds
 from islands.run.budget import UNLIMITED
 from islands.run.state import RunState
 from monitoring.indicators import estimated_hypervolume, hypervolume
-from monitoring.summary import HistoryPoint, IslandFigures, LevelFigures, Summary
-from problems.arrays import Floats
+from monitoring.summary import HistoryPoint, IslandFigures, LevelFigures, RouteFigures, Summary
+from problems.arrays import Floats, Ints
 
 # The most designs whose exact hypervolume takes well under a second, by number of objectives.
 _EXACT_UP_TO = {1: UNLIMITED, 2: UNLIMITED, 3: UNLIMITED, 4: 2000, 5: 500}
@@ -75,7 +77,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         incomplete=len(state.owed),
         changes=list(state.changes),
         at_bounds=at_bounds(schema.space, front.genes),
-        routes=state.router["counts"],
+        routes=_routes(state, front.genes, origins),
         workers={name: worker.copy() for name, worker in statistics.workers.items()},
         waiting_workers=statistics.waiting_workers,
         actors=[actor.copy() for actor in statistics.actors.values()],
@@ -84,6 +86,17 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         latest_failures=list(state.failures.latest),
         history=list(statistics.history),
     )
+
+
+def _routes(state: RunState, front: Floats, origins: Ints) -> list[RouteFigures]:
+    led = Counter[tuple[str | None, str]]()
+    for place, (name, record) in enumerate(state.islands.items()):
+        if record.leads:
+            led.update((record.leads.get(each), name) for each in digests(front[origins == place]))
+    return [
+        each | {"front_designs": led[each["source"], each["target"]]}
+        for each in state.router["counts"]
+    ]
 
 
 def _levels(state: RunState) -> dict[str, LevelFigures]:

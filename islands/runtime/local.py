@@ -169,6 +169,8 @@ class LocalRun:
                 islands[name].migrate(self.links[name], islands[name].told >= self.limits[name])
             session.turns[name] += perf_counter() - began
             self.state.statistics.add_search_time(name, islands[name].take_search_seconds())
+            if migrates:
+                self.state.note_leads(name, islands[name].leads.take())
             self._tick()
             if self.state.levels:  # a coarse design leaves room for more
                 self.limits[name] = self.state.budget.limit(name)

@@ -16,7 +16,8 @@ from islands.run.assembly import Closed
 from islands.run.at_bounds import at_bounds, in_words
 from islands.run.entries import Entry
 from islands.run.failures import RecentFailures
-from islands.run.result import Result
+from islands.run.rebuilding import latest_results
+from islands.run.result import Result, trials_of
 from islands.run.state import RunState
 from islands.run.stopping import Callback, Patience
 from islands.run.summary import progress, summarise
@@ -27,6 +28,7 @@ from islands.storage.attempts import AttemptStore, CallName
 from islands.storage.folder import RunFolder
 from monitoring.summary import Status, Summary, Watcher
 from monitoring.usage import Meter, Usage
+from topology.graph import Topology
 
 SYNC_SECONDS, REPORT_SECONDS = 0.25, 15.0
 
@@ -115,6 +117,15 @@ class Session:
         self.state.reopen(**changes)
         self._follow_plan()
         self._seconds_before, self.began = self._seconds(), monotonic()
+        self.save()
+
+    def add_islands(self, topology: Topology, reserved: dict[str, int]) -> None:
+        """The new ones start from the results so far. The first has all the start points."""
+        state = self.state
+        state.known = latest_results(trials_of(self._result_so_far()))
+        state.reopen(topology=topology, start=self.plan.start[:0])
+        state.budget.share_out(reserved)
+        self._follow_plan()
         self.save()
 
     def stop_clock(self) -> None:

@@ -15,9 +15,11 @@ from islands.operators import compiled
 from islands.operators.streams import draw_seed
 from islands.search import migration
 from islands.search.goals import judged_by
+from islands.search.leads import Leads
 from islands.search.proposals import usable_designs
 from islands.search.repeats import Repeats
 from islands.search.seen import SeenDesigns
+from islands.search.sharing import RESULTS, News, Sharing
 from problems.arrays import Floats
 from problems.rules import Rules
 from topology.graph import Division, Route
@@ -41,6 +43,7 @@ class IslandSpec:
     avoid_repeats: bool
     known: Batch | None
     lessons: Batch | None = None  # results that cannot be on the front
+    follows_leads: bool = False  # that costs as much as a quick generation
 
 
 class IslandLoop:
@@ -57,6 +60,8 @@ class IslandLoop:
         self._search_seconds = self._seconds_taken = 0.0
         self._pending: Floats | None = None
         self._journalled: Batch | None = None
+        self._sharing = Sharing(spec.name, spec.routes) if spec.task.region else None
+        self.leads = Leads(self.search.layout)
 
     @property
     def generation(self) -> int:
@@ -91,6 +96,8 @@ class IslandLoop:
         began = perf_counter()
         starting = self._start_asked < len(self._start)
         genes = self._start_points(count) if starting else self._children(count)
+        if not starting:
+            self.leads.note_proposals(genes, self.search.population.genes)
         self._search_seconds += perf_counter() - began
         return genes
 
@@ -121,6 +128,8 @@ class IslandLoop:
     def tell(self, batch: Batch) -> None:
         began = perf_counter()
         self.told += len(batch.genes)
+        if self._sharing:
+            self._sharing.add(batch)
         if len(self._start):
             self._cross_off_start_points(batch.genes)
         if self.spec.task.thinking.measured and batch.calls:
@@ -134,7 +143,12 @@ class IslandLoop:
 
     def migrate(self, link: migration.Link, last: bool = False) -> None:
         """Take in what has arrived, and post on the routes that are due: at the `last`, on all."""
-        for message in pooled([Message.decode(each, CODEC) for each in link.collect()]):
+        messages = [Message.decode(each, CODEC) for each in link.collect()]
+        self._hear([News.of(each) for each in messages if each.action == RESULTS])
+        messages = [each for each in messages if each.action != RESULTS]
+        for message in messages:
+            self._note_arrivals(message.source, message.designs["genes"])
+        for message in pooled(messages):
             if message.action == "adopt":
                 # After a restart, an answer can come to a report that is long out of date.
                 message = message if self.waiting else message._replace(action="compete")
@@ -142,6 +156,11 @@ class IslandLoop:
             self._remember(message.designs["genes"])
             migration.settle(self.search, message, self.rng)
         link.send(self._posts(link, last))
+
+    def share(self, link: migration.Link) -> None:
+        """Tell the rest of its team at once what it has just proposed."""
+        if self._sharing:
+            link.send(self._sharing.posts(self.search.genes_under_way()))
 
     def snapshot(self) -> bytes:
         state = {
@@ -154,6 +173,7 @@ class IslandLoop:
             "seen": None if self._seen is None else self._seen.state(),
             "repeats": None if self._repeats is None else self._repeats.state(),
             "pending": self._pending,
+            "leads": self.leads.state(),
         }
         return pack(state)
 
@@ -179,6 +199,7 @@ class IslandLoop:
             self.told, self.waiting = state["told"], state["waiting"]
             self._migrated, self._start = state["migrated"], state["start"]
             self._pending = state["pending"]
+            self.leads.restore(state.get("leads", []))
             if self._repeats is not None and state["repeats"]:
                 self._repeats.restore(state["repeats"])
             if self._seen is not None:
@@ -246,6 +267,30 @@ class IslandLoop:
             if part.raw:
                 self.search.note_raw(part.genes, part.raw)
 
+    def _hear(self, news: list[News]) -> None:
+        """All results at once, since each time costs a whole selection."""
+        for source, batch, under_way in news:
+            self._remember(under_way)
+            self.search.note_elsewhere(source, under_way)
+            if batch:
+                self._note_arrivals(source, batch.genes)
+        if batches := [each.batch for each in news if each.batch]:
+            self._take_in_others(Batch.join(batches))
+
+    def _note_arrivals(self, source: str | None, genes: Floats) -> None:
+        if self.spec.follows_leads and source not in (None, self.spec.name):
+            self.leads.note_arrivals(str(source), genes, self.search.population.genes)
+
+    def _take_in_others(self, batch: Batch) -> None:
+        """Results that it has not asked for. They close any ticket that it has for them."""
+        self._remember(batch.genes)
+        if batch.failures:
+            self.search.fail(batch.genes[list(batch.failures)])
+        self.search.withdraw(batch.genes)
+        self.search.receive(self._as_seen(self._finest(batch)), self.rng)
+        if batch.raw:
+            self.search.note_raw(batch.genes, batch.raw)
+
     def _finest(self, batch: Batch) -> Population:
         """The search learns from the others apart."""
         schema = self.spec.task.schema
@@ -294,8 +339,11 @@ class IslandLoop:
             migration.emigrants(self.search, route, self.rng)
             for route in self.spec.routes
             if self.search.population.size
+            and route.select != RESULTS
             and (last or now // route.interval > before // route.interval)
         ]
+        if self._sharing:
+            posts += self._sharing.posts(self.search.genes_under_way())
         if division := self.spec.division:
             due = now // division.interval > before // division.interval
             self.waiting |= due and division.synchronous

@@ -29,7 +29,8 @@ class Link(Protocol):
 def emigrants(search: Search[Any], route: Route, rng: np.random.Generator) -> Post:
     ranks = pareto_ranks(search.ranked(search.population))
     leaving = search.population.take(policies.leavers(route.select, ranks, route.migrants, rng))
-    return Post(route.target, leaving.size, Message(route.replace, leaving._asdict()).encode(CODEC))
+    message = Message(route.replace, leaving._asdict(), source=route.source)
+    return Post(route.target, leaving.size, message.encode(CODEC))
 
 
 def range_report(search: Search[Any]) -> Post:

@@ -77,6 +77,7 @@ def state_data(state: RunState) -> Data:
             "snapshot": island.snapshot,
             "since": [batch.state() for batch in island.since],
             "saved": island.saved,
+            "leads": island.leads,
             "cut_off": island.cut_off + [e for e in island.under_way if e not in island.cut_off],
         }
         for name, island in state.islands.items()
@@ -120,6 +121,7 @@ def state_from(data: Data, plan: Plan) -> RunState:
             [Batch.restore(batch) for batch in island["since"]],
             island["saved"],
             island.get("cut_off", []),
+            leads=island.get("leads", {}),
         )
         state.evaluations += island["evaluations"]
     state.budget.quotas = data["quotas"]

@@ -46,8 +46,9 @@ function showTopology({ islands, routes, front_size: size }) {
   table(parent, ["Island", "Algorithm", "Selects on", "Evaluations", "Generations", "Share of the front"],
     islands.map(([name, i]) => [name, i.algorithm, i.objectives.join(", "), i.evaluations, i.generations, percent(share(i))]));
   if (routes.length) {
-    table(parent, ["From", "To", "Migrants sent", "Delivered", "Dropped"],
-      routes.map((route) => [route.source, route.target, route.sent, route.delivered, route.dropped]));
+    add(parent, "p", "A design follows a migrant if that was the nearest design on its island when it was proposed.");
+    table(parent, ["From", "To", "Migrants sent", "Delivered", "Dropped", "Front designs that followed one"],
+      routes.map((route) => [route.source, route.target, route.sent, route.delivered, route.dropped, route.front_designs]));
   }
 }
 

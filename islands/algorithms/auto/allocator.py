@@ -186,7 +186,9 @@ class Allocator:
         return (self._cost or 0) >= self.settings.dear_seconds
 
     def _is_slow(self) -> bool:
-        return (self._cost or 0) >= self.settings.slow_seconds
+        """In a team, the others feed the workers while one thinks."""
+        in_a_team = self._search.task.region is not None and self._is_dear()
+        return in_a_team or (self._cost or 0) >= self.settings.slow_seconds
 
     def _time_left(self) -> float:
         return self._search.task.thinking.seconds - self._thought

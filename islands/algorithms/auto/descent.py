@@ -171,7 +171,9 @@ class Descent(Round):
         self._probe()
         return self.gains[-1] > 0 and not slow
 
-    def _search(self, length: float, multiples: tuple[float, float], how: RefinementSettings) -> bool:
+    def _search(
+        self, length: float, multiples: tuple[float, float], how: RefinementSettings
+    ) -> bool:
         """False if no step is left that is worth an evaluation."""
         self.searches, self.lengths = self.searches + 1, length * np.array(multiples)
         self.try_out(self.origin + self.lengths[:, None] * self.direction, len(self.goal))

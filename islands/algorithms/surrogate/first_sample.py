@@ -35,7 +35,7 @@ class FirstSample:
             self._task.rules,
         )
         if not len(known):
-            middle = self.middle()
+            middle = known if self._task.region and self._task.region[0] else self.middle()
             return middle if len(middle) else (rules or self._layout).sample(1, rng)
         # With many genes the farthest of many is a corner, and says little about the rest.
         count = max(3, 400 // max(1, self._features.lengths) ** 2)

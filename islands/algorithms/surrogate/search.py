@@ -71,14 +71,14 @@ class Model(Proposer):
         return Suggestions(self._task, self.history, self.settings)
 
     def available(self, search: ProposerSearch) -> int:
-        thinks = self._first.is_enough(search.under_way.genes())
+        thinks = self._first.is_enough(search.all_under_way())
         return self.settings.at_once if thinks else 16
 
     def seconds(self, search: ProposerSearch) -> float:
         return self._suggestions.estimated_seconds()
 
     def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
-        under_way = search.under_way.genes()
+        under_way = search.all_under_way()
         source = self._suggestions if self._first.is_enough(under_way) else self._first
         return Proposals(source.next(under_way, rng))
 
@@ -134,7 +134,7 @@ class LevelledModel(Model):
         return super().seconds(search) / 2
 
     def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
-        return Proposals(self._levels.next(search.under_way.genes(), rng))
+        return Proposals(self._levels.next(search.all_under_way(), rng))
 
     def learn_aside(self, designs: Population) -> None:
         super().learn_aside(designs.take(np.flatnonzero(designs.genes[:, -1] == 0)))

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from problems.space import Space
+
 
 @dataclass(frozen=True)
 class ModelSettings:
@@ -22,6 +24,7 @@ class ModelSettings:
     most_front: int = 200
     most_parents: int = 40
     most_constraints: int = 12  # with a model each; more share one
+    models_for_shared: int = 3  # that one takes as long as so many others
     most_raw_columns: int = 200  # by case and element; with more, the formulas are modelled whole
     formula_draws: int = 12
     refit_growth: float = 1.08  # an output is fitted again after 8% or 10 more results
@@ -41,6 +44,7 @@ class ModelSettings:
     margins: tuple[float, float] = (0.1, 0.3)
     goal_margin: float = 0.1  # the least box to gain in, as a share of the front
     nearest_to_goals: int = 3  # designs to search around, while fewer meet the goals
+    fewest_in_a_region: int = 2  # designs for each island of a team, before they divide the front
     trade_off: float = 0.01  # a design that leads by less, far behind on another, is no end
     most_exact_objectives: int = 3  # with more, the gain is estimated along rays
     grid_lines: int = 24
@@ -56,7 +60,6 @@ class ModelSettings:
     leaders: int = 10
     carried: int = 30  # to the next suggestion
     # The local solver, which goes on from the best candidate.
-    solver_chance: float = 1.0
     solver_from: int = 10  # continuous variables; with fewer, random steps do as well
     solver_radii: tuple[float, float] = (0.03, 0.6)  # as a share of each range
     solver_margins: tuple[float, float] = (0.3, 2.5)  # standard deviations within each limit
@@ -76,6 +79,22 @@ class ModelSettings:
     retest_share: float = 0.02  # of the cost, to find out if it has become useful
     first_doubt: float = 0.05  # of a coarse value, as a share of their spread
     least_promoted_gain: float = 1e-6
+
+    def points_for(self, variables: int) -> int:
+        wanted = self.points_for_a_variable * variables
+        return min(max(wanted, self.most_points), self.most_points_of_all)
+
+    def solves(self, space: Space) -> bool:
+        return len(space.continuous) >= self.solver_from
+
+    def seconds(
+        self, features: int, points: int, models: int, objectives: int, space: Space
+    ) -> float:
+        """For one suggestion. These figures are fitted to timings on a slow core."""
+        each_output = 0.0025 + points * 3e-5 * (1 + features / 100)
+        rays = 0.002 * objectives if objectives > self.most_exact_objectives else 0
+        seconds = 0.005 + 1e-4 * features + models * each_output + rays
+        return 2 * seconds if self.solves(space) else seconds
 
     def for_promotion(self) -> "ModelSettings":
         """A fine design is too dear to spend on anything but the front as it is."""

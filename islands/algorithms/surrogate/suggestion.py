@@ -15,6 +15,7 @@ from islands.algorithms.surrogate.first_sample import FirstSample
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.local_solver import polished
 from islands.algorithms.surrogate.model_set import Models, ModelSet
+from islands.algorithms.surrogate.regions import region
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.core.dominance import non_dominated
 from islands.core.population import magnitudes
@@ -36,8 +37,7 @@ class Suggestions:
         self.first = FirstSample(task, history, settings)
         self._counted: Flags | None = None
         self.last_worth = 0.0  # the logarithm of the last design's expected gain
-        wanted = settings.points_for_a_variable * self._features.lengths
-        self._most_points = int(np.clip(wanted, settings.most_points, settings.most_points_of_all))
+        self._most_points = settings.points_for(self._features.lengths)
 
     def next(self, under_way: Floats, rng: Rng, counted: Flags | None = None) -> Floats:
         """Its gain is over the `counted` rows of the history, or else over all."""
@@ -47,20 +47,10 @@ class Suggestions:
             return self.first.next(under_way, rng) if design is None else design
 
     def estimated_seconds(self) -> float:
-        """These figures are fitted to timings on a slow core."""
-        history, settings, width = self._history, self._settings, len(self._features.owners)
-        size = min(
-            len(history.genes) + len(history.failed), self._most_points + settings.most_assumed
-        )
-        each_output = 0.0025 + size * 3e-5 * (1 + width / 100)
-        rays = 0.002 * self._width if self._width > settings.most_exact_objectives else 0
-        models = len(history.fits) + 3 * len(history.shared_fits)
-        solves = settings.solver_chance if self._has_use_for_solver else 0
-        return (0.005 + 1e-4 * width + models * each_output + rays) * (1 + solves)
-
-    @property
-    def _has_use_for_solver(self) -> bool:
-        return len(self._task.schema.space.continuous) >= self._settings.solver_from
+        history, how, width = self._history, self._settings, len(self._features.owners)
+        size = min(len(history.genes) + len(history.failed), self._most_points + how.most_assumed)
+        models = len(history.fits) + how.models_for_shared * len(history.shared_fits)
+        return how.seconds(width, size, models, self._width, self._task.schema.space)
 
     def _by_models(self, under_way: Floats, rng: Rng) -> Floats | None:
         history, features, settings = self._history, self._features, self._settings
@@ -75,6 +65,9 @@ class Suggestions:
         if goals is not None and len(leaders):
             beyond = beyond_goals(outputs[leaders, : self._width], goals)
             leaders = leaders[beyond <= max(0, np.sort(beyond)[: settings.nearest_to_goals][-1])]
+        if self._task.region and len(leaders) >= settings.fewest_in_a_region * self._task.region[1]:
+            own_part, edges = region(outputs[leaders, : self._width], *self._task.region)
+            leaders, goals = leaders[own_part], edges if goals is None else np.minimum(goals, edges)
         leaders = leaders if len(leaders) else least_violating[:5]
         weights = self._models.feature_weights()
         points = features.of(history.genes) * weights
@@ -110,7 +103,7 @@ class Suggestions:
         parents = self._with_parts_to_hand(history.genes[rng.permutation(near)], leaders, rng)
         starts = parents, history.carried
         genes = best_candidates(self._layout, worth, allowed, *starts, settings, rng)
-        if len(genes) and self._has_use_for_solver and rng.random() < settings.solver_chance:
+        if len(genes) and settings.solves(self._task.schema.space):
             better = polished(genes[0], worth, self._task.schema.space, settings, rng)
             tried = np.vstack([genes[:1], allowed(better)])
             genes = np.vstack([tried[worth(tried).argmax()], genes])

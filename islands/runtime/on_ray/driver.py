@@ -4,6 +4,7 @@ import contextlib
 import math
 import signal
 from collections.abc import Callable
+from functools import partial
 from time import monotonic
 
 import ray
@@ -11,6 +12,7 @@ import ray
 from islands.core.errors import RunError
 from islands.core.notices import log
 from islands.evaluation.shipping import pack_problem, pack_rules
+from islands.run import teams
 from islands.run.plan import Plan
 from islands.runtime.deadlines import NOTICE_SECONDS, waiting_notice
 from islands.runtime.on_ray import internals, placement
@@ -28,6 +30,7 @@ from problems.problem import Problem
 from problems.programs.reaper import GRACE_SECONDS
 
 POLL_SECONDS = 0.04
+TEAM_CHECK_SECONDS, TEAM_SECONDS = 1.0, 30.0  # with less left to run, a team would come too late
 LAST_REPORT_SECONDS = 0.3
 LATE_WORKER_SECONDS = 5.0  # how long the start waits for a worker that Ray has not placed
 # How long the run waits for room for an actor it cannot do without: at the start, and later.
@@ -90,7 +93,10 @@ class Driver:
     ) -> None:
         self._session, self._supervisor = session, supervisor
         self._scheduler, self._takeover = scheduler, takeover
-        self._islands = IslandGroup(session, supervisor, scheduler, rules if scheduler else problem)
+        given = rules if scheduler else problem
+        self._new_islands = partial(IslandGroup, session, supervisor, scheduler, given)
+        self._islands = self._new_islands()
+        self._next_team_check = 0.0 if session.plan.may_form_team else math.inf
         self._pool = (
             WorkerPool(session, supervisor, scheduler, problem, takeover) if scheduler else None
         )
@@ -111,7 +117,7 @@ class Driver:
         islands.begin()
         if (scheduler := self._scheduler) is not None:
             scheduler.deadlines, session.before_saving = session.deadlines, self._note_unfinished
-        while len(islands.finished) < len(islands.slots) and not session.must_stop():
+        while not self._islands.have_finished and not session.must_stop():
             if scheduler is not None and scheduler.is_out_of_time:
                 session.run_out_of_time()
                 break
@@ -120,7 +126,9 @@ class Driver:
             if self._pool is not None:
                 self._carry_out_decisions()
                 self._pool.tick()
-            islands.tick()
+            if scheduler is not None and monotonic() >= self._next_team_check:
+                self._grow_team(scheduler)
+            self._islands.tick()
             session.tick()
             if session.save_is_due():
                 session.save()
@@ -132,6 +140,30 @@ class Driver:
         session.stop_clock()
         self._collect_last_reports()
         return True
+
+    def _grow_team(self, scheduler: Scheduler) -> None:
+        """The islands start again with their new routes, while the workers go on."""
+        session, state, plan = self._session, self._session.state, self._session.plan
+        self._next_team_check = monotonic() + TEAM_CHECK_SECONDS
+        measures = scheduler.serving, state.statistics.mean_seconds()
+        size = teams.wanted_size(plan.schema, *measures, math.inf)
+        if size < teams.LEAST_GROWTH * len(plan.names) or not teams.can_grow(plan):
+            return
+        size = teams.wanted_size(plan.schema, *measures, placement.capacity({"CPU": 1}))
+        has_begun = all(each.snapshot for each in state.islands.values())
+        lasts = (
+            scheduler.designs_left() >= scheduler.serving and session.seconds_left() > TEAM_SECONDS
+        )
+        if size >= teams.LEAST_GROWTH * len(plan.names) and has_begun and lasts:
+            log.info(
+                f"The model cannot keep up with {scheduler.serving:,} workers, so a team of "
+                f"{size} islands now shares the search."
+            )
+            self._islands.retire()
+            session.add_islands(teams.team_of(size, plan.schema), scheduler.reserved)
+            scheduler.islands_added()
+            self._islands = self._new_islands()
+            self._islands.begin()
 
     def _note_unfinished(self) -> None:
         assert self._scheduler is not None

@@ -25,6 +25,7 @@ from islands.search.warm_up import warm_up
 from monitoring.usage import Usage
 
 REPORT_SECONDS = 1.0
+FIRST_DESIGNS = 16  # an island that joins a team has earned the time to think about so many
 # An island that dies this often may be dying of the function, which then gets a process of its own.
 LOSSES_BEFORE_ISOLATION = 2
 
@@ -39,8 +40,9 @@ class IslandStart:
     most_listed: int  # after so many designs, it reports only the best ones
     snapshot: bytes | None
     backlog: bytes | None
-    under_way: list[list[float]]  # designs that lack some cases
+    under_way: list[list[float]]  # its designs that have no result yet
     cut_off: list[list[float]]
+    design_seconds: float  # as measured so far, or 0
     losses: int  # how often its actor has died
     log_level: int | None  # for the one actor that gives notices
 
@@ -53,6 +55,7 @@ class IslandReport(NamedTuple):
     finished: bool
     usage: Usage
     search_seconds: float
+    leads: dict[int, str]
     is_whole: bool = True  # whether the batch has every design
 
 
@@ -70,6 +73,7 @@ class _Entry(NamedTuple):
     finished: bool = False
     error: str | None = None
     is_whole: bool = True
+    leads: dict[int, str] | None = None
 
 
 class IslandActor(Actor):
@@ -79,6 +83,8 @@ class IslandActor(Actor):
         evaluator = None if problem is None else start.evaluator.build(problem)
         self._loop = IslandLoop(spec, evaluator.problem.checked_rules if evaluator else None)
         backlog = None if start.backlog is None else Batch.decode(start.backlog)
+        if spec.task.region and start.design_seconds and start.snapshot is None:
+            self._loop.search.note_time(FIRST_DESIGNS, FIRST_DESIGNS * start.design_seconds)
         self._loop.restore(start.snapshot, backlog, start.cut_off)
         self._link = RayLink(spec.name, spec.listens)
         self._outbox: Outbox[_Entry] = Outbox()
@@ -119,19 +125,17 @@ class IslandActor(Actor):
         if count and not loop.waiting:
             parents = loop.parents(count) if pairs else None
             genes = pack(loop.ask_soon(count) if parents is None else parents)
+            loop.share(self._link)
         snapshot = self._snapshot() if last or monotonic() >= self._next_snapshot else None
-        return AskReply(
-            genes,
-            parents is not None,
-            IslandReport(None, snapshot, last, self.meter.read(), loop.take_search_seconds()),
-        )
+        figures = self.meter.read(), loop.take_search_seconds(), loop.leads.take()
+        return AskReply(genes, parents is not None, IslandReport(None, snapshot, last, *figures))
 
     def try_out(self, count: int) -> IslandReport:
         """Evaluate the next few designs, so that the driver learns what one costs."""
         loop = self._loop
         batch = Batch.join(list(loop.step(self._evaluator.run, loop.told + count)))
         usage, seconds = self.meter.read(), loop.take_search_seconds()
-        return IslandReport(batch.encode(), self._snapshot(), False, usage, seconds)
+        return IslandReport(batch.encode(), self._snapshot(), False, usage, seconds, {})
 
     def run(
         self, limit: int, seconds: float, least_seconds: float, units: dict[str, str]
@@ -157,6 +161,7 @@ class IslandActor(Actor):
             any(entry.finished for entry in entries),
             self.meter.read(),
             self._loop.take_search_seconds(),
+            {key: source for entry in entries for key, source in (entry.leads or {}).items()},
             all(entry.is_whole for entry in entries),
         )
 
@@ -189,7 +194,9 @@ class IslandActor(Actor):
 
     def _post_state(self, best: BestDesigns, finished: bool) -> None:
         batch = best.take()
-        entry = _Entry(batch, self._snapshot(), finished, is_whole=batch is None)
+        entry = _Entry(
+            batch, self._snapshot(), finished, None, batch is None, self._loop.leads.take()
+        )
         self._outbox.put(entry, urgent=True)
 
     def _step(self, limit: int, deadline: float, best: BestDesigns) -> None:

@@ -87,6 +87,7 @@ class IslandGroup:
     def take_report(self, name: str, report: IslandReport) -> None:
         self._supervisor.charge(self.slots[name], report.usage)
         self._state.statistics.add_search_time(name, report.search_seconds)
+        self._state.note_leads(name, report.leads)
         if report.batch is not None:
             self.slots[name].note_progress()
             self._session.record(
@@ -112,6 +113,16 @@ class IslandGroup:
 
     def awaits_router(self) -> bool:
         return self.topology is not None and self.topology.ready and self._router_asked
+
+    @property
+    def have_finished(self) -> bool:
+        return len(self.finished) == len(self.slots)
+
+    def retire(self) -> None:
+        """The driver has what each needs to start again."""
+        for slot in (*self.slots.values(), *filter(None, [self.topology])):
+            self._supervisor.retire(slot)
+            slot.on_lost()
 
     def working(self) -> list[ActorSlot]:
         return [m for name, m in self.slots.items() if m.ready and name not in self.finished]
@@ -144,7 +155,7 @@ class IslandGroup:
         under_way = self._state.genes_under_way(name).tolist()
         if self._scheduler is not None:
             self._scheduler.island_started(name)
-            under_way += self._scheduler.adopted(name)
+            under_way += self._scheduler.under_way(name)
         start = IslandStart(
             self.island_specs[name],
             plan.settings,
@@ -154,6 +165,7 @@ class IslandGroup:
             backlog.encode() if backlog else None,
             under_way,
             [] if self._begun else record.cut_off,
+            self._state.statistics.mean_seconds() * len(plan.schema.cases),
             self.slots[name].losses,
             log.level if name == self._session.plan.names[0] else None,
         )

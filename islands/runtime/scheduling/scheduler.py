@@ -17,6 +17,7 @@ from islands.run.owed import OwedDesign
 from islands.run.state import RunState
 from islands.run.statistics import WorkerNames
 from islands.runtime.deadlines import CallTimes, Deadlines
+from islands.runtime.scheduling.claims import Claims
 from islands.runtime.scheduling.hosts import BATCH_SECONDS, Host, Job
 from islands.runtime.scheduling.messages import (
     AskIsland,
@@ -57,6 +58,7 @@ class Scheduler:
         self.deadlines, self._times = Deadlines(), CallTimes()
         self._too_late: set[Host] = set()  # no call of theirs would end in time
         self._given_back: list[Job] = []
+        self._claims = Claims()
         self._adopted: dict[int, Job] = {}  # those that an earlier driver's workers have
 
     # Events.
@@ -71,10 +73,12 @@ class Scheduler:
     def island_replied(self, name: str, genes: Floats | None, paired: bool, now: float) -> None:
         """With no genes it is at a barrier. It may give fewer designs than it was asked for."""
         source = self._sources[name]
+        if genes is not None and not paired and self._plan.has_team:
+            genes = self._claims.first_proposed(name, genes)
         given = 0 if genes is None else len(genes) // (1 + paired)
         missing, source.asked = (source.asked or 0) - given, None
         source.reserve(-missing)
-        if genes is not None:
+        if given and genes is not None:
             self._stock(Job(name, genes, brood=int(paired)))
         elif missing:
             source.paused_until = now + BARRIER_POLL_SECONDS
@@ -87,6 +91,11 @@ class Scheduler:
         source.reserve(-(source.asked or 0))
         source.asked, source.results = None, []
         source.started = source.ready = False
+
+    def islands_added(self) -> None:
+        state = self._state
+        self._plan = state.plan
+        self._sources |= {n: Source(n, state) for n in state.islands if n not in self._sources}
 
     def host_ready(self, name: str, group: str, workers: list[str]) -> None:
         host = self._hosts.setdefault(name, Host(name, group, workers))
@@ -211,10 +220,16 @@ class Scheduler:
                 found.setdefault(job.island, []).append(job.genes[job.finished :])
         return {island: self._new_designs(np.vstack(rows)) for island, rows in found.items()}
 
-    def adopted(self, island: str) -> list[list[float]]:
-        """The designs that the island has yet to hear are under way."""
-        rows = [job.genes for job in self._adopted.values() if job.island == island]
+    def under_way(self, island: str) -> list[list[float]]:
+        """Its designs that wait for a worker or a result, unless the table of trials has them."""
+        held = (job for host in self._hosts.values() for job in host.jobs.values())
+        jobs = (job for job in (*held, *self._adopted.values(), *self._ready) if not job.brood)
+        rows = [job.genes[job.finished :] for job in jobs if job.island == island]
         return self._new_designs(np.vstack(rows)).tolist() if rows else []
+
+    @property
+    def reserved(self) -> dict[str, int]:
+        return {name: source.reserved for name, source in self._sources.items()}
 
     def is_saturated(self) -> bool:
         """Whether more workers would speed the run up: all are busy, and with slow calls."""

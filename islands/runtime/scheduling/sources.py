@@ -6,7 +6,7 @@ from islands.run.state import RunState
 
 class Source:
     def __init__(self, name: str, state: RunState) -> None:
-        self.name, self._budget, self._record = name, state.budget, state.islands[name]
+        self.name, self._state, self._record = name, state, state.islands[name]
         self._pace = state.budget.pace(name)
         self.proposed = self._record.told  # designs that count towards its generations
         self.reserved = 0  # evaluations that are asked for, ready or under way
@@ -17,15 +17,18 @@ class Source:
 
     @property
     def unreserved(self) -> int:
-        return self._budget.evaluations_left(self.name) - self.reserved
+        return self._state.budget.evaluations_left(self.name) - self.reserved
 
     @property
     def room(self) -> int:
         """How many more designs it may be asked for."""
-        return min(self.unreserved, self._budget.generation_limit(self.name) - self.proposed)
+        return min(self.unreserved, self._state.budget.generation_limit(self.name) - self.proposed)
 
     @property
     def progress(self) -> float:
+        """In a team it is the work that it has, since the members may have joined late."""
+        if self._state.plan.has_team:
+            return self.reserved / max(1, self.unreserved + self.reserved)
         return (self._record.evaluations + self.reserved) * self._pace
 
     def reserve(self, count: int) -> None:
