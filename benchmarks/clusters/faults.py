@@ -23,7 +23,8 @@ from islands.storage import journal
 TITLES = {"worker": "ray::Worker", "island": "ray::Island", "topology actor": "ray::Topology"}
 SHORT_CUT, LONG_CUT = "link, for 2 s", "link, until Ray gives the node up"
 KINDS = (*TITLES, "node", "driver", SHORT_CUT, LONG_CUT)
-FAULTS_A_RUN, GIVEN_UP_SECONDS = 20, 30
+SLOW_KINDS = ("node", "driver", LONG_CUT)  # each takes ten seconds, so they are dealt less often
+FAULTS_A_RUN, GIVEN_UP_SECONDS = 50, 30
 RESTART = 1.0  # seconds in which a killed process's programs may end, with nobody to hear of them
 # The solver is a child of a script, and logs each call on its own host.
 SOLVER = """
@@ -260,7 +261,8 @@ def faults(quick: bool, seed: int, count: int = 1000) -> None:
             itertools.cycle(SEARCHES), 1 if quick else count // FAULTS_A_RUN
         ):
             kinds = [kind for kind in KINDS if kind in actors or kind not in TITLES]
-            kinds = kinds if quick else (kinds * FAULTS_A_RUN)[:FAULTS_A_RUN]
+            weights = [1 if kind in SLOW_KINDS else 5 for kind in kinds]
+            kinds = kinds if quick else rng.choices(kinds, weights, k=FAULTS_A_RUN)
             trial = Trial(hosts, search, actors, rng)
             for kind in rng.sample(kinds, len(kinds)):
                 trial.strike(kind)

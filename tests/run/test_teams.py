@@ -59,21 +59,26 @@ def test_a_team_in_one_process_shares_all_results_and_divides_the_front(full_thi
     assert late[:, 0].mean() + 0.3 < late[:, 1].mean()
 
 
-def forms_a_team(monkeypatch, folder, kind):
+def forms_a_team(monkeypatch, folder, kind, first_pause):
     monkeypatch.setattr(teams, "wanted_size", lambda _, __, seconds, ___: 3 if seconds else 1)
     monkeypatch.setattr("islands.runtime.on_ray.driver.TEAM_SECONDS", 0.0)
     monkeypatch.setattr("islands.runtime.on_ray.driver.TEAM_CHECK_SECONDS", 0.0)
-    log = CallLog(folder)
+    log, joined = CallLog(folder), folder / "joined"
+
+    def note_deliveries(result):
+        if (routes := result.summary["routes"]) and all(each["delivered"] for each in routes):
+            joined.touch()
 
     def function(x0, x1, load=0):
-        time.sleep(0.01)
+        time.sleep(0.01 if joined.exists() else first_pause)  # or one could spend its budget alone
         log.write(x0, x1, load)
         return line(x0, x1 + load)
 
     cases = {"outputs": [*TWO], "cases": {"a": {"load": 0}, "b": {"load": 1}}}
     problem = problem_b(function, **cases if kind == "cases" else {})
     options = {"workers": islands.Workers(2), "start": [{"x0": 0.25, "x1": 0.5}] * 2}
-    result = islands.optimize(problem, evaluations=90, output=folder / "run", **options)
+    options |= {"output": folder / "run", "callback": note_deliveries}
+    result = islands.optimize(problem, evaluations=90, **options)
     assert list(result.summary["islands"]) == ["main", "main-2", "main-3"]
     assert min(each["evaluations"] for each in result.summary["islands"].values()) >= 15
     assert result.evaluations == 90
@@ -86,7 +91,7 @@ def forms_a_team(monkeypatch, folder, kind):
 
 @pytest.mark.parametrize("kind", ["plain", "cases"])
 def test_a_team_forms_in_a_run_and_is_resumed(kind, thread_actors, monkeypatch, tmp_path):
-    problem = forms_a_team(monkeypatch, tmp_path, kind)
+    problem = forms_a_team(monkeypatch, tmp_path, kind, 0.1)
     for total, search in ((99, None), (108, islands.Auto())):
         more = islands.resume(tmp_path / "run", problem, search, evaluations=total, runtime="local")
         assert more.evaluations == total
@@ -95,7 +100,7 @@ def test_a_team_forms_in_a_run_and_is_resumed(kind, thread_actors, monkeypatch, 
 
 @pytest.mark.slow
 def test_a_team_forms_on_real_actors(shared_ray, monkeypatch, tmp_path):
-    forms_a_team(monkeypatch, tmp_path, "plain")
+    forms_a_team(monkeypatch, tmp_path, "plain", 2.0)
 
 
 def test_a_chosen_search_stays_one_island(thread_actors, monkeypatch):
