@@ -1,4 +1,4 @@
-"""BoTorch's qLogNEHVI on an unconstrained problem of reals from the small suite, one design at a time."""
+"""BoTorch's qLogNEHVI on an unconstrained problem of reals, one design at a time."""
 
 import contextlib
 import time

@@ -1,28 +1,23 @@
-"""The default search at small budgets: against the release and Optuna, its cost, and on Ray."""
+"""The default search at small budgets: against Optuna and BoTorch, its cost, and on Ray."""
 
 import contextlib
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
-from scipy.stats import mannwhitneyu
 
 import islands
 from benchmarks.common import arguments, embedded_ray, hardware, in_parallel, table, timed
 from benchmarks.search import optuna_runs, small_suite
-from benchmarks.search.small_scores import RELEASE, SEEDS, kept, release_fronts, scorer
+from benchmarks.search.small_scores import SEEDS, best_front, kept, reference_point, scorer
 from benchmarks.search.small_suite import CASES, HELD_OUT, make, true_front
 from islands.algorithms.surrogate.search import Model
 
-BUDGETS = (100, 300, 1000, 10_000)
-WITH_GP_SAMPLER = (
-    *("four-bar-truss", "two-bar-truss", "welded-beam", "disc-brake", "hollow-beam"),
-    *("vehicle-crash", "branin-currin", "kur-3", "mixed-10", "failing-crash"),
-)
+WITH_MODELS = ("four-bar-truss", "branin-currin", "kur-3")
 
 
 def ours(name: str, evaluations: int, seed: int) -> tuple[float, float]:
@@ -30,64 +25,56 @@ def ours(name: str, evaluations: int, seed: int) -> tuple[float, float]:
     return scorer(name)(front), seconds
 
 
-def released(name: str) -> dict[int, list[float]]:
-    return {int(n): [*map(scorer(name), fronts)] for n, fronts in release_fronts(name).items()}
-
-
 def rival(name: str, sampler: str, seed: int) -> tuple[float, float]:
-    front, seconds = kept(
-        f"{sampler}-{name}-{seed}", lambda: optuna_runs.run(name, sampler, 100, seed)
-    )
+    def run() -> Any:
+        if sampler != "qLogNEHVI":
+            return optuna_runs.run(name, sampler, 100, seed)
+        from benchmarks.search import botorch_runs
+
+        return botorch_runs.run(name, reference_point(name), 100, seed)
+
+    front, seconds = run() if sampler == "IslandsSampler" else kept(f"{sampler}-{name}-{seed}", run)
     return scorer(name)(front), seconds
 
 
+def _means(function: Any, names: Sequence[str], given: Any, seeds: int) -> np.ndarray:
+    """The share and the CPU seconds, by problem."""
+    found = in_parallel(function, [(name, given, seed) for name in names for seed in range(seeds)])
+    return np.reshape(found, (len(names), seeds, 2)).mean(axis=1)
+
+
 def quality(quick: bool) -> None:
-    names, seeds = list(CASES)[:: 8 if quick else 1], range(2 if quick else SEEDS)
-
-    def by_name(function: Any, *given: Any) -> np.ndarray:
-        found = in_parallel(function, [(name, *given, seed) for name in names for seed in seeds])
-        return np.reshape(found, (len(names), len(seeds), 2))
-
-    before = in_parallel(released, [[name] for name in names])
-    now, tpe = {n: by_name(ours, n) for n in BUDGETS}, by_name(rival, "TPESampler")[:, :, 0].mean(1)
-    shown = [(100, False), (100, True), (750, True), *((n, b) for n in BUDGETS[1:] for b in (0, 1))]
-    rows, figures, small = [], [], []
-    for place, name in enumerate(names):
+    names, seeds = list(CASES)[:: 8 if quick else 1], 1 if quick else SEEDS
+    in_parallel(best_front, [[name] for name in names])
+    sides = {
+        "TPE at 100": _means(rival, names, "TPESampler", seeds),
+        "Default at 100": _means(ours, names, 100, seeds),
+        "IslandsSampler at 100": _means(rival, names, "IslandsSampler", seeds),
+        "Default at 300": _means(ours, names, 300, 1),
+    }
+    figures = np.stack([*sides.values()], axis=1)
+    rows = []
+    for name, shares in zip(names, figures[:, :, 0], strict=True):
         problem = CASES[name]()
-        scores = [before[place][n] if old else now[n][place, :, 0] for n, old in shown]
-        figures.append([tpe[place], *map(np.mean, scores)])
-        cells = [f"{figure:.3f}" for figure in figures[-1]]
-        for column, (n, old) in enumerate(shown):
-            if (
-                not old
-                and mannwhitneyu(scores[column], before[place][n], alternative="less")[1] < 0.025
-            ):
-                cells[column + 1] += " (behind)"
-        small.append(problem.schema.space.width <= 10)
-        shape = (
-            f"{problem.schema.space.width}, {len(problem.objectives)}, {len(problem.constraints)}"
-        )
-        rows.append([name + "*" * (name in HELD_OUT), shape, *cells])
-    parts = {"all": names, "up to 10 variables": np.compress(small, names), "starred": HELD_OUT}
-    for title, part in parts.items():
-        means = np.compress([name in part for name in names], figures, axis=0).mean(axis=0)
-        rows.append([f"Mean, {title}", "", *(f"{mean:.3f}" for mean in means)])
-    header = [f"{RELEASE} at {n:,}" if old else f"Default at {n:,}" for n, old in shown]
-    table("Share of the best known hypervolume", ["Problem", "Shape", "TPE at 100", *header], rows)
-    longest = ([n, now[n][:, :, 1].mean(), now[n][:, :, 1].max()] for n in BUDGETS)
-    table("CPU seconds of a run", ["Evaluations", "Mean", "Most"], longest)
-
-
-def gp_sampler(quick: bool) -> None:
-    names = WITH_GP_SAMPLER[: 1 if quick else None]
-    theirs = in_parallel(rival, [(name, "GPSampler", 0) for name in names])
-    mine = in_parallel(ours, [(name, 100, 0) for name in names])
-    figures = np.column_stack([mine, theirs])[:, [0, 2, 1, 3]]
-    rows = [
-        [name, *row]
-        for name, row in zip([*names, "Mean"], [*figures, figures.mean(0)], strict=True)
+        shape = problem.schema.space.width, len(problem.objectives), len(problem.constraints)
+        rows.append([name + "*" * (name in HELD_OUT), ", ".join(map(str, shape)), *shares])
+    starred = figures[np.isin(names, list(HELD_OUT))]
+    rows += [
+        ["Mean", "", *figures[:, :, 0].mean(0)],
+        ["Mean, starred", "", *starred[:, :, 0].mean(0)],
     ]
-    table("At 100 evaluations", ["Problem", "Default", "GPSampler", "Our CPU seconds", "Its"], rows)
+    rows.append(["CPU seconds of a run", "", *figures[:, :, 1].mean(0)])
+    cells = ([*row[:2], *(f"{each:.3f}" for each in row[2:])] for row in rows)
+    table("Share of the best known hypervolume", ["Problem", "Shape", *sides], cells)
+
+
+def models(quick: bool) -> None:
+    """Against other searches by Gaussian processes."""
+    names, seeds = WITH_MODELS[: 1 if quick else None], 1 if quick else SEEDS
+    sides = {"Default": _means(ours, names, 100, seeds)}
+    sides |= {each: _means(rival, names, each, seeds) for each in ("qLogNEHVI", "GPSampler")}
+    rows = ([side, *each[:, 0], 10 * each[:, 1].mean()] for side, each in sides.items())
+    table("At 100 evaluations", ["Search", *names, "Milliseconds a design"], rows)
 
 
 def cost(quick: bool) -> None:
@@ -160,12 +147,10 @@ def on_ray(quick: bool) -> None:
         )
 
 
-PARTS = {"quality": quality, "gp-sampler": gp_sampler, "cost": cost, "ray": on_ray}
+PARTS = {"quality": quality, "models": models, "cost": cost, "ray": on_ray}
 
 if __name__ == "__main__":
     options = arguments(__doc__, PARTS).parse_args()
     print(hardware())
-    for each in CASES:  # here, since the workers must not check the release out at once
-        release_fronts(each)
     for part in options.only:
         PARTS[part](options.quick)

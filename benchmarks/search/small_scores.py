@@ -1,4 +1,4 @@
-"""Scoring a front on the small suite, and the released default's fronts. Both are kept on disk."""
+"""Scoring a front on the small suite, against a best known front that is kept on disk."""
 
 import functools
 import json
@@ -9,12 +9,12 @@ import numpy as np
 
 import islands
 from benchmarks.common import local
-from benchmarks.releases import ROOT, in_release
-from benchmarks.search.small_suite import CASES, run, true_front
+from benchmarks.releases import ROOT
+from benchmarks.search.small_suite import CASES, true_front
 from islands.core.dominance import non_dominated
 from monitoring.indicators import estimated_hypervolume
 
-RELEASE, RELEASE_BUDGETS, SEEDS = "617462f", (100, 300, 750, 1000, 10_000), 5
+SEEDS = 3
 KEPT = ROOT / "runs" / "small-budgets"
 
 
@@ -26,24 +26,28 @@ def kept(name: str, compute: Callable[[], Any]) -> Any:
     return json.loads(path.read_text())
 
 
-def release_fronts(name: str) -> dict[int, list[Any]]:
-    """By budget and seed."""
-    jobs = [(name, budget, seed) for budget in RELEASE_BUDGETS for seed in range(SEEDS)]
-    fronts = iter(in_release(run, jobs, RELEASE))
-    return {budget: [next(fronts)[0] for _ in range(SEEDS)] for budget in RELEASE_BUDGETS}
+@functools.cache
+def best_front(name: str) -> np.ndarray:
+    """The best known: pooled from long runs of three searches."""
+
+    def compute() -> Any:
+        searches = {islands.Auto(population=100): 30_000, islands.NSGA2(): 30_000, None: 20_000}
+        runs = [local(CASES[name](), e, evaluations=n, seed=9) for e, n in searches.items()]
+        pool = np.vstack([true_front(name, each) for each in runs])
+        return pool[non_dominated(pool)].tolist()
+
+    return np.array(kept(f"best-{name}", compute))
+
+
+def reference_point(name: str) -> list[float]:
+    best = best_front(name)
+    return (best.max(axis=0) + 0.1 * np.ptp(best, axis=0)).tolist()
 
 
 @functools.cache
 def scorer(name: str) -> Callable[[Any], float]:
     """The share of the best known hypervolume, from a tenth of that front's range beyond it."""
-
-    def compute() -> Any:
-        searches = (islands.Auto(population=100), islands.NSGA2())
-        runs = [local(CASES[name](), each, evaluations=30_000, seed=9) for each in searches]
-        return np.vstack([true_front(name, each) for each in runs]).tolist()
-
-    pool = np.vstack([kept(f"best-{name}", compute), *release_fronts(name)[10_000]])
-    best = pool[non_dominated(pool)]
+    best = best_front(name)
     width = best.shape[1]
     least, span = best.min(axis=0), np.ptp(best, axis=0)
     measure = islands.indicators.hypervolume if width <= 4 else estimated_hypervolume
