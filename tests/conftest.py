@@ -49,9 +49,12 @@ def pytest_runtest_teardown(item, nextitem):
 def shared_ray():
     import ray
 
+    from islands.runtime.on_ray.internals import without_dashboard_processes
+
     if not ray.is_initialized():
         os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112  (or other tests would starve them)
-        ray.init("local", num_cpus=2, include_dashboard=False, logging_level=logging.ERROR)
+        with without_dashboard_processes():
+            ray.init("local", num_cpus=2, include_dashboard=False, logging_level=logging.ERROR)
     return ray
 
 

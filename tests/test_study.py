@@ -145,6 +145,7 @@ def test_a_bad_sheet_records_nothing(outputs, change, said, sheet):
     assert study.result().evaluations == 1
 
 
+@pytest.mark.slow
 def test_the_laboratory_example(tmp_path):
     example = shutil.copytree(ROOT / "examples" / "coating", tmp_path / "example")
     script = example / "campaign.sh"

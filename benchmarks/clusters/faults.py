@@ -101,7 +101,7 @@ class Trial:
         self._wait_until_healthy()
         time.sleep(self.rng.uniform(0.3, 1.5))
         if kind in TITLES:
-            host, doomed = self.rng.choice(self._actors(TITLES[kind]))
+            host, doomed = self.rng.choice(wait_for(lambda: self._actors(TITLES[kind])))
             at, hosts, doomed = time.time(), [host], [doomed]
             doomed[0].kill()
         elif kind == "driver":
@@ -264,8 +264,14 @@ def faults(quick: bool, seed: int, count: int = 1000) -> None:
             weights = [1 if kind in SLOW_KINDS else 5 for kind in kinds]
             kinds = kinds if quick else rng.choices(kinds, weights, k=FAULTS_A_RUN)
             trial = Trial(hosts, search, actors, rng)
-            for kind in rng.sample(kinds, len(kinds)):
-                trial.strike(kind)
+            try:
+                for kind in rng.sample(kinds, len(kinds)):
+                    trial.strike(kind)
+            except Exception as error:
+                error.add_note(
+                    f"After {[each.kind for each in trial.faults]}:\n{trial.said()[-3000:]}"
+                )
+                raise
             whole, forgotten = trial.finish(), trial.forgotten()
             broken = [trial.describe(call) for call, fault in forgotten if fault is None]
             name = "Surrogate" if SURROGATE in search else "Ring"

@@ -275,12 +275,14 @@ def test_bit_coded_children_lie_on_the_grid():
     assert np.isclose(genes["x0"] * 15, np.rint(genes["x0"] * 15)).sum() >= 15
 
 
+@pytest.mark.slow
 def test_every_kernel_has_been_compiled_for_one_signature():
     """A read-only or strided array would silently double the compile time."""
     script = """
 import islands
 from islands.operators.compiled import dispatchers
 from tests.algorithms.test_contract import VARIANTS, local, problem_for
+islands.algorithms.protocol.SHORT_RUN = 0
 for algorithm in VARIANTS.values():
     for objectives in (2, 3, 5):
         local(problem_for(algorithm, objectives), algorithm, evaluations=70)

@@ -212,3 +212,13 @@ def test_on_ripples_the_budget_goes_back_to_evolution_when_it_moves_again(functi
     vars(search.findings).update(scans=[3.0] * 3, roughness=3.0, budget=10_000)
     assert search.allocator._update(progress=0.4, pace=0) == if_stalled
     assert search.allocator._update(progress=0.44, pace=2.5) <= if_stalled / 10
+
+
+def test_it_leaves_no_clusters_of_near_copies_on_the_front():
+    """With probes of a millionth, a fifth of this front lay that close to another design."""
+    problem = islands.benchmark("welded-beam")
+    space, front = problem.schema.space, local(problem, evaluations=5000).variables
+    points = np.column_stack([*front.values()]) / (space.high - space.low)
+    gaps = np.sort(np.abs(points[:, None] - points).max(axis=2), axis=1)[:, 1]
+    assert len(gaps) > 300
+    assert (gaps < 1e-5).mean() < 0.03

@@ -106,6 +106,7 @@ def test_files_that_hide_our_packages(tmp_path):
     assert "problems.py hides the package 'problems'" in stderr
 
 
+@pytest.mark.slow
 def test_kernels_are_compiled_once_and_only_those_needed(tmp_path):
     script = """
 import islands

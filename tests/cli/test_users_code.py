@@ -115,6 +115,7 @@ def test_start_points_past_the_generations_are_announced(capsys):
     assert "no room for 30 of the 50 start points" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_copied_project_resumes_with_its_own_model(tmp_path):
     original = project(tmp_path / "original", "def model(x):\n    return x + 1")
     run_command(command_line("run", "run.toml"), original)

@@ -44,6 +44,8 @@ LABELS = {
     "best_objective": "objective",
     "hypervolume": "",
     "front_size": "",
+    "front_designs": "island",
+    "migrant_front_designs": "source target",
     "within_goals": "",
     "progress_ratio": "",
     "search_seconds": "island",

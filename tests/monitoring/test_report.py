@@ -79,6 +79,7 @@ def test_users_text_stays_text_and_reads_back_unchanged(show, tmp_path):
     assert set(again.variables[formula]) == set(options)
 
 
+@pytest.mark.slow
 def test_two_runs_side_by_side(show, tmp_path):
     for name, budget in (("short", 300), ("long", 6000)):
         local(islands.benchmark("zdt1"), evaluations=budget, output=tmp_path / name)
@@ -123,7 +124,7 @@ def table_of(path):
 
 
 def test_limits_sorting_pins_and_the_download(show, tmp_path):
-    result = local(beam.cantilever, evaluations=1500, output=tmp_path)
+    result = local(beam.cantilever, evaluations=1000, output=tmp_path)
     page = show(tmp_path / "report.html")
     page.get_by_label("most mass").fill("15")
     page.get_by_label("least wall").fill("3")

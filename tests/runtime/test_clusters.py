@@ -277,3 +277,20 @@ def test_the_antenna_example(full_thinking):
     assert result.extras["swr"].max() <= 2
     assert result.extras["gain"].min(axis=1).tolist() == result.objectives[:, 0].tolist()
     assert result.objectives[:, 0].max() > 7
+
+
+PRINTING = """
+import islands
+def model(x):
+    print("the solver says hello", flush=True)
+    return x, -x
+problem = islands.Problem(model, {"x": islands.Real(0, 1)}, {"a": "min", "b": "min"})
+islands.optimize(problem, islands.NSGA2(), evaluations=30, workers=islands.Workers(2))
+"""
+
+
+@pytest.mark.slow
+def test_every_line_that_a_function_prints_arrives_plain(tmp_path):
+    said = run_command([sys.executable, "-c", PRINTING], tmp_path).stdout
+    assert said.count("the solver says hello") == 30
+    assert "\x1b" not in said

@@ -28,6 +28,9 @@ class RefinementSettings:
     # As shares of a variable's range. Smaller steps leave clusters of near copies on the front.
     probe: float = 1e-4
     least_step: float = 2e-5
+    # While a descent gains this many tolerances a step, its next will beat the probes anyway.
+    quick_gain: float = 20.0
+    fine_probe: float = 1e-6
     distance: float = 0.2  # at which the goal is kept, as a share of the front's size
     # A little of the other objectives keeps it from giving up much of them for nothing.
     blend: float = 1e-4
@@ -70,6 +73,7 @@ class Descent(Round):
     point: Floats
     outputs: Floats
     probes: Floats
+    fine_probes: Floats
     tolerance: float  # the least progress that is worth going on for
     first: Floats = field(default_factory=_nothing)
     mixing: Floats = field(default_factory=_nothing)
@@ -104,15 +108,15 @@ class Descent(Round):
             self.normal = np.eye(count)[end]
             self.goal[:count] = 1e6 * (1 - self.normal)  # so far off that the others never count
         self.goal[:count] -= how.distance * self.normal
-        self._probe()
+        self._probe(self.probes)
 
     def advance(self, how: RefinementSettings) -> bool:
         """Once all trials are told. Whether there are new ones."""
         self.evaluations += self.told
         return self._follow_line(how) if self.searches else self._choose_direction(how)
 
-    def _probe(self) -> None:
-        self.searches, steps = 0, np.where(self.point > 0.5, -self.probes, self.probes)
+    def _probe(self, sizes: Floats) -> None:
+        self.searches, steps = 0, np.where(self.point > 0.5, -sizes, sizes)
         self.try_out(self.point + np.diag(steps), len(self.goal))
 
     def _excess(self, outputs: Floats) -> Floats:
@@ -168,7 +172,8 @@ class Descent(Round):
                     return True
         least = max(self.tolerance, -how.hopeless * self.lead)
         slow = len(self.gains) >= how.patience and sum(self.gains[-how.patience :]) < least
-        self._probe()
+        is_quick = self.gains[-1] > how.quick_gain * self.tolerance
+        self._probe(self.fine_probes if is_quick else self.probes)
         return self.gains[-1] > 0 and not slow
 
     def _search(

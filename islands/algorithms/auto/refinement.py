@@ -103,14 +103,21 @@ class Refinement(Proposer):
         row = int(rng.integers(designs.size) if end is None else outputs[:, end].argmin())
         genes, self._descents = designs.genes[row], self._descents + 1
         # At random, or a second descent from here would repeat its designs.
-        probes = np.full(len(self._columns), settings.probe * (1 + rng.random()))
+        probes = np.outer(
+            [settings.probe, settings.fine_probe], np.full(len(self._columns), 1 + rng.random())
+        )
         if self._precision:
             seen = self._precision.steps(genes)[self._columns] / (self._high - self._low)
             probes = np.maximum(probes, seen)
         tolerance = (1 if end is None else settings.tolerance_at_an_end) / self._findings.budget
         point = self._point(genes)
         descent = Descent(
-            genes, point=point, outputs=outputs[row], probes=probes, tolerance=tolerance
+            genes,
+            point=point,
+            outputs=outputs[row],
+            probes=probes[0],
+            fine_probes=probes[1],
+            tolerance=tolerance,
         )
         descent.begin(outputs, count, end, settings)
         return descent
