@@ -2,6 +2,7 @@
 
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -60,6 +61,12 @@ def merits(name: str, search: Any, generations: int, seed: int) -> np.ndarray:
     return values if problem.rules else 1 - values / SCHWEFEL_SCALE
 
 
+def merits_with_copies(name: str, search: Any, generations: int, seed: int) -> np.ndarray:
+    """Islands turns away a migrant that is a copy of a resident. The paper does not say so."""
+    with mock.patch("islands.search.migration.new_rows", lambda genes, _: np.arange(len(genes))):
+        return merits(name, search, generations, seed)
+
+
 def figures(vectors: np.ndarray) -> list[float]:
     good = vectors[np.linalg.norm(vectors, axis=1) >= ACCEPTABLE_LENGTH]
     if not len(good):
@@ -72,7 +79,9 @@ def reproduce(study: Study) -> None:
     panels = {}
     for name, published in PUBLISHED.items():
         rows, panels[name] = [], study.fronts(name, searches(), 1000, 10, merits)
-        for (method, runs), theirs in zip(panels[name].items(), published, strict=True):
+        tree = {"objective tree, taking copies": searches()["objective tree"]}
+        found = panels[name] | study.fronts(name, tree, 1000, 10, merits_with_copies)
+        for (method, runs), theirs in zip(found.items(), [*published, published[-1]], strict=True):
             means = np.nanmean([*map(figures, runs)], axis=0).round(3).tolist()
             rows.append(
                 [method, theirs[0], means[0], theirs[1], *means[1:3], theirs[2], round(means[3])]

@@ -10,6 +10,7 @@ from benchmarks.papers.study import Study
 from islands.indicators import convergence_ratio, peak_ratio
 from problems.benchmarks.papers import PEAKS
 
+GENERATIONS = 101  # the thesis breeds 100 times after the first population, which we count too
 RUNS, THEIR_RUNS, NEARBY = 500, 50, 0.5
 # By delta and epsilon: the wanted peaks, and the peak ratios of S4-GA and of DE.
 PUBLISHED = {
@@ -40,7 +41,10 @@ def reproduce(study: Study) -> None:
     }
     searches = {key: islands.S4GA(delta=key[0], epsilon=key[1], **operators) for key in PUBLISHED}
     searches["DE"] = islands.NichingDE(scale=0.4, rate=0.2)
-    found, rows = study.fronts(islands.benchmark("six-peaks"), searches, 100, RUNS, last_points), []
+    found, rows = (
+        study.fronts(islands.benchmark("six-peaks"), searches, GENERATIONS, RUNS, last_points),
+        [],
+    )
     for key, (letters, theirs, their_de) in PUBLISHED.items():
         wanted = PEAKS[["ABCDEF".index(letter) for letter in letters]]
         peaks, de_peaks, converged, de_converged = (
