@@ -84,10 +84,9 @@ def free_port() -> int:
         return probe.getsockname()[1]
 
 
-def wait_for(condition: Callable[[], Any], seconds: float = 180) -> Any:
+def wait_for(condition: Callable[[], Any], seconds: float = 180) -> None:
     deadline = time.monotonic() + seconds
-    while not (found := condition()):
+    while not condition():
         if time.monotonic() > deadline:
             raise TimeoutError(f"nothing happened in {seconds} s")
         time.sleep(0.1)
-    return found

@@ -100,8 +100,9 @@ class Trial:
     def strike(self, kind: str) -> None:
         self._wait_until_healthy()
         time.sleep(self.rng.uniform(0.3, 1.5))
+        self._wait_until_healthy()
         if kind in TITLES:
-            host, doomed = self.rng.choice(wait_for(lambda: self._actors(TITLES[kind])))
+            host, doomed = self.rng.choice(self._actors(TITLES[kind]))
             at, hosts, doomed = time.time(), [host], [doomed]
             doomed[0].kill()
         elif kind == "driver":
@@ -229,12 +230,28 @@ class Trial:
         path = self.head.files / "run" / journal.NAME
 
         def length() -> int:
+            self._restart_nodes_given_up()
             if self.driver.poll() is not None:
                 raise RuntimeError(f"the run has ended:\n{self.said()[-3000:]}")
             return path.stat().st_size if path.exists() else 0
 
         before = length()
         wait_for(lambda: length() > before and all(map(self._actors, self._titles)))
+
+    def _restart_nodes_given_up(self) -> None:
+        """Two short cuts in a row can fail as many health checks as a long one.
+
+        With both nodes gone like that, the run can only wait, and a cut finds nothing to replace.
+        """
+        for host in self.hosts[1:]:
+            if not host.named("raylet"):
+                cuts = [f for f in self.faults if f.kind == SHORT_CUT and f.hosts == [host]]
+                if not cuts or time.time() > cuts[-1].until + GIVEN_UP_SECONDS:
+                    raise RuntimeError(f"Ray has ended on host {host.number} without a cause")
+                wait_for(lambda host=host: not host.named("ray::"))
+                self.faults.append(cuts[-1]._replace(until=time.time()))
+                print(f"Ray gave host {host.number} up after a short cut.", file=sys.stderr)
+                host.start_ray()
 
     def _actors(self, *titles: str) -> list[tuple[Host, psutil.Process]]:
         return [(host, process) for host in self.hosts for process in host.named(*titles)]

@@ -174,11 +174,13 @@ local(problem_b(function), small_tree(), evaluations=200, output={str(folder)!r}
     assert_same_run(resumed, local(problem_b(), small_tree(), evaluations=200))
 
 
-def test_damage_inside_the_journal_costs_only_that_entry(tmp_path, capsys):
+@pytest.mark.parametrize("part", ["length", "number"])
+def test_damage_inside_the_journal_costs_only_that_entry(part, tmp_path, capsys):
     local(problem_b(), islands.NSGA2(population=10), evaluations=50, output=tmp_path)
     path = tmp_path / journal.NAME
     entries, content = list(journal.read(path)), bytearray(path.read_bytes())
-    content[entries[0].end + 5] ^= 0xFF
+    number = content.index(entries[1].event.batch.outputs.tobytes())
+    content[number if part == "number" else entries[0].end + 5] ^= 0xFF
     path.write_bytes(content)
     assert [e.end for e in journal.read(path)] == [e.end for e in entries[:1] + entries[2:]]
     assert "is damaged from byte" in capsys.readouterr().err
