@@ -18,7 +18,7 @@ DEVICES: dict[str, tuple[str, dict[str, Any]]] = {
         {"from_the_ends": 0.0, "from_the_ends_if_unordered": 0.0},
     ),
     "corners": ("search.PopulationSettings", {"corners_span": 0.0}),
-    "blend": ("search.PopulationSettings", {"blend": 0.0}),
+    "blend": ("search.PopulationSettings", {"blend": 0.0, "blend_when_polishing": 0.0}),
     "growth": ("search.PopulationSettings", {"first_size": 100.0}),
 }
 MODEL_DEVICES: dict[str, dict[str, Any]] = {
