@@ -123,6 +123,8 @@ class Trial:
             self._start("resume", "run")
         elif kind in ("node", LONG_CUT):
             hosts[0].start_ray()
+        elif kind == SHORT_CUT:
+            time.sleep(1)  # for a health check to pass, or two cuts would add up to a long one
 
     def finish(self) -> bool:
         """Stop the run, and let it go on to a budget. Whether it then holds exactly that."""
@@ -239,7 +241,7 @@ class Trial:
         wait_for(lambda: length() > before and all(map(self._actors, self._titles)))
 
     def _restart_nodes_given_up(self) -> None:
-        """Two short cuts in a row can fail as many health checks as a long one.
+        """On a busy machine, a short cut can still fail as many health checks as a long one.
 
         With both nodes gone like that, the run can only wait, and a cut finds nothing to replace.
         """
@@ -296,7 +298,9 @@ def faults(quick: bool, seed: int, count: int = 1000) -> None:
             runs.append(
                 [name, len(kinds), len(trial.calls()), whole, len(broken), trial.left_behind()]
             )
-            print(runs[-1], *broken, *[trial.said()] * bool(broken), sep="\n", file=sys.stderr)
+            print(
+                runs[-1], *broken, *[trial.said()[-3000:]] * bool(broken), sep="\n", file=sys.stderr
+            )
             dealt.update(kinds)
             for call, fault in forgotten:
                 ages[fault and fault.kind].append(fault.at - call.end if fault else 0)

@@ -18,12 +18,13 @@ from islands.runtime.on_ray.offline import offline_settings
 
 RAY = str(Path(sys.executable).with_name("ray"))
 HEAD, TOKEN = "10.77.0.1:6379", secrets.token_hex(32)
-# Ray gives a silent node up after some 4 s, in place of a minute. That changes only the waiting.
+# Ray gives a silent node up after some 6 s, in place of a minute. That changes only the waiting.
+# With fewer failed checks, a cut of 2 s is often enough.
 HEALTH_CHECKS = {
     "initial_delay_ms": 0,
     "period_ms": 500,
     "timeout_ms": 1000,
-    "failure_threshold": 4,
+    "failure_threshold": 8,
 }
 
 

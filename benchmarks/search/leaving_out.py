@@ -23,6 +23,8 @@ DEVICES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 MODEL_DEVICES: dict[str, dict[str, Any]] = {
     "local-solver": {"solver_from": 10**9},
+    "strategies": {"has_strategies": False},
+    "wide-start": {"early_results": 0},
     "raw-outputs": {"most_raw_columns": -1},
 }
 PARTS = (*PROPOSERS, *DEVICES)

@@ -59,6 +59,10 @@ class Proposer:
         """What one design would take on a slow core, without asking the clock."""
         return 0.0
 
+    def merit(self) -> float:
+        """From 0 to 1, and over a half if its designs have lately gained more than the others'."""
+        return 0.5
+
     def prepare(self, search: "ProposerSearch", allowance: float, rng: Rng) -> None:
         """It may begin work of up to so many designs."""
 

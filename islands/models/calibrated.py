@@ -96,15 +96,3 @@ def _clusters(points: Floats, count: int) -> list[Ints]:
         groups.append(left[order[:size]])
         left = left[order[size:]]
     return groups
-
-
-def far_apart(points: Floats, most: int, first: int = 0) -> Ints:
-    """A search crowds its designs near the front. These are spread over all that it has seen."""
-    rows, gaps = list[int](), np.full(len(points), np.inf)
-    while len(rows) < most and gaps.max(initial=0) > 1e-12:
-        among = (
-            gaps[:first] if len(rows) < most // 3 and gaps[:first].max(initial=0) > 1e-12 else gaps
-        )
-        rows.append(int(among.argmax()))
-        gaps = np.minimum(gaps, squared_distances(points[rows[-1:]], points)[0])
-    return np.array(rows, np.int64)

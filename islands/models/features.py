@@ -88,6 +88,18 @@ def nearest(points: Floats, centre: Floats, count: int) -> Ints:
     return np.argsort(squared_distances(centre[None], points)[0], kind="stable")[:count]
 
 
+def far_apart(points: Floats, most: int, first: int = 0) -> Ints:
+    """A search crowds its designs near the front. These are spread over all that it has seen."""
+    rows, gaps = list[int](), np.full(len(points), np.inf)
+    while len(rows) < most and gaps.max(initial=0) > 1e-12:
+        among = (
+            gaps[:first] if len(rows) < most // 3 and gaps[:first].max(initial=0) > 1e-12 else gaps
+        )
+        rows.append(int(among.argmax()))
+        gaps = np.minimum(gaps, squared_distances(points[rows[-1:]], points)[0])
+    return np.array(rows, np.int64)
+
+
 def rows_apart(points: Floats, distance: float) -> Ints:
     """The first of each cluster of points that a model could not tell apart."""
     direction = np.cos(np.arange(1, points.shape[1] + 1) ** 2)

@@ -1,8 +1,10 @@
 """Which genes are of which kind, in the form that kernels take."""
 
+import copy
+
 import numpy as np
 
-from problems.arrays import Floats
+from problems.arrays import Flags, Floats
 from problems.space import Space
 
 
@@ -26,6 +28,12 @@ class Layout:
         self.reach = self.low - self.whole / 2, self.high + self.whole / 2
         varied = np.count_nonzero(free & (self.high > self.low)) + len(self.permutations)
         self.mutation_rate = min(0.5, 1 / max(1, int(varied)))
+
+    def holding(self, genes: Floats, free: Flags) -> "Layout":
+        """With the bounds of all but the `free` genes closed around one design."""
+        held = copy.copy(self)
+        held.low, held.high = np.where(free, self.low, genes), np.where(free, self.high, genes)
+        return held
 
     def round(self, genes: Floats) -> None:
         """Make the genes stand for a design again, after an operator on numbers."""

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.core.population import Population
-from islands.models.calibrated import far_apart
-from islands.models.features import Features, feature_count
+from islands.models.features import Features, far_apart, feature_count
 from islands.models.output_model import OutputModel, Sample, refit
 from islands.operators.layout import Layout
 from islands.operators.threads import one_blas_thread

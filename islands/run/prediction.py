@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 from islands.core.dominance import non_dominated
 from islands.core.notices import log
-from islands.models.calibrated import SHARE, CalibratedModel, far_apart
-from islands.models.features import Features, feature_count, squared_distances
+from islands.models.calibrated import SHARE, CalibratedModel
+from islands.models.features import Features, far_apart, feature_count, squared_distances
 from islands.operators.layout import Layout
 from islands.operators.threads import one_blas_thread
 from islands.run.design_table import DesignTable

@@ -117,7 +117,7 @@ def _proposers_from_2(search: Data) -> Data:
         fits = search["models"] or {"fits": {}, "carried": nothing}
         count = len(search["history"]["genes"])
         more = {"aside": np.zeros(count), "raw": np.empty((count, 0, 0)), "labels": []}
-        proposers["model"] = search["history"] | fits | more | {"shared_fits": {}}
+        proposers["model"] = search["history"] | fits | more | {"shared_fits": {}, "payoffs": None}
     spent, earned, cost = search.get("thinking", [0.0, 0.0, None])
     shares = [spent - earned, cost, 0.0, False, False]
     return {key: search[key] for key in search.keys() & {"told", "size", "population"}} | {

@@ -21,7 +21,7 @@ class AllocatorSettings:
     most_saved_seconds: float = 10.0
     judged_from: int = 16  # evaluations, over which their cost is averaged
     model_alone: int = 100  # results, after which evolution guards against a wrong model
-    evolution_share: float = 0.3
+    evolution_shares: tuple[float, float] = (0.05, 0.5)  # between these, by what it gains
     # With so many under way: the model's share of the time, and its least share of the designs.
     crowds: tuple[tuple[int, float, float], ...] = ((100, 0.1, 0.005), (32, 0.15, 0.3))
     # Beside evaluations this slow a short wait hardly counts, so the model gets most of the time.
@@ -82,7 +82,7 @@ class Allocator:
             while count and self.model_leads():
                 count -= 1
                 shared = search.told >= settings.model_alone and search.population.size >= 4
-                evolves = shared and rng.random() < settings.evolution_share
+                evolves = shared and rng.random() < self._evolution_share()
                 yield from self._others_turns(1, rng) if evolves else self._models_turn()
         yield from self._others_turns(count, rng)
 
@@ -181,6 +181,11 @@ class Allocator:
                 yield each, size
         if count:
             yield None, count
+
+    def _evolution_share(self) -> float:
+        assert self._model is not None
+        least, most = self.settings.evolution_shares
+        return min(max(1 - self._model.merit(), least), most)
 
     def _is_dear(self) -> bool:
         return (self._cost or 0) >= self.settings.dear_seconds

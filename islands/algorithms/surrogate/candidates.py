@@ -23,9 +23,9 @@ def best_candidates(
     """Best first. `allowed` repairs candidates, and keeps those that may be proposed."""
     random = int(how.random_share * how.first_candidates)
     sizes = 10 ** rng.uniform(-2, -0.3, how.first_candidates - random)
-    more = np.vstack(
-        [carried, layout.sample(random, rng), _moved(layout, parents, parents, sizes, rng)]
-    )
+    more = np.clip(np.vstack([carried, layout.sample(random, rng)]), layout.low, layout.high) + 0.0
+    layout.round(more)
+    more = np.vstack([more, _moved(layout, parents, parents, sizes, rng)])
     genes, worth, least = carried[:0], np.empty(0), -np.inf
     for number in range(how.rounds + 1):
         if len(more := allowed(more)):

@@ -41,10 +41,13 @@ class History:
         self.fits: dict[int, list[Any]] = {}  # by output
         self.shared_fits: dict[str, list[Any]] = {}
 
+    def of(self, designs: Population) -> Floats:
+        """Their rows of `outputs`."""
+        return np.hstack([designs.objectives[:, self._columns], designs.constraints])
+
     def add(self, designs: Population, repeated: bool, aside: bool = False) -> None:
         """A design that is here already takes its new values, which are the mean of its repeats."""
         genes = np.vstack([self.genes, designs.genes])
-        own = np.hstack([designs.objectives[:, self._columns], designs.constraints])
         _, latest, owners = np.unique(
             fingerprints(genes)[::-1], return_index=True, return_inverse=True
         )
@@ -52,7 +55,7 @@ class History:
         order = np.argsort(-latest)
         rows, repeats = len(genes) - 1 - latest[order], np.bincount(owners, repeats[::-1])[order]
         self.count += len(rows) - len(self.genes)
-        outputs, kept = np.vstack([self.outputs, own])[rows], np.arange(len(rows))
+        outputs, kept = np.vstack([self.outputs, self.of(designs)])[rows], np.arange(len(rows))
         if len(rows) > self._most:  # the oldest of the worst go, a tenth at a time
             objectives, constraints = np.hsplit(outputs, [len(self._columns)])
             ranked = np.ascontiguousarray(

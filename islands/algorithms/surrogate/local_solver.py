@@ -11,19 +11,26 @@ from scipy.optimize import minimize
 
 from islands.algorithms.surrogate.acquisition import Acquisition
 from islands.algorithms.surrogate.settings import ModelSettings
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 from problems.space import Space
 
 STEP = 1e-4  # for slopes, as a share of the box
 
 
 def polished(
-    start: Floats, worth: Acquisition, space: Space, how: ModelSettings, rng: np.random.Generator
+    start: Floats,
+    worth: Acquisition,
+    space: Space,
+    may_move: Flags,
+    how: ModelSettings,
+    rng: np.random.Generator,
 ) -> Floats:
     """Some designs on the way. With many variables it moves a few at a time, the steepest first."""
-    free = space.continuous
+    free = space.continuous[may_move[space.continuous]]
     if space.conditions:
         free = free[~space.conditions.off(start[None])[0, free]]
+    if not len(free):
+        return start[None]
     reach = np.exp(rng.uniform(*np.log(how.solver_radii))) * (space.high - space.low)
     low, high = np.maximum(space.low, start - reach), np.minimum(space.high, start + reach)
     if len(free) > how.solver_variables:

@@ -11,6 +11,7 @@ from islands.algorithms.protocol import Algorithm, Size, Task
 from islands.algorithms.surrogate.first_sample import FirstSample
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.settings import ModelSettings
+from islands.algorithms.surrogate.strategies import Payoffs, Strategy, gains_over
 from islands.core.population import Population
 from islands.models.features import feature_count
 from problems.arrays import Floats, Ints
@@ -63,6 +64,7 @@ class Model(Proposer):
         self.settings, self._task = ModelSettings(), task
         self.history = History(task, self.settings)
         self._first = FirstSample(task, self.history, self.settings)
+        self._payoffs = Payoffs(self.settings)
 
     @cached_property
     def _suggestions(self) -> "Suggestions":
@@ -79,11 +81,23 @@ class Model(Proposer):
 
     def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
         under_way = search.all_under_way()
-        source = self._suggestions if self._first.is_enough(under_way) else self._first
-        return Proposals(source.next(under_way, rng))
+        if not self._first.is_enough(under_way):
+            return Proposals(self._first.next(under_way, rng))
+        varies = self._compares() and self.settings.has_strategies
+        strategy = self._payoffs.choose(rng) if varies else Strategy.USUAL
+        return Proposals(self._suggestions.next(under_way, rng, None, strategy), int(strategy))
+
+    def merit(self) -> float:
+        return self._payoffs.merit()
 
     def learn(self, search: ProposerSearch, results: Results, rng: Rng) -> None:
-        self.history.add(results.designs, repeated=results.evaluated)
+        history, task = self.history, self._task
+        if results.evaluated and self._compares():
+            goals = None if task.goals is None else task.goals[list(task.columns)]
+            earlier, outputs = history.outputs[history.aside == 0], history.of(results.designs)
+            gains = gains_over(earlier, outputs, len(task.columns), goals)
+            self._payoffs.credit(results.notes, gains)
+        history.add(results.designs, repeated=results.evaluated)
 
     def learn_aside(self, designs: Population) -> None:
         """A design far beyond the bounds would say little about what lies within."""
@@ -99,15 +113,21 @@ class Model(Proposer):
     def lose(self, genes: Floats, notes: Ints, failed: bool) -> None:
         if failed:
             self.history.add_failures(genes)
+            if self._compares():
+                self._payoffs.credit(notes, np.zeros(len(notes)))
 
     def forget(self) -> None:
         self.history.clear()
 
     def state(self) -> dict[str, Any]:
-        return self.history.state()
+        return self.history.state() | {"payoffs": self._payoffs.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.history.restore(state)
+        self._payoffs.restore(state["payoffs"])
+
+    def _compares(self) -> bool:
+        return self.history.count >= self.settings.strategies_from
 
 
 class LevelledModel(Model):

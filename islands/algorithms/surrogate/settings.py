@@ -41,6 +41,10 @@ class ModelSettings:
     wide: float = 3.0
     narrow_chance: float = 0.45
     narrow_from: int = 12  # designs on the front; with fewer, its ends are still to be found
+    # The first results say little about where the front ends, so the search looks further.
+    early_results: int = 30
+    early_wide_chance: float = 0.6
+    early_local_chance: float = 0.1
     margins: tuple[float, float] = (0.1, 0.3)
     goal_margin: float = 0.1  # the least box to gain in, as a share of the front
     nearest_to_goals: int = 3  # designs to search around, while fewer meet the goals
@@ -59,6 +63,14 @@ class ModelSettings:
     rounds: int = 7
     leaders: int = 10
     carried: int = 30  # to the next suggestion
+    # Strategies. Among fewer results, the usual one already looks at the whole space.
+    strategies_from: int = 100
+    has_strategies: bool = True
+    least_strategy_chance: float = 0.05  # so that one that pays only later is still tried
+    greed: int = 2  # a strategy's chance follows this power of its gain
+    assumed_tries: float = 3.0  # of the usual gain, so that one lucky design does not decide
+    usual_gain_over: int = 40  # results
+    most_relative_gain: float = 8.0
     # The local solver, which goes on from the best candidate.
     solver_from: int = 10  # continuous variables; with fewer, random steps do as well
     solver_radii: tuple[float, float] = (0.03, 0.6)  # as a share of each range
@@ -95,6 +107,13 @@ class ModelSettings:
         rays = 0.002 * objectives if objectives > self.most_exact_objectives else 0
         seconds = 0.005 + 1e-4 * features + models * each_output + rays
         return 2 * seconds if self.solves(space) else seconds
+
+    def after(self, results: int) -> "ModelSettings":
+        if results >= self.early_results:
+            return self
+        return replace(
+            self, wide_chance=self.early_wide_chance, local_chance=self.early_local_chance
+        )
 
     def for_promotion(self) -> "ModelSettings":
         """A fine design is too dear to spend on anything but the front as it is."""

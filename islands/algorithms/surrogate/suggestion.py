@@ -1,9 +1,13 @@
 """One design after another from a history: space-filling at first, and then by the models."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from islands.algorithms.proposer import Rng
 from islands.algorithms.protocol import Task
+from islands.algorithms.surrogate import focus
 from islands.algorithms.surrogate.acquisition import (
     Acquisition,
     Objective,
@@ -17,6 +21,7 @@ from islands.algorithms.surrogate.local_solver import polished
 from islands.algorithms.surrogate.model_set import Models, ModelSet
 from islands.algorithms.surrogate.regions import region
 from islands.algorithms.surrogate.settings import ModelSettings
+from islands.algorithms.surrogate.strategies import Strategy
 from islands.core.dominance import non_dominated
 from islands.core.population import magnitudes
 from islands.models.features import Features, nearest, squared_distances
@@ -39,11 +44,19 @@ class Suggestions:
         self.last_worth = 0.0  # the logarithm of the last design's expected gain
         self._most_points = settings.points_for(self._features.lengths)
 
-    def next(self, under_way: Floats, rng: Rng, counted: Flags | None = None) -> Floats:
+    def next(
+        self,
+        under_way: Floats,
+        rng: Rng,
+        counted: Flags | None = None,
+        strategy: Strategy = Strategy.USUAL,
+    ) -> Floats:
         """Its gain is over the `counted` rows of the history, or else over all."""
         self._counted, self.last_worth = counted, 0.0
+        design = None
         with one_blas_thread():
-            design = self._by_models(under_way, rng) if self.first.is_enough(under_way) else None
+            if self.first.is_enough(under_way):
+                design = self._by_models(under_way, rng, strategy)
             return self.first.next(under_way, rng) if design is None else design
 
     def estimated_seconds(self) -> float:
@@ -52,8 +65,9 @@ class Suggestions:
         models = len(history.fits) + how.models_for_shared * len(history.shared_fits)
         return how.seconds(width, size, models, self._width, self._task.schema.space)
 
-    def _by_models(self, under_way: Floats, rng: Rng) -> Floats | None:
-        history, features, settings = self._history, self._features, self._settings
+    def _by_models(self, under_way: Floats, rng: Rng, strategy: Strategy) -> Floats | None:
+        history, features = self._history, self._features
+        settings = self._settings.after(history.count)
         sizes, goals = magnitudes(history.outputs), self._task.goals
         outputs = np.clip(history.outputs / sizes, -LARGEST, LARGEST)
         goals = None if goals is None else goals[list(self._task.columns)] / sizes[: self._width]
@@ -61,33 +75,36 @@ class Suggestions:
         excess = violation(outputs[rows, self._width :])
         own = history.aside[rows] == 0
         feasible, least_violating = rows[own & (excess == 0)], rows[np.lexsort((excess, ~own))]
-        leaders = feasible[non_dominated(outputs[feasible, : self._width])]
-        if goals is not None and len(leaders):
-            beyond = beyond_goals(outputs[leaders, : self._width], goals)
-            leaders = leaders[beyond <= max(0, np.sort(beyond)[: settings.nearest_to_goals][-1])]
-        if self._task.region and len(leaders) >= settings.fewest_in_a_region * self._task.region[1]:
-            own_part, edges = region(outputs[leaders, : self._width], *self._task.region)
-            leaders, goals = leaders[own_part], edges if goals is None else np.minimum(goals, edges)
-        leaders = leaders if len(leaders) else least_violating[:5]
+        leaders, goals = self._leaders(feasible, outputs[:, : self._width], goals)
         weights = self._models.feature_weights()
         points = features.of(history.genes) * weights
-        centre = points[_lonely(leaders, outputs[:, : self._width], rng)]
-        modelled, radius = self._region(points, rows, centre, weights, rng)
+        starts = leaders if len(leaders) else least_violating[:5]
+        if strategy is Strategy.NEAR_MISS and len(leaders):
+            some = leaders[:: 1 + len(leaders) // settings.most_front]
+            misses = focus.near_misses(rows[own & (excess > 0)], some, points, outputs, self._width)
+            starts = misses if len(misses) else starts
+        middle = focus.lonely(starts, outputs[:, : self._width], rng)
+        if strategy is Strategy.END and len(leaders):
+            middle = int(leaders[outputs[leaders, rng.integers(self._width)].argmin()])
+            settings = replace(settings, wide_chance=1.0)
+        centre = points[middle]
+        modelled, radius = self._region(points[rows], centre, weights, strategy, rng)
+        modelled = rows[modelled]
         waiting, failed = (
             each[nearest(features.of(each) * weights, centre, settings.most_assumed)]
             for each in (under_way, history.failed)
         )
         models = self._models.build(outputs, sizes, modelled, waiting, failed)
-        worth = self._acquisition(models, outputs, goals, feasible, modelled, waiting, rng)
+        worth = self._acquisition(
+            models, outputs, goals, feasible, modelled, waiting, settings, rng
+        )
         if worth is None:
             return None
         taken = features.of(np.vstack([history.genes[modelled], waiting, failed]))
         # Beside a design of a front, all that the models promise is their own rounding.
         apart = np.full(len(taken), settings.same_place)
         if self._width > 1 and len(leaders) >= settings.narrow_from:
-            apart[: len(modelled)][np.isin(modelled, np.intersect1d(leaders, feasible))] = (
-                settings.beside_the_front
-            )
+            apart[: len(modelled)][np.isin(modelled, leaders)] = settings.beside_the_front
 
         def allowed(genes: Floats) -> Floats:
             own = features.of(genes := self.first.admitted(genes))
@@ -96,15 +113,58 @@ class Suggestions:
                 genes[new & (squared_distances(own * weights, centre[None])[:, 0] <= radius)]
             )
 
-        near = leaders[nearest(points[leaders], centre, settings.most_parents)]
+        near = starts[nearest(points[starts], centre, settings.most_parents)]
         near = near[squared_distances(points[near], centre[None])[:, 0] <= radius]
         if radius == np.inf:  # a front of one or two gives too few ways to go
             near = np.append(near, least_violating[: max(0, 4 - len(near))])
-        parents = self._with_parts_to_hand(history.genes[rng.permutation(near)], leaders, rng)
-        starts = parents, history.carried
-        genes = best_candidates(self._layout, worth, allowed, *starts, settings, rng)
-        if len(genes) and settings.solves(self._task.schema.space):
-            better = polished(genes[0], worth, self._task.schema.space, settings, rng)
+        parents = self._with_parts_to_hand(history.genes[rng.permutation(near)], starts, rng)
+        layout = self._layout
+        if strategy is Strategy.FEW_VARIABLES:
+            layout = layout.holding(history.genes[middle], focus.few_variables(layout, rng))
+        return self._best(layout, worth, allowed, parents, strategy, rng)
+
+    def _leaders(
+        self, feasible: Ints, objectives: Floats, goals: Floats | None
+    ) -> tuple[Ints, Floats | None]:
+        """The part of the front that is within the goals and this island's region; and its edge."""
+        settings, part = self._settings, self._task.region
+        leaders = feasible[non_dominated(objectives[feasible])]
+        if goals is not None and len(leaders):
+            beyond = beyond_goals(objectives[leaders], goals)
+            leaders = leaders[beyond <= max(0, np.sort(beyond)[: settings.nearest_to_goals][-1])]
+        if part and len(leaders) >= settings.fewest_in_a_region * part[1]:
+            own, edges = region(objectives[leaders], *part)
+            leaders, goals = leaders[own], edges if goals is None else np.minimum(goals, edges)
+        return leaders, goals
+
+    def _region(
+        self, points: Floats, centre: Floats, weights: Floats, strategy: Strategy, rng: Rng
+    ) -> tuple[Ints, float]:
+        """The points to model, and the squared distance from the centre within which to search."""
+        settings, count = self._settings.after(self._history.count), self._most_points
+        if strategy is Strategy.WHOLE_SPACE:
+            return focus.spread_results(points, centre, count, rng), np.inf
+        rows, radius = focus.nearest_results(points, centre, count, settings, rng)
+        if strategy is Strategy.FEW_VARIABLES:
+            return rows, np.inf
+        if rng.random() < settings.local_chance:
+            share = np.exp(2 * rng.uniform(*np.log(settings.local_radii)))
+            radius = min(radius, share * (weights**2).sum())
+        return rows, float(radius)
+
+    def _best(
+        self,
+        layout: Layout,
+        worth: Acquisition,
+        allowed: Callable[[Floats], Floats],
+        parents: Floats,
+        strategy: Strategy,
+        rng: Rng,
+    ) -> Floats | None:
+        history, settings, space = self._history, self._settings, self._task.schema.space
+        genes = best_candidates(layout, worth, allowed, parents, history.carried, settings, rng)
+        if len(genes) and settings.solves(space) and strategy is not Strategy.NO_SOLVER:
+            better = polished(genes[0], worth, space, layout.high > layout.low, settings, rng)
             tried = np.vstack([genes[:1], allowed(better)])
             genes = np.vstack([tried[worth(tried).argmax()], genes])
         self.last_worth = float(worth(genes[:1]).sum()) if self._task.schema.fidelity else 0.0
@@ -128,24 +188,6 @@ class Suggestions:
         )
         return np.where(conditions.off(parents), values, parents)
 
-    def _region(
-        self, points: Floats, rows: Ints, centre: Floats, weights: Floats, rng: Rng
-    ) -> tuple[Ints, float]:
-        """The rows to model, and the squared distance from the centre within which to search."""
-        settings, radius = self._settings, np.inf
-        if len(rows) > self._most_points:
-            distances = squared_distances(centre[None], points[rows])[0]
-            order, near = (
-                distances.argsort(kind="stable"),
-                int(settings.near_share * self._most_points),
-            )
-            far = rng.choice(order[near:], self._most_points - near, replace=False)
-            rows, radius = rows[np.append(order[:near], far)], distances[order[near]]
-        if rng.random() < settings.local_chance:
-            share = np.exp(2 * rng.uniform(*np.log(settings.local_radii)))
-            radius = min(radius, share * (weights**2).sum())
-        return rows, float(radius)
-
     def _acquisition(
         self,
         models: Models,
@@ -154,10 +196,11 @@ class Suggestions:
         feasible: Ints,
         modelled: Ints,
         waiting: Floats,
+        settings: ModelSettings,
         rng: Rng,
     ) -> Acquisition | None:
         """None if the results give no lead at all."""
-        settings, columns, limits = self._settings, list(models.objectives), models.constraints
+        columns, limits = list(models.objectives), models.constraints
         if not (len(feasible) and columns):
             hopeful = limits and not len(feasible)
             return Acquisition(None, limits, models.failure, settings) if hopeful else None
@@ -176,17 +219,6 @@ class Suggestions:
             objectives, values, everything, reached, goals, settings, rng, np.nan_to_num(centre)
         )
         return Acquisition(gain, limits, models.failure, settings)
-
-
-def _lonely(leaders: Ints, objectives: Floats, rng: Rng) -> int:
-    """A design of the front, more likely if it stands alone."""
-    if len(leaders) < 3:
-        return int(rng.choice(leaders))
-    leaders = rng.permutation(leaders)[:500]
-    values = np.nan_to_num(objectives[leaders])
-    values = (values - values.min(axis=0)) / (np.ptp(values, axis=0) + 1e-300)
-    gaps = np.sqrt(np.partition(squared_distances(values, values), 2, axis=1)[:, 2]) + 1e-12
-    return int(rng.choice(leaders, p=gaps / gaps.sum()))
 
 
 def _likely(models: list[Objective], genes: Floats) -> Floats:
