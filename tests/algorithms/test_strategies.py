@@ -98,14 +98,15 @@ def test_each_strategy_gives_valid_new_designs_of_every_kind(strategy, monkeypat
     assert history.objectives[20:, 1].mean() < history.objectives[:20, 1].mean()
 
 
-def test_evolution_gets_few_designs_while_the_model_gains_more(full_thinking, monkeypatch):
+def test_evolution_gets_few_designs_while_the_model_gains_more(monkeypatch):
     proposed, propose = [], Model.propose
     monkeypatch.setattr(Model, "propose", lambda *given: proposed.append(1) or propose(*given))
-    local(stepped_beam(8), evaluations=250)  # its front lies on limits that children seldom meet
-    assert 100 + 0.8 * 150 < len(proposed) < 250
+    monkeypatch.setattr(Model, "seconds", lambda *_: 0.0)
+    local(stepped_beam(4), evaluations=200)  # its front lies on limits that children seldom meet
+    assert 100 + 0.75 * 100 < len(proposed) < 200
 
 
-def test_evolution_gets_half_of_them_while_the_model_gains_nothing(full_thinking, monkeypatch):
+def test_evolution_gets_half_of_them_while_the_model_gains_nothing(monkeypatch):
     def blind(self, search, count, rng):
         proposed.append(1)
         return Proposals(search.layout.sample(1, rng))

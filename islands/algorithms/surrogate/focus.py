@@ -28,7 +28,7 @@ def near_misses(rows: Ints, leaders: Ints, points: Floats, outputs: Floats, widt
     """
     objectives, constraints = np.hsplit(outputs, [width])
     values, front = objectives[rows], objectives[leaders]
-    is_ahead = ~np.any(np.all(front <= values[:, None], axis=2), axis=1)
+    is_ahead: Flags = ~np.any(np.all(front <= values[:, None], axis=2), axis=1)
     rows = rows[is_ahead & np.isfinite(outputs[rows]).all(axis=1)]
     if not len(rows):
         return rows
