@@ -114,7 +114,7 @@ def _run_data(name: str, run: RunView) -> dict[str, Any]:
         "progress": run.progress and run.progress._asdict(),
         "models": run.models,
         "importance": [
-            (name, list(each["shares"].items()), each["fit"])
+            (name, list(each["shares"].items()), each["fit"], each["unexplored"])
             for name, each in run.importance.items()
         ],
     }

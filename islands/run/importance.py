@@ -16,13 +16,18 @@ from problems.space import Space
 
 FEWEST_DESIGNS, MOST_DESIGNS, MOST_FEATURES = 8, 150, 200
 FITS, DRAWS = 4, 400
+LEAST_SPREAD = 0.25  # of a variable's range; results within less say little about the rest
 
 
 class Importance(NamedTuple):
-    """`fit` is the share of the variance that the model predicts for designs it has not seen."""
+    """`fit` is the share of the variance that the model predicts for designs it has not seen.
+
+    The `unexplored` variables hardly differ among the results, so their shares mean nothing.
+    """
 
     shares: dict[str, float]
     fit: float
+    unexplored: list[str]
 
 
 def importance(schema: Schema, designs: Population) -> dict[str, Importance]:
@@ -39,17 +44,31 @@ def importance(schema: Schema, designs: Population) -> dict[str, Importance]:
             raise ValueError(
                 f"importance needs {FEWEST_DESIGNS} designs with results, and has {designs.size}"
             )
+        parts = _parts(schema)
+        unexplored = _unexplored(space, parts, designs.genes)
         return {
-            name: _of_one(space, features, designs.genes, values)
+            name: Importance(*_of_one(space, parts, features, designs.genes, values), unexplored)
             for name, values in zip(schema.objectives, designs.objectives.T, strict=True)
         }
 
 
-def _of_one(space: Space, features: Features, genes: Floats, values: Floats) -> Importance:
-    parts, ordinary = _parts(space), ~penalties(values)
+def _unexplored(space: Space, parts: dict[str, slice], genes: Floats) -> list[str]:
+    on = ~space.conditions.off(genes) if space.conditions else np.ones(genes.shape, bool)
+    spreads = genes.max(axis=0, where=on, initial=-np.inf) - genes.min(
+        axis=0, where=on, initial=np.inf
+    )
+    needed = np.where(space.ordered, LEAST_SPREAD * (space.high - space.low), 1.0)
+    is_narrow = (spreads < needed) & (space.high > space.low)
+    return [label for label, span in parts.items() if is_narrow[span].all()]
+
+
+def _of_one(
+    space: Space, parts: dict[str, slice], features: Features, genes: Floats, values: Floats
+) -> tuple[dict[str, float], float]:
+    ordinary = ~penalties(values)
     genes, values = genes[ordinary], values[ordinary]
     if not np.ptp(values):
-        return Importance(dict.fromkeys(parts, 0.0), 1.0)
+        return dict.fromkeys(parts, 0.0), 1.0
     values = values / np.abs(values).max()
     sample, fit = Sample(genes, values, np.ones(len(values))), None
     for _ in range(FITS):
@@ -71,13 +90,15 @@ def _of_one(space: Space, features: Features, genes: Floats, values: Floats) -> 
     # The shares are of the whole space, and a search leaves most of that unseen.
     means, deviations = model.predict(one)
     explained = min(explained, float(means.var() / (means.var() + (deviations**2).mean())))
-    return Importance({label: each / total for label, each in effects.items()}, max(0.0, explained))
+    return {label: each / total for label, each in effects.items()}, max(0.0, explained)
 
 
-def _parts(space: Space) -> dict[str, slice]:
+def _parts(schema: Schema) -> dict[str, slice]:
     """Each element of an array on its own, unless the elements can only change together."""
-    parts = {}
+    space, parts = schema.space, {}
     for name, span in space.spans.items():
+        if schema.fidelity and name == schema.fidelity.name:
+            continue
         if space.variables[name].is_one_whole:
             parts[name] = span
         else:

@@ -193,6 +193,11 @@ class Result(Designs):
         It comes from a model of the evaluations, and a notice says if that model is poor.
         """
         found = importances(self)
+        if unexplored := next(iter(found.values())).unexplored:
+            log.warning(
+                f"The results hardly differ in {', '.join(unexplored):.200}, so the importances "
+                "cannot say how much that matters."
+            )
         for name, each in found.items():
             if each.fit < TRUSTED_FIT:
                 log.warning(

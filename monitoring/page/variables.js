@@ -42,6 +42,10 @@ function showImportance(parent, run) {
   }
   const last = add(element, "tr");
   ["Predicted", ...run.importance.map(([, , fit]) => `${percent(fit)}: ${trust(fit)}`)].forEach((text) => add(last, "th", text));
+  const [[, , , unexplored]] = run.importance;
+  if (unexplored.length) {
+    add(parent, "p", `The results hardly differ in ${unexplored.slice(0, 12).join(", ")}, so this table cannot say how much that matters.`);
+  }
 }
 
 function showBounds(parent, run) {

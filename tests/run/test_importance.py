@@ -35,6 +35,16 @@ def test_it_says_when_it_cannot_be_trusted(capsys):
         local(problem, islands.NSGA2(), evaluations=3).importance()
 
 
+def test_a_variable_that_the_results_do_not_vary_is_named_and_a_level_is_no_variable(capsys):
+    variables = {"x": islands.Real(0, 1), "y": islands.Real(0, 1), "fixed": islands.Real(2, 2)}
+    level = islands.Fidelity("mesh", [8, 2], [0.1, 1])
+    problem = islands.Problem(lambda x, y, **_: (x, y - x), variables, TWO, fidelity=level)
+    start = [{"x": x / 9, "y": 0.01 * x, "fixed": 2} for x in range(10)]
+    result = local(problem, islands.NSGA2(), evaluations=10, start=start)
+    assert list(result.importance()["f2"]) == ["x", "y", "fixed"]
+    assert "hardly differ in y, so" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("objectives", [1, 2, 3])
 def test_in_a_notebook(objectives):
     names = dict.fromkeys(["<b>", "g", "h"][:objectives], "min")
