@@ -44,8 +44,10 @@ class Precision:
             variable = space.columns()[place][1]
             values = variable.decode(genes[:, place]).tolist()
             own = variable.unrounded_genes(np.array([_written(v, formats) for v in values], float))
-            rounded[:, place] = np.rint(own) if variable.whole_genes else own
-        return np.asarray(np.clip(rounded, space.low, space.high) + 0.0)
+            own = np.rint(own) if variable.whole_genes else own
+            # Only these genes are clipped, since a coarse level lies beyond its gene's bounds.
+            rounded[:, place] = np.clip(own, space.low[place], space.high[place]) + 0.0
+        return rounded
 
 
 def _written(value: float, formats: list[str]) -> float:

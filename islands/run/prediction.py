@@ -159,8 +159,10 @@ class Predictor:
             outputs, values = found.shown(), found.values
         draws = dict(zip(schema.outputs, outputs.T, strict=True))
         draws |= {name: each.shown() for name, each in values.items()}
-        limits = schema.scoring.score(outputs).constraints
-        feasible = (limits <= 0).all(axis=1).reshape(count, DRAWS).mean(axis=1)
+        limits = schema.scoring.score(outputs).constraints.reshape(count, DRAWS, -1)
+        feasible = np.all(limits <= 0, axis=2).mean(axis=1)
+        if any(map(_is_missing, models)):
+            feasible[np.isnan(limits).all(axis=1).any(axis=1)] = np.nan
         return {name: _summed_up(each, count) for name, each in draws.items()}, feasible
 
     def _warn(self, genes: Floats, models: list[CalibratedModel | float]) -> None:
@@ -179,6 +181,14 @@ class Predictor:
                 "sampled, where a prediction is a guess and its interval may be too narrow."
             )
         labels = self._table.raw.labels * len(self._schema.cases)
+        if missing := dict.fromkeys(
+            n for e, n in zip(models, labels, strict=True) if _is_missing(e)
+        ):
+            log.warning(
+                f"Fewer than {FEWEST_DESIGNS} designs have a result for {', '.join(missing):.200}"
+                f"{' in some cases' if len(self._schema.cases) > 1 else ''}, so whatever depends "
+                "on that is NaN."
+            )
         fits = [
             (getattr(each, "explained", 1.0), name)
             for each, name in zip(models, labels, strict=True)
@@ -188,6 +198,10 @@ class Predictor:
                 f"The model of {', '.join(poor):.200} is poor: at worst it predicts "
                 f"{min(fits)[0]:.0%} of the variance. Go by the interval, and not by the mean."
             )
+
+
+def _is_missing(model: CalibratedModel | float) -> bool:
+    return isinstance(model, float) and bool(np.isnan(model))
 
 
 def _summed_up(draws: Floats, count: int) -> Floats:

@@ -54,11 +54,12 @@ def _view(result: Result, share: float, with_models: bool, point: Any, marks: li
     most = min(MOST_HISTORY, HISTORY_CELLS // width) if share == 1 else 0
     others, standings, sampled = _others(result, front, most)
     importance, models = dict[str, Any](), None
-    with contextlib.suppress(ValueError):  # too few designs, or too many variables
-        if with_models:
-            from islands.storage.report_models import models_for_the_page  # loads scipy
+    if with_models:
+        from islands.storage.report_models import models_for_the_page  # loads scipy
 
+        with contextlib.suppress(ValueError):  # too few designs, or too many variables
             importance = {name: each._asdict() for name, each in importances(result).items()}
+        with contextlib.suppress(ValueError):
             models = models_for_the_page(result)
     return RunView(
         summary=result.summary,

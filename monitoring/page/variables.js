@@ -25,7 +25,9 @@ function byImportance(run) {
 
 function showImportance(parent, run) {
   if (!run.importance.length) {
-    if (["running", "interrupted"].includes(run.summary.status)) add(parent, "p", "`islands report` adds which variables matter.");
+    add(parent, "p", ["running", "interrupted"].includes(run.summary.status)
+      ? "`islands report` adds which variables matter."
+      : "To say which variables matter, a model needs 8 designs with all their results, and at most 200 variables and options.");
     return;
   }
   add(parent, "p", "Each variable's share in how much an objective varies over the whole space. It comes from a model of the evaluations, "
@@ -67,8 +69,11 @@ function showVariables(state) {
   showImportance(parent, run);
   showBounds(parent, run);
   if (run.front.length < 2) return;
-  const columns = inOrderOfImportance(run, run.variables).slice(0, MOST_PANELS);
-  add(parent, "h3", `Along the front${columns.length < run.variables.length ? `: ${columns.length} of ${run.variables.length} variables` : ""}`);
+  // A level of fidelity comes last, and is the finest all along the front.
+  const variables = run.variables.slice(0, Object.keys(run.summary.levels).length ? -1 : undefined)
+    .filter(({ values }) => run.front.some((row) => !Number.isNaN(values[row])));
+  const columns = inOrderOfImportance(run, variables).slice(0, MOST_PANELS);
+  add(parent, "h3", `Along the front${columns.length < variables.length ? `: ${columns.length} of ${variables.length} variables` : ""}`);
   const [element, across] = [add(parent, "div"), run.objectives[0]];
   state.followWithPlot(() => {
     const rows = thinned(state.rows, 300);

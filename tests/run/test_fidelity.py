@@ -61,6 +61,11 @@ def test_a_study_hands_out_the_level(tmp_path):
     check(study.result(), 6)
 
 
+def test_a_program_that_reads_rounded_values_gets_coarse_levels_too():
+    script = "BEGIN { print {x0:.3f}, 1 - {x0:.3f} + {x1:.3f} - ({mesh} > 2) * 0.3 }"
+    check(local(problem_b(islands.Command(["awk", script]), fidelity=MESH), evaluations=6), 6)
+
+
 def test_other_algorithms_use_the_finest_level_alone():
     start = [{"x0": 0.5, "x1": 0.5}]
     result = local(

@@ -68,3 +68,20 @@ def test_a_poor_model_a_broken_rule_and_too_few_results_are_named(capsys):
         result.predict(dict.fromkeys([*UNIT_SQUARE, "x2"], 0.5))
     with pytest.raises(ValueError, match="need 8 designs"):
         local(problem_b(), SMALL, evaluations=5).predict({"x0": 0, "x1": 0})
+
+
+def test_a_case_that_was_mostly_skipped_gives_no_number_and_is_named(capsys):
+    problem = islands.Problem(
+        lambda x0, x1, load: {"sag": load * x1},
+        UNIT_SQUARE,
+        {"x0": "min", "x1": "max"},
+        ["sag <= 0.1"],
+        outputs=["sag"],
+        cases={"heavy": {"load": 2}, "light": {"load": 1}},
+    )
+    start = [{"x0": n / 12, "x1": 0.2 + n / 20} for n in range(12)] + [{"x0": 0.5, "x1": 0.01}]
+    guess = local(problem, evaluations=13, start=start).predict(start[-1])
+    assert guess.mean["sag"][0] == pytest.approx(0.02, abs=0.005)
+    assert np.isnan(guess.mean["sag"][1])
+    assert np.isnan(guess.feasible)
+    assert "Fewer than 8 designs have a result for sag in some cases" in capsys.readouterr().err

@@ -274,6 +274,7 @@ def test_the_antenna_example(full_thinking):
     options = read_run_file(ROOT / "examples" / "antenna" / "run.toml")
     result = islands.optimize(**options | {"runtime": "local", "evaluations": 12})
     assert result.failures == 0
+    assert result.summary["levels"]["4"]["evaluations"] >= 20
     assert result.extras["swr"].max() <= 2
     assert result.extras["gain"].min(axis=1).tolist() == result.objectives[:, 0].tolist()
     assert result.objectives[:, 0].max() > 7
