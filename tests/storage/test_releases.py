@@ -140,7 +140,8 @@ def test_extras_and_known_designs_come_through_a_migration(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
     loaded, options = islands.load(folder), make.OTHERS[stored.name].keywords
     front = np.genfromtxt(stored / "front.csv", delimiter=",", skip_header=1)
-    np.testing.assert_array_equal(loaded.to_pandas().drop(columns="run.id"), front)
+    new_columns = ["run.id"] if stored.parent.name == "format-2" else []
+    np.testing.assert_array_equal(loaded.to_pandas().drop(columns=new_columns), front)
     assert_extras_belong_to_their_designs(loaded)
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == {
         path.name: path.read_bytes() for path in stored.iterdir()
@@ -183,7 +184,7 @@ def test_a_stored_study_keeps_its_trials_under_way_and_its_rules(stored, tmp_pat
 def test_every_format_has_its_migration_and_its_stored_runs():
     earlier = list(range(1, FORMAT))
     assert list(migrations.CHECKPOINT_STEPS) == list(migrations.JOURNAL_STEPS) == earlier
-    assert {path.parent.name for path in STORED} >= {f"format-{each}" for each in earlier}
+    assert {path.parent.name for path in STORED} == {f"format-{e}" for e in (*earlier, FORMAT)}
 
 
 def test_a_copied_project_of_format_1_finds_its_own_run_file(tmp_path):

@@ -116,6 +116,14 @@ def test_who_is_replaced():
     assert outcomes("random") == {(1, 2, 9), (1, 3, 9), (2, 3, 9)}
 
 
+@pytest.mark.parametrize("policy", ["worst", "random"])
+def test_a_migrant_that_is_there_already_replaces_nobody(policy):
+    search = ga_holding(1, 2, 3)
+    for seed in range(20):
+        settle(search, Message(policy, designs(1)._asdict()), np.random.default_rng(seed))
+    assert search.population.genes[:, 0].tolist() == [1, 2, 3]
+
+
 def report(router, name, *values):
     router.post(name, [Post(None, 0, Message("report", designs(*values)._asdict()).encode(CODEC))])
 
