@@ -50,9 +50,15 @@ class IslandsSearch(Searcher):  # type: ignore[misc]
     def set_search_properties(
         self, metric: Any, mode: Any, config: dict[str, Any], **_: Any
     ) -> bool:
-        if self._domains and _domains(config):
-            return False  # Tune then says that the space is given twice
-        self._domains = self._domains or _domains(config)
+        given = _domains(config)
+        if self._domains and given:  # as when it has been restored
+            was, now = _described(self._domains), _described(given)
+            if differing := [name for name in was | now if was.get(name) != now.get(name)]:
+                raise ValueError(
+                    f"IslandsSearch has a space already, and param_space differs from it in "
+                    f"{differing[0]!r}"
+                )
+        self._domains = self._domains or given
         self._metric: Any = self._metric or metric
         self._mode: Any = self._mode or mode
         return True
@@ -119,6 +125,11 @@ def _domains(space: Mapping[str, Any]) -> dict[str, tuple[tuple[Any, ...], Any]]
             )
         _variable(name, domain)
     return found
+
+
+def _described(domains: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:
+    """Options count by their number alone, since a copy of one need not equal it."""
+    return {name: _variable(name, domain).describe() for name, (_, domain) in domains.items()}
 
 
 def _variable(name: str, domain: Any) -> Variable:

@@ -74,3 +74,9 @@ def test_values_are_of_the_space_and_results_lead_the_search(tmp_path):
 def test_what_it_cannot_express_is_refused_by_name(domain):
     with pytest.raises(ValueError, match="cannot express 'net/odd'"):
         searcher(space={"net": {"odd": domain}})
+
+
+def test_the_same_space_may_be_given_again_and_another_is_refused_by_name():
+    assert searcher(space=SPACE).set_search_properties(None, None, SPACE)
+    with pytest.raises(ValueError, match="differs from it in 'x'"):
+        searcher(space=SPACE).set_search_properties(None, None, SPACE | {"x": tune.uniform(0, 2)})

@@ -14,7 +14,7 @@ from benchmarks.clusters.simulation import Simulation
 from islands.core.batch import Batch
 from islands.runtime.deadlines import CallTimes, Deadlines
 from monitoring.progress import TimeLeft
-from tests.helpers import command_line, is_gone, local, problem_b, run_command, wait_until
+from tests.helpers import command_line, is_gone, local, problem_b, wait_until
 
 # From the fifth call on it waits for the file `go`.
 SOLVER = """
@@ -86,8 +86,13 @@ def test_a_solver_gets_its_grace_and_its_design_runs_first(runtime, workers, num
         wait_until(lambda: len(lines(tmp_path / "trapped")) == workers)
     began = lines(tmp_path / "began")
     finished = islands.load(tmp_path / "runs" / "run").evaluations
-    (tmp_path / "go").touch()
-    run_command(command_line("resume", "runs/run", "--runtime", runtime), tmp_path)
+    words = command_line("resume", "runs/run", "--runtime", runtime)
+    with subprocess.Popen(words, cwd=tmp_path) as driver:
+        # Until each worker has its first design, a quick one must not get to its second.
+        enough = len(began) + workers
+        wait_until(lambda: driver.poll() is not None or len(lines(tmp_path / "began")) >= enough)
+        (tmp_path / "go").touch()
+    assert driver.returncode == 0
     later = lines(tmp_path / "began")[len(began) :]
     assert len(later) == 10 - finished
     assert set(later[:workers]) <= set(began)

@@ -57,7 +57,7 @@ class Scheduler:
         self.serving = 0  # workers
         self.deadlines, self._times = Deadlines(), CallTimes()
         self._too_late: set[Host] = set()  # no call of theirs would end in time
-        self._given_back: list[Job] = []
+        self._given_back: dict[int, Job] = {}
         self._claims = Claims()
         self._adopted: dict[int, Job] = {}  # those that an earlier driver's workers have
 
@@ -114,7 +114,7 @@ class Scheduler:
             job.finished += designs
             source.reserved -= designs + done * job.unfinished  # what a slice had no time for
             if done and self._stopping:
-                self._given_back.append(job)
+                self._given_back[order] = job
             by_design += [host.workers[worker]] * designs
         if batch is not None:
             host.times.add(batch)
@@ -211,11 +211,15 @@ class Scheduler:
         return count, max(ends, default=None)
 
     def unfinished(self) -> dict[str, Floats]:
-        """By island, the designs that workers were given and that have no result."""
+        """By island, the designs that workers were given and that have no result.
+
+        The oldest orders come first, since those had begun and the later ones were spares.
+        """
         found: dict[str, list[Floats]] = {}
-        held = (job for host in self._hosts.values() for job in host.jobs.values())
+        held = {n: job for host in self._hosts.values() for n, job in host.jobs.items()}
+        given = sorted((held | self._adopted | self._given_back).items())
         suspects = (job for job in self._ready if job.suspect)
-        for job in (*held, *self._adopted.values(), *self._given_back, *suspects):
+        for job in (*(job for _, job in given), *suspects):
             if not job.brood:
                 found.setdefault(job.island, []).append(job.genes[job.finished :])
         return {island: self._new_designs(np.vstack(rows)) for island, rows in found.items()}
