@@ -6,6 +6,9 @@ import subprocess
 
 import pytest
 
+import islands
+from tests.helpers import local, problem_b
+
 
 @pytest.fixture
 def script(command, tmp_path, monkeypatch):
@@ -56,3 +59,16 @@ def test_gpus_and_memory_are_asked_for_and_ray_is_told(script, tmp_path):
     words = said.read_text().split()
     assert {"--num-gpus=2", "--num-cpus=4", "--memory=900000000"} <= set(words)
     assert words[-2:] == ["[]", "[0,1]"]
+
+
+@pytest.mark.parametrize("calls", [0, 3])
+def test_a_job_in_which_no_evaluation_ended_is_not_queued_again(calls, script, tmp_path):
+    local(problem_b(), islands.NSGA2(), evaluations=3, output=tmp_path / "runs" / "run")
+    names = "\n".join(re.findall(r"(?m)^(?:python|folder)=.*", script))
+    count = re.search(r"(?ms)^calls_made\(\) \{.*?^\}", script)[0]
+    ending = script[script.index("# With 152") :]
+    text = f"{names}\n{count}\nstatus=152 calls_before={3 - calls}\n{ending}"
+    done = run_with(text, tmp_path, {"scontrol": 'echo "$@"'})
+    assert done.stdout == ("requeue 1\n" if calls else "")
+    assert done.returncode == (0 if calls else 1)
+    assert ("Ask for more time" in done.stderr) == (not calls)

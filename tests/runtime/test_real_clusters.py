@@ -136,10 +136,10 @@ def test_a_slurm_job_with_a_node_late_and_one_lost_drains_and_goes_on(tmp_path):
     kept = offline_settings(tmp_path / "home") | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
     script = Path(__file__).with_name("slurm_cluster.sh")
     done = subprocess.run(
-        ["unshare", "--net", "--uts", "--mount", "bash", script, "run.sbatch"],
+        # With SIGTERM, unlike subprocess's own time-out, the script ends what it has started.
+        ["timeout", "560", "unshare", "--net", "--uts", "--mount", "bash", script, "run.sbatch"],
         cwd=tmp_path,
         env=os.environ | kept | {"KEPT": ",".join([*kept, "PATH", "SLURM_CONF"])},
-        timeout=560,
     )
     said = (tmp_path / "slurm-1.out").read_text()
     assert done.returncode == 0, said

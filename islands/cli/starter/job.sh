@@ -43,9 +43,11 @@ export ISLANDS_HEAD=$SLURMD_NODENAME ISLANDS_ADDRESS=$address ISLANDS_PORT=$port
 
 # Runs Ray on one node until its input ends, so that the step ends cleanly and without `ray stop`.
 serve() {
-  mkdir -p "$RAY_TMPDIR"
-  trap 'rm -rf "$RAY_TMPDIR"' EXIT
-  options=(--block --log-color=false --num-cpus="${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}"
+  # Nodes that share their /tmp would otherwise take the same names for Ray's sockets.
+  own=$RAY_TMPDIR/${SLURM_STEP_ID:-0}
+  mkdir -p "$own"
+  trap 'rm -rf "$own"; rmdir "$RAY_TMPDIR" 2>/dev/null || true' EXIT
+  options=(--block --log-color=false --temp-dir="$own" --num-cpus="${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}"
     --num-gpus="$ISLANDS_GPUS" --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0)
   if [ "$SLURMD_NODENAME" = "$ISLANDS_HEAD" ]; then
     options+=(--head --node-ip-address="$ISLANDS_ADDRESS" --port="$ISLANDS_PORT"
@@ -61,13 +63,13 @@ serve() {
   # SLURM sets this beside CUDA's variable, and Ray refuses it.
   if [ -n "${ROCR_VISIBLE_DEVICES:-}" ]; then export HIP_VISIBLE_DEVICES=$ROCR_VISIBLE_DEVICES; fi
   unset ROCR_VISIBLE_DEVICES
-  "$ISLANDS_PYTHON" -m ray.scripts.scripts start "${options[@]}" >"$RAY_TMPDIR/start.log" 2>&1 &
+  "$ISLANDS_PYTHON" -m ray.scripts.scripts start "${options[@]}" >"$own/start.log" 2>&1 &
   ray=$!
   # A read that times out gives a status above 128.
   while read -r -t 1 _ || [ $? -gt 128 ]; do
     if ! kill -0 "$ray" 2>/dev/null; then
       echo "Ray has ended on $SLURMD_NODENAME:" >&2
-      tail -n 20 "$RAY_TMPDIR/start.log" >&2
+      tail -n 20 "$own/start.log" >&2
       return 1
     fi
   done
@@ -97,6 +99,11 @@ if [ -e "$folder/checkpoint.msgpack" ] || [ -e "$folder/checkpoint.previous.msgp
 else
   words=(run "$run_file" --output "$folder")
 fi
+calls_made() {
+  "$python" -c 'import json, sys; groups = json.load(open(sys.argv[1]))["durations"].values()
+print(sum(sum(each["counts"]) for each in groups))' "$folder/summary.json" 2>/dev/null || echo 0
+}
+calls_before=$(calls_made)
 env -u ROCR_VISIBLE_DEVICES "$python" -m islands "${words[@]}" --runtime ray --address "$address:$port" 9>&- &
 driver=$!
 time_is_up=
@@ -115,6 +122,10 @@ done
 rm -rf "$RAY_TMPDIR"
 # With 152, the run itself has seen that no further evaluation would end in time.
 if [ "$status" -eq 152 ] || { [ -n "$time_is_up" ] && [ "$status" -gt 128 ]; }; then
+  if [ "$(calls_made)" -eq "$calls_before" ]; then
+    echo "No evaluation ended within this job's time, so it is not queued again. Ask for more time." >&2
+    exit 1
+  fi
   scontrol requeue "$SLURM_JOB_ID"
   exit
 fi
