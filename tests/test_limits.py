@@ -70,7 +70,7 @@ local(problem, evaluations=30, output=folder)
 assert len(local(problem, evaluations=1, known=folder / "front.csv")) == 31
 """
 ISLANDS = """
-search = ring(1000, NSGA2(population=2), interval=1)
+search = ring(1000, NSGA2(population=2), interval=1, migrants=1)
 result = local(problem_b(), search, evaluations=6000, output=folder)
 assert len(result.populations) == 1000
 """
@@ -83,7 +83,7 @@ problem = Problem(lambda w: (w[0], -w[0]), {"w": Real(0, 1, 1000)}, TWO, rules=[
 assert len(local(problem, evaluations=40)) == 40
 """
 RUN_FILE = """
-rows = ", ".join(f"{{ x = [0.{n}, 0.5] }}" for n in range(10**5, 10**5 + 43_000))
+rows = ", ".join(f"{{ x = [0.{n}, 0.5] }}" for n in range(10**5, 10**5 + 41_000))
 text = f'evaluations = 50000\\nruntime = "local"\\nstart = [{rows}]'
 text += '\\n[problem]\\nbenchmark = "zdt1"\\nvariables = 2'
 (folder / "run.toml").write_text(text.ljust(2**20))

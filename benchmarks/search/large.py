@@ -28,7 +28,8 @@ def _against_release(
             float(np.mean([score(each.front(count)) for each in runs])) for runs, count in cuts
         )
         busy, thinking = np.mean([(each.busy, each.thinking) for each in ours], axis=0)
-        yield [name, *scores, f"{busy:.1%}", 1000 * thinking / budget]
+        first = float(np.median([each.first_feasible() for each in ours]))
+        yield [name, *scores, first, f"{busy:.1%}", 1000 * thinking / budget]
 
 
 def _compare(title: str, names: list[str], budget: int, workers: int, options: Any) -> None:
@@ -38,6 +39,7 @@ def _compare(title: str, names: list[str], budget: int, workers: int, options: A
         f"Today at {budget}",
         f"{LATEST} at {budget}",
         f"At {2 * budget}",
+        "First feasible",
         "Busy",
         "ms a design",
     ]
@@ -57,7 +59,7 @@ def variables(options: Any) -> None:
 
 
 def many_workers(options: Any) -> None:
-    _compare("Many workers", ["beam-100"], 2500, 256, options)
+    _compare("Many workers", ["truss-30", "beam-100"], 2500, 256, options)
 
 
 def teams(options: Any) -> None:

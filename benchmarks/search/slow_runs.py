@@ -29,6 +29,9 @@ class Run(NamedTuple):
         values = self.objectives[:evaluations]
         return values[np.isfinite(values).all(axis=1)]
 
+    def first_feasible(self) -> float:
+        return min(np.flatnonzero(np.isfinite(self.objectives[:, 0])) + 1, default=np.inf)
+
 
 def simulate(
     problem: Any,

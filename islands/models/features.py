@@ -113,3 +113,10 @@ def feature_count(space: Space) -> int:
     for span in space.permutations:
         counts[span] = (span.stop - span.start + 1) / 2  # a place for each item, and each pair
     return int(counts.sum())
+
+
+def features_within(space: Space, most: int, who_needs: str) -> Features:
+    """They are counted first, since those of a long permutation would not fit in memory."""
+    if feature_count(space) > most or not (features := Features(Layout(space))).lengths:
+        raise ValueError(f"{who_needs} 1 to {most} variables and options that can vary")
+    return features

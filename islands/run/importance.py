@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.core.population import Population
-from islands.models.features import Features, far_apart, feature_count
+from islands.models.features import Features, far_apart, features_within
 from islands.models.output_model import OutputModel, Sample, refit
-from islands.operators.layout import Layout
 from islands.operators.threads import one_blas_thread
 from islands.run.reference import penalties
 from problems.arrays import Floats
@@ -32,11 +31,8 @@ class Importance(NamedTuple):
 
 def importance(schema: Schema, designs: Population) -> dict[str, Importance]:
     """Total Sobol effects over the whole space, scaled to sum to 1."""
-    space, features = schema.space, Features(Layout(schema.space))
-    if not features.lengths > 0 or feature_count(space) > MOST_FEATURES:
-        raise ValueError(
-            f"importance needs 1 to {MOST_FEATURES} variables and options that can vary"
-        )
+    space = schema.space
+    features = features_within(space, MOST_FEATURES, "importance needs")
     designs = designs.take(np.flatnonzero(np.isfinite(designs.objectives).all(axis=1)))
     with one_blas_thread():
         designs = designs.take(far_apart(features.of(designs.genes), MOST_DESIGNS))

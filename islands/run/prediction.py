@@ -9,8 +9,7 @@ from scipy.special import ndtri
 from islands.core.dominance import non_dominated
 from islands.core.notices import log
 from islands.models.calibrated import SHARE, CalibratedModel
-from islands.models.features import Features, far_apart, feature_count, squared_distances
-from islands.operators.layout import Layout
+from islands.models.features import far_apart, features_within, squared_distances
 from islands.operators.threads import one_blas_thread
 from islands.run.design_table import DesignTable
 from islands.run.reference import penalties
@@ -52,11 +51,8 @@ class Predictor:
 
     def __init__(self, table: DesignTable, noisy: bool, most: int = MOST_DESIGNS) -> None:
         self._table, self._schema, self._noisy = table, table.schema, noisy
-        self.features, self._most = Features(Layout(table.schema.space)), most
-        if not self.features.lengths or feature_count(table.schema.space) > MOST_FEATURES:
-            raise ValueError(
-                f"predictions need 1 to {MOST_FEATURES} variables and options that can vary"
-            )
+        self.features = features_within(table.schema.space, MOST_FEATURES, "predictions need")
+        self._most = most
         usable = ~np.isnan(table.genes[:, 0]) & ~table.has_failed
         self._rows = self._front_first(
             np.flatnonzero(usable & ~table.schema.is_coarse(table.genes))
