@@ -158,7 +158,7 @@ class Predictor:
         limits = schema.scoring.score(outputs).constraints.reshape(count, DRAWS, -1)
         feasible = np.all(limits <= 0, axis=2).mean(axis=1)
         if any(map(_is_missing, models)):
-            feasible[np.isnan(limits).all(axis=1).any(axis=1)] = np.nan
+            feasible[np.any(np.all(np.isnan(limits), axis=1), axis=1)] = np.nan
         return {name: _summed_up(each, count) for name, each in draws.items()}, feasible
 
     def _warn(self, genes: Floats, models: list[CalibratedModel | float]) -> None:

@@ -28,6 +28,15 @@ def test_help_and_list_load_neither_ray_nor_numba(tmp_path):
         assert shown in done.stdout
 
 
+def test_asking_for_the_first_sample_loads_no_model(tmp_path):
+    islands.Study(tmp_path, {"x": islands.Real(0, 1)}, {"a": "min", "b": "min"}, evaluations=9)
+    words = command_line("ask", tmp_path, "--count", 2)[1:]
+    done = run_command([sys.executable, "-X", "importtime", *words], tmp_path)
+    loaded = {entry.rpartition("|")[2].strip() for entry in done.stderr.splitlines()}
+    assert len(done.stdout.splitlines()) == 3
+    assert loaded & {"ray", "numba", "scipy"} == set()
+
+
 @pytest.mark.slow
 def test_a_benchmark_by_name_with_plain_progress_when_piped(tmp_path):
     arguments = command_line("run", "ZDT1", "--runtime", "local", "--evaluations", 500, "--seed", 4)

@@ -15,10 +15,10 @@ class FirstSample:
     def __init__(self, task: Task, history: History, settings: ModelSettings) -> None:
         self._task, self._history, self._settings = task, history, settings
         self._layout = Layout(task.schema.space)
-        self._features = Features(self._layout)
+        self.features = Features(self._layout)
 
     def is_enough(self, under_way: Floats) -> bool:
-        if not (genes := self._features.lengths):
+        if not (genes := self.features.lengths):
             return False
         known, waiting = (len(self.apart(each)) for each in (self._history.genes, under_way))
         wanted = np.clip(genes + 1, *self._settings.first_sample)
@@ -38,13 +38,13 @@ class FirstSample:
             middle = known if self._task.region and self._task.region[0] else self.middle()
             return middle if len(middle) else (rules or self._layout).sample(1, rng)
         # With many genes the farthest of many is a corner, and says little about the rest.
-        count = max(3, 400 // max(1, self._features.lengths) ** 2)
+        count = max(3, 400 // max(1, self.features.lengths) ** 2)
         genes = rules.sample(min(count, 10), rng) if rules else self._layout.sample(count, rng)
-        gaps = squared_distances(self._features.of(genes), self._features.of(known[-2000:]))
+        gaps = squared_distances(self.features.of(genes), self.features.of(known[-2000:]))
         return genes[[gaps.min(axis=1).argmax()]]
 
     def apart(self, genes: Floats) -> Ints:
-        return rows_apart(self._features.of(genes), self._settings.same_place / 10)
+        return rows_apart(self.features.of(genes), self._settings.same_place / 10)
 
     def admitted(self, genes: Floats) -> Floats:
         if self._task.rules is None:

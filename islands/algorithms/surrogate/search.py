@@ -77,7 +77,12 @@ class Model(Proposer):
         return self.settings.at_once if thinks else 16
 
     def seconds(self, search: ProposerSearch) -> float:
-        return self._suggestions.estimated_seconds()
+        history, how, features = self.history, self.settings, self._first.features
+        most = how.points_for(features.lengths) + how.most_assumed
+        size = min(len(history.genes) + len(history.failed), most)
+        models = len(history.fits) + how.models_for_shared * len(history.shared_fits)
+        task = self._task
+        return how.seconds(len(features.owners), size, models, len(task.columns), task.schema.space)
 
     def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
         under_way = search.all_under_way()

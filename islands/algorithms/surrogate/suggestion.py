@@ -59,12 +59,6 @@ class Suggestions:
                 design = self._by_models(under_way, rng, strategy)
             return self.first.next(under_way, rng) if design is None else design
 
-    def estimated_seconds(self) -> float:
-        history, how, width = self._history, self._settings, len(self._features.owners)
-        size = min(len(history.genes) + len(history.failed), self._most_points + how.most_assumed)
-        models = len(history.fits) + how.models_for_shared * len(history.shared_fits)
-        return how.seconds(width, size, models, self._width, self._task.schema.space)
-
     def _by_models(self, under_way: Floats, rng: Rng, strategy: Strategy) -> Floats | None:
         history, features = self._history, self._features
         settings = self._settings.after(history.count)
