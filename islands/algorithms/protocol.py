@@ -51,6 +51,11 @@ class Task(NamedTuple):
     region: tuple[int, int] | None = None  # in a team: its place, and how many there are
 
     @property
+    def own_goals(self) -> Floats | None:
+        """For the objectives in `columns`."""
+        return None if self.goals is None else self.goals[list(self.columns)]
+
+    @property
     def is_short(self) -> bool:
         """Whether a process will search too little to gain from compiling every kernel."""
         few = self.evaluations is not None and self.evaluations <= SHORT_RUN

@@ -3,6 +3,7 @@
 import math
 
 from islands.algorithms import Auto
+from islands.algorithms.auto.allocator import AllocatorSettings
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.models.features import feature_count
 from islands.run import topologies
@@ -12,10 +13,8 @@ from topology.builders import team
 from topology.graph import Topology
 
 LARGEST, FEWEST_WORKERS = 16, 8  # islands, and workers for each
-THINKING_SHARE = 0.75  # of an island's time
 # A team has to gain more than its members lose by hearing of each other's results late.
 LEAST_GROWTH = 2
-LEAST_SECONDS = 0.25  # of an evaluation; a quicker one earns the model no time
 
 
 def team_of(size: int, schema: Schema) -> Topology:
@@ -38,7 +37,7 @@ def can_grow(plan: Plan) -> bool:
 
 def wanted_size(schema: Schema, workers: int, call_seconds: float, cpus: float) -> int:
     """So many islands can think about each design as fast as the workers ask for them."""
-    if call_seconds * len(schema.cases) < LEAST_SECONDS:
+    if call_seconds * len(schema.cases) < AllocatorSettings.dear_seconds:
         return 1
     how, features = ModelSettings(), feature_count(schema.space)
     size = how.points_for(features) + how.most_assumed
@@ -46,6 +45,6 @@ def wanted_size(schema: Schema, workers: int, call_seconds: float, cpus: float) 
     models = len(schema.objectives) + (how.models_for_shared if shared else len(schema.constraints))
     seconds = how.seconds(features, size, models, len(schema.objectives), schema.space)
     designs = workers / len(schema.cases)
-    needed = designs / call_seconds * seconds / THINKING_SHARE
+    needed = designs / call_seconds * seconds / AllocatorSettings.thinking_share_if_slow
     most = min(LARGEST, cpus, designs // FEWEST_WORKERS)
     return int(max(1, min(math.ceil(needed), most))) if needed >= LEAST_GROWTH else 1

@@ -195,14 +195,13 @@ class Levels:
                 (fine.aside == 0) & (violation(fine.outputs[:, width:]) == 0), :width
             ]
             hoped = np.column_stack([each.likely_values(out) for each in models[:width]])
-            goals = None if self._task.goals is None else self._task.goals[list(self._task.columns)]
             others = both.outputs[usable, :width]
             gain = expected_gain(
                 models[:width],
                 feasible,
                 others,
                 np.vstack([reached, hoped]),
-                goals,
+                self._task.own_goals,
                 self._how.for_promotion(),
                 rng,
             )

@@ -98,9 +98,8 @@ class Model(Proposer):
     def learn(self, search: ProposerSearch, results: Results, rng: Rng) -> None:
         history, task = self.history, self._task
         if results.evaluated and self._compares():
-            goals = None if task.goals is None else task.goals[list(task.columns)]
             earlier, outputs = history.outputs[history.aside == 0], history.of(results.designs)
-            gains = gains_over(earlier, outputs, len(task.columns), goals)
+            gains = gains_over(earlier, outputs, len(task.columns), task.own_goals)
             self._payoffs.credit(results.notes, gains)
         history.add(results.designs, repeated=results.evaluated)
 

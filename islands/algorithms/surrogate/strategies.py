@@ -18,8 +18,6 @@ from problems.scoring import violation
 
 
 class Strategy(IntEnum):
-    """Each differs from the first in one thing."""
-
     USUAL = 0  # around a design of the front, on models of the nearest results
     NO_SOLVER = 1
     FEW_VARIABLES = 2

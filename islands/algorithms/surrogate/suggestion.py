@@ -62,9 +62,9 @@ class Suggestions:
     def _by_models(self, under_way: Floats, rng: Rng, strategy: Strategy) -> Floats | None:
         history, features = self._history, self._features
         settings = self._settings.after(history.count)
-        sizes, goals = magnitudes(history.outputs), self._task.goals
+        sizes, goals = magnitudes(history.outputs), self._task.own_goals
         outputs = np.clip(history.outputs / sizes, -LARGEST, LARGEST)
-        goals = None if goals is None else goals[list(self._task.columns)] / sizes[: self._width]
+        goals = None if goals is None else goals / sizes[: self._width]
         rows = self.first.apart(history.genes)
         excess = violation(outputs[rows, self._width :])
         own = history.aside[rows] == 0
