@@ -109,7 +109,7 @@ class Summary(TypedDict):
     islands: dict[str, IslandFigures]
     cases: dict[str, CaseFigures]
     levels: dict[str, LevelFigures]
-    incomplete: int  # designs that a change has left without some result
+    incomplete: int  # designs without some result, after a change or since cases were put off
     changes: list[ChangeRecord]
     at_bounds: dict[str, BoundFigures]
     routes: list[RouteFigures]

@@ -8,7 +8,7 @@ import numpy as np
 
 import islands
 from benchmarks.search import engineering as design
-from benchmarks.search import small_suite
+from benchmarks.search import large_problems, small_suite
 from islands import Integer, Problem, Real
 
 
@@ -24,6 +24,12 @@ BASES: dict[str, Callable[[], Problem]] = {
     "osy": small_suite.CASES["osy"],
     "zdt3-8": small_suite.CASES["zdt3-8"],
     "bowls-12": partial(small_suite._bowls, 12, 2, 7, rotated=True),
+    "beam-20": partial(large_problems.stepped_beam, 20),
+    "rotated-20": small_suite.CASES["rotated-20"],
+    "truss-30": large_problems.LARGE["truss-30"],
+    "zdt1-30": small_suite.CASES["zdt1-30"],
+    "bowls-50": small_suite.CASES["bowls-50"],
+    "dtlz2-3": small_suite.CASES["dtlz2-3"],
 }
 
 

@@ -10,6 +10,7 @@ from islands.core.batch import Batch
 from islands.run.design_table import DesignTable
 from islands.run.entries import Entry
 from islands.run.owed import OwedDesign
+from islands.run.putting_off import PutOff
 from islands.run.trials import State
 from monitoring.summary import CaseFigures
 from problems.arrays import Flags, Floats
@@ -33,20 +34,27 @@ class OpenDesign:
     failure: list[str] | None = None
     is_ruled_out: bool = False
     seconds: float = 0.0
-    is_counted: bool = False  # as an evaluation, before a change left it without some result
+    is_counted: bool = False  # as an evaluation, before it was owed some result
+    is_put_off: bool = False
+
+    @property
+    def skips_the_rest(self) -> bool:
+        return self.is_ruled_out or self.is_put_off
 
 
 class Closed(NamedTuple):
     """A design whose cases have all ended.
 
     For what was skipped, the `entry` has the bound that ruled the design out, which is all that the
-    search can learn from it. `shown` has NaN there.
+    search can learn from it. `shown` has NaN there. Of a design that `is_put_off`, the `entry` has
+    only the raw outputs.
     """
 
     design: int
     entry: Entry
     shown: Floats
     is_counted: bool
+    is_put_off: bool
 
 
 class Assembly:
@@ -57,6 +65,7 @@ class Assembly:
         self._schema, self._structure = schema, schema.structure
         self.open: dict[int, OpenDesign] = {}
         self.labels: list[str] | None = None  # of the first call that worked
+        self.put_off = PutOff(schema)
         self.figures = {
             case: CaseFigures(calls=0, skipped=0, decisive=0, ruled_out=0)
             for case in self._structure.cases
@@ -114,7 +123,7 @@ class Assembly:
             design.failure = list(table.failures[row]) if row in table.failures else None
             design.is_ruled_out = self._is_ruled_out(design, front, skips)
 
-    def add(self, entry: Entry, front: Front, skips: bool) -> Iterator[Closed]:
+    def add(self, entry: Entry, front: Front, skips: bool, puts_off: bool) -> Iterator[Closed]:
         assert entry.trials
         assert entry.cases
         batch = entry.batch
@@ -134,16 +143,21 @@ class Assembly:
                     design.is_ruled_out = self._is_ruled_out(design, front, skips)
                     self.figures[case]["decisive"] += 1
                     self.figures[case]["ruled_out"] += design.is_ruled_out
+                if puts_off and not (design.skips_the_rest or design.is_counted):
+                    design.is_put_off = self.put_off.may_wait(design.results)
             if len(design.ended) == len(self.figures):
                 yield self._close(key, entry.for_front)
 
     def state(self) -> dict[str, Any]:
         designs = {key: asdict(design) for key, design in self.open.items()}
-        return {"open": designs, "labels": self.labels, "figures": self.figures}
+        put_off = self.put_off.state()
+        return {"open": designs, "labels": self.labels, "figures": self.figures, "put_off": put_off}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.open = {key: OpenDesign(**design) for key, design in state["open"].items()}
         self.labels, self.figures = state["labels"], state["figures"]
+        if "put_off" in state:
+            self.put_off.restore(state["put_off"])
 
     def _take_result(self, design: OpenDesign, case: str, entry: Entry, row: int) -> None:
         if failure := entry.batch.failures.get(row):
@@ -172,10 +186,16 @@ class Assembly:
         if not failures and not (failures := (found := self._assess(design)).failures):
             outputs, shown, is_whole = found.outputs, found.shown(), bool(found.is_whole[0])
             raw = self._structure.raw(design.results)
+        is_put_off = not (failures or is_whole or design.is_ruled_out)
+        if raw and is_whole:
+            self.put_off.note_whole(design.genes, raw)
+        elif raw and is_put_off:
+            self.put_off.add(OwedDesign(key, design.island, design.genes, raw, outputs[0]))
+            outputs = np.full(outputs.shape, np.nan)
         batch = Batch(design.genes[None], outputs, [(1, design.seconds)], failures, raw=raw)
         for_front = fits and (is_whole or bool(batch.designs(self._schema).violation.any()))
         entry = Entry(design.island, batch, for_front=for_front)
-        return Closed(key, entry, shown[0], design.is_counted)
+        return Closed(key, entry, shown[0], design.is_counted, is_put_off)
 
 
 def is_beaten(schema: Schema, best: Floats, front: Floats) -> bool:

@@ -1,12 +1,16 @@
-"""Designs that a change to the problem has left without some result. The best come first."""
+"""Designs that lack some result, after a change or since their cases were put off."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.arrays import Floats
+from islands.core.dominance import non_dominated
+from problems.arrays import Floats, Ints
+from problems.schema import Schema
 from problems.structure import Raw
+
+RANKED_FRONTS = 20
 
 
 class OwedDesign(NamedTuple):
@@ -20,13 +24,25 @@ class OwedDesign(NamedTuple):
 
 
 class Owed:
-    """They have been counted as evaluations, so their calls take no further budget."""
+    """They have been counted as evaluations, so their calls take no further budget.
+
+    The best come first.
+    """
 
     def __init__(self, state: dict[str, Any] | None = None) -> None:
         """A state has a row for each design in `ids`, `islands`, `genes`, `raw` and `best`."""
         self._table = state or {}
         self._rows = {each: row for row, each in enumerate(self._table.get("ids", ()))}
         self._unasked: Iterator[int] = iter(list(self._rows))
+
+    @classmethod
+    def of(cls, designs: Sequence[OwedDesign]) -> "Owed":
+        if not designs:
+            return cls()
+        ids, islands, genes, raws, best = zip(*designs, strict=True)
+        raw = np.concatenate([each.values for each in raws])
+        arrays = {"genes": np.array(genes), "raw": raw, "best": np.array(best)}
+        return cls(arrays | {"ids": ids, "islands": islands, "labels": raws[0].labels})
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -56,3 +72,23 @@ class Owed:
         islands = [table["islands"][row] for row in self._rows.values()]
         arrays = {name: table[name][rows] for name in ("genes", "raw", "best")}
         return arrays | {"ids": list(self._rows), "islands": islands, "labels": table["labels"]}
+
+
+def as_if_alike(raw: Raw) -> Raw:
+    """A missing case gets the mean of the design's others."""
+    counts = (~np.isnan(raw.values)).sum(axis=1, keepdims=True)
+    usual = np.nansum(raw.values, axis=1, keepdims=True) / np.where(counts, counts, np.nan)
+    return Raw(np.where(np.isnan(raw.values), usual, raw.values), raw.labels)
+
+
+def best_first(schema: Schema, genes: Floats, raw: Raw, best: Floats) -> Ints:
+    """By what has been measured. Among equals, the later one leads."""
+    outputs = schema.structure.assess(genes, as_if_alike(raw)).outputs if schema.structure else best
+    values: Floats = schema.scoring.score(outputs).objectives
+    values = values[:, ~np.isnan(values).all(axis=0)]
+    places, rows = values.argsort(axis=0, kind="stable").argsort(axis=0), np.arange(len(genes))
+    fronts, left = np.full(len(rows), RANKED_FRONTS), rows
+    for number in range(RANKED_FRONTS if values.size else 0):
+        first = non_dominated(places[left].astype(float))
+        fronts[left[first]], left = number, left[~first]
+    return np.lexsort((-rows, places.sum(axis=1), fronts))

@@ -8,16 +8,16 @@ from islands.core.batch import Batch
 from islands.core.dominance import non_dominated
 from islands.run.design_table import DesignTable
 from islands.run.entries import Entry
-from islands.run.owed import Owed
+from islands.run.owed import Owed, best_first
 from islands.run.plan import Plan
 from islands.run.reference import FIRST_DESIGNS, MOST_FIRST_DESIGNS
 from islands.run.state import RunState
 from islands.run.trial_builder import table_of
 from islands.run.trials import State, Trials
-from problems.arrays import Flags, Floats, Ints
+from problems.arrays import Flags, Ints
 from problems.structure import Raw
 
-MOST_LESSONS, RANKED_FRONTS = 3000, 20
+MOST_LESSONS = 3000
 
 
 def rebuilt(plan: Plan, trials: Trials, before: RunState) -> RunState:
@@ -131,30 +131,12 @@ def _ruled_out(plan: Plan, table: DesignTable, has_ended: Flags, lacking: Flags)
 def _owed(state: RunState, table: DesignTable, rows: Ints) -> Owed:
     if not len(rows):
         return Owed()
-    rows = rows[_best_first(table, rows)]
+    raw = Raw(table.raw.values[rows], table.raw.labels)
+    rows = rows[best_first(table.schema, table.genes[rows], raw, table.best[rows])]
     names = np.array(state.plan.names, object)[np.maximum(_islands(state, table)[rows], 0)]
     arrays = {"genes": table.genes[rows], "raw": table.raw.values[rows], "best": table.best[rows]}
     lists = {"ids": table.ids[rows].tolist(), "islands": names.tolist(), "labels": table.raw.labels}
     return Owed(arrays | lists)
-
-
-def _best_first(table: DesignTable, rows: Ints) -> Ints:
-    """By what has been measured, as if a missing case were like the design's others."""
-    outputs, structure = table.best[rows], table.schema.structure
-    if structure is not None:
-        raw = table.raw.values[rows]
-        counts = (~np.isnan(raw)).sum(axis=1, keepdims=True)
-        usual = np.nansum(raw, axis=1, keepdims=True) / np.where(counts, counts, np.nan)
-        filled = Raw(np.where(np.isnan(raw), usual, raw), table.raw.labels)
-        outputs = structure.assess(table.genes[rows], filled).outputs
-    values: Floats = table.schema.scoring.score(outputs).objectives
-    values = values[:, ~np.isnan(values).all(axis=0)]
-    places = values.argsort(axis=0, kind="stable").argsort(axis=0).astype(float)
-    fronts, left = np.full(len(rows), RANKED_FRONTS), np.arange(len(rows))
-    for number in range(RANKED_FRONTS if values.size else 0):
-        first = non_dominated(places[left])
-        fronts[left[first]], left = number, left[~first]
-    return np.lexsort((-rows, places.sum(axis=1), fronts))
 
 
 def _batch(table: DesignTable, rows: Ints) -> Batch:

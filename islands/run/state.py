@@ -17,6 +17,7 @@ from islands.run.failures import FailureLog
 from islands.run.island_record import IslandRecord
 from islands.run.owed import Owed, OwedDesign
 from islands.run.plan import Plan
+from islands.run.putting_off import designs_that_may_wait
 from islands.run.reference import ReferencePoint
 from islands.run.statistics import Statistics
 from islands.search.goals import judged_by
@@ -81,8 +82,10 @@ class RunState:
             if design in self.owed:
                 self.assembly.reopen(self.owed[design])
                 self.owed.remove(design)
-        closed = []
-        for each in self.assembly.add(entry, self.front_objectives, skips=not self.plan.noisy):
+            elif put_off := self.assembly.put_off.designs.pop(design, None):
+                self.assembly.reopen(put_off)
+        closed, puts_off = [], self.evaluations < designs_that_may_wait(self.plan)
+        for each in self.assembly.add(entry, self.front_objectives, not self.plan.noisy, puts_off):
             self._take_in(each.entry, int(each.is_counted))
             closed.append(each)
         return closed
@@ -93,9 +96,17 @@ class RunState:
             when = datetime.fromtimestamp(event.time or time.time(), UTC)
             self.changes.append(ChangeRecord(time=when.isoformat(timespec="seconds"), change=text))
 
+    def owes(self) -> bool:
+        """Designs that were put off are owed at the end, or once the plan lets none wait."""
+        if self.assembly and self.assembly.put_off.designs and not self.owed:
+            may_wait = designs_that_may_wait(self.plan)
+            if not may_wait or self.budget.evaluations_left(self.plan.names[0]) <= 0:
+                self.owed = self.assembly.put_off.owed()
+        return bool(self.owed)
+
     def next_owed(self) -> OwedDesign | None:
         """The best that is still worth its calls, which the caller must now have made."""
-        while (design := self.owed.next()) is not None:
+        while self.owes() and (design := self.owed.next()) is not None:
             if not self.plan.noisy and is_beaten(
                 self.plan.schema, design.best, self.front_objectives()
             ):

@@ -74,7 +74,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         if state.assembly
         else {},
         levels=_levels(state),
-        incomplete=len(state.owed),
+        incomplete=len(state.owed) + len(state.assembly.put_off.designs if state.assembly else ()),
         changes=list(state.changes),
         at_bounds=at_bounds(schema.space, front.genes),
         routes=_routes(state, front.genes, origins),

@@ -89,6 +89,7 @@ class LocalRun:
                 with self._recorder(), contextlib.suppress(_Stopped):
                     self._finish_open_designs()
                     self._take_turns()
+                    self._finish_owed_designs()
             finally:
                 self._notice.cancel()
                 self._keep_states()
@@ -113,9 +114,15 @@ class LocalRun:
 
     def _finish_open_designs(self) -> None:
         """Their islands then meet them among the results that they have yet to hear of."""
-        left_over, owes = self._calls.left_over() if self._calls else [], bool(self.state.owed)
+        left_over, owes = self._calls.left_over() if self._calls else [], self.state.owes()
         for name, calls in left_over:
             self._make_calls(name, calls)
+        self._finish_owed_designs()
+        for name, island in self.islands.items() if left_over or owes else ():
+            island.recall(self.state.islands[name].backlog())
+            self.limits[name] = self.state.budget.limit(name)
+
+    def _finish_owed_designs(self) -> None:
         while design := self._next_owed():
             if self._calls is not None:
                 self._make_calls(design.island, self._calls.of_open(design.id))
@@ -123,13 +130,11 @@ class LocalRun:
                 self._record_call(
                     Entry(design.island, next(self.evaluator.run(design.genes[None])))
                 )
-        for name, island in self.islands.items() if left_over or owes else ():
-            island.recall(self.state.islands[name].backlog())
-            self.limits[name] = self.state.budget.limit(name)
 
     def _next_owed(self) -> OwedDesign | None:
-        if not self.state.owed:
-            return None
+        with self._lock:
+            if not self.state.owes():
+                return None
         self._tick()
         if self._must_stop():
             raise _Stopped
@@ -145,7 +150,7 @@ class LocalRun:
         """Of one design. Each is recorded at once, so that none is made twice."""
         assert self._calls is not None
         for place, call in enumerate(calls):
-            if self._calls.is_ruled_out(call):
+            if self._calls.skips_the_rest(call):
                 closed = self._calls.skip(island, calls[place:])
                 break
             self._tick()

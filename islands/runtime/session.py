@@ -266,6 +266,8 @@ class Session:
     def _keep_folders_of(self, design: Closed) -> dict[int, Path]:
         """Only now is it known whether a call's design is on the front."""
         kept: dict[int, Path] = {}
+        if design.is_put_off and self.plan.keep == "front":
+            return kept
         for call in self._unjudged.pop(design.design, ()):
             assert call.trials
             batch = replace(call.batch, outputs=design.shown[None], _designs=None)

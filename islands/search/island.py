@@ -136,7 +136,7 @@ class IslandLoop:
             self.search.note_time(batch.evaluations, sum(seconds for _, seconds in batch.calls))
         if batch.failures:
             self.search.fail(batch.genes[list(batch.failures)])
-        self.search.tell(self._as_seen(self._finest(batch)), self.rng)
+        self.search.tell(self._as_seen(self._comparable(batch)), self.rng)
         if batch.raw:
             self.search.note_raw(batch.genes, batch.raw)
         self._search_seconds += perf_counter() - began
@@ -263,7 +263,7 @@ class IslandLoop:
             if part.failures:
                 self.search.fail(part.genes[list(part.failures)])
             self.search.withdraw()
-            self.search.receive(self._as_seen(self._finest(part)), self.rng)
+            self.search.receive(self._as_seen(self._comparable(part)), self.rng)
             if part.raw:
                 self.search.note_raw(part.genes, part.raw)
 
@@ -287,20 +287,21 @@ class IslandLoop:
         if batch.failures:
             self.search.fail(batch.genes[list(batch.failures)])
         self.search.withdraw(batch.genes)
-        self.search.receive(self._as_seen(self._finest(batch)), self.rng)
+        self.search.receive(self._as_seen(self._comparable(batch)), self.rng)
         if batch.raw:
             self.search.note_raw(batch.genes, batch.raw)
 
-    def _finest(self, batch: Batch) -> Population:
-        """The search learns from the others apart."""
+    def _comparable(self, batch: Batch) -> Population:
+        """The search learns apart from coarse designs, and from those whose cases were put off."""
         schema = self.spec.task.schema
         designs = batch.designs(schema)
-        if schema.fidelity is None:
+        if schema.fidelity is None and schema.structure is None:
             return designs
-        coarse = schema.is_coarse(designs.genes)
-        if coarse.any():
-            self.search.learn_aside(designs.take(np.flatnonzero(coarse)))
-        return designs.take(np.flatnonzero(~coarse))
+        is_put_off = np.isnan(designs.objectives).all(axis=1) & (designs.violation == 0)
+        aside = schema.is_coarse(designs.genes) | is_put_off
+        if aside.any():
+            self.search.learn_aside(designs.take(np.flatnonzero(aside)))
+        return designs.take(np.flatnonzero(~aside))
 
     def _follow_changed_rules(self) -> None:
         """A resume may bring rules that designs from before break."""

@@ -14,7 +14,7 @@ from islands.models.gaussian_process import LENGTHS
 from islands.models.output_model import Fit, OutputModel, Sample, refit
 from islands.models.shared_model import SharedFit, SharedModel, refit_shared
 from islands.models.skipped_cases import with_skipped_cases
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 from problems.structure import Raw
 
 FAILURE = -1  # the number of the output that says whether a design failed
@@ -71,6 +71,24 @@ class ModelSet:
         return Models(
             objectives, [*(models[e] for e in order if e not in objectives), *shared], failure
         )
+
+    def estimated(self) -> tuple[Floats, Flags]:
+        """The history's outputs, and the rows that may be on the front.
+
+        A design whose cases were put off has no outputs. It counts by an estimate, so that the
+        search goes beyond it.
+        """
+        history = self._history
+        outputs, own = history.outputs, history.aside == 0
+        waiting = np.flatnonzero(np.isnan(outputs).all(axis=1))
+        if not (len(waiting) and history.labels):
+            return outputs, own
+        others = np.flatnonzero(own)[-self._settings.most_points :]
+        rows = np.append(waiting, others)
+        raw = with_skipped_cases(history.genes[rows], history.raw[rows], self._features)
+        outputs = self._judged_anew(outputs, np.ones(1), waiting, raw[: len(waiting)])
+        own[waiting] = np.isfinite(outputs[waiting]).all(axis=1)
+        return outputs, own
 
     def feature_weights(self) -> Floats:
         """Nearness counts in the genes that matter to some objective."""

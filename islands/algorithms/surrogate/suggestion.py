@@ -62,12 +62,13 @@ class Suggestions:
     def _by_models(self, under_way: Floats, rng: Rng, strategy: Strategy) -> Floats | None:
         history, features = self._history, self._features
         settings = self._settings.after(history.count)
-        sizes, goals = magnitudes(history.outputs), self._task.own_goals
-        outputs = np.clip(history.outputs / sizes, -LARGEST, LARGEST)
+        outputs, own = self._models.estimated()
+        sizes, goals = magnitudes(outputs), self._task.own_goals
+        outputs = np.clip(outputs / sizes, -LARGEST, LARGEST)
         goals = None if goals is None else goals / sizes[: self._width]
         rows = self.first.apart(history.genes)
         excess = violation(outputs[rows, self._width :])
-        own = history.aside[rows] == 0
+        own = own[rows]
         feasible, least_violating = rows[own & (excess == 0)], rows[np.lexsort((excess, ~own))]
         leaders, goals = self._leaders(feasible, outputs[:, : self._width], goals)
         weights = self._models.feature_weights()

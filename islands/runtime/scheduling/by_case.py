@@ -11,7 +11,7 @@ from islands.run.owed import OwedDesign
 from islands.run.state import RunState
 from islands.runtime.scheduling.calls import KEY, Calls
 from islands.runtime.scheduling.hosts import Host, Job
-from islands.runtime.scheduling.messages import WorkReport
+from islands.runtime.scheduling.messages import Decision, WorkReport
 from islands.runtime.scheduling.scheduler import Scheduler
 from islands.runtime.scheduling.sources import Source
 from problems.arrays import Floats
@@ -27,11 +27,15 @@ class CaseScheduler(Scheduler):
         for island, calls in self._calls.left_over():
             self._sources[island].reserve(1)
             self._ready += (Job(island, call[None]) for call in calls)
-            self._skip_if_ruled_out(island, calls[0])
+            self._skip_what_may_be(island, calls[0])
 
     def host_reported(self, name: str, report: WorkReport) -> None:
         super().host_reported(name, report)
         self._hosts[name].batch = 1
+
+    def decide(self, now: float) -> list[Decision]:
+        self._owes = self._state.owes()
+        return super().decide(now)
 
     def designs_left(self) -> int:
         """Each is counted for all its calls, since that is the work for more workers."""
@@ -62,10 +66,10 @@ class CaseScheduler(Scheduler):
         self._sources[entry.island].reserved += len(entry.batch)  # only a whole design counts
         self._pass_on(self._calls.enter(entry.island, entry.batch, entry.workers))
         for call in entry.batch.genes:
-            self._skip_if_ruled_out(entry.island, call)
+            self._skip_what_may_be(entry.island, call)
 
-    def _skip_if_ruled_out(self, island: str, call: Floats) -> None:
-        if not self._calls.is_ruled_out(call):
+    def _skip_what_may_be(self, island: str, call: Floats) -> None:
+        if not self._calls.skips_the_rest(call):
             return
         if waiting := [job.genes for job in self._ready if job.genes[0, KEY] == call[KEY]]:
             self._ready = deque(job for job in self._ready if job.genes[0, KEY] != call[KEY])

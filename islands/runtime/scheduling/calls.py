@@ -38,9 +38,9 @@ class Calls:
     def is_begun(self, call: Floats) -> bool:
         return call[KEY] > 0 or int(call[KEY]) in self._ids
 
-    def is_ruled_out(self, call: Floats) -> bool:
+    def skips_the_rest(self, call: Floats) -> bool:
         design = self._assembly.open.get(self._ids.get(int(call[KEY]), int(call[KEY])))
-        return design is not None and design.is_ruled_out
+        return design is not None and design.skips_the_rest
 
     def enter(self, island: str, batch: Batch, workers: WorkerNames | None = None) -> list[Entry]:
         """Returns the designs that these calls complete."""
