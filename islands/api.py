@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from islands.algorithms import Algorithm, Auto
+from islands.algorithms import Algorithm
 from islands.core.identity import distinct_rows, rows_beyond
 from islands.core.notices import log
-from islands.run import changes, defaults, problem_changes, teams, topologies
+from islands.run import changes, defaults, topologies
 from islands.run.design_table import DesignTable
 from islands.run.entries import Entry
 from islands.run.plan import Plan
@@ -25,12 +25,11 @@ from islands.runtime.launch import launch
 from islands.storage import exports
 from islands.storage.folder import RunFolder, holds_run
 from islands.storage.known import read_known
-from islands.storage.migrations import as_first_described
 from islands.storage.reading import load_result
 from islands.storage.reopening import Reopening, amend
+from islands.storage.replanning import changed_plan
 from problems.arrays import Floats
 from problems.problem import Problem
-from problems.schema import Schema
 from problems.start import Start, start_genes
 from topology.builders import Tree
 from topology.graph import Topology
@@ -351,60 +350,6 @@ def _reopened(
         plan = replace(plan, may_form_team=topology is None, **facts)
         plan.check()
         yield held, Reopening(held, state, plan, problem.checked_rules)
-
-
-def changed_plan(
-    folder: Folder,
-    state: RunState,
-    problem: Problem,
-    topology: Search | None,
-    settings: Settings,
-    allow_changes: bool,
-    assume: Mapping[str, Any] | None,
-) -> Plan:
-    stored, schema = state.plan, problem.schema
-    if not isinstance(allow_changes, bool):
-        raise ValueError(f"allow_changes must be True or False, not {allow_changes!r}")
-    if (changed := problem_difference(stored.schema, schema)) is None:
-        stored = state.plan = replace(stored, schema=schema)
-    elif not allow_changes:
-        raise _refusal(folder, changed)
-    settings = problem_changes.settings_after(stored, schema, settings)
-    if topology is None:
-        resolved = problem_changes.topology_after(stored, schema, settings)
-    else:
-        resolved = topologies.resolve(topology, schema)
-        if stored.has_team and teams.is_team(stored) and topology == Auto():
-            resolved = teams.team_of(len(stored.names), schema)  # it has grown from that
-    assumed = problem_changes.assumed_after(stored, schema, assume)
-    plan = replace(stored, schema=schema, topology=resolved, settings=settings, assumed=assumed)
-    was, now = map(topologies.describe, (stored.topology, resolved))
-    others = problem_changes.differences(stored, plan)
-    if others and not allow_changes:
-        raise _refusal(folder, topologies.difference(was, now, "topology") or others[0])
-    if not others:
-        return plan
-    front = state.archive.front()[0]
-    best = front.genes[front.objectives[:, 0].argsort(kind="stable")]
-    return replace(
-        plan, start=problem_changes.start_after(stored, plan, best, problem.checked_rules)
-    )
-
-
-def problem_difference(stored: Schema, given: Schema) -> str | None:
-    changed = topologies.difference(stored.describe(), given.describe(), "problem")
-    return (
-        changed
-        and topologies.difference(stored.describe(), as_first_described(given), "")
-        and changed
-    )
-
-
-def _refusal(folder: Folder, changed: str) -> ValueError:
-    return ValueError(
-        f"cannot resume {folder}: {changed}. To go on with the change and keep the earlier "
-        "results, give allow_changes=True, or --allow-changes"
-    )
 
 
 def _check_callback(callback: object) -> None:

@@ -30,6 +30,7 @@ from islands.search.island import IslandLoop
 from islands.storage import exports
 from islands.storage.folder import RunFolder, holds_run
 from islands.storage.reopening import Reopening, amend
+from islands.storage.replanning import changed_plan, problem_difference
 from problems.arrays import Floats
 from problems.cases import Cases
 from problems.fidelity import Fidelity
@@ -203,7 +204,7 @@ class Study:
         if known is not None and isinstance(assume, Mapping):  # it may be for either
             names = problem_changes.changed_arguments(stored, problem.schema)
             own = {name: each for name, each in assume.items() if name in names}
-        plan = api.changed_plan(self._path, state, problem, None, settings, allow_changes, own)
+        plan = changed_plan(self._path, state, problem, None, settings, allow_changes, own)
         given, earlier = api.given_designs(problem, start, known, None if known is None else assume)
         facts = changes.rule_facts(rules)
         if missing := changes.missing_functions(stored.functions, rules):
@@ -230,7 +231,7 @@ class Study:
             if not state.plan.study:
                 raise ValueError(f"{self._path} holds a run with a function, and not a study")
             if self._problem is not None:
-                if changed := api.problem_difference(self.schema, state.plan.schema):
+                if changed := problem_difference(self.schema, state.plan.schema):
                     raise ValueError(f"{self._path} has been changed, so open it again: {changed}")
                 state.plan = replace(state.plan, schema=self.schema)
             _skip(folder, state)

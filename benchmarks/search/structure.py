@@ -21,9 +21,10 @@ from benchmarks.search.leaving_out import MODEL_DEVICES, without
 from islands.core.dominance import non_dominated
 from islands.run.result import table_in
 
-BUDGET = 60
-# The stated problem's budget, over the plain one's. With cases it counts designs, and not calls.
-LONGER = {"cases": 1.6, "biased": 1, "useless": 1.3, "misleading": 1.3, "goals": 1, "conditions": 1}
+BUDGETS = {60: made.FEW_VARIABLES, 100: made.MANY_VARIABLES}
+# The stated problem's budget, over the plain one's.
+LONGER = {"cases": 1, "biased": 1, "useless": 1.3, "misleading": 1.3, "goals": 1, "conditions": 1}
+WIDENED = ("car-side", "speed-reducer", "vehicle-crash", "osy", "zdt3-8", "bowls-12")
 _PAIRS = {"cases": made.with_cases, "conditions": made.with_conditions}
 Course = tuple[np.ndarray, np.ndarray]  # each design's cost so far, and its objectives or NaN
 
@@ -88,33 +89,50 @@ def goals_for(name: str) -> np.ndarray:
     return best.min(axis=0) + (centre + reach) * np.ptp(best, axis=0)
 
 
-def share(ours: list[Course], theirs: list[Course], score: Callable[..., float]) -> list[float]:
+def share(
+    ours: list[Course],
+    theirs: list[Course],
+    score: Callable[..., float],
+    target: float | None = None,
+) -> list[float]:
     """The cost that ours take, as a share of theirs; and the two scores at equal cost."""
     total = theirs[0][0][-1]
 
     def median(courses: list[Course], cost: float) -> float:
         return float(np.median([score(values[costs <= cost + 1e-6]) for costs, values in courses]))
 
-    target, shares = median(theirs, total), np.arange(0.02, 2, 0.02)
+    target = median(theirs, total) if target is None else target
+    shares = np.arange(0.02, 2, 0.02)
     needed = next((each for each in shares if median(ours, each * total) >= target), math.inf)
     return [float(needed), median(ours, total), target]
 
 
-def compare(kind: str, options: Any) -> Iterator[list[Any]]:
-    shares, budget = [], round(LONGER[kind] * BUDGET)
-    for name in options.problems:
+def share_of_calls(ours: list[Course], theirs: list[Course], score: Callable[..., float]) -> list:
+    """Cases that are put off end last, so here our final front is the target.
+
+    If theirs never reaches it, all its calls count. The two scores are at equal numbers of designs.
+    """
+    calls, target = np.median([(costs[-1], score(values)) for costs, values in ours], axis=0)
+    needed, their_score, _ = share(theirs, theirs, score, target)
+    return [float(calls / (min(needed, 1) * theirs[0][0][-1])), float(target), their_score]
+
+
+def compare(kind: str, names: list[str], budget: int, options: Any) -> Iterator[list[Any]]:
+    shares, own_budget = [], round(LONGER[kind] * budget)
+    for name in names:
         more = goals_for(name).tolist() if kind == "goals" else options.without
-        ours = in_parallel(run, [(kind, name, True, budget, n, more) for n in range(options.seeds)])
-        theirs = _plain_runs(kind if kind in _PAIRS else "biased", name, options.seeds)
-        row = share(ours, theirs, scorer(kind, name))
+        seeds = range(options.seeds)
+        ours = in_parallel(run, [(kind, name, True, own_budget, n, more) for n in seeds])
+        theirs = _plain_runs(kind if kind in _PAIRS else "biased", name, budget, options.seeds)
+        row = (share_of_calls if kind == "cases" else share)(ours, theirs, scorer(kind, name))
         shares.append(row[0])
         yield [name, *row]
     yield ["median", float(np.median(shares)), "", ""]
 
 
 @functools.cache
-def _plain_runs(kind: str, name: str, seeds: int) -> list[Course]:
-    return in_parallel(run, [(kind, name, False, BUDGET, seed) for seed in range(seeds)])
+def _plain_runs(kind: str, name: str, budget: int, seeds: int) -> list[Course]:
+    return in_parallel(run, [(kind, name, False, budget, seed) for seed in range(seeds)])
 
 
 def widened(name: str, seed: int, narrowed: Any) -> np.ndarray:
@@ -130,7 +148,7 @@ def widened(name: str, seed: int, narrowed: Any) -> np.ndarray:
 
 def widening(options: Any) -> Iterator[list[Any]]:
     """The first bound cuts off half the front, on the variable that changes most along it."""
-    for name in options.problems:
+    for name in (each for each in options.problems if each in WIDENED):
         values, score = best_known("plain", name).variables["x"], scorer("plain", name)
         place = int(values.std(axis=0).argmax())
         cut = float(np.clip(np.median(values[:, place]), 0.3, 0.7))
@@ -152,10 +170,9 @@ if __name__ == "__main__":
         if each == "widening":
             header = ["Problem", "100, widened, and 50 more", "120 from scratch"]
             table("Widening: the median hypervolume", header, widening(chosen))
-        else:
-            header = ["Problem", "Share of the cost", "Hypervolume, stated", "Hypervolume, plain"]
-            table(
-                f"{each.capitalize()}: against {BUDGET} plain evaluations",
-                header,
-                compare(each, chosen),
-            )
+            continue
+        header = ["Problem", "Share of the cost", "Hypervolume, stated", "Hypervolume, plain"]
+        for size, group in BUDGETS.items():
+            if own := [name for name in group if name in chosen.problems]:
+                title = f"{each.capitalize()}: against {size} plain evaluations"
+                table(title, header, compare(each, own, size, chosen))

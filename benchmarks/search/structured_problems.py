@@ -17,20 +17,19 @@ class Pair(NamedTuple):
     hidden: Problem
 
 
-BASES: dict[str, Callable[[], Problem]] = {
-    "car-side": small_suite.CASES["car-side"],
-    "speed-reducer": design.speed_reducer,
-    "vehicle-crash": design.vehicle_crash,
-    "osy": small_suite.CASES["osy"],
-    "zdt3-8": small_suite.CASES["zdt3-8"],
+FEW_VARIABLES: dict[str, Callable[[], Problem]] = {
+    name: small_suite.CASES[name]
+    for name in ("car-side", "speed-reducer", "vehicle-crash", "osy", "zdt3-8", "dtlz2-3")
+}
+MANY_VARIABLES: dict[str, Callable[[], Problem]] = {
     "bowls-12": partial(small_suite._bowls, 12, 2, 7, rotated=True),
     "beam-20": partial(large_problems.stepped_beam, 20),
     "rotated-20": small_suite.CASES["rotated-20"],
     "truss-30": large_problems.LARGE["truss-30"],
     "zdt1-30": small_suite.CASES["zdt1-30"],
     "bowls-50": small_suite.CASES["bowls-50"],
-    "dtlz2-3": small_suite.CASES["dtlz2-3"],
 }
+BASES = FEW_VARIABLES | MANY_VARIABLES
 
 
 class _Base:

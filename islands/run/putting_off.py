@@ -10,8 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from islands.algorithms import Auto, Surrogate
+from islands.algorithms.auto.allocator import AllocatorSettings
+from islands.run.budget import Budget
 from islands.run.owed import Owed, OwedDesign, as_if_alike, best_first
 from islands.run.plan import Plan
+from islands.run.teams import suggestion_seconds
 from problems.arrays import Flags, Floats
 from problems.schema import Schema
 from problems.structure import Raw
@@ -24,22 +28,31 @@ class PuttingOffSettings:
     budget_share: float = 0.7  # later designs are likely to stay on the front
     designs_for_a_variable: int = 5
     in_a_row: int = 8  # then one gets all its cases, to learn how they differ
-    fewest_whole: int = 3  # designs by which to judge whether the cases go together
+    fewest_whole: int = 4  # designs by which to judge whether the cases go together
     most_whole: int = 40
     most_unexplained: float = 0.15  # of an output's variance
 
 
 def designs_that_may_wait(plan: Plan) -> int:
-    """So many of the first. It takes a model, and a run that knows when it will end."""
+    """So many of the first. It takes one island, and a run that knows when it will end."""
     how, schema, settings = PuttingOffSettings(), plan.schema, plan.settings
     is_plain = not (plan.study or plan.noisy or schema.fidelity)
     ends_by_count = not (settings.seconds or settings.patience or settings.generations)
-    has_model = [e.algorithm.key for e in plan.topology.islands] in (["auto"], ["surrogate"])
     is_large = schema.space.width >= how.fewest_variables and len(schema.cases) >= how.fewest_cases
-    if not (is_plain and ends_by_count and has_model and is_large):
+    if not (is_plain and ends_by_count and len(plan.names) == 1 and is_large):
         return 0
     most = how.designs_for_a_variable * schema.space.width
     return min(most, int(how.budget_share * (settings.evaluations or 0)))
+
+
+def model_leads(plan: Plan, budget: Budget, designs: int, call_seconds: float) -> bool:
+    """Whether it still has time to think after so many. Only a model learns from one case."""
+    (island,) = plan.topology.islands
+    algorithm, task = island.algorithm, plan.task(island, budget)
+    if not isinstance(algorithm, Auto) or not algorithm.may_use_model(task):
+        return isinstance(algorithm, Surrogate)
+    earns_time = task.thinking.measured and call_seconds >= AllocatorSettings.dear_seconds
+    return earns_time or designs * suggestion_seconds(plan.schema, designs) < task.thinking.seconds
 
 
 class PutOff:
@@ -98,4 +111,5 @@ class PutOff:
         with np.errstate(all="ignore"):
             shared = (true * guess).sum(axis=0) / np.linalg.norm([true, guess], axis=1).prod(axis=0)
         explained = np.maximum(np.nan_to_num(shared), 0) ** 2
-        return np.where(np.ptp(true, axis=0) > 0, 1 - explained, 0.0)
+        for_luck = (len(genes) - 1) / (len(genes) - 2)  # a line fits few designs too well
+        return np.where(np.ptp(true, axis=0) > 0, for_luck * (1 - explained), 0.0)

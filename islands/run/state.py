@@ -17,7 +17,7 @@ from islands.run.failures import FailureLog
 from islands.run.island_record import IslandRecord
 from islands.run.owed import Owed, OwedDesign
 from islands.run.plan import Plan
-from islands.run.putting_off import designs_that_may_wait
+from islands.run.putting_off import designs_that_may_wait, model_leads
 from islands.run.reference import ReferencePoint
 from islands.run.statistics import Statistics
 from islands.search.goals import judged_by
@@ -84,7 +84,7 @@ class RunState:
                 self.owed.remove(design)
             elif put_off := self.assembly.put_off.designs.pop(design, None):
                 self.assembly.reopen(put_off)
-        closed, puts_off = [], self.evaluations < designs_that_may_wait(self.plan)
+        closed, puts_off = [], self._puts_off()
         for each in self.assembly.add(entry, self.front_objectives, not self.plan.noisy, puts_off):
             self._take_in(each.entry, int(each.is_counted))
             closed.append(each)
@@ -166,6 +166,11 @@ class RunState:
             for level in coarse.tolist():
                 self.levels[level] += 1
             self.levels[0] += evaluations - len(coarse)
+
+    def _puts_off(self) -> bool:
+        return self.evaluations < designs_that_may_wait(self.plan) and model_leads(
+            self.plan, self.budget, self.evaluations, self.statistics.mean_seconds()
+        )
 
     def _begun(self, island: str) -> int:
         designs = self.assembly.open.values() if self.assembly else ()

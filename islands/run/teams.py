@@ -35,16 +35,20 @@ def can_grow(plan: Plan) -> bool:
     return has_model and is_plain and settings.schedule == "async" and is_team(plan)
 
 
+def suggestion_seconds(schema: Schema, results: float) -> float:
+    """An estimate, for a model that has so many."""
+    how, features = ModelSettings(), feature_count(schema.space)
+    size = int(min(results, how.points_for(features) + how.most_assumed))
+    shared = len(schema.constraints) > how.most_constraints
+    models = len(schema.objectives) + (how.models_for_shared if shared else len(schema.constraints))
+    return how.seconds(features, size, models, len(schema.objectives), schema.space)
+
+
 def wanted_size(schema: Schema, workers: int, call_seconds: float, cpus: float) -> int:
     """So many islands can think about each design as fast as the workers ask for them."""
     if call_seconds * len(schema.cases) < AllocatorSettings.dear_seconds:
         return 1
-    how, features = ModelSettings(), feature_count(schema.space)
-    size = how.points_for(features) + how.most_assumed
-    shared = len(schema.constraints) > how.most_constraints
-    models = len(schema.objectives) + (how.models_for_shared if shared else len(schema.constraints))
-    seconds = how.seconds(features, size, models, len(schema.objectives), schema.space)
-    designs = workers / len(schema.cases)
+    seconds, designs = suggestion_seconds(schema, math.inf), workers / len(schema.cases)
     needed = designs / call_seconds * seconds / AllocatorSettings.thinking_share_if_slow
     most = min(LARGEST, cpus, designs // FEWEST_WORKERS)
     return int(max(1, min(math.ceil(needed), most))) if needed >= LEAST_GROWTH else 1

@@ -83,3 +83,19 @@ def test_a_table_with_empty_cells_is_read_back(tmp_path):
     first.history.to_pandas().to_csv(tmp_path / "known.csv", index=False)
     second = local(problem, evaluations=20, known=tmp_path / "known.csv", seed=2)
     assert len(rows(first.history.genes) | rows(second.history.genes)) == 40
+
+
+def first_designs(shared):
+    parts = {f"part{n}": islands.Real(0, 2, 3, when=f"layout == {n}") for n in range(2)}
+    variables = {"x": islands.Real(0, 1, shared), "layout": islands.Integer(0, 1)} | parts
+    problem = islands.Problem(lambda **_: (0, 0), variables, {"cost": "min", "heat": "min"})
+    made = local(problem, islands.Surrogate(), evaluations=14).history.variables
+    return np.where(made["layout"][:, None], made["part1"], made["part0"])
+
+
+def test_the_first_sample_counts_what_is_on_and_has_the_optional_parts_alike():
+    assert (first_designs(shared=4) == 1).all(axis=1).tolist() == [True] * 9 + [False] * 5
+
+
+def test_the_first_sample_varies_the_parts_if_they_are_most_of_a_design():
+    assert len(rows(first_designs(shared=1))) == 14

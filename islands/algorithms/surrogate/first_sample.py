@@ -1,11 +1,14 @@
 """The designs that come before any model. They need no scipy, so a run begins without it."""
 
+from functools import cached_property
+
 import numpy as np
 
 from islands.algorithms.proposer import Rng
 from islands.algorithms.protocol import Task
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.settings import ModelSettings
+from islands.core.identity import rows_beyond
 from islands.models.features import Features, rows_apart, squared_distances
 from islands.operators.layout import Layout
 from problems.arrays import Floats, Ints
@@ -18,11 +21,10 @@ class FirstSample:
         self.features = Features(self._layout)
 
     def is_enough(self, under_way: Floats) -> bool:
-        if not (genes := self.features.lengths):
+        if not self.features.lengths:
             return False
         known, waiting = (len(self.apart(each)) for each in (self._history.genes, under_way))
-        wanted = np.clip(genes + 1, *self._settings.first_sample)
-        return bool(known >= self._settings.fewest_results and known + waiting >= wanted)
+        return known >= self._settings.fewest_results and known + waiting >= self._size
 
     def middle(self) -> Floats:
         """No row if it breaks a rule."""
@@ -40,6 +42,8 @@ class FirstSample:
         # With many genes the farthest of many is a corner, and says little about the rest.
         count = max(3, 400 // max(1, self.features.lengths) ** 2)
         genes = rules.sample(min(count, 10), rng) if rules else self._layout.sample(count, rng)
+        if len(known) < self._size and len(plain := self._with_middling_parts(genes, known)):
+            genes = plain
         gaps = squared_distances(self.features.of(genes), self.features.of(known[-2000:]))
         return genes[[gaps.min(axis=1).argmax()]]
 
@@ -51,3 +55,32 @@ class FirstSample:
             return genes
         repaired, passed = self._task.rules.apply(genes)
         return repaired[passed]
+
+    @cached_property
+    def _size(self) -> int:
+        """One more than the genes that are on."""
+        on = self.features.lengths - round(self._off_shares.sum())
+        return int(np.clip(on + 1, *self._settings.first_sample))
+
+    @cached_property
+    def _off_shares(self) -> Floats:
+        """For each gene, how often it is off."""
+        if (conditions := self._layout.conditions) is None:
+            return np.zeros(len(self._layout.low))
+        sample = self._layout.sample(200, np.random.default_rng(0))
+        return np.asarray(conditions.off(sample).mean(axis=0))
+
+    def _with_middling_parts(self, genes: Floats, known: Floats) -> Floats:
+        """Optional parts start alike, so that few designs show which of them are worth having.
+
+        There is no row if a design consists mainly of such parts.
+        """
+        space, conditions = self._task.schema.space, self._layout.conditions
+        parts = space.continuous[self._off_shares[space.continuous] > 0]
+        shared = len(space.continuous) - len(parts)
+        if conditions is None or shared < (1 - self._off_shares[parts]).sum():
+            return genes[:0]
+        genes = genes.copy()
+        genes[:, parts] = (space.low[parts] + space.high[parts]) / 2
+        genes = self.admitted(conditions.settled(genes))
+        return genes[rows_beyond(genes, known)]

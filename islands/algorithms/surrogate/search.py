@@ -10,6 +10,7 @@ from islands.algorithms.proposer import Proposals, Proposer, ProposerSearch, Res
 from islands.algorithms.protocol import Algorithm, Size, Task
 from islands.algorithms.surrogate.first_sample import FirstSample
 from islands.algorithms.surrogate.history import History
+from islands.algorithms.surrogate.regions import Place
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.algorithms.surrogate.strategies import Payoffs, Strategy, gains_over
 from islands.core.population import Population
@@ -65,6 +66,7 @@ class Model(Proposer):
         self.history = History(task, self.settings)
         self._first = FirstSample(task, self.history, self.settings)
         self._payoffs = Payoffs(self.settings)
+        self._place = Place(task.region, self.settings.fruitless_before_a_move)
 
     @cached_property
     def _suggestions(self) -> "Suggestions":
@@ -90,6 +92,7 @@ class Model(Proposer):
             return Proposals(self._first.next(under_way, rng))
         varies = self._compares() and self.settings.has_strategies
         strategy = self._payoffs.choose(rng) if varies else Strategy.USUAL
+        self._suggestions.part = self._place.now
         return Proposals(self._suggestions.next(under_way, rng, None, strategy), int(strategy))
 
     def merit(self) -> float:
@@ -101,6 +104,7 @@ class Model(Proposer):
             earlier, outputs = history.outputs[history.aside == 0], history.of(results.designs)
             gains = gains_over(earlier, outputs, len(task.columns), task.own_goals)
             self._payoffs.credit(results.notes, gains)
+            self._place.note(gains)
         history.add(results.designs, repeated=results.evaluated)
 
     def learn_aside(self, designs: Population) -> None:
@@ -124,11 +128,15 @@ class Model(Proposer):
         self.history.clear()
 
     def state(self) -> dict[str, Any]:
-        return self.history.state() | {"payoffs": self._payoffs.state()}
+        return self.history.state() | {
+            "payoffs": self._payoffs.state(),
+            "place": self._place.state(),
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.history.restore(state)
         self._payoffs.restore(state["payoffs"])
+        self._place.restore(state.get("place", [0, 0]))
 
     def _compares(self) -> bool:
         return self.history.count >= self.settings.strategies_from

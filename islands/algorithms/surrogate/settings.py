@@ -49,6 +49,7 @@ class ModelSettings:
     goal_margin: float = 0.1  # the least box to gain in, as a share of the front
     nearest_to_goals: int = 3  # designs to search around, while fewer meet the goals
     fewest_in_a_region: int = 2  # designs for each island of a team, before they divide the front
+    fruitless_before_a_move: int = 12  # results in a row; the island then takes the next region
     trade_off: float = 0.01  # a design that leads by less, far behind on another, is no end
     most_exact_objectives: int = 3  # with more, the gain is estimated along rays
     grid_lines: int = 24

@@ -41,6 +41,7 @@ class Suggestions:
         self._models = ModelSet(history, self._features, task, settings)
         self.first = FirstSample(task, history, settings)
         self._counted: Flags | None = None
+        self.part = task.region  # of the front
         self.last_worth = 0.0  # the logarithm of the last design's expected gain
         self._most_points = settings.points_for(self._features.lengths)
 
@@ -122,7 +123,7 @@ class Suggestions:
         self, feasible: Ints, objectives: Floats, goals: Floats | None
     ) -> tuple[Ints, Floats | None]:
         """The part of the front that is within the goals and this island's region; and its edge."""
-        settings, part = self._settings, self._task.region
+        settings, part = self._settings, self.part
         leaders = feasible[non_dominated(objectives[feasible])]
         if goals is not None and len(leaders):
             beyond = beyond_goals(objectives[leaders], goals)
