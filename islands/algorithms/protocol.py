@@ -93,6 +93,10 @@ class Algorithm(Part):
         """How many designs may be out at once before the search suffers from late results."""
         return self.population
 
+    def model_seconds(self, task: Task) -> float | None:
+        """The time that its model may think before any is earned. None if it has no model."""
+        return None
+
     def memory(self, task: Task) -> float:
         """An estimate in bytes."""
         row = 8 * (task.schema.space.width + len(task.schema.outputs))

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from islands.algorithms import Auto, Surrogate
 from islands.algorithms.auto.allocator import AllocatorSettings
 from islands.run.budget import Budget
 from islands.run.owed import Owed, OwedDesign, as_if_alike, best_first
@@ -48,11 +47,11 @@ def designs_that_may_wait(plan: Plan) -> int:
 def model_leads(plan: Plan, budget: Budget, designs: int, call_seconds: float) -> bool:
     """Whether it still has time to think after so many. Only a model learns from one case."""
     (island,) = plan.topology.islands
-    algorithm, task = island.algorithm, plan.task(island, budget)
-    if not isinstance(algorithm, Auto) or not algorithm.may_use_model(task):
-        return isinstance(algorithm, Surrogate)
+    task = plan.task(island, budget)
+    if (seconds := island.algorithm.model_seconds(task)) is None:
+        return False
     earns_time = task.thinking.measured and call_seconds >= AllocatorSettings.dear_seconds
-    return earns_time or designs * suggestion_seconds(plan.schema, designs) < task.thinking.seconds
+    return earns_time or designs * suggestion_seconds(plan.schema, designs) < seconds
 
 
 class PutOff:

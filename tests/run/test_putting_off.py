@@ -115,6 +115,15 @@ def test_a_resume_finishes_them(tmp_path, thread_actors, runtime, has_checkpoint
     )
 
 
+def test_a_resumed_local_run_makes_the_calls_of_an_unbroken_one(tmp_path):
+    whole, broken = Solver(tmp_path / "whole"), Solver(tmp_path / "broken", stop_at=60)
+    local(whole.problem(), MODEL, evaluations=BUDGET)
+    with pytest.raises(KeyboardInterrupt):
+        local(broken.problem(), MODEL, evaluations=BUDGET, output=tmp_path)
+    islands.resume(tmp_path, broken.problem())
+    assert broken.calls == whole.calls
+
+
 def test_a_stop_while_they_are_finished_and_then_a_larger_budget(tmp_path):
     local((whole := Solver(tmp_path / "whole")).problem(), MODEL, evaluations=BUDGET)
     solver = Solver(tmp_path / "log", stop_at=len(whole.calls) - 1)

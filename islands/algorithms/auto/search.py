@@ -92,6 +92,9 @@ class Auto(Evolutionary):
         few = feature_count(task.schema.space) <= ModelSettings.most_features_by_default
         return self._adapts() and few and any(task.thinking)
 
+    def model_seconds(self, task: Task) -> float | None:
+        return task.thinking.seconds if self.may_use_model(task) else None
+
     def most_under_way(self) -> int:
         return PopulationSettings.smallest if self.grow else super().most_under_way()
 

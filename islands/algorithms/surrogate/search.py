@@ -46,6 +46,9 @@ class Surrogate(Algorithm):
             )
         return SurrogateSearch(self, task, [new_model(task)])
 
+    def model_seconds(self, task: Task) -> float:
+        return np.inf
+
 
 class SurrogateSearch(ProposerSearch):
     @property
