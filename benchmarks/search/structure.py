@@ -102,8 +102,8 @@ def share(
         return float(np.median([score(values[costs <= cost + 1e-6]) for costs, values in courses]))
 
     target = median(theirs, total) if target is None else target
-    shares = np.arange(0.02, 2, 0.02)
-    needed = next((each for each in shares if median(ours, each * total) >= target), math.inf)
+    shares, least = np.arange(0.02, 2, 0.02), max(target, 1e-9)  # no front at all is no target
+    needed = next((each for each in shares if median(ours, each * total) >= least), math.inf)
     return [float(needed), median(ours, total), target]
 
 
