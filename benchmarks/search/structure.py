@@ -159,6 +159,7 @@ def widening(options: Any) -> Iterator[list[Any]]:
 if __name__ == "__main__":
     parser = arguments(__doc__, [*LONGER, "widening"])
     parser.add_argument("--problems", nargs="+", choices=made.BASES, default=list(made.BASES))
+    parser.add_argument("--budget", type=int, help="of the plain runs, on every problem")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument(
         "--without", choices=MODEL_DEVICES, help="in the runs that know the structure"
@@ -172,7 +173,8 @@ if __name__ == "__main__":
             table("Widening: the median hypervolume", header, widening(chosen))
             continue
         header = ["Problem", "Share of the cost", "Hypervolume, stated", "Hypervolume, plain"]
-        for size, group in BUDGETS.items():
+        for usual, group in BUDGETS.items():
+            size = chosen.budget or usual
             if own := [name for name in group if name in chosen.problems]:
                 title = f"{each.capitalize()}: against {size} plain evaluations"
                 table(title, header, compare(each, own, size, chosen))
