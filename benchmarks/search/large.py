@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.common import arguments, in_parallel, table
 from benchmarks.releases import LATEST, in_release
 from benchmarks.search.large_problems import ACTUATORS, CASES, LARGE
+from benchmarks.search.leaving_out import MODEL_DEVICES
 from benchmarks.search.slow_runs import Run, slow_run, team_run
 from benchmarks.search.suite import pooled_scorer
 from islands.run.teams import wanted_size
@@ -70,7 +71,8 @@ def teams(options: Any) -> None:
         for name in options.problems or TEAM_SECONDS:
             seconds = TEAM_SECONDS.get(name, 5.0)
             size = wanted_size(CASES[name]().schema, workers, seconds, workers)
-            jobs = [(name, budget, workers, n, seconds, each) for each in (size, 1) for n in seeds]
+            sides = [(seconds, each, options.without) for each in (size, 1)]
+            jobs = [(name, budget, workers, n, *side) for side in sides for n in seeds]
             runs = [Run(*each) for each in in_parallel(team_run, jobs)]
             score = pooled_scorer(None, [each.front() for each in runs])
             found = np.reshape([(score(each.front()), each.busy) for each in runs], (2, -1, 2))
@@ -97,6 +99,7 @@ if __name__ == "__main__":
     parser = arguments(__doc__, PARTS)
     parser.add_argument("--problems", nargs="+", choices=[*ACTUATORS, *LARGE])
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--without", choices=MODEL_DEVICES, help="in the runs of teams")
     chosen = parser.parse_args()
     for part in chosen.only:
         PARTS[part](chosen)

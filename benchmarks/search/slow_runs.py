@@ -14,6 +14,7 @@ import numpy as np
 import islands
 from benchmarks.clusters.simulation import Simulation
 from benchmarks.search.large_problems import CASES
+from benchmarks.search.leaving_out import without
 
 MINUTE = 60.0
 
@@ -62,15 +63,21 @@ def simulate(
 
 
 def team_run(
-    name: str, evaluations: int, workers: int, seed: int, seconds: float, size: int
+    name: str,
+    evaluations: int,
+    workers: int,
+    seed: int,
+    seconds: float,
+    size: int,
+    part: str | None = None,
 ) -> tuple[Any, ...]:
     """The team is there from the start. In a real run it forms at the first results."""
     from islands.run.teams import team_of
 
     problem = CASES[name]()
-    return tuple(
-        simulate(problem, evaluations, workers, seed, team_of(size, problem.schema), seconds)
-    )
+    with without(part):
+        team = team_of(size, problem.schema)
+        return tuple(simulate(problem, evaluations, workers, seed, team, seconds))
 
 
 def slow_run(name: str, evaluations: int, workers: int, seed: int) -> tuple[Any, ...]:
