@@ -93,7 +93,9 @@ def forms_a_team(monkeypatch, folder, kind, first_pause):
     assert min(each["evaluations"] for each in result.summary["islands"].values()) >= 15
     assert result.evaluations == 90
     assert len(log.read()) == len(set(log.read())) == len(trials_in(folder / "run"))
-    assert all(route["delivered"] for route in result.summary["routes"])
+    assert [route for route in result.summary["routes"] if not route["delivered"]] == []
+    if kind == "plain":
+        assert {*trials_in(folder / "run").origins[20:50]} == {"main", "main-2", "main-3"}
     made = result.history.objectives
     assert rows(result.objectives) == slow_front(made[np.isfinite(made).all(axis=1)])
     return problem

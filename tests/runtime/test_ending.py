@@ -13,6 +13,7 @@ import islands
 from benchmarks.clusters.simulation import Simulation
 from islands.core.batch import Batch
 from islands.runtime.deadlines import CallTimes, Deadlines
+from islands.runtime.scheduling.hosts import Host, Job
 from monitoring.progress import TimeLeft
 from tests.helpers import command_line, is_gone, local, problem_b, wait_until
 
@@ -155,3 +156,14 @@ def test_no_time_left_is_given_while_it_would_rise():
     shares = np.linspace(0.01, 0.5, 50)
     assert [steady.update(done, 100 * done) for done in shares][-1] == pytest.approx(50)
     assert [slowing.update(done, 100 * done**3) for done in shares] == [None] * 50
+
+
+def test_a_worker_has_begun_only_one_design_of_its_batch_and_no_spare():
+    host, genes = Host("a", "group", ["a"]), np.arange(5.0)[:, None]
+    host.jobs, host.given_back = (
+        {1: Job("main", genes[:4], finished=1)},
+        {2: Job("main", genes[4:])},
+    )
+    begun, waiting = ([x for job in jobs for (x,) in job.genes] for jobs in host.unfinished())
+    assert begun == [1]
+    assert waiting == [2, 3, 4]

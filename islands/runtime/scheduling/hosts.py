@@ -38,6 +38,7 @@ class Host:
     workers: list[str]
     serving: bool = False
     jobs: dict[int, Job] = field(default_factory=dict)  # by order number, oldest first
+    given_back: dict[int, Job] = field(default_factory=dict)  # unfinished, at a stop
     cost: float | None = None  # seconds a design, as lately measured
     batch: int = 1
     times: CallTimes = field(default_factory=CallTimes)
@@ -49,6 +50,14 @@ class Host:
     @property
     def is_quick(self) -> bool:
         return (self.cost or 0) < QUICK_SECONDS
+
+    def unfinished(self) -> tuple[list[Job], list[Job]]:
+        """The designs that its workers had begun, and those that waited in a batch or as spares."""
+        jobs = [job for _, job in sorted((self.jobs | self.given_back).items()) if not job.brood]
+        left = [Job(job.island, job.genes[job.finished :]) for job in jobs]
+        running, spares = left[: len(self.workers)], left[len(self.workers) :]
+        begun = [Job(job.island, job.genes[:1]) for job in running]
+        return begun, [*(Job(job.island, job.genes[1:]) for job in running), *spares]
 
     def lacks_jobs(self, spare_share: float) -> bool:
         return len(self.jobs) < int((1 + spare_share) * len(self.workers))

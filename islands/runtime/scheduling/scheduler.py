@@ -57,7 +57,6 @@ class Scheduler:
         self.serving = 0  # workers
         self.deadlines, self._times = Deadlines(), CallTimes()
         self._too_late: set[Host] = set()  # no call of theirs would end in time
-        self._given_back: dict[int, Job] = {}
         self._claims = Claims()
         self._adopted: dict[int, Job] = {}  # those that an earlier driver's workers have
 
@@ -113,8 +112,8 @@ class Scheduler:
             job = host.jobs.pop(order) if done else host.jobs[order]
             job.finished += designs
             source.reserved -= designs + done * job.unfinished  # what a slice had no time for
-            if done and self._stopping:
-                self._given_back[order] = job
+            if done and self._stopping and job.unfinished:
+                host.given_back[order] = job
             by_design += [host.workers[worker]] * designs
         if batch is not None:
             host.times.add(batch)
@@ -213,14 +212,16 @@ class Scheduler:
     def unfinished(self) -> dict[str, Floats]:
         """By island, the designs that workers were given and that have no result.
 
-        The oldest orders come first, since those had begun and the later ones were spares.
+        Those that had begun come first.
         """
         found: dict[str, list[Floats]] = {}
-        held = {n: job for host in self._hosts.values() for n, job in host.jobs.items()}
-        given = sorted((held | self._adopted | self._given_back).items())
+        begun, waiting = [*self._adopted.values()], list[Job]()
+        for first, others in (host.unfinished() for host in self._hosts.values()):
+            begun += first
+            waiting += others
         suspects = (job for job in self._ready if job.suspect)
-        for job in (*(job for _, job in given), *suspects):
-            if not job.brood:
+        for job in (*begun, *waiting, *suspects):
+            if job.unfinished and not job.brood:
                 found.setdefault(job.island, []).append(job.genes[job.finished :])
         return {island: self._new_designs(np.vstack(rows)) for island, rows in found.items()}
 

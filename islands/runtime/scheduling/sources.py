@@ -25,11 +25,14 @@ class Source:
         return min(self.unreserved, self._state.budget.generation_limit(self.name) - self.proposed)
 
     @property
-    def progress(self) -> float:
-        """In a team it is the work that it has, since the members may have joined late."""
+    def progress(self) -> tuple[float, float]:
+        """In a team it is the work that it has, since the members may have joined late.
+
+        Members with equal work take turns. One that was never asked would fetch no mail either.
+        """
         if self._state.plan.has_team:
-            return self.reserved / max(1, self.unreserved + self.reserved)
-        return (self._record.evaluations + self.reserved) * self._pace
+            return self.reserved / max(1, self.unreserved + self.reserved), self.asked_at
+        return (self._record.evaluations + self.reserved) * self._pace, 0.0
 
     def reserve(self, count: int) -> None:
         """A negative count gives evaluations back."""
