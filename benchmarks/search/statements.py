@@ -7,7 +7,7 @@ import numpy as np
 
 import islands
 from benchmarks.common import arguments, in_parallel, local, table
-from benchmarks.search.small_scores import check_out_release, scorer
+from benchmarks.search.small_scores import best_front, scorer
 from benchmarks.search.small_suite import CASES, true_front
 from islands import Fractions, Permutation, Problem, Real
 from islands.core.dominance import non_dominated
@@ -91,8 +91,8 @@ def with_known(name: str, seed: int) -> list[float]:
 
 
 def known(quick: bool) -> None:
-    check_out_release()
     names = ("four-bar-truss", "welded-beam", "disc-brake", "vehicle-crash", "osy", "kur-3")
+    in_parallel(best_front, [[name] for name in names])
     seeds = range(1 if quick else 3)
     rows = ([n, *np.mean(in_parallel(with_known, [(n, s) for s in seeds]), axis=0)] for n in names)
     table("Known designs", ["Problem", "60 random known, 40 new", "100 new", "40 new"], rows)

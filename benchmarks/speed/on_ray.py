@@ -38,10 +38,10 @@ def pygmo_rate(count: int, generations: int) -> float:
 
 def scaling(quick: bool) -> None:
     problem, ring = cheap_problem(2), islands.ring(2, LARGE, interval=20)
-    seconds = 2 if quick else 15
+    seconds = 2 if quick else 10
     rounds: dict[str, list[tuple[float, float]]] = defaultdict(list)
     in_parallel(local_rate, [[1], [1]])  # starts the processes
-    for _ in range(1 if quick else 7):
+    for _ in range(1 if quick else 5):
         apart = sum(in_parallel(local_rate, [[seconds], [seconds]]))
         alone = local_rate(seconds)
         with tempfile.TemporaryDirectory() as folder:
