@@ -27,6 +27,9 @@ class AllocatorSettings:
     # Beside evaluations this slow a short wait hardly counts, so the model gets most of the time.
     slow_seconds: float = 10.0
     thinking_share_if_slow: float = 0.75
+    # So many workers come free in bursts, and then wait for all the model's designs at once.
+    burst_crowd: int = 500
+    slow_seconds_in_a_burst: float = 40.0
     assumed_budget: int = 10_000  # under a time limit alone; it doubles whenever it is reached
     least_budget: int = 800  # with less, scans would take over a tenth of it
     first_scans: int = 3
@@ -193,7 +196,9 @@ class Allocator:
     def _is_slow(self) -> bool:
         """In a team, the others feed the workers while one thinks."""
         in_a_team = self._search.task.region is not None and self._is_dear()
-        return in_a_team or (self._cost or 0) >= self.settings.slow_seconds
+        settings, in_a_burst = self.settings, self._crowd >= self.settings.burst_crowd
+        least = settings.slow_seconds_in_a_burst if in_a_burst else settings.slow_seconds
+        return in_a_team or (self._cost or 0) >= least
 
     def _time_left(self) -> float:
         return self._search.task.thinking.seconds - self._thought

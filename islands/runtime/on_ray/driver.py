@@ -149,7 +149,8 @@ class Driver:
         size = teams.wanted_size(plan.schema, *measures, math.inf)
         if size < teams.LEAST_GROWTH * len(plan.names) or not teams.can_grow(plan):
             return
-        size = teams.wanted_size(plan.schema, *measures, placement.capacity({"CPU": 1}))
+        cpus = placement.capacity({"CPU": 1}) - 1  # so many workers keep the driver busy too
+        size = teams.wanted_size(plan.schema, *measures, cpus)
         has_begun = all(each.snapshot for each in state.islands.values())
         lasts = (
             scheduler.designs_left() >= scheduler.serving and session.seconds_left() > TEAM_SECONDS
