@@ -1,11 +1,13 @@
 """What travels between islands."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 Columns = dict[str, NDArray[np.float64]]
+RESULTS = "results"
 
 
 class Message(NamedTuple):
@@ -13,13 +15,14 @@ class Message(NamedTuple):
 
     `action` is a route's `replace` policy; "adopt" for a whole new population; or "range" for
     the stretch of an objective that the target now owns, given in `span`. With "results", the
-    designs are those that a member of a team has under way, and `more` has its new results.
+    designs are those that a member of a team has under way, and `results` has its new
+    ones, in packed batches.
     """
 
     action: str
     designs: Columns
     span: tuple[int, float, float] | None = None
-    more: bytes = b""
+    results: Sequence[bytes] = ()
     source: str | None = None
 
     def encode(self, codec: "Codec") -> bytes:

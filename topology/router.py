@@ -1,19 +1,18 @@
 """The mailboxes between islands. Nothing here ever waits."""
 
-from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from topology.graph import Division
+from topology.mailbox import Mailbox
 from topology.messages import Codec, Message, Post
 from topology.ranges import BarrierDivider, Delivery, Divider, RunningDivider
 
-MAILBOX_SIZE = 16
 OUTCOMES = ("sent", "delivered", "dropped")
 
 
 class Router:
-    """A bounded mailbox per route. A full one drops its oldest message, and counts that."""
+    """A mailbox per route, and counts of the migrants that have passed through it."""
 
     def __init__(
         self,
@@ -23,9 +22,7 @@ class Router:
         codec: Codec,
     ) -> None:
         self._codec = codec
-        self._mailboxes: dict[str, dict[str | None, deque[tuple[int, bytes]]]] = {
-            name: {} for name in names
-        }
+        self._mailboxes: dict[str, dict[str | None, Mailbox]] = {name: {} for name in names}
         self._counts = {route: dict.fromkeys(OUTCOMES, 0) for route in routes}
         self._divider: Divider | None = None
         if division is not None:
@@ -46,7 +43,7 @@ class Router:
         arrived = []
         for source, mailbox in self._mailboxes[island].items():
             while mailbox:
-                migrants, message = mailbox.popleft()
+                migrants, message = mailbox.waiting.popleft()
                 self._count(source, island, "delivered", migrants)
                 arrived.append(message)
         return arrived
@@ -71,7 +68,7 @@ class Router:
         return {
             "counts": self.counts(),
             "mailboxes": [
-                [source, target, list(mailbox)]
+                [source, target, list(mailbox.waiting)]
                 for target, mailboxes in self._mailboxes.items()
                 for source, mailbox in mailboxes.items()
             ],
@@ -82,7 +79,7 @@ class Router:
         for row in state["counts"]:
             self._counts[row["source"], row["target"]] = {key: row[key] for key in OUTCOMES}
         for source, target, messages in state["mailboxes"]:
-            self._mailboxes[target][source] = deque(messages)
+            self._mailboxes[target][source] = Mailbox(self._codec, messages)
         if self._divider is not None:
             self._divider.restore(state["divider"])
 
@@ -91,10 +88,8 @@ class Router:
             self._put(source, target, migrants, message._replace(source=source).encode(self._codec))
 
     def _put(self, source: str | None, target: str, migrants: int, message: bytes) -> None:
-        mailbox = self._mailboxes[target].setdefault(source, deque())
-        if len(mailbox) == MAILBOX_SIZE:
-            self._count(source, target, "dropped", mailbox.popleft()[0])
-        mailbox.append((migrants, message))
+        mailbox = self._mailboxes[target].setdefault(source, Mailbox(self._codec))
+        self._count(source, target, "dropped", mailbox.put(migrants, message))
         self._count(source, target, "sent", migrants)
 
     def _count(self, source: str | None, target: str, outcome: str, migrants: int) -> None:

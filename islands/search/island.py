@@ -19,11 +19,11 @@ from islands.search.leads import Leads
 from islands.search.proposals import usable_designs
 from islands.search.repeats import Repeats
 from islands.search.seen import SeenDesigns
-from islands.search.sharing import RESULTS, News, Sharing
+from islands.search.sharing import News, Sharing
 from problems.arrays import Floats
 from problems.rules import Rules
 from topology.graph import Division, Route
-from topology.messages import Message, Post, pooled
+from topology.messages import RESULTS, Message, Post, pooled
 
 MOST_AT_ONCE = 1000  # selection can cost the square of this
 
@@ -269,12 +269,12 @@ class IslandLoop:
 
     def _hear(self, news: list[News]) -> None:
         """All results at once, since each time costs a whole selection."""
-        for source, batch, under_way in news:
+        for source, batches, under_way in news:
             self._remember(under_way)
             self.search.note_elsewhere(source, under_way)
-            if batch:
+            for batch in batches:
                 self._note_arrivals(source, batch.genes)
-        if batches := [each.batch for each in news if each.batch]:
+        if batches := [batch for each in news for batch in each.batches]:
             self._take_in_others(Batch.join(batches))
 
     def _note_arrivals(self, source: str | None, genes: Floats) -> None:

@@ -8,20 +8,18 @@ from islands.core.batch import Batch
 from islands.core.codec import CODEC, pack, unpack
 from problems.arrays import Floats
 from topology.graph import Route
-from topology.messages import Message, Post
-
-RESULTS = "results"
+from topology.messages import RESULTS, Message, Post
 
 
 class News(NamedTuple):
     source: str
-    batch: Batch | None
+    batches: list[Batch]
     under_way: Floats
 
     @classmethod
     def of(cls, message: Message) -> "News":
-        batch = unpack(message.more)
-        return cls(message.source or "", batch and Batch.restore(batch), message.designs["genes"])
+        batches = [Batch.restore(unpack(each)) for each in message.results]
+        return cls(message.source or "", batches, message.designs["genes"])
 
 
 class Sharing:
@@ -39,6 +37,6 @@ class Sharing:
             return []
         batch = Batch.join(self._unsent) if self._unsent else None
         self._unsent, self._sent_under_way = [], under_way
-        more = pack(batch and batch.state())
-        message = Message(RESULTS, {"genes": under_way}, more=more, source=self._name).encode(CODEC)
+        results = [pack(batch.state())] if batch else []
+        message = Message(RESULTS, {"genes": under_way}, None, results, self._name).encode(CODEC)
         return [Post(target, len(batch or ()), message) for target in self._targets]

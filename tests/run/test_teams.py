@@ -1,6 +1,8 @@
 """The default search as a team of islands, and what each island and migrant contributed."""
 
 import time
+from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,11 +10,19 @@ import pytest
 import islands
 from benchmarks.search.large_problems import CASES
 from islands.algorithms.surrogate.regions import Place, region
+from islands.core.batch import Batch
+from islands.core.codec import CODEC
 from islands.operators.layout import Layout
 from islands.run import teams
+from islands.runtime.on_ray.topology_actor import RayLink
 from islands.runtime.scheduling.claims import Claims
+from islands.runtime.scheduling.scheduler import Scheduler
 from islands.search.leads import Leads
+from islands.search.sharing import News, Sharing
 from tests.helpers import TWO, CallLog, line, local, problem_b, rows, slow_front, trials_in
+from topology.mailbox import MAILBOX_SIZE
+from topology.messages import Message
+from topology.router import Router
 
 
 def test_the_team_grows_with_the_workers_and_the_variables():
@@ -69,7 +79,43 @@ def test_a_team_in_one_process_shares_all_results_and_divides_the_front(full_thi
     assert late[:, 0].mean() + 0.3 < late[:, 1].mean()
 
 
+@pytest.mark.parametrize("absent", ["the target", "the topology actor"])
+def test_no_result_is_lost_while_its_way_is_blocked(absent):
+    sharing = Sharing("a", [islands.Route("a", "b", select="results")])
+    router, link = Router("ab", [("a", "b")], None, CODEC), RayLink("a", listens=False)
+    designs = np.arange(100.0)[:, None, None]
+    for genes in designs:
+        sharing.add(Batch(genes, -genes, [(1, 0.0)], {}))
+        (partial(router.post, "a") if absent == "the target" else link.send)(
+            sharing.posts(genes + 1)
+        )
+    link.actor = Mock()
+    link.flush()
+    for call in link.actor.exchange.remote.call_args_list:
+        router.post(*call.args[:2])
+    news = [News.of(Message.decode(each, CODEC)) for each in router.collect("b")]
+    heard = Batch.join([batch for each in news for batch in each.batches])
+    assert heard.genes.tolist() == (-heard.outputs).tolist() == designs[:, 0].tolist()
+    assert len(news) <= MAILBOX_SIZE
+    assert [each.under_way.item() for each in news] == list(range(101 - len(news), 101))
+    assert router.counts() == [
+        {"source": "a", "target": "b", "sent": 100, "delivered": 100, "dropped": 0}
+    ]
+
+
+def ask_only_when_all_are_free(monkeypatch):
+    """Or the others would rightly do the work of an island that is slow to start or to answer."""
+
+    def requests(scheduler, free):
+        going_on = [each for each in scheduler._sources.values() if not each.finished]
+        return original(scheduler, free) if len(free) == len(going_on) else {}
+
+    original = Scheduler._requests
+    monkeypatch.setattr(Scheduler, "_requests", requests)
+
+
 def forms_a_team(monkeypatch, folder, kind, first_pause):
+    ask_only_when_all_are_free(monkeypatch)
     monkeypatch.setattr(teams, "wanted_size", lambda _, __, seconds, ___: 3 if seconds else 1)
     monkeypatch.setattr("islands.runtime.on_ray.driver.TEAM_SECONDS", 0.0)
     monkeypatch.setattr("islands.runtime.on_ray.driver.TEAM_CHECK_SECONDS", 0.0)
@@ -94,6 +140,7 @@ def forms_a_team(monkeypatch, folder, kind, first_pause):
     assert result.evaluations == 90
     assert len(log.read()) == len(set(log.read())) == len(trials_in(folder / "run"))
     assert [route for route in result.summary["routes"] if not route["delivered"]] == []
+    assert [route for route in result.summary["routes"] if route["dropped"]] == []
     if kind == "plain":
         assert {*trials_in(folder / "run").origins[20:50]} == {"main", "main-2", "main-3"}
     made = result.history.objectives

@@ -9,8 +9,9 @@ from islands.core.population import Population
 from islands.search.migration import emigrants, settle
 from tests.helpers import local, problem_b
 from topology.graph import Division
+from topology.mailbox import MAILBOX_SIZE
 from topology.messages import Message, Post, pooled
-from topology.router import MAILBOX_SIZE, Router
+from topology.router import Router
 
 
 def decode(packed):
@@ -63,8 +64,11 @@ def test_a_leaf_that_finishes_before_its_interval_still_sends_its_best():
 
 def test_a_full_mailbox_drops_its_oldest_message_and_counts_it():
     router = Router(["a", "b"], [("a", "b")], None, CODEC)
-    router.post("a", [Post("b", 2, bytes([n])) for n in range(MAILBOX_SIZE + 2)])
-    assert router.collect("b") == [bytes([n]) for n in range(2, MAILBOX_SIZE + 2)]
+    sent = [
+        Message("compete", {"genes": np.full((2, 1), n)}).encode(CODEC) for n in np.arange(18.0)
+    ]
+    router.post("a", [Post("b", 2, message) for message in sent])
+    assert router.collect("b") == sent[-MAILBOX_SIZE:]
     assert router.collect("b") == []
     assert router.counts() == [
         {"source": "a", "target": "b", "sent": 36, "delivered": 32, "dropped": 4}

@@ -1,15 +1,16 @@
 """The topology actor, and the islands' way to it."""
 
-from collections import Counter, deque
+from collections import Counter
 from concurrent.futures import Future
 from time import monotonic
 from typing import Any
 
-from islands.core.codec import pack
+from islands.core.codec import CODEC, pack
 from islands.runtime.on_ray.actor import Actor
 from monitoring.usage import Usage
+from topology.mailbox import MAILBOX_SIZE, Mailbox
 from topology.messages import Post
-from topology.router import MAILBOX_SIZE, Router
+from topology.router import Router
 
 # A call costs as much as a generation. So an island pauses between calls for a share of the run so
 # far, within these bounds, unless half a mailbox of posts has gathered.
@@ -34,12 +35,12 @@ class TopologyActor(Actor):
 
 
 class RayLink:
-    """One call to the topology actor at a time. Meanwhile posts wait in bounded queues here."""
+    """One call to the topology actor at a time. Meanwhile posts wait in mailboxes here."""
 
     def __init__(self, island: str, listens: bool) -> None:
         self.actor: Any = None  # swapped when the topology actor is replaced
         self._island, self._listens = island, listens
-        self._queues: dict[str | None, deque[Post]] = {}
+        self._queues: dict[str | None, Mailbox] = {}
         self._overflow: Counter[str] = Counter()
         self._call: Future[list[bytes]] | None = None
         self._began: float | None = None
@@ -61,13 +62,11 @@ class RayLink:
         return self._call is None and monotonic() >= self._next_poll
 
     def send(self, posts: list[Post]) -> None:
-        for post in posts:
-            queue = self._queues.setdefault(post.target, deque())
-            if len(queue) == (MAILBOX_SIZE if post.target else 1):
-                dropped = queue.popleft()
-                if dropped.target is not None:
-                    self._overflow[dropped.target] += dropped.migrants
-            queue.append(post)
+        for target, migrants, message in posts:
+            if target is None:  # the divider needs only the latest report
+                self._queues[None] = Mailbox(CODEC, [(migrants, message)])
+            elif dropped := self._queues.setdefault(target, Mailbox(CODEC)).put(migrants, message):
+                self._overflow[target] += dropped
         if self.actor is None or self._call is not None:
             return
         gathered = max(map(len, self._queues.values()), default=0) >= MAILBOX_SIZE // 2
@@ -75,7 +74,7 @@ class RayLink:
             self._exchange()
 
     def _exchange(self) -> None:
-        waiting = [post for queue in self._queues.values() for post in queue]
+        waiting = [Post(to, *each) for to, queue in self._queues.items() for each in queue.waiting]
         overflow, self._queues, self._overflow = dict(self._overflow), {}, Counter()
         self._call = self.actor.exchange.remote(self._island, waiting, overflow).future()
         now = monotonic()
