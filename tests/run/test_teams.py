@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import islands
+from benchmarks.clusters.simulation import Simulation
 from benchmarks.search.large_problems import CASES
 from islands.algorithms.surrogate.regions import Place, region
 from islands.core.batch import Batch
@@ -77,6 +78,13 @@ def test_a_team_in_one_process_shares_all_results_and_divides_the_front(full_thi
     assert min(each["front_designs"] for each in result.summary["islands"].values()) > 15
     late = made.objectives[30:, 0].reshape(-1, 2)  # the two take turns
     assert late[:, 0].mean() + 0.3 < late[:, 1].mean()
+
+
+def test_members_take_turns_when_there_are_fewer_workers():
+    problem = problem_b()
+    run = Simulation(problem, teams.team_of(3, problem.schema), [60], evaluations=12)
+    run.run()
+    assert [entry.island for entry in run.entries] == ["main", "main-2", "main-3"] * 4
 
 
 @pytest.mark.parametrize("absent", ["the target", "the topology actor"])
