@@ -19,6 +19,7 @@ from islands.runtime.local import LocalLink
 from islands.runtime.scheduling.hosts import GATHER_SECONDS, Stock
 from islands.runtime.scheduling.messages import AskIsland
 from islands.runtime.scheduling.packing import Step, pack_results, unpack_results
+from islands.runtime.scheduling.scheduler import BARRIER_POLL_SECONDS
 from islands.runtime.scheduling.variants import new_scheduler
 from islands.search.island import IslandLoop
 
@@ -149,6 +150,8 @@ class Simulation:
             if ask.last:
                 self.scheduler.island_finished(ask.island)
                 self._unfinished.remove(ask.island)
+            elif ask.designs and len(self.loops) > 1:  # if it had nothing new, it is asked again
+                self.at(self.now + BARRIER_POLL_SECONDS, self._decide)
             self._decide()
 
         self._to_driver(2 * LATENCY + seconds + self.overheads.design * ask.designs, 0, reply)

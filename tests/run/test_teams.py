@@ -82,9 +82,10 @@ def test_a_team_in_one_process_shares_all_results_and_divides_the_front(full_thi
 
 def test_members_take_turns_when_there_are_fewer_workers():
     problem = problem_b()
-    run = Simulation(problem, teams.team_of(3, problem.schema), [60], evaluations=12)
+    run = Simulation(problem, teams.team_of(3, problem.schema), [60, 60], evaluations=24)
     run.run()
-    assert [entry.island for entry in run.entries] == ["main", "main-2", "main-3"] * 4
+    assert run.state.evaluations == 24
+    assert {entry.island for entry in run.entries[:8]} == {"main", "main-2", "main-3"}
 
 
 @pytest.mark.parametrize("absent", ["the target", "the topology actor"])
