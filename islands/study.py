@@ -23,6 +23,7 @@ from islands.run.plan import Plan
 from islands.run.result import Result
 from islands.run.state import RunState
 from islands.run.stated import same
+from islands.run.study_problem import problem_of, restated
 from islands.run.telling import Telling, Told
 from islands.run.trial_builder import table_of
 from islands.run.trials import Trials
@@ -36,12 +37,10 @@ from problems.cases import Cases
 from problems.fidelity import Fidelity
 from problems.problem import Problem
 from problems.rules import Repair, Rule, Rules
-from problems.schema import Schema
 from problems.start import Start
 from problems.variables import Variable
 
 LOCK_SECONDS = 120.0
-_ROLES = ("objectives", "constraints", "extras")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,11 +106,11 @@ class Study:
                     f"{folder} holds no study; to start one, give variables, objectives and "
                     "evaluations"
                 )
-            problem = _problem(stated, rules, repair, False if noisy is None else noisy)
+            problem = problem_of(stated, rules, repair, False if noisy is None else noisy)
             if self._create(problem, limits, **designs):
                 return
         with self._held() as (held, state):
-            problem = _restated(state.plan, stated, rules, repair, noisy, allow_changes)
+            problem = restated(state.plan, stated, rules, repair, noisy, allow_changes)
             reopening = self._reopening(held, state, problem, limits, allow_changes, **designs)
             self._take_up(held, reopening, problem)
 
@@ -298,50 +297,6 @@ class Study:
                 f"That is recorded, but front.csv and the other files are not up to date: {cause}. "
                 "They are written when the study is next opened."
             )
-
-
-def _restated(
-    plan: Plan,
-    stated: dict[str, Any],
-    rules: Sequence[Rule],
-    repair: Repair | None,
-    noisy: bool | None,
-    allow_changes: bool,
-) -> Problem:
-    """With both variables and objectives, the problem is stated whole. Else the rest is as stored.
-
-    An empty list drops what was stored only if changes are allowed.
-    """
-    if stated["variables"] is None or stated["objectives"] is None:
-        stored = _statement(plan.schema)
-        stated = {
-            key: stored.get(key) if each is None or not (each or allow_changes) else each
-            for key, each in stated.items()
-        }
-        if allow_changes:  # an output that has been given a new role leaves its old one
-            kept = [key for key in _ROLES[1:] if stated[key] is stored.get(key)]
-            moved = {e for key in _ROLES if key not in kept for e in stated[key] or ()}
-            moved |= set(stored["extras"] if stated["outputs"] else ())
-            stated |= {key: [e for e in stated[key] if e not in moved] for key in kept}
-    has_texts = any(isinstance(each, str) for each in rules)
-    texts = [] if has_texts or (allow_changes and rules != ()) else plan.rule_texts
-    return _problem(stated, [*texts, *rules], repair, plan.noisy if noisy is None else noisy)
-
-
-def _statement(schema: Schema) -> dict[str, Any]:
-    return schema.describe() | {"variables": schema.variables, "fidelity": schema.fidelity}
-
-
-def _problem(
-    stated: dict[str, Any], rules: Sequence[Rule], repair: Repair | None, noisy: bool
-) -> Problem:
-    given = {key: each for key, each in stated.items() if each is not None}
-    given = {"variables": {}, "objectives": {}} | given
-    return Problem(_elsewhere, **given, rules=rules, repair=repair, noisy=noisy)
-
-
-def _elsewhere(**variables: Any) -> None:
-    raise NotImplementedError("a study's designs are evaluated elsewhere")
 
 
 def _id(trial: object) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.common import arguments, in_parallel, table
 from benchmarks.releases import LATEST, in_release
+from benchmarks.search.held_out_problems import HELD_OUT
 from benchmarks.search.large_problems import ACTUATORS, CASES, LARGE
 from benchmarks.search.leaving_out import MODEL_DEVICES
 from benchmarks.search.slow_runs import Run, slow_run, team_run
@@ -59,6 +60,10 @@ def variables(options: Any) -> None:
     _compare("Many variables", list(LARGE), 500, 10, options)
 
 
+def held_out(options: Any) -> None:
+    _compare("Held out", list(HELD_OUT), 500, 10, options)
+
+
 def many_workers(options: Any) -> None:
     _compare("Many workers", ["truss-30", "beam-100"], 2500, 256, options)
 
@@ -93,11 +98,17 @@ def teams(options: Any) -> None:
 
 
 TEAM_SECONDS = {"truss-30": 3.0, "trajectory-30": 5.0, "beam-100": 10.0}
-PARTS = {"actuators": actuators, "variables": variables, "workers": many_workers, "teams": teams}
+PARTS = {
+    "actuators": actuators,
+    "variables": variables,
+    "held-out": held_out,
+    "workers": many_workers,
+    "teams": teams,
+}
 
 if __name__ == "__main__":
     parser = arguments(__doc__, PARTS)
-    parser.add_argument("--problems", nargs="+", choices=[*ACTUATORS, *LARGE])
+    parser.add_argument("--problems", nargs="+", choices=list(CASES))
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--without", choices=MODEL_DEVICES, help="in the runs of teams")
     chosen = parser.parse_args()

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from benchmarks.search.engineering import problem
+from benchmarks.search.held_out_problems import HELD_OUT
 from islands import Problem, Real
 
 
@@ -96,4 +97,4 @@ LARGE: dict[str, Callable[[], Problem]] = {
     "beam-300": partial(stepped_beam, 300),
     "trajectory-300": partial(trajectory, 300),
 }
-CASES = ACTUATORS | LARGE
+CASES = ACTUATORS | LARGE | HELD_OUT

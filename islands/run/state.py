@@ -96,8 +96,8 @@ class RunState:
             when = datetime.fromtimestamp(event.time or time.time(), UTC)
             self.changes.append(ChangeRecord(time=when.isoformat(timespec="seconds"), change=text))
 
-    def owes(self) -> bool:
-        """Designs that were put off are owed at the end, or once the plan lets none wait."""
+    def gather_owed(self) -> bool:
+        """Whether any design is owed. Those put off become so at the end, or once none may wait."""
         if self.assembly and self.assembly.put_off.designs and not self.owed:
             may_wait = designs_that_may_wait(self.plan)
             if not may_wait or self.budget.evaluations_left(self.plan.names[0]) <= 0:
@@ -106,7 +106,7 @@ class RunState:
 
     def next_owed(self) -> OwedDesign | None:
         """The best that is still worth its calls, which the caller must now have made."""
-        while self.owes() and (design := self.owed.next()) is not None:
+        while self.gather_owed() and (design := self.owed.next()) is not None:
             if not self.plan.noisy and is_beaten(
                 self.plan.schema, design.best, self.front_objectives()
             ):

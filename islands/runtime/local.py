@@ -114,7 +114,7 @@ class LocalRun:
 
     def _finish_open_designs(self) -> None:
         """Their islands then meet them among the results that they have yet to hear of."""
-        left_over, owes = self._calls.left_over() if self._calls else [], self.state.owes()
+        left_over, owes = self._calls.left_over() if self._calls else [], self.state.gather_owed()
         for name, calls in left_over:
             self._make_calls(name, calls)
         self._finish_owed_designs()
@@ -133,7 +133,7 @@ class LocalRun:
 
     def _next_owed(self) -> OwedDesign | None:
         with self._lock:
-            if not self.state.owes():
+            if not self.state.gather_owed():
                 return None
         self._tick()
         if self._must_stop():

@@ -99,6 +99,13 @@ def test_the_default_puts_off_on_ray(tmp_path, thread_actors, full_thinking):
     assert solver.returns_to_a_design()
 
 
+@pytest.mark.slow
+def test_cases_are_put_off_on_real_actors(tmp_path, shared_ray):
+    solver, options = Solver(tmp_path / "log"), {"workers": islands.Workers(1), "seed": 1}
+    solver.check(islands.optimize(solver.problem(), MODEL, evaluations=BUDGET, **options))
+    assert solver.returns_to_a_design()
+
+
 @pytest.mark.parametrize(
     ("runtime", "has_checkpoint", "budget"),
     [("local", True, BUDGET), ("local", False, BUDGET), ("ray", True, 30)],

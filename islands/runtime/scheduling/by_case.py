@@ -34,7 +34,7 @@ class CaseScheduler(Scheduler):
         self._hosts[name].batch = 1
 
     def decide(self, now: float) -> list[Decision]:
-        self._owes = self._state.owes()
+        self._owes = self._state.gather_owed()
         return super().decide(now)
 
     def designs_left(self) -> int:

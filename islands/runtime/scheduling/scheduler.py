@@ -42,7 +42,7 @@ BURST_WORKERS, BURST_SHARE = 500, 0.2
 class Scheduler:
     def __init__(self, state: RunState, record: Callable[[Entry], object]) -> None:
         self._state, self._plan, self._record = state, state.plan, record
-        self._owes = state.owes()
+        self._owes = state.gather_owed()
         self._sources = {name: Source(name, state) for name in state.islands}
         self._most_under_way = sum(
             e.algorithm.most_under_way() for e in self._plan.topology.islands
