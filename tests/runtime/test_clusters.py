@@ -9,8 +9,9 @@ import subprocess
 import sys
 import time
 import urllib.request
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from unittest.mock import Mock
 
 import psutil
 import pytest
@@ -18,6 +19,7 @@ import pytest
 import islands
 from benchmarks.common import free_port
 from islands.runtime.on_ray.offline import offline_settings
+from islands.runtime.on_ray.printing import END, Forwarded
 from tests.helpers import (
     ROOT,
     CallLog,
@@ -280,18 +282,43 @@ def test_the_antenna_example(full_thinking):
     assert result.objectives[:, 0].max() > 7
 
 
+def test_the_driver_waits_for_the_last_line_of_each_living_actor():
+    forwarded, living, dead, shown = Forwarded(), Future(), Future(), []
+    living.set_result(2)
+    dead.set_exception(RuntimeError())
+    on_their_way = [["first"], ["second", END], [f"unended{END}"]]
+    forwarded._arrival.wait = lambda _: shown.extend(forwarded.to_show(on_their_way.pop(0)))
+    method = "mark_end.remote.return_value.future.return_value"
+    forwarded.wait_for([Mock(**{method: answer}) for answer in (living, dead)])
+    assert shown == ["first", "second", "unended"]
+
+
 PRINTING = """
-import islands
+import sys, psutil, islands
+from islands.runtime.on_ray.printing import Forwarded
+
+DRIVER, wait_for = psutil.Process().pid, Forwarded.wait_for
+
+def forwarder():
+    return next(e for e in psutil.Process(DRIVER).children() if "log_monitor" in str(e.cmdline()))
+
 def model(x):
-    print("the solver says hello", flush=True)
+    forwarder().suspend()  # so that every line is still on its way when the run ends
+    print("the solver says hello")
+    print("no line end,", end="", file=sys.stderr)
     return x, -x
+
+Forwarded.wait_for = lambda *given: (forwarder().resume(), wait_for(*given))
 problem = islands.Problem(model, {"x": islands.Real(0, 1)}, {"a": "min", "b": "min"})
-islands.optimize(problem, islands.NSGA2(), evaluations=30, workers=islands.Workers(2))
+islands.optimize(problem, islands.NSGA2(), evaluations=30, OPTIONS)
 """
 
 
 @pytest.mark.slow
-def test_every_line_that_a_function_prints_arrives_plain(tmp_path):
-    said = run_command([sys.executable, "-c", PRINTING], tmp_path).stdout
-    assert said.count("the solver says hello") == 30
-    assert "\x1b" not in said
+@pytest.mark.parametrize("options", ["workers=islands.Workers(2)", "timeout=60"])
+def test_every_line_that_a_function_prints_arrives_plain(options, tmp_path):
+    done = run_command([sys.executable, "-c", PRINTING.replace("OPTIONS", options)], tmp_path)
+    assert done.stdout.count("the solver says hello") == len(done.stdout.splitlines()) == 30
+    assert done.stderr.count("no line end,") == 30
+    assert "\x1b" not in done.stdout
+    assert END not in done.stderr

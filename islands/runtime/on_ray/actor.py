@@ -9,6 +9,7 @@ import ray
 from islands.core.notices import log
 from islands.evaluation.evaluator import Evaluator
 from islands.evaluation.shipping import unpack_problem
+from islands.runtime.on_ray import printing
 from islands.runtime.on_ray.offline import Changes, change_environment
 from monitoring.usage import Meter, Usage, host_name
 from problems.problem import Problem
@@ -27,6 +28,9 @@ class Actor:
     def hello(self) -> tuple[str, Usage]:
         """Answered as soon as Ray has found the actor a place."""
         return self._node, self.meter.read()
+
+    def mark_end(self) -> int:
+        return printing.mark_end()
 
 
 class EvaluatorSpec(NamedTuple):

@@ -20,6 +20,7 @@ from islands.core.errors import RunError
 from islands.core.notices import log
 from islands.runtime.on_ray import internals
 from islands.runtime.on_ray.offline import Changes, change_environment, offline_settings
+from islands.runtime.on_ray.printing import Forwarded
 from problems.programs.processes import ended_if_we_die
 
 CONNECT_SECONDS = (
@@ -32,13 +33,14 @@ _USERS_OWN = ("HOME", "PYTHONUSERBASE", "no_proxy")
 class Connection(NamedTuple):
     embedded: bool
     environment: Changes  # gives the user's code back what an embedded Ray was denied
+    forwarded: Forwarded | None = None  # None if no line can be lost by our leaving
 
 
 @contextlib.contextmanager
 def connect(address: str | None, cpus: float) -> Iterator[Connection]:
     """An embedded Ray offers the `cpus` that the run reserves, whatever the machine has."""
     with contextlib.ExitStack() as stack:
-        stack.enter_context(internals.without_routine_warnings())
+        stack.enter_context(internals.showing_only((forwarded := Forwarded()).to_show))
         if not sys.stdout.isatty() or not sys.stderr.isatty():
             stack.callback(change_environment, change_environment({"RAY_COLOR_PREFIX": "0"}))
         stack.enter_context(internals.without_folded_lines())
@@ -48,10 +50,11 @@ def connect(address: str | None, cpus: float) -> Iterator[Connection]:
         address = _find_cluster(address or os.environ.get("RAY_ADDRESS"))
         stack.callback(ray.shutdown)
         if address is None:
-            yield _embed(cpus, stack)
+            connection = _embed(cpus, stack)
         else:
             _join(address)
-            yield Connection(False, {})
+            connection = Connection(False, {})
+        yield connection._replace(forwarded=forwarded if internals.forwards_lines() else None)
 
 
 def allowed_cpus() -> int:

@@ -16,7 +16,7 @@ from islands.run import teams
 from islands.run.plan import Plan
 from islands.runtime.deadlines import NOTICE_SECONDS, waiting_notice
 from islands.runtime.on_ray import internals, placement
-from islands.runtime.on_ray.connection import connect
+from islands.runtime.on_ray.connection import Connection, connect
 from islands.runtime.on_ray.island_group import IslandGroup
 from islands.runtime.on_ray.supervisor import Supervisor
 from islands.runtime.on_ray.takeover import Takeover
@@ -65,9 +65,17 @@ def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) 
             if not connection.embedded and _can_be_taken_over(session):
                 takeover = Takeover(session, scheduler, problem.checked_rules)
                 stack.callback(takeover.close)
-        stack.callback(supervisor.kill_all)
+        stack.callback(_end_actors, supervisor, connection)
         driver = Driver(session, supervisor, scheduler, takeover, *stored)
         finished = driver.run(on_a_cluster=not connection.embedded)
+
+
+def _end_actors(supervisor: Supervisor, connection: Connection) -> None:
+    try:
+        if connection.forwarded:
+            connection.forwarded.wait_for(supervisor.living())
+    finally:
+        supervisor.kill_all()
 
 
 def _can_be_taken_over(session: Session) -> bool:

@@ -14,7 +14,6 @@ from islands.core.errors import RunError
 
 _CONSTANTS = ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV")
 _DASHBOARD_KEY = ("DASHBOARD_ADDRESS", "KV_NAMESPACE_DASHBOARD")
-_ROUTINE_WARNINGS = ("worker processes have been started",)
 
 
 def last_started_address() -> str | None:
@@ -72,20 +71,26 @@ def authentication_is_off() -> bool:
 
 
 @contextlib.contextmanager
-def without_routine_warnings() -> Iterator[None]:
-    """Ray takes many actors on few cores for a mistake, and here that is how it is meant."""
+def showing_only(chosen: Callable[[list[str]], list[str]]) -> Iterator[None]:
+    """Of the lines that Ray forwards, if it is connected within this."""
     printer = _private("ray._private.worker", "print_to_stdstream")
     worker = importlib.import_module("ray._private.worker")
 
     def filtered(data: dict[str, Any], ignore_prefix: bool) -> None:
-        if not any(words in line for line in data["lines"] for words in _ROUTINE_WARNINGS):
-            printer(data, ignore_prefix)
+        if lines := chosen(data["lines"]):
+            printer(data | {"lines": lines}, ignore_prefix)
 
     vars(worker)["print_to_stdstream"] = filtered
     try:
         yield
     finally:
         vars(worker)["print_to_stdstream"] = printer
+
+
+def forwards_lines() -> bool:
+    """Not if the user has turned that off, nor through Ray Client, which has its own way."""
+    thread = getattr(_private("ray._private.worker", "global_worker"), "logger_thread", None)
+    return thread is not None and bool(thread.is_alive())
 
 
 @contextlib.contextmanager

@@ -113,6 +113,11 @@ class Supervisor:
             _kill(slot.handle)
         slot.handle = None
 
+    def living(self) -> list[Any]:
+        """The handles of the actors that Ray has placed."""
+        placed = (slot.handle for slot in self.slots if slot.node is not None)
+        return [each for each in placed if each is not None] if ray.is_initialized() else []
+
     def kill_all(self) -> None:
         for slot in self.slots:
             if slot.handle is not None and ray.is_initialized():
