@@ -53,6 +53,9 @@ def expected_gain(
     else:
         best, reference = bounds_by_goals(front, others, goals, how, rng)
     reached = reached[non_dominated(reached)]
+    # A design under way may be expected far ahead of the front. There must be room beyond it, or
+    # no candidate would gain, and the surest to be feasible would win: a copy of an old design.
+    best = np.vstack([best, reached[(reached < reference).all(axis=1)]]).min(axis=0)
     if len(reached) > how.most_front and centre is not None:
         scale = reference - best
         reached = reached[nearest(reached / scale, centre / scale, how.most_front)]
