@@ -3,11 +3,14 @@
 Each case runs in a process of its own, with a cap on its memory and on its processor time.
 """
 
+import gc
 import sys
+import weakref
 
 import pytest
 
-from tests.helpers import ROOT, run_command
+import islands
+from tests.helpers import ROOT, local, problem_b, run_command
 
 START = """
 import pathlib, resource, sys
@@ -114,3 +117,14 @@ def case(name, script, megabytes, *marks):
 def test_a_limit(script, megabytes, tmp_path):
     command = [sys.executable, "-c", f"{START}{script}print('held')", tmp_path, str(megabytes)]
     assert run_command(command, ROOT, OPENBLAS_NUM_THREADS="1").stdout == "held\n"
+
+
+@pytest.mark.parametrize("search", [None, islands.NSGA2()], ids=["default", "nsga2"])
+def test_a_finished_run_is_freed_without_the_garbage_collector(search):
+    """Else a loop of quick runs holds the designs of many, and each run needs new memory."""
+    gc.disable()
+    try:
+        state = weakref.ref(local(problem_b(), search, evaluations=30)._state)
+        assert state() is None
+    finally:
+        gc.enable()

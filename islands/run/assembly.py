@@ -80,6 +80,10 @@ class Assembly:
 
         return sorted(self.figures, key=chance, reverse=True)
 
+    def begun(self, island: str) -> int:
+        """Its open designs that the budget has yet to count."""
+        return sum(each.island == island and not each.is_counted for each in self.open.values())
+
     def waiting(self, design: OpenDesign) -> list[str]:
         taken = {*design.ended, *design.asked.values()}
         return [case for case in self.order() if case not in taken]

@@ -39,7 +39,7 @@ class RunState:
         self.islands = {name: IslandRecord() for name in plan.names}
         self.levels = [0] * len(fidelity.values if fidelity else ())  # evaluations, by gene
         self.assembly = Assembly(plan.schema) if plan.schema.structure else None
-        self.budget = Budget(plan.topology, plan.settings, self.islands, self._begun)
+        self.budget = self._new_budget()
         self.archive = plan.new_archive()
         self.reference = ReferencePoint(plan.schema, plan.settings.reference, plan.goals)
         self.failures = FailureLog(plan.schema.space)
@@ -149,7 +149,7 @@ class RunState:
     def committed(self) -> int:
         """The budget that is spent, or set aside for the designs that are begun."""
         if self.assembly is not None:
-            return self.spent + sum(map(self._begun, self.islands))
+            return self.spent + sum(map(self.assembly.begun, self.islands))
         return self.spent + len(self.under_way) - len(self.again)
 
     def count(self, island: str, batch: Batch, evaluations: int) -> None:
@@ -167,14 +167,14 @@ class RunState:
                 self.levels[level] += 1
             self.levels[0] += evaluations - len(coarse)
 
+    def _new_budget(self) -> Budget:
+        begun = self.assembly.begun if self.assembly else lambda _: 0
+        return Budget(self.plan.topology, self.plan.settings, self.islands, begun)
+
     def _puts_off(self) -> bool:
         return self.evaluations < designs_that_may_wait(self.plan) and model_leads(
             self.plan, self.budget, self.evaluations, self.statistics.mean_seconds()
         )
-
-    def _begun(self, island: str) -> int:
-        designs = self.assembly.open.values() if self.assembly else ()
-        return sum(each.island == island and not each.is_counted for each in designs)
 
     def _note_trials(self, entry: Entry) -> None:
         if not entry.trials:
@@ -268,7 +268,7 @@ class RunState:
         self.archive.restore(found)
         if list(self.islands) != plan.names:
             self.islands |= {n: IslandRecord() for n in plan.names if n not in self.islands}
-            self.budget = Budget(plan.topology, plan.settings, self.islands, self._begun)
+            self.budget = self._new_budget()
             self.router = plan.new_router().state()
         self.budget.change_limits(plan.settings)
         self.status, self.error = "running", None

@@ -3,6 +3,7 @@
 import contextlib
 import threading
 from collections.abc import Iterator
+from functools import partial
 from math import inf
 from time import monotonic, perf_counter
 
@@ -73,7 +74,6 @@ class LocalRun:
         alone = len(self.islands) == 1 and not (session.may_stop_early or self.state.levels)
         self._gathers = alone and plan.schema.vectorized and not plan.migrates
         self._lock = threading.Lock()  # on the state, between this thread and the recorder's
-        self._notice = threading.Timer(NOTICE_SECONDS, self._say_what_is_awaited)
         self._recorder_error: BaseException | None = None
 
     def run(self) -> None:
@@ -83,7 +83,8 @@ class LocalRun:
             if plan.settings.seconds is not None:
                 for island in self.islands.values():
                     warm_up(island.spec.algorithm, island.spec.task, plan.migrates)
-            self.session.signals.on_drain = self._drain
+            notice = threading.Timer(NOTICE_SECONDS, self._say_what_is_awaited)
+            self.session.signals.on_drain = partial(self._drain, notice)
             self.session.begin()
             try:
                 with self._recorder(), contextlib.suppress(_Stopped):
@@ -91,12 +92,12 @@ class LocalRun:
                     self._take_turns()
                     self._finish_owed_designs()
             finally:
-                self._notice.cancel()
+                notice.cancel()
                 self._keep_states()
 
-    def _drain(self) -> None:
+    def _drain(self, notice: threading.Timer) -> None:
         self.evaluator.drain()
-        self._notice.start()
+        notice.start()
 
     def _say_what_is_awaited(self) -> None:
         likely, taken = self.session.call_times.likely, perf_counter() - self.evaluator.call_began

@@ -38,6 +38,7 @@ class Signals:
             signal.signal(number, self._handle)
 
     def __exit__(self, *_: object) -> None:
+        self.on_drain = lambda: None  # or a cycle would keep the finished run in memory
         for number, handler in self._before.items():
             signal.signal(number, handler)
 
