@@ -4,6 +4,7 @@ import csv
 import inspect
 import json
 import operator
+import os
 import shutil
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from islands.cli.source import find_run_file
 from islands.core.codec import FORMAT
 from islands.run.result import trials_of
 from islands.storage import checkpoint, migrations
+from islands.storage.locking import HOLDER
 from tests.helpers import local, problem_b, trials_in
 from tests.stored_runs import make
 from tests.stored_runs.make import ENDED_AT, EVALUATIONS, problem
@@ -96,6 +98,8 @@ def series(folder):
 @every_stored_run
 def test_a_stored_run_opens_whole_and_resumes(stored, tmp_path):
     folder, calls = shutil.copytree(stored, tmp_path / "run"), []
+    for holder in folder.glob(HOLDER):
+        os.utime(holder, (0, 0))  # git keeps no times, and a fresh one could be a live host's
     loaded = islands.load(folder)
     ending = stored.name.partition("-")[0]
     made = EVALUATIONS if ending == "finished" else ENDED_AT
