@@ -35,15 +35,16 @@ from islands.operators.variation.options import (
 from islands.run.result import Designs, Result
 from islands.run.settings import Broods, Workers
 from islands.study import Study
+from problems.adapters.foreign import wrap
 from problems.benchmarks import benchmark
 from problems.fidelity import Fidelity
-from problems.foreign import wrap
 from problems.problem import Problem
 from problems.programs.command import Command
 from problems.variables import Binary, Choice, Fractions, Integer, Permutation, Real
 from topology.builders import divided_range, ring, tree
 from topology.graph import Island, Route, Topology
 
+__version__ = "0.2.0"
 __all__ = [
     "BLX", "CMAES", "FSMOA", "GA", "MOEAD", "MOGA", "NCGA", "NSGA2", "NSGA3", "S4GA", "SBX",
     "SMSEMOA", "SPEA2", "Auto", "Binary", "BitFlip", "Bits", "Broods", "Choice", "Command",

@@ -12,6 +12,7 @@ from islands.algorithms import Algorithm
 from islands.core.identity import distinct_rows, rows_beyond
 from islands.core.notices import log
 from islands.run import changes, defaults, topologies
+from islands.run.credentials import with_secrets
 from islands.run.design_table import DesignTable
 from islands.run.entries import Entry
 from islands.run.plan import Plan
@@ -23,7 +24,7 @@ from islands.run.telling import Telling
 from islands.run.trial_builder import table_of
 from islands.runtime.launch import launch
 from islands.storage import exports
-from islands.storage.folder import RunFolder, holds_run
+from islands.storage.folder import RunFolder, check_is_free, holds_run
 from islands.storage.known import read_known
 from islands.storage.reading import load_result
 from islands.storage.reopening import Reopening, amend
@@ -102,7 +103,8 @@ def optimize(
         reference: The hypervolume's reference point. By default it lies beyond the whole front.
         goals: The worst value that is of any use, for some or all objectives. The budget is spent
             within them, and they fix the reference point.
-        output: The run folder. By default nothing is written.
+        output: The run folder. Without one, a run whose evaluations have taken a minute is stored
+            in the user's state folder until it ends.
         name: The metrics' `run` label. By default the folder's name.
         metrics_port: Serve Prometheus metrics on this port.
         metrics_host: The address to serve them on.
@@ -226,8 +228,8 @@ def start_run(
     state = new_state(_checked(problem), topology, path, **keywords)
     with contextlib.ExitStack() as stack:
         folder = None if path is None else stack.enter_context(contextlib.closing(RunFolder(path)))
-        if path is not None and holds_run(path):
-            raise ValueError(f"{output} already holds a run; resume it, or choose another folder")
+        if path is not None:
+            check_is_free(path)
         if topology is None:
             default_workers = bool(state.plan.settings.workers) and keywords.get("workers") is None
             log.info(defaults.describe_choice(state.plan, state.budget, default_workers))
@@ -310,10 +312,7 @@ def preview(
     """What a resume would change, in words. Nothing is written."""
     keywords.pop("callback", None)
     keywords["allow_changes"] = True
-    with _reopened(folder, problem, topology, **keywords) as (
-        _,
-        reopening,
-    ):
+    with _reopened(folder, problem, topology, is_preview=True, **keywords) as (_, reopening):
         return reopening.words
 
 
@@ -330,6 +329,7 @@ def _reopened(
     source: dict[str, str] | None = None,
     allow_changes: bool = False,
     assume: Mapping[str, Any] | None = None,
+    is_preview: bool = False,
     **keywords: Any,
 ) -> Iterator[tuple[RunFolder, Reopening]]:
     schema = _checked(problem).schema
@@ -341,6 +341,7 @@ def _reopened(
         if stored.study:
             raise ValueError(f"{folder} holds a study: go on with islands.Study, or `islands ask`")
         settings = _resumed_settings(stored.settings, _with_worker_list(keywords))
+        settings = settings if is_preview else with_secrets(settings)
         settings = defaults.with_workers_for_calls(schema, settings)
         facts: dict[str, Any] = changes.facts_of(problem) | {"source": source or stored.source}
         if stored.settings.runtime == "local" and defaults.is_default(stored):

@@ -29,7 +29,7 @@ from islands.run.trial_builder import table_of
 from islands.run.trials import Trials
 from islands.search.island import IslandLoop
 from islands.storage import exports
-from islands.storage.folder import RunFolder, holds_run
+from islands.storage.folder import RunFolder, check_is_free, holds_run
 from islands.storage.reopening import Reopening, amend
 from islands.storage.replanning import changed_plan, problem_difference
 from problems.arrays import Floats
@@ -37,7 +37,7 @@ from problems.cases import Cases
 from problems.fidelity import Fidelity
 from problems.problem import Problem
 from problems.rules import Repair, Rule, Rules
-from problems.start import Start
+from problems.start import Start, read_designs
 from problems.variables import Variable
 
 LOCK_SECONDS = 120.0
@@ -181,6 +181,7 @@ class Study:
         with contextlib.closing(RunFolder(self._path, LOCK_SECONDS)) as folder:
             if holds_run(self._path):
                 return False
+            check_is_free(self._path)
             folder.restate(state, *state.given)
             self._problem, self.schema = problem, problem.schema
             self._save(folder, state)
@@ -373,6 +374,16 @@ def preview(path: Path, problem: Problem, limits: dict[str, Any], **designs: Any
     study._path = path.absolute()
     with contextlib.closing(RunFolder(study._path, LOCK_SECONDS)) as folder:
         return study._reopening(folder, folder.read(), problem, limits, True, **designs).words
+
+
+def expect(study: Study, designs: Sequence[Mapping[str, Any]]) -> list[Trial]:
+    """Trials for designs that somebody else has chosen, so that the search goes elsewhere."""
+    genes = read_designs(designs, "designs", study.schema.space)
+    with study._held() as (folder, state):
+        entry = study_calls.asked(state, len(genes), lambda count: genes[:count])
+        assert entry is not None
+        study._commit(folder, state, [entry])
+        return study._trials(folder, state, entry.trials or [])
 
 
 def tell_all(study: Study, told: Sequence[Told], given: Sequence[Trial] = ()) -> list[int]:

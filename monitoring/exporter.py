@@ -1,16 +1,20 @@
 """A run's summary as Prometheus metrics: served, pushed, or as text."""
 
 import itertools
+import re
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, Literal, get_args
+from urllib.parse import unquote
 
 from prometheus_client import CollectorRegistry, generate_latest, push_to_gateway, start_http_server
 from prometheus_client.core import CounterMetricFamily as Counter
 from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import HistogramMetricFamily, Metric
+from prometheus_client.exposition import basic_auth_handler, default_handler
 from prometheus_client.registry import Collector
 
 from monitoring.summary import Status, Summary
@@ -151,7 +155,13 @@ class Pusher(_Latest):
 
     def __init__(self, url: str, warn: Callable[[str], None]) -> None:
         super().__init__()
-        self._url, self._warn, self._failing = url, warn, False
+        self._warn, self._failing = warn, False
+        found = re.fullmatch(r"((?:\w+://)?)(?:(.*)@)?(.*)", url, re.S)
+        assert found is not None
+        self._url, self._handler = found[1] + found[3], partial(default_handler)
+        if found[2] is not None:
+            user, _, password = map(unquote, found[2].partition(":"))
+            self._handler = partial(basic_auth_handler, username=user, password=password)
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._keep_pushing, daemon=True)
         self._thread.start()
@@ -170,7 +180,7 @@ class Pusher(_Latest):
             return
         try:
             key = {"run": self.summary["name"]}
-            push_to_gateway(self._url, "islands", self.registry, key, timeout=PUSH_TIMEOUT)
+            push_to_gateway(self._url, "islands", self.registry, key, PUSH_TIMEOUT, self._handler)
             self._failing = False
         except Exception as error:
             if not self._failing:

@@ -104,7 +104,9 @@ def _run_data(name: str, run: RunView) -> dict[str, Any]:
             "changes": summary["changes"][-200:],
             "history": [],
             "workers": list(summary["workers"].items()),
-            "latest_failures": summary["latest_failures"][-20:],
+            # A solver's own words may be confidential, and the page is made to be sent on.
+            "latest_failures": [],
+            "error": None,
         },
         "columns": run.columns,
         "designs": _packed(np.column_stack([run.ids, run.standings, run.designs, run.worst_cases])),

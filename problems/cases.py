@@ -5,8 +5,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from problems.cells import Numbers, is_blank
-from problems.tables import Table
+import numpy as np
+
+from problems.tables.cells import Typed, is_blank
+from problems.tables.table import Table
+from problems.text import loose
 
 MAX_CASES = 1000
 Cases = Mapping[str, Mapping[str, Any]] | str | os.PathLike[str]
@@ -35,26 +38,23 @@ def read_cases(given: Cases) -> dict[str, dict[str, Any]]:
 
 
 class _AnyName:
-    """A case may well be called "max" or "mean"."""
-
     def __contains__(self, word: object) -> bool:
-        return word != "total"
+        return True
 
 
 def _from_file(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
     """A column named "case" has their names, and each other column a value."""
-    options = {"case": _AnyName()}
-    table = Table(path, ["case", *Table(path, ["case"], (), options).others], (), options)
-    lines, columns, numbers = list[int](), dict[str, list[str]](), Numbers(table.delimiter)
-    for block in table.blocks():
-        filled = [
-            row for row, cells in enumerate(zip(*block.columns.values(), strict=True)) if any(cells)
-        ]
-        lines += [block.lines[row] for row in filled]
-        for name, cells in block.columns.items():
-            columns.setdefault(name, []).extend(cells[row].strip() for row in filled)
+
+    def values_in(header: list[str]) -> list[str]:
+        return [each for each in header if each.strip() and loose(each) != "case"]
+
+    table = Table(path, ["case"], (), {"case": _AnyName()}, values_in)
+    lines, numbers = table.lines, table.numbers
+    columns = {
+        n: [e if type(e) is Typed else e.strip() for e in c] for n, c in table.columns.items()
+    }
     cases: dict[str, dict[str, Any]] = {}
-    for line, case in zip(lines, names := columns.pop("case"), strict=True):
+    for line, case in zip(lines, names := [*map(str, columns.pop("case"))], strict=True):
         if not case or case in cases:
             raise ValueError(
                 f"{path}, line {line}: each case needs a name of its own, not {case!r}"
@@ -69,9 +69,24 @@ def _from_file(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
             try:
                 if not cell or (is_blank(cell) and not is_text):
                     raise ValueError(f"case {case!r} has no value")
-                value = cell if is_text else int(cell) if is_whole else numbers.read(name, cell)
+                value = (
+                    str(cell) if is_text else int(cell) if is_whole else numbers.read(name, cell)
+                )
             except ValueError as error:
                 raise ValueError(f"{path}, line {line}, column {name.strip()!r}: {error}") from None
             cases[case][name.strip()] = value
-    table.announce(numbers)
+    _refuse_a_total(list(cases.values()), f"{path}, line {lines[-1]}")
+    table.announce()
     return cases
+
+
+def _refuse_a_total(cases: list[dict[str, Any]], place: str) -> None:
+    """A case may well be the sum of others, as a combination of loads is."""
+    rows = np.array([[e for e in each.values() if not isinstance(e, str)] for each in cases], float)
+    if len(rows) > 2 and rows[-1].any() and np.allclose(rows[:-1].sum(axis=0), rows[-1], 1e-9, 0):
+        is_even = np.allclose(rows[-1] - rows[-2], rows[-2] - rows[-3], 1e-9, 0)  # as in 1, 2, 3
+        if not is_even and not (rows[:-1] == rows[-1]).all(axis=1).any():
+            raise ValueError(
+                f"{place}: each of its numbers is the sum of the rows above. If it is their total, "
+                "delete it; if it is a case, move it up"
+            )

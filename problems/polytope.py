@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from problems.arrays import Floats
-from problems.expressions import Linear
+from problems.linear import Linear
 from problems.space import Space
 
 MOST_VARIABLES = 1000  # the ellipsoid costs their cube
@@ -64,11 +64,7 @@ class Polytope:
         values = self._values(np.vstack([np.zeros(width), np.eye(width)]))
         below, level = [np.empty((width + 1, 0))], [np.empty((width + 1, 0))]
         for part in parts:
-            # The search could not keep to it, and would only ever get random designs.
-            if part.is_equality and any(variables[name].is_continuous for name in part.names):
-                raise ValueError("an equality between reals has no inside")
-            with np.errstate(all="ignore"):
-                (level if part.is_equality else below).append(part.excess(values).number)
+            (level if part.is_equality else below).append(part.excess_at(self._space, values))
         level += [
             values[name].sum(axis=1, keepdims=True) - 1
             for name in self._names

@@ -1,28 +1,29 @@
 """A user's function, with what it takes and what it returns."""
 
 import inspect
-import logging
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from problems.cases import Cases
+from problems.cases import Cases, read_cases
 from problems.fidelity import Fidelity
+from problems.language.parser import CONSTANTS, errors_at, names_in, syntax_tree
 from problems.programs.command import Command
 from problems.rules import Repair, Rule, Rules
 from problems.schema import Schema
 from problems.variables import Variable
 
-log = logging.getLogger("islands")
-_COMPARISON = re.compile(r"[<>≤≥]|==")
+_COMPARISON = re.compile(r"[<>≤≥=]|\bin\s*\[")
 
 
 class Problem:
     """What to optimise.
 
     `function` takes the variables by name. It returns the objectives and then the constraints,
-    or a dict of them by name. A constraint is met when it is at most 0. With `vectorized`, the
-    arguments gain a leading axis and the function returns an (n, outputs) array, a tuple of
+    or a dict of them by name. A constraint is a name, whose value must be at most 0, or a
+    comparison such as "margin >= 0", for which the function returns `margin`. With `vectorized`,
+    the arguments gain a leading axis and the function returns an (n, outputs) array, a tuple of
     columns or a dict. With `noisy`, a design may be evaluated more than once.
 
     `extras` are further outputs, after the constraints, that are kept but not optimised. A design
@@ -54,7 +55,15 @@ class Problem:
         cases: Cases | None = None,
         fidelity: Fidelity | None = None,
     ) -> None:
-        self.schema = Schema(
+        self.outputs = outputs
+        self.derived = derived
+        self.cases = cases = None if cases is None else read_cases(cases)
+        self.extras = extras
+        if outputs is None and not derived and _has_comparison(objectives, constraints, extras):
+            given = [*variables, *next(iter((cases or {"": {}}).values()))]
+            given += [fidelity.name] if isinstance(fidelity, Fidelity) else []
+            outputs, extras = _returned(objectives, constraints, extras, given), ()
+        schema = Schema(
             variables,
             objectives,
             constraints,
@@ -65,46 +74,97 @@ class Problem:
             cases,
             fidelity,
         )
-        structure = self.schema.structure
+        if schema.structure:
+            schema.structure.check_meaning()
+        self.extras = list(self.extras)
+        self._take_up(function, schema, vectorized, noisy, rules, repair)
+
+    def _take_up(
+        self,
+        function: Callable[..., Any] | Command,
+        schema: Schema,
+        vectorized: bool,
+        noisy: bool,
+        rules: Sequence[Rule],
+        repair: Repair | None,
+    ) -> None:
         if not isinstance(noisy, bool):
             raise ValueError(f"noisy must be True or False, not {noisy!r}")
         precision = None
         if isinstance(function, Command):
             if vectorized:
                 raise ValueError("a Command evaluates one design at a time; leave vectorized off")
-            function.check_against(self.schema)
-            precision = function.precision(self.schema.space)
+            function.check_against(schema)
+            precision = function.precision(schema.space)
         else:
-            _check_signature(function, self.schema.arguments)
+            _check_signature(function, schema.arguments)
+        self.schema = schema
         self.function = function
         self.inputs = function.digests() if isinstance(function, Command) else {}
-        self.variables, self.fidelity = self.schema.variables, fidelity
-        self.objectives = self.schema.objectives
-        self.constraints = self.schema.constraints
+        self.variables = schema.variables
+        self.fidelity = schema.fidelity
+        self.objectives = schema.objectives
+        self.constraints = schema.constraints
         self.vectorized = vectorized
         self.noisy = noisy
-        self.extras, self.rules, self.repair = list(extras), rules, repair
-        self.outputs, self.derived, self.cases = outputs, derived, cases
-        implied = structure.rules if structure else []
+        self.rules = rules
+        self.repair = repair
+        implied = schema.structure.rules if schema.structure else []
         has_rules = repair is not None or not isinstance(rules, list | tuple) or len(rules) > 0
         self.checked_rules = (
-            Rules(self.schema.space, rules, repair, precision, implied)
-            if has_rules or precision or implied or self.schema.space.conditions
+            Rules(schema.space, rules, repair, precision, implied)
+            if has_rules or precision or implied or schema.space.conditions
             else None
         )
-        compared = [each for each in self.constraints if _COMPARISON.search(each)]
-        for name in compared[:1] if outputs is None else ():
-            log.warning(
-                f"The constraint {name!r} is only a name here: the function must return a number "
-                "under that name, which is met when it is at most 0. To have it "
-                "computed, list what the function returns in outputs."
-            )
 
     def __repr__(self) -> str:
         return (
             f"Problem(variables={list(self.variables)}, objectives={self.objectives}, "
             f"constraints={self.constraints})"
         )
+
+
+def stored_problem(
+    function: Callable[..., Any],
+    schema: Schema,
+    noisy: bool,
+    rules: Sequence[Rule],
+    repair: Repair | None,
+) -> Problem:
+    """What a folder has stored keeps the meaning that it had."""
+    problem = Problem.__new__(Problem)
+    problem._take_up(function, schema, False, noisy, rules, repair)  # noqa: SLF001
+    return problem
+
+
+def _has_comparison(objectives: Any, constraints: Any, extras: Any) -> bool:
+    """Arguments of a wrong kind are left for the schema to refuse."""
+    lists = isinstance(constraints, list | tuple) and isinstance(extras, list | tuple)
+    if not (lists and isinstance(objectives, Mapping)):
+        return False
+    return any(isinstance(each, str) and _COMPARISON.search(each) for each in constraints)
+
+
+def _returned(
+    objectives: Mapping[str, str],
+    constraints: Sequence[str],
+    extras: Sequence[str],
+    given: list[str],
+) -> list[str]:
+    """The objectives, then each new name that the constraints speak of, and then the extras."""
+    names = list(objectives)
+    for text in constraints:
+        if not isinstance(text, str) or not _COMPARISON.search(text):
+            names.append(text)
+            continue
+        with errors_at(f"constraint {text!r:.200} looks like a comparison"):
+            spoken = dict.fromkeys(names_in(syntax_tree(text)))
+        taken = {
+            unicodedata.normalize("NFKC", str(e)) for e in (*names, *constraints, *extras, *given)
+        }
+        taken |= {*CONSTANTS, *(each.partition("[")[0] for each in taken)}
+        names += [each for each in spoken if each.isidentifier() and each not in taken]
+    return [*names, *extras]
 
 
 def _check_signature(function: Any, names: list[str]) -> None:

@@ -8,7 +8,11 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Flags, Floats, Ints
-from problems.expressions import Expression
+from problems.equalities import Equalities
+from problems.language.analysis import nodes_in
+from problems.language.conditions import Condition
+from problems.language.parser import Parser, errors_at
+from problems.linear import linear_rules
 from problems.polytope import Polytope
 from problems.precision import Precision
 from problems.space import Space
@@ -20,6 +24,7 @@ EXAMPLES = 16
 TRIES, TEXT_TRIES, MOST_GENES_AT_ONCE = 30_000, 1_000_000, 1_000_000
 TIGHT_SHARE = 0.02  # of the space
 PLAIN_TRIES = 5000  # if these give too few examples, designs are drawn with the rules in mind
+_PARSED = ("_checks", "_linear", "_equalities")
 Sampler = Callable[[int, np.random.Generator], Floats]
 
 
@@ -35,15 +40,19 @@ class Rules:
         rules: Sequence[Rule],
         repair: Repair | None,
         precision: Precision | None = None,
-        implied: Sequence[str] = (),
+        implied: Sequence[Condition] = (),
     ) -> None:
         if not isinstance(rules, list | tuple):
             raise ValueError(f"rules must be a list of texts or functions, not {rules!r}")
         if repair is not None:
             _check_repair(repair)
-        self._space, self._given, self._repair = space, [*rules, *implied], repair
+        self._space = space
+        self._given = list(rules)
+        self._repair = repair
         self.precision = precision
-        self.names = [rule if isinstance(rule, str) else _name(rule) for rule in self._given]
+        self._implied = list(implied)
+        self.names = [rule if isinstance(rule, str) else _name(rule) for rule in rules]
+        self.names += [each.text for each in implied]
         self.is_text = not self.functions
         self.texts = [rule for rule in rules if isinstance(rule, str)]
         self.function_names = [_name(each) for each in rules if callable(each)]
@@ -53,7 +62,7 @@ class Rules:
         self.examples = self._find_examples()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_checks"}
+        return {key: value for key, value in vars(self).items() if key not in _PARSED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -76,11 +85,16 @@ class Rules:
                 broken[rows[~check(genes[rows])]] = index
         return broken
 
-    def repaired(self, genes: Floats) -> Floats:
+    def repaired(self, genes: Floats, are_typed: bool = False) -> Floats:
         """Rounded last, so that the rules judge the numbers that a program will read."""
         if self._repair is not None and self._space.conditions:
             genes = self._space.conditions.settled(genes)
-        return self.rounded(self._by_repair(genes))
+        genes = self._by_repair(genes)
+        return self.rounded(self.matched(genes) if are_typed else self._equalities.nearest(genes))
+
+    def matched(self, genes: Floats) -> Floats:
+        """Designs that people have typed. One that misses an equality by its rounding meets it."""
+        return self._equalities.matched(genes)
 
     def rounded(self, genes: Floats) -> Floats:
         """As the function will see them."""
@@ -121,24 +135,20 @@ class Rules:
         return found[:count]
 
     def _parse(self) -> None:
+        parser = Parser(self._space)
         self._checks: list[Callable[[Floats], Flags]] = []
-        for rule, name in zip(self._given, self.names, strict=True):
-            try:
-                self._checks.append(
-                    self._text(rule) if isinstance(rule, str) else self._function(rule)
-                )
-            except ValueError as error:
-                raise ValueError(f"rule {name!r:.200}: {error}") from None
+        for rule, name in zip(self._given, self.names, strict=False):
+            with errors_at(f"rule {name!r:.200}"):
+                is_text = isinstance(rule, str)
+                self._checks.append(Condition(name, parser) if is_text else self._function(rule))
+        self._checks += self._implied
+        self._linear = linear_rules(self._conditions())
+        self._equalities = Equalities(self._space, self._linear)
 
-    def _text(self, rule: str) -> Callable[[Floats], Flags]:
-        expression = Expression(rule, self._space)
-        try:
-            expression(self._space.middle())  # arrays of unlike sizes fail here
-        except RecursionError:
-            raise ValueError("it is nested too deeply") from None
-        return expression
+    def _conditions(self) -> list[Condition]:
+        return [check for check in self._checks if isinstance(check, Condition)]
 
-    def _function(self, rule: Callable[..., Any]) -> Callable[[Floats], Flags]:
+    def _function(self, rule: Any) -> Callable[[Floats], Flags]:
         if not callable(rule):
             raise ValueError("it must be text or a function")
         parameters = inspect.signature(rule).parameters.values()
@@ -186,6 +196,8 @@ class Rules:
         most = (TEXT_TRIES if self.is_text else TRIES) // max(1, self._space.width // 20)
         found, broken = self._try_designs(self._sampler, min(most, PLAIN_TRIES))
         self.is_tight = len(found) < TIGHT_SHARE * broken.sum()
+        if self._equalities.exist:  # random designs that were moved there pile up at the bounds
+            found = found[:0]
         if len(found) < EXAMPLES:
             for sampler in (*self._directed_samplers(), self._space.sample):
                 more, broken = self._try_designs(sampler, most)
@@ -199,7 +211,7 @@ class Rules:
             raise ValueError(
                 f"none of {broken.sum():,} random designs meets the rule {self.names[last]!r}"
                 + (f" together with {others}" if others else "")
-                + ". If a few do, narrow the bounds, or use repair; for a fixed sum, use Fractions"
+                + ". If a few do, narrow the bounds, or use repair"
             )
         return found[:EXAMPLES]
 
@@ -216,11 +228,12 @@ class Rules:
         return found, broken
 
     def _directed_samplers(self) -> Iterator[Sampler]:
-        expressions = [check for check in self._checks if isinstance(check, Expression)]
-        parts = [part for each in expressions for part in each.linear_parts()]
         with contextlib.suppress(ValueError):  # plain sampling then finds a design, or says why not
-            yield Polytope(self._space, parts).sample
-        if any(each.counts for each in expressions):  # such as of the parts that are not 0
+            yield Polytope(self._space, self._linear).sample
+        parts = nodes_in(*(each.tree for each in self._conditions()))
+        if any(
+            each.op == "truth" for each in parts
+        ):  # a count, such as of the parts that are not 0
             yield self._space.sample_at_bounds
 
 

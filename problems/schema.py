@@ -9,8 +9,9 @@ import numpy as np
 
 from problems.arrays import Flags, Floats
 from problems.cases import Cases
-from problems.conditions import Conditions
 from problems.fidelity import Fidelity
+from problems.language.conditions import Switches
+from problems.reading.expected import Expected
 from problems.scoring import Scoring
 from problems.space import Space
 from problems.structure import Structure
@@ -46,7 +47,7 @@ class Schema:
                 raise ValueError(f"the name {fidelity.name!r} is used for a variable and fidelity")
             self.space = Space({**variables, fidelity.name: fidelity.level})
         if any(each.when is not None for each in variables.values()):
-            self.space.conditions = Conditions(self.space)
+            self.space.conditions = Switches(self.space)
         if not isinstance(objectives, Mapping) or not 1 <= len(objectives) <= MAX_OBJECTIVES:
             raise ValueError(
                 f"objectives must be a dict of 1 to {MAX_OBJECTIVES} names, like {{'mass': 'min'}}"
@@ -75,6 +76,7 @@ class Schema:
         self.scoring = Scoring(self.objectives, self.constraints, self.extras)
         self.outputs, self.signs = self.scoring.outputs, self.scoring.signs
         self._check_names()
+        self._expected = Expected(self.outputs, limits=frozenset(self.constraints))
 
     def _check_names(self) -> None:
         for name in self.outputs:
@@ -117,6 +119,10 @@ class Schema:
     def returned(self) -> list[str]:
         """The names of what a call returns."""
         return self.structure.outputs if self.structure else self.outputs
+
+    def expected(self, case: str = "") -> Expected:
+        """What a call in this case is to give."""
+        return self.structure.expected(case) if self.structure else self._expected
 
     def is_coarse(self, genes: Floats) -> Flags:
         return genes[:, -1] > 0 if self.fidelity else np.zeros(len(genes), bool)

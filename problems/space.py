@@ -13,9 +13,10 @@ MAX_GENES = 100_000
 
 
 class Switches(Protocol):
-    """Which variables are off. `Conditions` does that, and needs a space to be made."""
+    """Which variables are off. The language says that, and needs a space to be made."""
 
     lowest: Floats
+    trees: dict[str, Any]
 
     def off(self, genes: Floats) -> Flags: ...
 

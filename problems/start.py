@@ -9,9 +9,9 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.fidelity import Level
-from problems.records import Records
 from problems.rules import Rules
 from problems.space import Space
+from problems.tables.records import Records
 
 Start = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, Any]
 
@@ -27,24 +27,24 @@ def read_designs(
     finest = {n: each.options[0] for n, each in space.variables.items() if isinstance(each, Level)}
     labels = [label for label, _ in space.columns() if label not in finest]
     records = Records(given, what, space, labels, list(finest))
-    parts = [np.empty((0, space.width))]
-    for block in records.blocks():
-        block = block.with_constants({n: e for n, e in finest.items() if n not in records.names})
-        genes = block.plain_genes(space)
-        for name in records.others if isinstance(given, list | tuple | Mapping) else ():
-            for record in map(block.record, range(len(block))):
-                if name in record.values:
-                    raise ValueError(f"{record.place} has {name!r}, which is no variable")
-        for row in np.flatnonzero(np.isnan(genes).any(axis=1)).tolist():
-            genes[row] = block.record(row).genes(space, is_lenient)
-        if rules is not None:
-            genes = rules.repaired(genes)
-            for row, broken in enumerate(rules.first_broken(genes).tolist()):
-                if broken >= 0:
-                    place = block.record(row).place
-                    raise ValueError(f"{place} breaks the rule {rules.names[broken]!r}")
-        parts.append(space.conditions.settled(genes) if space.conditions else genes)
-    return np.vstack(parts)
+    block = records.block.with_constants(
+        {n: e for n, e in finest.items() if n not in records.names}
+    )
+    genes = block.plain_genes(space)
+    for name in records.others if isinstance(given, list | tuple | Mapping) else ():
+        for record in (each for each in records if name in each.values):
+            raise ValueError(f"{record.place} has {name!r}, which is no variable")
+    for row in np.flatnonzero(np.isnan(genes).any(axis=1)).tolist():
+        genes[row] = block.record(row).genes(space, is_lenient)
+    if rules is not None and len(genes):
+        genes = rules.repaired(genes, are_typed=True)
+        for row, broken in enumerate(rules.first_broken(genes).tolist()):
+            if broken >= 0:
+                raise ValueError(
+                    f"{block.record(row).place} breaks the rule {rules.names[broken]!r}"
+                )
+    records.announce()
+    return space.conditions.settled(genes) if space.conditions and len(genes) else genes
 
 
 def holds_columns(values: Mapping[str, Any], space: Space) -> bool:

@@ -1,23 +1,22 @@
 """A problem that is stated by its raw outputs: its cases, its formulas, and how it is judged."""
 
-import ast
-import contextlib
-import copy
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems import bounds
 from problems.arrays import Flags, Floats
-from problems.bounds import Bounds
 from problems.cases import Cases, read_cases
-from problems.conditions import in_order
-from problems.expressions import MAX_LENGTH, Expression
 from problems.failure import Failure
-from problems.formulas import Formula, Scope
+from problems.language import values
+from problems.language.analysis import Use, demands, nodes_in, sides
+from problems.language.conditions import Condition
+from problems.language.interpreter import Scope
+from problems.language.parser import Needs, Node, Parser, errors_at
+from problems.language.values import Value
+from problems.reading.expected import Expected, how_to_state
 from problems.scoring import AS_GOOD_AS_INFINITE
 from problems.space import Space
 from problems.text import look_up
@@ -41,12 +40,20 @@ class Assessment(NamedTuple):
 
     outputs: Floats
     known: Flags
-    values: dict[str, Bounds]
+    values: dict[str, Value]
     failures: dict[int, Failure]
     is_whole: Flags
 
     def shown(self) -> Floats:
         return np.where(self.known, self.outputs, np.nan)
+
+
+class _Judged(NamedTuple):
+    """An objective or a constraint. Its `sign` is -1 if it is maximised."""
+
+    place: str
+    tree: Node
+    sign: int
 
 
 class Structure:
@@ -65,11 +72,9 @@ class Structure:
             raise ValueError(f"outputs must be a list of one or more names, not {outputs!r}")
         if not isinstance(derived, Mapping | None):
             raise ValueError(f"derived must be a dict of formulas by name, not {derived!r:.100}")
-        self._space, self._objectives, self._constraints = (
-            space,
-            dict(objectives),
-            list(constraints),
-        )
+        self._space = space
+        self._objectives = dict(objectives)
+        self._constraints = list(constraints)
         self.outputs, self.derived = list(outputs), dict(derived or {})
         self.has_cases = cases is not None
         self.cases = {"": dict[str, Any]()} if cases is None else read_cases(cases)
@@ -90,32 +95,45 @@ class Structure:
             "cases": cases if self.has_cases else None,
         }
 
-    def unusable(self, measured: Measured) -> Failure | None:
+    def expected(self, case: str) -> Expected:
+        """With cases, a call need give only the outputs that are asked of its own."""
+        optional = {*self.outputs} - self.needed_in(case) if self.has_cases else set[str]()
+        return self._expected._replace(optional=frozenset(optional))
+
+    def needed_in(self, case: str) -> set[str]:
+        """The outputs that some formula, objective or constraint takes from this case."""
+        place = self._places[case]
+        return {name for name, places in self._asked.items() if place in places}
+
+    def unusable(self, measured: Measured, case: str) -> Failure | None:
         """An output that nothing is made from may be NaN."""
+        needed = self.needed_in(case)
         for label, value in measured.items():
-            if not abs(value) < AS_GOOD_AS_INFINITE and self.output_of(label) in self.needed:
+            if not abs(value) < AS_GOOD_AS_INFINITE and self.output_of(label) in needed:
                 return Failure("non_finite", f"{label} is NaN or infinite")
         return None
 
     def misfit(self, measured: Measured, first: Collection[str]) -> Failure | None:
-        """A failure unless its lists are as long as those of the `first` result."""
+        """A failure unless its lists are as long as they were in the `first` results."""
         if list(first) == list(measured):
             return None
         before, now = (Counter(map(self.output_of, each)) for each in (first, measured))
-        name = self.output_of(min(set(first) ^ set(measured)))
-        was, has = (
-            "is one number" if name in labels else f"is a list of {counts[name]}"
-            for labels, counts in ((first, before), (measured, now))
-        )
-        return Failure("output", f"{name} {has} here, and {was} in the first result")
+        for label in sorted(set(first) ^ set(measured)):
+            if (name := self.output_of(label)) in before and name in now:
+                was, has = (
+                    "is one number" if name in labels else f"is a list of {counts[name]}"
+                    for labels, counts in ((first, before), (measured, now))
+                )
+                return Failure("output", f"{name} {has} here, and {was} in the first result")
+        return None
 
     def output_of(self, label: str) -> str:
         return label if label in self.outputs else label.rpartition("[")[0]
 
-    def raw(self, results: Mapping[str, Measured]) -> Raw:
-        """Of one design, from its results by case."""
-        labels = list(dict.fromkeys(label for each in results.values() for label in each))
-        labels = self.labels_among(labels)
+    def raw(self, results: Mapping[str, Measured], seen: Iterable[str] = ()) -> Raw:
+        """Of one design, from its results by case. It also has the labels `seen` in others."""
+        own = (label for each in results.values() for label in each)
+        labels = self.labels_among(dict.fromkeys([*seen, *own]))
         values = [[results.get(case, {}).get(e, np.nan) for e in labels] for case in self.cases]
         return Raw(np.array([values]), labels)
 
@@ -128,89 +146,107 @@ class Structure:
         return [label for name, own in found.items() for label in own or [name]]
 
     def needs(self, labels: list[str]) -> Flags:
-        return np.array([self.output_of(label) in self.needed for label in labels], bool)
+        """By case and label."""
+        flags = np.zeros((len(self.cases), len(labels)), bool)
+        for column, label in enumerate(labels):
+            flags[list(self._asked.get(self.output_of(label), ())), column] = True
+        return flags
+
+    def has_cases_in(self, raw: Raw) -> Flags:
+        """By design and case, whether it has all that is asked of it."""
+        return ~np.asarray((np.isnan(raw.values) & self.needs(raw.labels)).any(axis=2))
 
     def assess(self, genes: Floats, raw: Raw, made: Mapping[str, Any] | None = None) -> Assessment:
         """Of one design or more. If the genes cannot express them, `made` has their variables."""
-        count, scope = len(genes), Scope(genes, self._inputs(genes, raw, made), made is None)
-        whole = ~np.isnan(raw.values[:, :, self.needs(raw.labels)]).any(axis=(1, 2))
-        worst, failures = list[Bounds](), dict[int, Failure]()
-        for place, name, formula in self._steps():
+        scope = Scope(self._space, genes, self._inputs(raw, 0.0), made)
+        whole, failures = self.has_cases_in(raw).all(axis=1), dict[int, Failure]()
+
+        def computed(place: str, tree: Node, sign: int = 0) -> Value:
             try:
-                value, failure = (
-                    formula(scope),
-                    Failure("non_finite", f"{place} gives no finite number"),
-                )
-                failed = whole & ~(abs(value.low) < AS_GOOD_AS_INFINITE).all(axis=(1, 2))
+                value = self._worst(scope, tree, sign) if sign else scope.value(tree)
+                failure = Failure("non_finite", f"{place} gives no finite number")
             except ValueError as error:
                 why = "its lists differ in length" if "broadcast" in str(error) else error
-                value, failed = Bounds.exactly(np.nan), whole
+                value = Value.exactly(np.nan)
                 failure = Failure("output", f"{place} cannot be computed: {why}")
-            failures = dict.fromkeys(np.flatnonzero(failed).tolist(), failure) | failures
-            if name is None:
-                worst.append(value)
-            else:
-                scope.values[name] = value
-        best, known = np.empty((count, len(worst))), np.empty((count, len(worst)), bool)
-        for at, value in enumerate(worst):
-            best[:, at], known[:, at] = self._best(self._signs[at], value)
-        for at, rule in self._exact.items() if made is None else ():  # it allows for rounding
-            best[:, at] = np.where(
-                rule(genes), np.fmin(best[:, at], 0), np.fmax(best[:, at], 1e-300)
-            )
-        values = {name: scope.values[name] for name in (*self.outputs, *self.derived)}
-        return Assessment(best, known, values, failures, np.asarray(whole))
+            asked = value.low[:, self._cases_of[tree]] if value.by_case else value.low
+            failed = whole & ~(abs(asked) < AS_GOOD_AS_INFINITE).all(axis=(1, 2))
+            for row in np.flatnonzero(failed).tolist():
+                failures.setdefault(row, failure)
+            return value
+
+        for name, tree in self._parser.formulas.items():
+            scope.known[name] = computed(f"the formula {name!r}", tree)
+        best = np.empty((len(genes), len(self._judged)))
+        known = np.empty(best.shape, bool)
+        for at, (place, tree, sign) in enumerate(self._judged):
+            low, high = (each.ravel() for each in computed(place, tree, sign)[:2])
+            finite = abs(low) < AS_GOOD_AS_INFINITE
+            best[:, at] = np.where(finite, sign * low + 0.0, np.nan)
+            known[:, at] = finite & (low == high)
+        shown = {name: scope.known[name] for name in (*self.outputs, *self.derived)}
+        return Assessment(best, known, shown, failures, np.asarray(whole))
 
     def judged(self, genes: Floats, raw: Raw) -> Floats:
-        """Only the objectives and constraints, of designs that lack nothing."""
-        scope, columns = Scope(genes, self._inputs(genes, raw, None)), list[Floats]()
-        for _, name, formula in self._steps():
-            if name is not None:
-                scope.values[name] = formula(scope)
-            else:
-                columns.append(self._best(self._signs[len(columns)], formula(scope))[0])
-        return np.column_stack([np.broadcast_to(each, len(genes)) for each in columns])
+        """Only the objectives and constraints, of estimates that lack nothing."""
+        return self._estimated(genes, raw, [(tree, sign) for _, tree, sign in self._judged])
+
+    def sides_of(self, place: int, genes: Floats, raw: Raw) -> Floats | None:
+        """For a constraint with a kink, as a band has: the smooth excesses whose worst it is."""
+        if len(parts := self._sides[place]) < 2 or self._judged[place].tree.needs < Needs.OUTPUTS:
+            return None
+        return self._estimated(genes, raw, [(each, 1) for each in parts])
 
     def sources(self, place: int, labels: list[str]) -> set[str] | None:
         """The outputs behind an objective or a constraint. None if it is one raw number alone."""
-        formula = list(self._judged.values())[place]
-        names, waiting = set[str](), list(formula.used)
-        while waiting:
-            if (name := waiting.pop()) not in names:
-                names.add(name)
-                waiting += self._formulas[name].used if name in self._formulas else ()
+        leaves = ("variable", "option", "given")
+        found = (each for each in nodes_in(self._judged[place].tree) if each.op in leaves)
+        names = {each.data[0] if each.op == "option" else each.data for each in found}
         is_plain = len(names) == 1 and names <= {*labels} and len(self.cases) == 1
         return None if is_plain else names & {*self.outputs}
 
-    def _steps(self) -> Iterator[tuple[str, str | None, Formula]]:
-        yield from ((f"the formula {n!r}", n, each) for n, each in self._formulas.items())
-        yield from ((place, None, each) for place, each in self._judged.items())
+    def check_meaning(self) -> None:
+        """Refuses the constraints that can be read two ways, or that nothing could meet."""
+        for place, tree, _ in self._judged[len(self._objectives) :]:
+            if tree.is_flag:
+                raise ValueError(f"{place} is true or false; {how_to_state(tree.data)}")
+            for side in sides(tree):
+                is_measured = side.op == "==" and side.needs == Needs.OUTPUTS
+                if is_measured and not any(each.is_flag for each in side.args[0].args):
+                    raise ValueError(
+                        f"{place}: compare an output with <= or >=; for an equality, write "
+                        "abs(a - b) <= 0.01"
+                    )
 
-    @staticmethod
-    def _best(sign: int, value: Bounds) -> tuple[Floats, Flags]:
-        """Several values count at their worst."""
-        low, high, _, _ = bounds.largest(value if sign > 0 else bounds.negative(value))
-        finite = abs(low) < AS_GOOD_AS_INFINITE
-        return np.where(finite, sign * low + 0.0, np.nan).ravel(), (finite & (low == high)).ravel()
+    def _estimated(self, genes: Floats, raw: Raw, trees: list[tuple[Node, int]]) -> Floats:
+        scope = Scope(self._space, genes, self._inputs(raw, None), is_exact=False)
+        for formula in self._parser.formulas.values():
+            scope.value(formula)
+        columns = np.empty((len(genes), len(trees)))
+        for at, (tree, sign) in enumerate(trees):
+            low = self._worst(scope, tree, sign).low.ravel()
+            columns[:, at] = np.where(abs(low) < AS_GOOD_AS_INFINITE, sign * low + 0.0, np.nan)
+        return columns
 
-    def _inputs(self, genes: Floats, raw: Raw, made: Mapping[str, Any] | None) -> dict[str, Bounds]:
-        values, space = dict(self._case_values), self._space
-        for name in self.needed & space.variables.keys():
-            if (variable := space.variables[name]).is_numeric:
-                own = made[name] if made else variable.decode(genes[:, space.spans[name]])
-                if own.dtype == object:  # an option that was dropped may have been no number
-                    own = np.array([e if isinstance(e, Real) else np.nan for e in own.flat])
-                own = own.reshape(len(genes), 1, -1)
-                values[name] = Bounds.exactly(own, is_list=variable.size is not None)
+    def _worst(self, scope: Scope, tree: Node, sign: int) -> Value:
+        """Minimised. Several values count at their worst."""
+        if tree not in self._named:
+            return scope.excess(tree)
+        value = scope.value(tree)
+        value = value if sign > 0 else values.negative(value)
+        return values.reduced("max", values.listed(value, pools_cases=True))
+
+    def _inputs(self, raw: Raw, error: float | None) -> dict[str, Value]:
+        found = dict(self._case_values)
         places: dict[str, list[int]] = {name: [] for name in self.outputs}
         for place, label in enumerate(raw.labels):
             places[self.output_of(label)].append(place)
-        for name, own_places in places.items():
-            low = high = raw.values[:, :, own_places]
+        for name, own in places.items():
+            low = high = raw.values[:, :, own]
             if (missing := np.isnan(low)).any():
                 low, high = np.where(missing, -np.inf, low), np.where(missing, np.inf, low)
-            values[name] = Bounds(low, high, self.has_cases, raw.labels[own_places[0]] != name)
-        return values
+            found[name] = Value(low, high, error, False, self.has_cases, raw.labels[own[0]] != name)
+        return found
 
     def _check_names(self) -> None:
         kinds = {"a variable": self._space.variables, "an output": self.outputs}
@@ -219,86 +255,75 @@ class Structure:
         for name, kind in named:
             if not isinstance(name, str) or not name:
                 raise ValueError(f"the name of {kind} must be text, not {name!r}")
-        labels = [label for label, _ in self._space.columns()]
+        labels = {label for label, _ in self._space.columns()}
         for name, uses in Counter(name for name, _ in named).items():
             if uses > 1:
                 roles = " and ".join(kind for each, kind in named if each == name)
                 raise ValueError(f"the name {name!r} is used {uses} times, for {roles}")
         own = {*self.outputs, *self.derived}
         for name in (*own, *labels):  # it would share a column with an element or a case
-            if name.partition("[")[0] in own - {name} or (name in own and name in labels):
+            stem = name.partition("[")[0]
+            if (stem != name and stem in own) or (name in own and name in labels):
                 raise ValueError(f"the name {name!r} is also that of a part of something else")
 
     def _parse(self) -> None:
         columns = {n: [each[n] for each in self.cases.values()] for n in self.parameters}
         self._case_values = {
-            name: Bounds.exactly(np.reshape(column, (len(column), -1)), True, np.ndim(column) > 1)
+            name: Value.exactly(
+                np.reshape(column, (len(column), -1)), by_case=True, is_list=np.ndim(column) > 1
+            )
             for name, column in columns.items()
             if _are_numbers(column)
         }
-        numeric = [name for name, each in self._space.variables.items() if each.is_numeric]
-        names = [*numeric, *self._case_values, *self.outputs, *self.derived]
+        given = dict.fromkeys(self._case_values, Needs.CASES)
+        given |= dict.fromkeys(self.outputs, Needs.OUTPUTS)
         cases = self.case_names if self.has_cases else []
-
-        def formula(place: str, text: str, is_limit: bool = False) -> Formula:
-            try:
-                return Formula(text, self._space, names, cases, is_limit)
-            except ValueError as error:
-                raise ValueError(f"{place}: {error}") from None
-
-        formulas = {n: formula(f"derived {n!r}", text) for n, text in self.derived.items()}
-        order = in_order({name: each.used for name, each in formulas.items()}, "formulas")
-        self._formulas, self._judged = {name: formulas[name] for name in order}, {}
-        for name in self._objectives:
+        self._parser = parser = Parser(self._space, given, self.derived, cases)
+        self._judged, self._named, self.rules = list[_Judged](), set[Node](), list[Condition]()
+        names = [*self._space.variables, *given, *self.derived]
+        for name, way in self._objectives.items():
             if name not in names:
                 near = look_up(name, names, "objective")
                 raise ValueError(f"unknown objective {name!r}; did you mean {near!r}?")
-            self._judged[f"the objective {name!r}"] = formula(f"objective {name!r}", name)
+            with errors_at(f"objective {name!r}"):
+                self._named.add(tree := parser.value(name))
+            self._judged.append(_Judged(f"the objective {name!r}", tree, -1 if way == "max" else 1))
         for text in self._constraints:
-            self._judged[f"the constraint {text!r}"] = formula(
-                f"constraint {text!r:.200}", text, True
-            )
-        self._signs = [-1 if way == "max" else 1 for way in self._objectives.values()]
-        self._signs += [1] * len(self._constraints)
-        self.needed = {name for *_, each in self._steps() for name in each.used}
-        self._find_exact_constraints()
+            with errors_at(f"constraint {text!r:.200}"):
+                is_name = parser.is_name(text)
+                tree = parser.value(text) if is_name else parser.condition(text)
+                if tree.needs == Needs.VARIABLES:  # it is also a rule, so it costs no evaluation
+                    self.rules.append(Condition(text, parser, is_name))
+            self._judged.append(_Judged(f"the constraint {text!r}", tree, 1))
+            self._named |= {tree} if is_name else set()
+        self._sides = [[each.tree] for each in self._judged[: len(self._objectives)]]
+        self._sides += [[*sides(each.tree)] for each in self._judged[len(self._objectives) :]]
+        self._find_what_is_asked()
 
-    def _find_exact_constraints(self) -> None:
-        """A constraint on variables alone is also a rule, so it costs no evaluation."""
-        self.rules, self._exact, written = (
-            list[str](),
-            dict[int, Expression](),
-            dict[str, ast.expr](),
+    def _find_what_is_asked(self) -> None:
+        """A formula that nothing else uses is wanted in every case."""
+        judged, formulas = [each.tree for each in self._judged], self._parser.formulas.values()
+        used = {part for each in nodes_in(*judged, *formulas) for part in each.args}
+        found = demands(
+            [*judged, *(each for each in formulas if each not in used)], len(self.cases)
         )
-
-        def written_out(formula: Formula) -> ast.expr | None:
-            if not formula.used <= {*self._space.variables, *written}:
-                return None
-            tree = _Substituted(written).visit(copy.deepcopy(formula.tree))
-            return tree if len(ast.unparse(tree)) < MAX_LENGTH else None
-
-        with contextlib.suppress(RecursionError):
-            for name, formula in self._formulas.items():
-                if tree := written_out(formula):
-                    written[name] = tree
-            for place, formula in list(enumerate(self._judged.values()))[len(self._objectives) :]:
-                if tree := written_out(formula):
-                    text = (
-                        ast.unparse(tree)
-                        if isinstance(formula.tree, ast.Compare)
-                        else f"({ast.unparse(tree)}) <= 0"
-                    )
-                    with contextlib.suppress(ValueError):  # it then stays a plain constraint
-                        self._exact[place] = Expression(text, self._space)
-                        self.rules.append(text)
-
-
-class _Substituted(ast.NodeTransformer):
-    def __init__(self, trees: Mapping[str, ast.expr]) -> None:
-        self._trees = trees
-
-    def visit_Name(self, node: ast.Name) -> ast.expr:
-        return self._trees.get(node.id, node)
+        self._cases_of = {each: sorted(found[each][0]) for each in (*judged, *formulas)}
+        self._places = {case: place for place, case in enumerate(self.cases)}
+        self._asked: dict[str, set[int]] = {}
+        uses: dict[Use, set[str]] = {each: set() for each in Use}
+        for tree, (places, own) in found.items():
+            if tree.op == "given" and tree.needs == Needs.OUTPUTS:
+                self._asked.setdefault(tree.data, set()).update(places)
+                for use in own:
+                    uses[use].add(tree.data)
+        self.needed = set(self._asked)
+        self._expected = Expected(
+            self.outputs,
+            limits=frozenset(self.outputs).intersection(self._constraints),
+            may_be_lists=True,
+            lists=frozenset(uses[Use.LIST]),
+            reduced=frozenset(uses[Use.ACROSS_CASES] | uses[Use.AMONG_OTHERS]),
+        )
 
 
 def _are_numbers(column: list[Any]) -> bool:

@@ -1,4 +1,8 @@
-"""Every Python and TOML sample in the README and the docs is run, page by page and in order."""
+"""Every Python and TOML sample in the manual is run, page by page and in order.
+
+So are those of the last release's manual, which tests/last_release keeps. One may leave that folder
+only if CHANGELOG.md names the break.
+"""
 
 import inspect
 import os
@@ -19,11 +23,17 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAMPLE = re.compile(r"^```(python|toml)\n(.*?)^```", re.S | re.M)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if SAMPLE.search(page.read_text()) and page.stem != "tutorial"],
-    ids=lambda page: page.name,
-)
+def pages_with_samples(is_tutorial):
+    """A page of the release whose samples are still today's is run only once."""
+    found = {}
+    for page in (*PAGES, *sorted((ROOT / "tests" / "last_release").glob("*.md"))):
+        if (page.stem == "tutorial") == is_tutorial:
+            found.setdefault(tuple(SAMPLE.findall(page.read_text())), page)
+    pages = [page for samples, page in found.items() if samples]
+    return pytest.mark.parametrize("page", pages, ids=[f"{e.parent.name}/{e.name}" for e in pages])
+
+
+@pages_with_samples(is_tutorial=False)
 def test_the_samples_run(page, thread_actors, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "examples" / "beam.py", tmp_path)
@@ -82,9 +92,9 @@ def test_the_reference_has_every_public_name_and_key():
 
 
 @pytest.mark.slow
-def test_the_tutorial_works_word_for_word(tmp_path):
-    page = (ROOT / "docs" / "tutorial.md").read_text()
-    blocks = re.findall(r"(?ms)^```\w+\n(.*?)^```", page)
+@pages_with_samples(is_tutorial=True)
+def test_the_tutorial_works_word_for_word(page, tmp_path):
+    blocks = re.findall(r"(?ms)^```\w+\n(.*?)^```", page.read_text())
     model, run_file, first, choice, taller, its_run_file, second = blocks
     files = {
         "model.py": model,

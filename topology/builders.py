@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
-from pydantic.dataclasses import dataclass
 
-from topology.graph import CHECKED, Count, Division, Island, Route, Topology, check_island_count
+from topology.checking import checked
+from topology.graph import Count, Division, Island, Route, Topology, check_island_count
 
 MIN_OBJECTIVES_FOR_BRANCHES = 4
 
 
-@dataclass(frozen=True, config=CHECKED)
+@checked()
 class Tree:
     """A tree's settings. Its shape waits for the problem's objectives."""
 

@@ -4,17 +4,17 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
-from pydantic.dataclasses import dataclass
+from pydantic import Field
+
+from topology.checking import checked
 
 MAX_ISLANDS = 1000
-CHECKED = ConfigDict(extra="forbid", allow_inf_nan=False)
 Count = Annotated[int, Field(ge=1)]
 Positive = Annotated[float, Field(gt=0)]
 Name = Annotated[str, Field(min_length=1)]
 
 
-@dataclass(frozen=True, config=CHECKED)
+@checked()
 class Island:
     """A population, and the objectives it selects on: names, or indexes from 0; all by default.
 
@@ -31,7 +31,7 @@ class Island:
     resources: dict[str, Positive] | None = None
 
 
-@dataclass(frozen=True, config=CHECKED)
+@checked()
 class Route:
     """Every `interval` of the source's generations, copies of `migrants` designs go to the target.
 
@@ -47,7 +47,7 @@ class Route:
     replace: Literal["compete", "worst", "random"] = "compete"
 
 
-@dataclass(frozen=True, config=CHECKED)
+@checked()
 class Division:
     """DRMOGA's exchange: every `interval` generations the islands divide an objective's range."""
 

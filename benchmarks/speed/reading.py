@@ -6,6 +6,7 @@ import io
 from benchmarks.common import arguments, table, timed
 from problems.failure import Failed
 from problems.reading.decoding import read_log
+from problems.reading.expected import Expected
 from problems.reading.printed import read_printed
 
 PIECES = [
@@ -17,7 +18,7 @@ PIECES = [
 def seconds(content: bytes) -> float:
     def read() -> None:
         with contextlib.suppress(Failed):
-            read_printed(read_log(io.BytesIO(content)), ["mass", "cost"], {})
+            read_printed(read_log(io.BytesIO(content)), Expected(["mass", "cost"]), {})
 
     return timed(read)[0]
 

@@ -4,7 +4,6 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from pydantic import InstanceOf
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms import tags
 from islands.algorithms.protocol import COPIES_OF_A_POPULATION, Algorithm, Search, Task
@@ -12,10 +11,10 @@ from islands.operators.selection.mating import adjacent_pairs, neighbour_order
 from islands.operators.variation.breeding import Variation
 from islands.operators.variation.options import Bits, Crossover, Mutation
 from problems.arrays import Floats, Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Evolutionary(Algorithm):
     crossover: InstanceOf[Crossover] | None = None
     mutation: InstanceOf[Mutation] | None = None

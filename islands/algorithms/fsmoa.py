@@ -1,7 +1,6 @@
 """FS-MOA: decomposition brings convergence, and dominance an even spread."""
 
 import numpy as np
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.evolutionary import (
     Evolutionary,
@@ -20,10 +19,10 @@ from islands.operators.selection.decomposition import (
 from islands.operators.selection.mating import random_pairs
 from islands.operators.variation.options import NonNegative
 from problems.arrays import Floats, Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class FSMOA(Evolutionary):
     """Each design has a weight vector, which is replaced when the design is dominated or crowded.
 

@@ -1,7 +1,6 @@
 """A single-objective genetic algorithm, the usual leaf of a tree."""
 
 import numpy as np
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.evolutionary import (
     Evolutionary,
@@ -14,10 +13,10 @@ from islands.core.population import Population
 from islands.operators.selection.mating import tournament
 from islands.operators.streams import draw_seed
 from problems.arrays import Floats, Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class GA(Evolutionary):
     """One objective: binary tournaments, and the best of parents and children survive.
 

@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms import tags
 from islands.algorithms.evolutionary import (
@@ -25,13 +24,13 @@ from islands.operators.selection.mating import random_pairs
 from islands.operators.streams import draw_seed
 from islands.operators.variation.options import NonNegative
 from problems.arrays import Floats, Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 # A whole generation is bred before any of it is judged, so one child must not take every place.
 PLACES_PER_CHILD = 2
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class MOEAD(Evolutionary):
     """A weighted subproblem per design; each mates and competes among its `neighbours`.
 

@@ -1,7 +1,6 @@
 """MOGA (Fonseca and Fleming), and plain Pareto ranking."""
 
 import numpy as np
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.evolutionary import (
     Evolutionary,
@@ -17,10 +16,10 @@ from islands.operators.selection.mating import roulette
 from islands.operators.selection.niches import niche_counts
 from islands.operators.variation.options import NonNegative
 from problems.arrays import Floats, Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class MOGA(Evolutionary):
     """A design's rank is 1 + the number that dominate it, and parents are drawn by rank.
 

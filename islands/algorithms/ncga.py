@@ -1,7 +1,6 @@
 """The neighbourhood cultivation genetic algorithm (Watanabe, Hiroyasu and Miki)."""
 
 import numpy as np
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.evolutionary import (
     Evolutionary,
@@ -13,10 +12,10 @@ from islands.operators.selection.mating import adjacent_pairs, neighbour_order
 from islands.operators.selection.strength import strength_survivors
 from islands.operators.variation.options import Probability
 from problems.arrays import Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class NCGA(Evolutionary):
     """Neighbours on one objective mate, and SPEA2's selection decides who survives.
 

@@ -4,7 +4,6 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms import tags
 from islands.algorithms.evolutionary import (
@@ -21,10 +20,11 @@ from islands.operators.streams import draw_seed
 from islands.operators.variation.crossover import differential
 from islands.operators.variation.options import Probability
 from problems.arrays import Floats, Ints
-from topology.graph import CHECKED, Positive
+from topology.checking import checked
+from topology.graph import Positive
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class NichingDE(Evolutionary):
     """One objective. Each design's trial starts from its nearest neighbour, so niches persist.
 

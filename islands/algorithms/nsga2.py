@@ -3,7 +3,6 @@
 from typing import Literal
 
 import numpy as np
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.evolutionary import (
     Evolutionary,
@@ -23,10 +22,10 @@ from islands.operators.streams import draw_seed
 from islands.operators.variation.generation import breed_winners, take_from_both
 from islands.operators.variation.options import Probability
 from problems.arrays import Floats, Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class NSGA2(Evolutionary):
     """Survival by Pareto rank, then crowding distance.
 

@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.evolutionary import Evolutionary, EvolutionarySearch
 from islands.algorithms.protocol import Task
@@ -13,10 +12,10 @@ from islands.operators.selection.directions import fill_niches, intercepts, refe
 from islands.operators.selection.mating import random_pairs
 from islands.operators.streams import draw_seed
 from problems.arrays import Floats, Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class NSGA3(Evolutionary):
     """Survival by Pareto rank, then along evenly spread directions. It suits many objectives."""
 

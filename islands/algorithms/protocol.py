@@ -6,7 +6,6 @@ from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import Field
-from pydantic.dataclasses import dataclass
 
 from islands.core.population import Population, without_nan
 from islands.operators.clones import first_occurrences, new_rows
@@ -19,7 +18,7 @@ from problems.arrays import Flags, Floats, Ints
 from problems.rules import Rules
 from problems.schema import Schema
 from problems.structure import Raw
-from topology.graph import CHECKED
+from topology.checking import checked
 
 MAX_POPULATION = 1_000_000
 SHORT_RUN = 300  # evaluations
@@ -62,7 +61,7 @@ class Task(NamedTuple):
         return few or self.thinking.seconds == math.inf
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Algorithm(Part):
     """An algorithm's options, and what it needs. One instance can serve many islands and runs.
 

@@ -1,7 +1,6 @@
 """S4-GA: several good and distinct answers to one objective."""
 
 import numpy as np
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.evolutionary import (
     Evolutionary,
@@ -15,10 +14,10 @@ from islands.operators.selection.mating import random_pairs
 from islands.operators.selection.niches import beaten_counts
 from islands.operators.variation.options import NonNegative
 from problems.arrays import Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class S4GA(Evolutionary):
     """Finds the designs within `delta` of the best that have no better one within `epsilon`.
 

@@ -1,7 +1,6 @@
 """SMS-EMOA (Beume, Naujoks and Emmerich)."""
 
 import numpy as np
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.evolutionary import (
     Evolutionary,
@@ -13,12 +12,12 @@ from islands.operators.selection.contribution import hypervolume_survivors
 from islands.operators.selection.mating import tournament
 from islands.operators.streams import draw_seed
 from problems.arrays import Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 REFERENCE_MARGIN = 1.0
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class SMSEMOA(Evolutionary):
     """Survival by Pareto rank; from the last front, the least hypervolume contributor goes."""
 

@@ -1,7 +1,6 @@
 """The strength Pareto evolutionary algorithm 2 (Zitzler, Laumanns and Thiele)."""
 
 import numpy as np
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.evolutionary import (
     Evolutionary,
@@ -13,10 +12,10 @@ from islands.operators.selection.mating import tournament
 from islands.operators.selection.strength import strength_survivors
 from islands.operators.streams import draw_seed
 from problems.arrays import Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class SPEA2(Evolutionary):
     """Tournaments on strength and density, and an archive truncated by nearest neighbours."""
 

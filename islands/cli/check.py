@@ -25,9 +25,9 @@ from problems.problem import Problem
 from problems.programs.command import STREAM, Attempt, Command
 from problems.programs.inputs import write_file
 from problems.reading.found import quoted
-from problems.records import Record
 from problems.schema import Schema
 from problems.structure import Assessment, Structure
+from problems.tables.records import Record
 
 MAX_LINES_SHOWN, MAX_MATCHES_SHOWN = 200, 20
 
@@ -60,7 +60,9 @@ def check(options: dict[str, Any], folder: Path | None = None, design: int | Non
             if batch.failures:
                 return False
             results[case] = batch.measured[0]
-            if misfit := structure.misfit(results[case], next(iter(results.values()))):
+            if misfit := structure.misfit(
+                results[case], [e for r in results.values() for e in r if r is not results[case]]
+            ):
                 print(_failure(misfit))
                 return False
     return _judge(structure.assess(genes, structure.raw(results)), schema, structure)
@@ -101,9 +103,9 @@ def _call(evaluator: Evaluator, genes: Floats, keep_in: Path | None) -> Batch:
     if failure is None or (failure.reason == "non_finite" and not structure):
         print(f"\nOutputs, after {batch.calls[0][1]:.3g} s")
         values = batch.measured.get(0) or dict(zip(schema.outputs, batch.outputs[0], strict=True))
-        for place, (name, value) in enumerate(list(values.items())[:MAX_LINES_SHOWN]):
+        for name, value in list(values.items())[:MAX_LINES_SHOWN]:
             verdict = _verdict(value) if name in schema.constraints and not structure else ""
-            source = f"    read from {quoted(attempt.outputs[place].line)}" if attempt else ""
+            source = f"    read from {quoted(attempt.outputs[name].line)}" if attempt else ""
             print(f"  {name} = {value}{verdict}{source}")
     if attempt is not None and isinstance(command, Command):
         for line in _matches(attempt, command, structure.outputs if structure else schema.outputs):

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+import islands
 from islands import api
 from islands.algorithms import ALGORITHMS
 from islands.cli import trials
@@ -20,13 +21,12 @@ from islands.cli.results import tell_file
 from islands.cli.runfile import TOPOLOGIES, read_run_file
 from islands.cli.slurm import batch_script
 from islands.cli.source import find_run_file, run_file_source
-from islands.cli.tables import assignments, explain
+from islands.cli.tables import assignments
 from islands.core.errors import RunError
 from islands.run.problem_changes import changed_arguments
 from islands.run.result import Result
 from islands.run.settings import LIMITS
-from islands.storage import exports
-from islands.storage.checkpoint import CURRENT
+from islands.storage import exports, ownership
 from islands.storage.folder import holds_run
 from islands.storage.reading import read_plan
 from islands.study import Study
@@ -56,7 +56,24 @@ Assume = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=VALUE", help="What a new variable was, or a dropped one stays."),
 ]
+Force = Annotated[bool, typer.Option("--force", help="Replace a file that is there already.")]
 Port = Annotated[int | None, typer.Option(help="Serve Prometheus metrics on this port.")]
+
+
+def _show_version(is_wanted: bool) -> None:
+    if is_wanted:
+        print(f"islands {islands.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def common_options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -126,7 +143,12 @@ def resume(
     ] = None,
     allow_changes: AllowChanges = False,
     assume: Assume = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")] = False,
+    dry_run: Annotated[
+        bool,
+        typer.Option(
+            "--dry-run", help="Only say what would change. It still loads the run file's code."
+        ),
+    ] = False,
 ) -> None:
     """Go on with a run, or extend a finished one."""
     flags: dict[str, Any] = {"evaluations": evaluations, "seconds": seconds, "runtime": runtime}
@@ -177,10 +199,11 @@ def ask(
     output: Annotated[Path | None, typer.Option(help="A new .csv or .xlsx file for them.")] = None,
     allow_changes: AllowChanges = False,
     assume: Assume = None,
+    force: Force = False,
 ) -> None:
     """Write trials to evaluate elsewhere, as CSV on standard output or as a sheet."""
     output, folder = output and output.absolute(), folder.absolute()
-    trials.check_free(output)
+    trials.check_free(output, force)
     changes = {"allow_changes": allow_changes, "assume": assignments(assume)}
     study = trials.open_study(folder, run_file, evaluations=evaluations, **changes)
     trials.write_trials(study.pending() if pending else study.ask(count), study, output)
@@ -221,9 +244,10 @@ def predict(
     folder: Folder,
     designs: Annotated[Path, typer.Argument(metavar="DESIGNS.csv|xlsx")],
     output: Annotated[Path | None, typer.Option(help="A new .csv or .xlsx file for them.")] = None,
+    force: Force = False,
 ) -> None:
     """Predict the outputs of some designs, with 90% intervals and the chance of being feasible."""
-    trials.check_free(output)
+    trials.check_free(output, force)
     write_predictions(api.load(folder), designs, output)
 
 
@@ -231,9 +255,12 @@ def predict(
 def report(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...")],
     output: Annotated[Path | None, typer.Option(help="Where to write the page.")] = None,
+    force: Force = False,
 ) -> None:
     """Write a run's report.html again, or compare several runs in comparison.html."""
     path = output or (folders[0] / "report.html" if len(folders) == 1 else Path("comparison.html"))
+    if not force:
+        ownership.refuse_to_replace(path)
     exports.write_report(path, [api.load(folder) for folder in folders])
     print(f"Wrote {path}")
 
@@ -244,24 +271,32 @@ def export(
     output: Annotated[
         Path | None, typer.Option(help="A folder or an .xlsx file; else DIR.")
     ] = None,
+    force: Force = False,
 ) -> None:
     """Write the front so far to front.csv, and the journal to evaluations.csv."""
     result, target = api.load(folder), output or folder
     if target.suffix.lower() == ".xlsx" and not target.is_dir():
+        if not force:
+            ownership.refuse_to_replace(target)
         exports.write_workbook(target, result)
         print(f"Wrote {target}")
         return
-    if (target / CURRENT).exists() and not target.samefile(folder):
+    is_own = target.exists() and target.samefile(folder)
+    if holds_run(target) and not is_own:
         raise ValueError(f"{target} holds another run; choose another folder")
+    front, evaluations = target / "front.csv", target / exports.EVALUATIONS
+    if not force:
+        ownership.refuse_to_replace(evaluations, *([] if is_own else [front]))
     try:
         target.mkdir(parents=True, exist_ok=True)
-        exports.write_designs(target / "front.csv", result)
+        exports.write_designs(front, result)
+        ownership.note_export(front)
     except OSError as error:
         advice = "choose another folder with --output"
         raise ValueError(f"cannot write to {target}: {error.strerror}; {advice}") from None
-    print(f"Wrote {target / 'front.csv'}")
-    if exports.write_evaluations(target / exports.EVALUATIONS, result):
-        print(f"Wrote {target / exports.EVALUATIONS}")
+    print(f"Wrote {front}")
+    if exports.write_evaluations(evaluations, result):
+        print(f"Wrote {evaluations}")
     else:
         print("A long vectorised run lists only its start, so there is no evaluations.csv.")
 
@@ -279,6 +314,7 @@ def slurm(
     output: Annotated[Path | None, typer.Option(help="The run folder; else runs/NAME.")] = None,
     memory: Annotated[str | None, typer.Option(help="Memory on each node, such as 64G.")] = None,
     gpus: Annotated[int, typer.Option(min=0, help="GPUs on each node.")] = 0,
+    force: Force = False,
 ) -> None:
     """Write a batch script, RUN.sbatch, that runs on a SLURM cluster."""
     here = Path.cwd()
@@ -286,15 +322,19 @@ def slurm(
     folder = here / (output or stated or _free_folder(here, run_file.stem))
     name = f"{run_file.stem}.sbatch"
     script = batch_script(here / run_file, folder, nodes, time, cpus, memory, gpus)
-    _write_new(here, {name: script})
+    _write_new(here, {name: script}, force)
     print(f"Next: sbatch {shlex.quote(name)}")
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path(), force: Force = False
+) -> None:
     """Write a working problem and run file to edit."""
     starter = Path(__file__).with_name("starter")
-    _write_new(folder, {name: (starter / name).read_text() for name in ("beam.py", "run.toml")})
+    _write_new(
+        folder, {name: (starter / name).read_text() for name in ("beam.py", "run.toml")}, force
+    )
     print(f"Next: islands run {shlex.quote(str(folder / 'run.toml'))}")
 
 
@@ -302,9 +342,10 @@ def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> N
 def monitoring(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("islands-monitoring"),
     metrics_port: Annotated[int, typer.Option(min=1, max=65535, help="The port to scrape.")] = 9464,
+    force: Force = False,
 ) -> None:
     """Write a Prometheus configuration with alerts, and a Grafana dashboard with provisioning."""
-    _write_new(folder, stack_files(folder.absolute(), metrics_port))
+    _write_new(folder, stack_files(folder.absolute(), metrics_port), force)
 
 
 @app.command("list")
@@ -326,9 +367,7 @@ def main() -> None:
     try:
         app(prog_name="islands")
     except (ValueError, RunError, OSError) as error:
-        print(
-            f"Error: {explain(error) if isinstance(error, ValueError) else error}", file=sys.stderr
-        )
+        print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, ValueError) else 1)
 
 
@@ -412,10 +451,12 @@ def _first_line(documented: object) -> str:
     return (inspect.getdoc(documented) or "").split("\n")[0].replace("`", "")
 
 
-def _write_new(folder: Path, files: dict[str, str]) -> None:
+def _write_new(folder: Path, files: dict[str, str], force: bool) -> None:
     for name in files:
-        if (folder / name).exists():
-            raise ValueError(f"{folder / name} already exists, so nothing was written")
+        if (folder / name).exists() and not force:
+            raise ValueError(
+                f"{folder / name} already exists, so nothing was written; --force replaces it"
+            )
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, "utf-8")

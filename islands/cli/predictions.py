@@ -6,10 +6,10 @@ import numpy as np
 
 from islands.run.result import Result, plan_of
 from islands.storage import exports
-from problems.cells import to_cell
 from problems.conversion import cells_beyond
 from problems.start import read_designs
-from problems.tables import csv_line
+from problems.tables.cells import to_cell
+from problems.tables.table import csv_line
 
 
 def write_predictions(result: Result, designs: Path, output: Path | None) -> None:

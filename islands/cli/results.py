@@ -11,16 +11,18 @@ from islands.cli.trials import case_columns, id_column
 from islands.run.result import trials_of
 from islands.run.telling import Told
 from islands.run.trials import State
-from islands.storage.known_calls import CASE_COLUMN
+from islands.storage.known_calls import CASE_COLUMN, cases_named
 from islands.study import Study, tell_all
-from problems.cells import FAILED, PENDING, is_blank, to_cell
-from problems.reading.lists import labels_of
-from problems.records import Record, Records, gene_of
+from problems.reading.expected import labels_of
 from problems.scoring import AS_GOOD_AS_INFINITE
+from problems.tables import status
+from problems.tables.cells import is_blank
+from problems.tables.records import Record, Records, gene_of
+from problems.tables.status import STATUSES, Status
 from problems.text import loose
 from problems.variables import Variable
 
-_FAILED, _NEW = FAILED | {"nan"}, "new"
+_NEW = "new"
 _REMARKS = (
     "told already, with the same results",
     "without results, and still under way",
@@ -34,12 +36,14 @@ def tell_file(
 ) -> str:
     """All rows are checked before any is recorded. Returns a line that says what was done."""
     sheet = _Sheet(study, replace, partial, as_made)
-    for record in sheet.records(path):
+    records = sheet.records(path)
+    for record in records:
         try:
             sheet.add(record)
         except ValueError as error:
             place = "" if str(error).startswith(record.place) else f"{record.place}: "
             raise ValueError(f"{place}{error}. Nothing was recorded") from None
+    records.announce()
     notes = "".join(f"; {remark}: {ids}" for remark, ids in sheet.remarks.items() if ids)
     if not sheet.told:
         raise ValueError(f"{path} has no new result{notes}")
@@ -60,9 +64,11 @@ class _Sheet:
         self._id, self._labels = id_column(schema), [label for label, _ in schema.space.columns()]
         self._needed = [*schema.objectives, *schema.constraints]
         if structure := schema.structure:
-            self._needed = [
-                e for e in structure.outputs if e in structure.needed
-            ] or structure.outputs
+            self._needed = [e for e in structure.outputs if e in structure.needed]
+            self._needed = self._needed or structure.outputs
+        own = {*map(loose, (*schema.labels(), *schema.returned, *schema.arguments))}
+        self._statuses = [name for name in status.COLUMNS if name not in own]
+        self._needs_status = False
         self._seen: dict[Any, dict[str, float]] = {}
         self.told: list[Told] = []
         self.remarks: dict[str, list[int]] = {remark: [] for remark in _REMARKS}
@@ -70,10 +76,18 @@ class _Sheet:
     def records(self, path: Path) -> Records:
         schema = self._schema
         may_lack = self._partial or len(self._trials.stated) > 1 or self._has_parts()
-        required = [self._id, *([] if may_lack else self._needed)]
-        optional = [*schema.returned, *self._labels, *case_columns(schema)]
+        in_all = [e for e in self._needed if all(e in self._needed_in(c) for c in schema.cases)]
+        required = [self._id, *([] if may_lack else in_all)]
+        optional = [*schema.returned, *self._labels, *case_columns(schema), *self._statuses]
         optional = [name for name in optional if name not in required]
-        return Records(path, "results", schema.space, required, optional)
+        key = self._id, frozenset([_NEW])
+        records = Records(path, "results", schema.space, required, optional, key=key)
+        self._needs_status = records.says_done(self._statuses)
+        return records
+
+    def _needed_in(self, case: str) -> list[str]:
+        optional = self._schema.expected(case).optional if case in self._schema.cases else ()
+        return [name for name in self._needed if name not in optional]
 
     def add(self, record: Record) -> None:
         outputs = self._outputs(record)
@@ -117,15 +131,17 @@ class _Sheet:
             self._seen[trial] = values
             is_again = self._trials.design_ids[row] != trial and len(self._trials.stated) > 1
             has_rest = not made and state == State.UNDER_WAY and (bool(earlier) or is_again)
-            self.told.append(self._told(trial, outputs, has_rest, made or None))
+            self.told.append(
+                self._told(trial, self._trials.cases[row], outputs, has_rest, made or None)
+            )
 
     def _add_new(self, record: Record, outputs: dict[str, Any]) -> None:
         space, cases = self._schema.space, self._schema.cases
         if not outputs:
             return
         genes, values = np.array(record.genes(space)), _by_label(outputs)
-        name = record.values.get(CASE_COLUMN, "").strip()
-        given = {case: each for case, each in cases.items() if name in (case, to_cell(case))}
+        name = record.values.get(CASE_COLUMN, "")
+        given = {case: cases[case] for case in cases_named(name, cases)[:1]}
         if not given:
             raise ValueError(f"{CASE_COLUMN} must be one of {list(cases)!r:.200}, not {name!r}")
         for row in np.flatnonzero((self._trials.genes == genes).all(axis=1)).tolist():
@@ -133,12 +149,13 @@ class _Sheet:
                 self.remarks[_REPEATED].append(int(self._trials.ids[row]))
                 return
         variables = next(space.designs(genes[None])) | next(iter(given.values()))
-        self.told.append(self._told(None, outputs, False, variables))
+        self.told.append(self._told(None, next(iter(given)), outputs, False, variables))
 
     def _told(
-        self, trial: int | None, outputs: dict[str, Any], has_rest: bool, variables: Any
+        self, trial: int | None, case: str, outputs: dict[str, Any], has_rest: bool, variables: Any
     ) -> Told:
-        failed = any(np.isnan(outputs.get(name, 0)).all() for name in self._needed)
+        needed = self._needed_in(case)
+        failed = any(np.isnan(outputs.get(name, 0)).all() for name in needed)
         if (self._partial or has_rest) and not failed:
             outputs = {name: each for name, each in outputs.items() if not np.isnan(each).all()}
             return Told(trial, outputs, self._partial, self._replace, variables)
@@ -147,7 +164,7 @@ class _Sheet:
         if not failed and (
             self._schema.structure or scoring.failures(np.array([[*values.values()]]))
         ):
-            for name in (each for each in self._needed if each not in outputs):
+            for name in (each for each in needed if each not in outputs):
                 raise ValueError(
                     f"{name} has no value. Fill it in, write 'failed', or give --partial"
                 )
@@ -155,13 +172,26 @@ class _Sheet:
 
     def _outputs(self, record: Record) -> dict[str, Any]:
         """The cells that are filled in, with NaN for those that say that it failed."""
-        words = {name: loose(record.values.get(name, "")) for name in self._schema.returned}
-        read = record.numbers_in if self._schema.structure else record.number
-        found = {
-            name: math.nan if word in _FAILED else read(name)
+        names, expected = (
+            self._schema.returned,
+            self._schema.expected(next(iter(self._schema.cases))),
+        )
+        said = record.status(self._statuses, ())
+        if said is Status.FAILED:
+            return dict.fromkeys(names, math.nan)
+        if said in (Status.PENDING, Status.VOID):
+            return {}
+        words = {name: loose(record.values.get(name, "")) for name in names}
+        failed = {n for n, e in words.items() if e == "nan" or STATUSES.get(e) is Status.FAILED}
+        filled = [
+            name
             for name, word in words.items()
-            if word in _FAILED or not (is_blank(word) or word in PENDING)
-        }
+            if not (name in failed or is_blank(word) or STATUSES.get(word) is Status.PENDING)
+        ]
+        record.check_status(said, self._needs_status and not failed, filled)
+        found: dict[str, Any] = dict.fromkeys(failed, math.nan)
+        found |= {name: record.result(name, expected) for name in filled}
+        found = {name: found[name] for name in names if name in found}
         return found if self._partial or found.keys() & self._needed else {}
 
     def _has_parts(self) -> bool:
@@ -174,8 +204,8 @@ class _Sheet:
     def _check_case(self, record: Record, row: int) -> None:
         slot, stored = self._trials.slots[row], self._trials.cases[row]
         names = [stored, *list(self._schema.cases)[slot : slot + 1]]
-        case = record.values.get(CASE_COLUMN, "").strip()
-        if case not in ("", *names, *map(to_cell, names)):
+        case = record.values.get(CASE_COLUMN, "")
+        if case.strip() and not cases_named(case, names):
             raise ValueError(f"its case is {case}, and this trial was asked for {stored}")
 
     def _differences(self, record: Record, row: int) -> dict[str, Any]:

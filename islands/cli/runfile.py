@@ -16,7 +16,6 @@ from islands.cli.tables import (
     as_text,
     at,
     build,
-    explain,
     keyed,
     read_values,
     split_kind,
@@ -81,7 +80,7 @@ def read_run_file(path: Path, needs_function: bool = True) -> dict[str, Any]:
             raise ValueError("there is no [problem] table")
         return read_values(options, readers)
     except ValueError as error:
-        raise ValueError(f"{path}: {explain(error)}") from None
+        raise ValueError(f"{path}: {error}") from None
 
 
 def _parse(text: str) -> dict[str, Any]:

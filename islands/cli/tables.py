@@ -7,25 +7,11 @@ import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from pydantic import ValidationError
-
 from problems.text import look_up
 
 
 class Misplaced(ValueError):
     """An error that already says where it is."""
-
-
-def explain(error: ValueError) -> str:
-    """pydantic's errors without their links and type codes."""
-    if not isinstance(error, ValidationError):
-        return str(error)
-    lines = []
-    for each in error.errors():
-        place, words = ".".join(map(str, each["loc"])), each["msg"].removeprefix("Value error, ")
-        given = "" if each["type"] == "missing" else f" (got {each['input']!r:.60})"
-        lines.append(f"{place}: {words[0].lower()}{words[1:]}{given}" if place else words)
-    return "; ".join(lines)
 
 
 @contextlib.contextmanager
@@ -35,7 +21,7 @@ def at(place: str) -> Iterator[None]:
     except Misplaced as error:
         raise Misplaced(f"{place}.{error}") from None
     except ValueError as error:
-        raise Misplaced(f"{place}: {explain(error)}") from None
+        raise Misplaced(f"{place}: {error}") from None
 
 
 def assignments(texts: list[str] | None) -> dict[str, Any]:

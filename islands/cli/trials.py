@@ -17,9 +17,9 @@ from islands.storage.folder import holds_run
 from islands.storage.known_calls import CASE_COLUMN
 from islands.storage.reading import read_plan
 from islands.study import Study, Trial
-from problems.cells import to_cell
 from problems.schema import Schema
-from problems.tables import csv_line
+from problems.tables.cells import to_cell
+from problems.tables.table import csv_line
 from problems.text import loose
 
 
@@ -64,10 +64,12 @@ def _without_none(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: each for name, each in flags.items() if each}
 
 
-def check_free(path: Path | None) -> None:
+def check_free(path: Path | None, force: bool) -> None:
     """Before any work. A sheet that is there may hold results."""
-    if path is not None and path.exists():
-        raise ValueError(f"{path} already exists, so nothing was done; choose another name")
+    if path is not None and path.exists() and not force:
+        raise ValueError(
+            f"{path} already exists, so nothing was done; choose another name, or give --force"
+        )
     if path is not None and not path.absolute().parent.is_dir():
         raise ValueError(f"cannot write {path}: its folder does not exist")
 

@@ -8,9 +8,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
-from islands.cli.tables import explain
 from islands.core.shadows import INTERNAL
 from islands.evaluation.shipping import LOADED_PREFIX
 from problems.problem import Problem
@@ -101,8 +98,8 @@ def _explain_load_error(error: Exception, path: Path) -> str:
     first = next((i for i, frame in enumerate(frames) if frame.filename == str(path)), len(frames))
     home = str(Path(__file__).parents[2])
     ours = tuple(f"{home}/{name}/" for name in (*INTERNAL, "islands"))
-    refused = isinstance(error, ValidationError) or frames[-1].filename.startswith(ours)
+    refused = frames[-1].filename.startswith(ours)
     if isinstance(error, ValueError) and frames[first:] and refused:
-        return f"{path}, line {frames[first].lineno}: {explain(error)}"
+        return f"{path}, line {frames[first].lineno}: {error}"
     lines = traceback.format_list(frames[first:]) + traceback.format_exception_only(error)
     return f"{path} could not be loaded:\n{''.join(lines).rstrip()}"

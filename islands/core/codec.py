@@ -5,7 +5,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-FORMAT = 3  # of all that a run folder holds; storage/migrations.py has the steps up to it
+FORMAT = 4  # of all that a run folder holds; storage/migrations.py has the steps up to it
 _ARRAY, _TUPLE, _BIG_INTEGER = 1, 2, 3
 _ARRAY_TYPES = ("<f8", "<i8")
 

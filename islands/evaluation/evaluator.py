@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from islands.core.batch import Batch
-from islands.evaluation.calling import arguments, call
+from islands.evaluation.calling import arguments, call, case_of
 from islands.evaluation.forks import reset_signals_in_forks
 from islands.evaluation.sandbox import Sandbox
 from islands.evaluation.units import OutputUnits
@@ -15,7 +15,6 @@ from problems.arrays import Floats
 from problems.failure import Failed, Failure
 from problems.problem import Problem
 from problems.programs.command import Attempt, Command
-from problems.programs.folders import FIRST_FAILURES
 from problems.reading.found import quoted
 from problems.scoring import AS_GOOD_AS_INFINITE
 
@@ -46,7 +45,7 @@ class Evaluator:
         self._schema = problem.schema
         self._command = problem.function if isinstance(problem.function, Command) else None
         self.keep: Any = (self._command and self._command.keep) if keeps_folders else "none"
-        self._folders_kept, self.call_began = 0, 0.0
+        self.call_began = 0.0
         self._orientation_is_known = False
         reset_signals_in_forks()
 
@@ -75,10 +74,10 @@ class Evaluator:
     def attempt(self, genes: Floats, values: dict[str, Any]) -> Any:
         """The only code in a local run that a signal may interrupt."""
         if self._command is not None:
-            return self._run_command(self._command, values)
+            return self._run_command(self._command, values, case_of(self.problem, genes))
         if self.isolate or self.timeout:
             return self.sandbox.call(genes, self.timeout and self.timeout * len(genes))
-        return call(self.problem, values, len(genes))
+        return call(self.problem, values, genes)
 
     def _call_by_row(self, genes: Floats) -> Iterator[Batch]:
         for row, values in enumerate(self._schema.space.designs(genes)):
@@ -106,7 +105,8 @@ class Evaluator:
                     failures = self._schema.scoring.failures(outputs)
                 else:
                     measured, outputs = outputs, np.full((1, len(self._schema.outputs)), np.nan)
-                    failures = {0: unusable} if (unusable := structure.unusable(measured)) else {}
+                    unusable = structure.unusable(measured, case_of(self.problem, genes))
+                    failures = {0: unusable} if unusable else {}
                 break
             except Failed as failed:
                 # A process can be killed through no fault of its design.
@@ -128,26 +128,23 @@ class Evaluator:
             self._add_attempt(batch, self.last_attempt)
         return batch
 
-    def _run_command(self, command: Command, values: dict[str, Any]) -> Any:
-        keep: Any = self.keep or ("failed" if self._folders_kept < FIRST_FAILURES else "none")
-        structure = self._schema.structure
-        names = structure.outputs if structure else self._schema.outputs
-        attempt = command.attempt(values, names, self.timeout, keep, structure is not None)
+    def _run_command(self, command: Command, values: dict[str, Any], case: str) -> Any:
+        attempt = command.attempt(values, self._schema.expected(case), self.timeout, self.keep)
         self.last_attempt = attempt
         if attempt.failed is not None:
             raise attempt.failed
-        numbers = [found.value for found in attempt.outputs]
-        return dict(zip(attempt.labels, numbers, strict=True)) if structure else np.array([numbers])
+        numbers = {label: found.value for label, found in attempt.outputs.items()}
+        return numbers if self._schema.structure else np.array([[*numbers.values()]])
 
     def _add_attempt(self, batch: Batch, attempt: Attempt) -> None:
         if not batch.failures:
-            batch.units[0] = [found.unit for found in attempt.outputs]
+            batch.units[0] = [found.unit for found in attempt.outputs.values()]
             if self.units is not None and not batch.measured:
                 self.units.enforce(batch)
         elif attempt.outputs:
-            line = next(f.line for f in attempt.outputs if not abs(f.value) < AS_GOOD_AS_INFINITE)
+            values = attempt.outputs.values()
+            line = next(f.line for f in values if not abs(f.value) < AS_GOOD_AS_INFINITE)
             message = f"{batch.failures[0].message}: the program wrote {quoted(line)}"
             batch.failures[0] = Failure("non_finite", message)
         if attempt.folder is not None and (batch.failures or self.keep in ("all", "front")):
             batch.folders[0] = attempt.folder
-            self._folders_kept += 1

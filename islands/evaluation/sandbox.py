@@ -99,6 +99,6 @@ def serve(descriptor: int) -> None:
         while True:
             genes = pipe.recv()
             try:
-                pipe.send(call(problem, arguments(problem, genes), len(genes)))
+                pipe.send(call(problem, arguments(problem, genes), genes))
             except Failed as failed:
                 pipe.send(failed.failure)

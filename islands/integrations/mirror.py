@@ -1,11 +1,12 @@
 """A study that follows another library's trials. That library's record is the one that lasts."""
 
+import math
 import tempfile
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from islands.run.telling import Told
-from islands.study import Study, Trial, tell_all
+from islands.study import Study, Trial, expect, tell_all
 from problems.variables import Variable
 
 FIRST_BUDGET = 1000  # neither library says how many trials there will be, so it doubles as needed
@@ -47,13 +48,22 @@ class Mirror:
         self._asked[key] = trial
         return {name: trial.variables[own] for name, own in self._names.items()}
 
+    def expect(self, designs: Mapping[Any, Design]) -> None:
+        """Designs that are under way, and were not asked of this study."""
+        if designs:
+            self._make_room(len(designs))
+            own = [{self._names[n]: e for n, e in each.items()} for each in designs.values()]
+            self._asked |= zip(designs, expect(self._study, own), strict=True)
+
     def tell(self, ended: Sequence[Ended]) -> None:
         """They need not have been asked of this study, nor have been made as they were asked."""
         told = []
         for key, design, outputs in ended:
             trial, made = self._asked.pop(key, None), {self._names[n]: e for n, e in design.items()}
             is_as_asked = trial is not None and trial.variables == made
-            values = None if outputs is None else tuple(map(float, outputs))
+            values = (
+                None if outputs is None else [math.nan if e is None else float(e) for e in outputs]
+            )
             number = None if trial is None else trial.id
             told.append(Told(number, values, variables=None if is_as_asked else made))
         if told:

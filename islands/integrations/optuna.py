@@ -14,16 +14,19 @@ from optuna.distributions import (
 )
 from optuna.trial import FrozenTrial, TrialState
 
-from islands.integrations.mirror import Ended, Mirror
+from islands.integrations.mirror import Design, Ended, Mirror
 from problems.space import Space
 from problems.variables import Choice, Integer, Real, Variable
 
 __all__ = ["IslandsSampler"]
 Distributions = dict[str, BaseDistribution]
+# Optuna stores a parameter only when the objective asks for it, and others must see it sooner.
+PROPOSAL = "islands:proposal"
+RECENT_TRIALS = 5
 
 
 class IslandsSampler(optuna.samplers.BaseSampler):
-    """For one objective or several. Every trial must ask for the same parameters.
+    """For one objective or several. A parameter that some trials lack is drawn at random.
 
     Constraints are those of `trial.set_constraint`, or what `constraints_func` returns for a
     trial, and are met at 0 or below. A failed or pruned trial counts as a failed evaluation.
@@ -35,24 +38,36 @@ class IslandsSampler(optuna.samplers.BaseSampler):
         seed: int | None = None,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
-        self._seed, self._constraints_func = seed, constraints_func
+        self._seed = seed
+        self._constraints_func = constraints_func
         self._random = optuna.samplers.RandomSampler(seed)
-        self._lock, self._followed = threading.Lock(), dict[str, _Followed]()
+        self._lock = threading.Lock()
+        self._followed: dict[str, _Followed] = {}
+        self._has_begun = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored, (self._seed, self._constraints_func)  # the trials bring the rest back
 
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> Distributions:
-        with self._lock:
-            followed = self._follow(study, trial)
-            return dict(followed.distributions) if followed else {}
+        """Each parameter has the range that most of the latest trials gave it."""
+        done, found = _complete(study), {}
+        for name in done[0].distributions if done else ():
+            if all(name in each.distributions for each in done):
+                latest = [each.distributions[name] for each in done[: -RECENT_TRIALS - 1 : -1]]
+                found[name] = max(latest, key=latest.count)
+        return {name: each for name, each in found.items() if not each.single()}
 
     def sample_relative(
         self, study: optuna.Study, trial: FrozenTrial, search_space: Distributions
     ) -> dict[str, Any]:
+        if not search_space or not (done := _complete(study)):
+            return {}
         with self._lock:
-            followed = self._follow(study, trial) if search_space else None
-            return followed.ask(study, trial) if followed else {}
+            followed = self._followed.get(study.study_name)
+            if followed is None or not followed.is_of(study, done, search_space):
+                followed = _Followed(study, done, search_space, self._seed_for(trial))
+                self._followed[study.study_name] = followed
+            return followed.ask(study, trial)
 
     def sample_independent(
         self,
@@ -61,17 +76,14 @@ class IslandsSampler(optuna.samplers.BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        """Only until a trial has shown what the parameters are. The first is the middle."""
-        variable, followed = (
-            _variable(param_name, param_distribution),
-            self._followed.get(study.study_name),
-        )
-        if followed and trial.number in followed.asked:
-            raise _not_the_same(param_name, trial)
-        if trial.number:
-            return self._random.sample_independent(study, trial, param_name, param_distribution)
-        space = Space({param_name: variable})
-        return _theirs(param_distribution, next(space.designs(space.middle()))[param_name])
+        """The first trial is the middle."""
+        if trial.number == 0:
+            space = Space({param_name: _variable(param_name, param_distribution)})
+            return _theirs(param_distribution, next(space.designs(space.middle()))[param_name])
+        if not self._has_begun:
+            self._random = optuna.samplers.RandomSampler(self._seed_for(trial))
+            self._has_begun = True
+        return self._random.sample_independent(study, trial, param_name, param_distribution)
 
     def after_trial(
         self,
@@ -88,56 +100,68 @@ class IslandsSampler(optuna.samplers.BaseSampler):
     def reseed_rng(self) -> None:
         self._random.reseed_rng()
 
-    def _follow(self, study: optuna.Study, trial: FrozenTrial) -> "_Followed | None":
-        if study.study_name not in self._followed:
-            done = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-            if not done or not _varying(done[0]):
-                return None
-            # Processes that share a study must not propose the same designs.
-            seed = self._seed
-            if seed is not None:
-                seed = int(np.random.default_rng([seed, trial.number]).integers(2**31))
-            self._followed[study.study_name] = _Followed(study, done[0], seed)
-        return self._followed[study.study_name]
+    def _seed_for(self, trial: FrozenTrial) -> int | None:
+        """Processes that share a study and a seed must not draw the same designs."""
+        if self._seed is None:
+            return None
+        return int(np.random.default_rng([self._seed, trial.number]).integers(2**31))
 
 
 class _Followed:
-    def __init__(self, study: optuna.Study, first: FrozenTrial, seed: int | None) -> None:
-        self.distributions, self._limits = _varying(first), list(first.constraints)
-        variables = {name: _variable(name, each) for name, each in self.distributions.items()}
+    def __init__(
+        self,
+        study: optuna.Study,
+        done: list[FrozenTrial],
+        distributions: Distributions,
+        seed: int | None,
+    ) -> None:
+        self._distributions, self._limits = dict(distributions), list(done[-1].constraints)
+        self._directions, self._first = study.directions, done[0]
+        variables = {name: _variable(name, each) for name, each in distributions.items()}
         directions = [each.name.lower()[:3] for each in study.directions]
-        self._space, self._mirror = (
-            Space(variables),
-            Mirror(variables, directions, len(self._limits), seed),
-        )
-        self.asked, self._ended = set[int](), set[int]()
+        self._space = Space(variables)
+        self._mirror = Mirror(variables, directions, len(self._limits), seed)
+        self._running, self._ended = set[int](), set[int]()
+
+    def is_of(self, study: optuna.Study, done: list[FrozenTrial], space: Distributions) -> bool:
+        """Another study may have the same name, and a study may change."""
+        began = self._first.number, self._first.datetime_start
+        is_same = any((each.number, each.datetime_start) == began for each in done)
+        is_same &= study.directions == self._directions
+        return is_same and space == self._distributions and [*done[-1].constraints] == self._limits
 
     def ask(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, Any]:
-        ended = [e for e in study.get_trials(deepcopy=False) if e.state.is_finished()]
-        ended = [each for each in ended if each.number not in self._ended]
+        """If an earlier trial got its design meanwhile, it asks again with that in view."""
+        self._running.add(trial.number)
+        self._catch_up(study)
+        for _ in range(2):
+            self._mirror.withdraw(trial.number)
+            design = self._mirror.ask(trial.number)
+            params = {name: _theirs(self._distributions[name], e) for name, e in design.items()}
+            study._storage.set_trial_system_attr(trial._trial_id, PROPOSAL, params)  # noqa: SLF001
+            if min(self._catch_up(study), default=trial.number) >= trial.number:
+                break
+        return params
+
+    def _catch_up(self, study: optuna.Study) -> list[int]:
+        """Returns the trials that it has newly found under way."""
+        trials = [e for e in study.get_trials(deepcopy=False) if e.number not in self._ended]
+        ended = [each for each in trials if each.state.is_finished()]
         self._mirror.tell([found for each in ended if (found := self._result(each))])
         self._ended.update(each.number for each in ended)
-        self.asked.add(trial.number)
-        design = self._mirror.ask(trial.number)
-        return {name: _theirs(self.distributions[name], each) for name, each in design.items()}
+        running = {
+            each.number: design
+            for each in trials
+            if each.state == TrialState.RUNNING and each.number not in self._running
+            if (design := self._design(each.system_attrs.get(PROPOSAL, {}) | each.params))
+        }
+        self._mirror.expect(running)
+        self._running.update(running)
+        return list(running)
 
     def _result(self, trial: FrozenTrial) -> Ended | None:
-        own, is_done = _varying(trial), trial.state == TrialState.COMPLETE
-        differing = [
-            n for n in {**self.distributions, **own} if own.get(n) != self.distributions.get(n)
-        ]
-        if is_done and differing:
-            raise _not_the_same(differing[0], trial)
-        if is_done and (other := {*trial.constraints} ^ {*self._limits}):
-            raise ValueError(
-                f"IslandsSampler needs the same constraints each time, and trial {trial.number} "
-                f"differs in {min(other)!r}"
-            )
-        try:
-            design = {n: _ours(e, trial.params[n]) for n, e in self.distributions.items()}
-            for name, value in design.items():
-                self._space.encode(name, value)
-        except (KeyError, ValueError):  # it failed early, or was enqueued with values out of range
+        is_done, design = trial.state == TrialState.COMPLETE, self._design(trial.params)
+        if design is None or (is_done and not {*self._limits} <= {*trial.constraints}):
             self._mirror.withdraw(trial.number)
             return None
         outputs = (
@@ -145,13 +169,23 @@ class _Followed:
         )
         return Ended(trial.number, design, outputs)
 
+    def _design(self, params: dict[str, Any]) -> Design | None:
+        """None if it lacks a parameter, or has one outside today's range."""
+        try:
+            design = {name: _ours(e, params[name]) for name, e in self._distributions.items()}
+            for name, value in design.items():
+                self._space.encode(name, value)
+        except (KeyError, ValueError):
+            return None
+        return design
+
 
 def _restored(seed: int | None, constraints_func: Any) -> IslandsSampler:
     return IslandsSampler(seed=seed, constraints_func=constraints_func)
 
 
-def _varying(trial: FrozenTrial) -> Distributions:
-    return {name: each for name, each in trial.distributions.items() if not each.single()}
+def _complete(study: optuna.Study) -> list[FrozenTrial]:
+    return study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
 
 
 def _variable(name: str, distribution: BaseDistribution) -> Variable:
@@ -173,10 +207,3 @@ def _ours(distribution: BaseDistribution, value: Any) -> Any:
 def _theirs(distribution: BaseDistribution, value: Any) -> Any:
     is_choice = isinstance(distribution, CategoricalDistribution)
     return distribution.to_external_repr(value) if is_choice else value
-
-
-def _not_the_same(name: str, trial: FrozenTrial) -> ValueError:
-    return ValueError(
-        f"IslandsSampler needs the same parameters and ranges each time, and trial {trial.number} "
-        f"differs in {name!r}. Ask for it in every trial, or use islands.Study with when="
-    )

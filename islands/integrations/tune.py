@@ -1,17 +1,20 @@
 """The default search as a Ray Tune searcher."""
 
+import copy
 import math
 import pickle
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from ray.tune.search import Searcher, sample
-from ray.tune.search.variant_generator import assign_value, parse_spec_vars
+from ray.tune.search.variant_generator import parse_spec_vars
 from ray.tune.utils import flatten_dict
 
 from islands.integrations.mirror import Design, Ended, Mirror
 from problems.variables import Choice, Integer, Real, Variable
+from problems.variables.numbers import LARGEST_INTEGER
 
 __all__ = ["IslandsSearch"]
 
@@ -21,6 +24,7 @@ class IslandsSearch(Searcher):  # type: ignore[misc]
 
     The space is `param_space`, unless it is given here. `constraints` names reported values that
     must be at most 0. A trial that ends in an error, or without these values, counts as failed.
+    `points_to_evaluate` are configurations to try first, which may leave some values out.
     """
 
     def __init__(
@@ -31,6 +35,7 @@ class IslandsSearch(Searcher):  # type: ignore[misc]
         *,
         constraints: Sequence[str] = (),
         seed: int | None = None,
+        points_to_evaluate: Sequence[Mapping[str, Any]] | None = None,
     ) -> None:
         metric, mode = (e if isinstance(e, str | None) else list(e) for e in (metric, mode))
         if mode is not None and not {*_listed(mode)} <= {"min", "max"}:
@@ -39,7 +44,9 @@ class IslandsSearch(Searcher):  # type: ignore[misc]
             raise ValueError(f"IslandsSearch needs a mode for each of {metric!r}, not {mode!r}")
         super().__init__(metric=metric, mode=mode)
         self._constraints, self._seed = _listed(constraints), seed
-        self._domains = _domains(space or {})
+        self._space, self._domains = dict(space or {}), _domains(space or {})
+        self._points = [dict(each) for each in points_to_evaluate or ()]
+        self._check_points()
         self._suggested: dict[str, Design] = {}
         self._ended: list[Ended] = []
         self._mirror: Mirror | None = None
@@ -59,21 +66,24 @@ class IslandsSearch(Searcher):  # type: ignore[misc]
                     f"{differing[0]!r}"
                 )
         self._domains = self._domains or given
+        self._check_points()
         self._metric: Any = self._metric or metric
         self._mode: Any = self._mode or mode
         return True
 
     def suggest(self, trial_id: str) -> dict[str, Any]:
-        design = self._suggested[trial_id] = self._study().ask(trial_id)
-        config: dict[str, Any] = {}
+        study, point = self._study(), self._design_of(self._points.pop(0) if self._points else {})
+        design = study.ask(trial_id) | point
+        if point:
+            study.withdraw(trial_id)
+            study.expect({trial_id: design})
+        self._suggested[trial_id] = design
+        config = _without_domains(self._space)
         for name, (path, domain) in self._domains.items():
             inner = config
             for key in path[:-1]:
                 inner = inner.setdefault(key, {})
-            is_choice = isinstance(domain, sample.Categorical)
-            assign_value(
-                config, path, domain.categories[design[name]] if is_choice else design[name]
-            )
+            inner[path[-1]] = _theirs(domain, design[name])
         return config
 
     def on_trial_complete(
@@ -97,6 +107,24 @@ class IslandsSearch(Searcher):  # type: ignore[misc]
     def restore(self, checkpoint_path: str) -> None:
         for name, value in pickle.loads(Path(checkpoint_path).read_bytes()).items():
             setattr(self, name, value)
+
+    def _check_points(self) -> None:
+        for point in self._points if self._domains else ():
+            self._design_of(point)
+
+    def _design_of(self, point: Mapping[str, Any]) -> Design:
+        design, constants = {}, flatten_dict(_without_domains(self._space))
+        for name, value in flatten_dict(dict(point)).items():
+            try:
+                if name in self._domains:
+                    domain = self._domains[name][1]
+                    design[name] = _ours(domain, value)
+                    _variable(name, domain).encode(design[name])
+                elif name not in constants:
+                    raise ValueError("the space has no such name")
+            except (ValueError, TypeError) as error:
+                raise ValueError(f"points_to_evaluate has {name} = {value!r}: {error}") from None
+        return design
 
     def _study(self) -> Mirror:
         if self._mirror is None:
@@ -127,34 +155,60 @@ def _domains(space: Mapping[str, Any]) -> dict[str, tuple[tuple[Any, ...], Any]]
     return found
 
 
+def _without_domains(space: Mapping[str, Any]) -> dict[str, Any]:
+    """Its constants."""
+    return {
+        key: _without_domains(each) if isinstance(each, dict) else copy.deepcopy(each)
+        for key, each in space.items()
+        if not isinstance(each, sample.Domain)
+    }
+
+
 def _described(domains: Mapping[str, tuple[Any, Any]]) -> dict[str, Any]:
     """Options count by their number alone, since a copy of one need not equal it."""
     return {name: _variable(name, domain).describe() for name, (_, domain) in domains.items()}
 
 
+def _step(domain: Any) -> Any:
+    """Tune takes a step of 1 between integers for no step, and then leaves the upper bound out."""
+    sampler = domain.get_sampler()
+    step = sampler.q if isinstance(sampler, sample.Quantized) else None
+    return None if step == 1 and isinstance(domain, sample.Integer) else step
+
+
 def _variable(name: str, domain: Any) -> Variable:
-    sampler, step = domain.get_sampler(), None
-    if isinstance(sampler, sample.Quantized):
-        sampler, step = sampler.get_sampler(), sampler.q
+    """For a quantised domain, it is the number of steps."""
+    sampler = domain.get_sampler() if isinstance(domain, sample.Domain) else None
+    sampler = sampler.get_sampler() if isinstance(sampler, sample.Quantized) else sampler
     log = isinstance(sampler, sample.LogUniform)
-    if isinstance(sampler, sample.Uniform | sample.LogUniform) and not (
-        log and step not in (None, 1)
-    ):
-        if isinstance(domain, sample.Categorical):
-            if not any(any(parse_spec_vars({"": each})[1:]) for each in domain.categories):
-                return Choice(range(len(domain.categories)))
-        elif step is not None and not (isinstance(domain, sample.Integer) and step == 1):
-            low, high = (
-                math.ceil(domain.lower / step - 1e-9),
-                math.floor(domain.upper / step + 1e-9),
-            )
-            kind = Integer if isinstance(domain, sample.Integer) else Real
-            return kind(round(low * step, 12), round(high * step, 12), step=step)
-        elif isinstance(domain, sample.Integer):
+    if isinstance(domain, sample.Categorical):
+        is_nested = any(any(parse_spec_vars({"": each})[1:]) for each in domain.categories)
+        if isinstance(sampler, sample.Uniform) and not is_nested:
+            return Choice(range(len(domain.categories)))
+    elif log or isinstance(sampler, sample.Uniform):
+        if step := _step(domain):
+            low, high = (Decimal(f"{end / step:.12g}") for end in (domain.lower, domain.upper))
+            kind = Integer if max(-low, high) < LARGEST_INTEGER else Real
+            return kind(math.ceil(low), math.floor(high), log=log)
+        if isinstance(domain, sample.Integer):
             return Integer(domain.lower, domain.upper - 1, log=log)
-        else:
-            return Real(domain.lower, domain.upper, log=log)
+        return Real(domain.lower, domain.upper, log=log)
     raise ValueError(
         f"IslandsSearch cannot express {name!r}. Use choice, uniform, randint and their log or "
         "quantised forms, and no grid, normal, function or nested choice"
     )
+
+
+def _theirs(domain: Any, value: Any) -> Any:
+    if isinstance(domain, sample.Categorical):
+        return domain.categories[value]
+    step = _step(domain)
+    return domain.cast(round(value) * Decimal(str(step))) if step else value
+
+
+def _ours(domain: Any, value: Any) -> Any:
+    if isinstance(domain, sample.Categorical):
+        return domain.categories.index(value)
+    if (step := _step(domain)) and not math.isclose(value / step, round(value / step)):
+        raise ValueError(f"it is no multiple of {step}")
+    return round(value / step) if step else value

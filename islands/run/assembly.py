@@ -64,7 +64,7 @@ class Assembly:
         assert schema.structure is not None
         self._schema, self._structure = schema, schema.structure
         self.open: dict[int, OpenDesign] = {}
-        self.labels: list[str] | None = None  # of the first call that worked
+        self.labels: list[str] | None = None  # of the calls that have worked
         self.put_off = PutOff(schema)
         self.figures = {
             case: CaseFigures(calls=0, skipped=0, decisive=0, ruled_out=0)
@@ -88,18 +88,18 @@ class Assembly:
         taken = {*design.ended, *design.asked.values()}
         return [case for case in self.order() if case not in taken]
 
-    def misfit(self, measured: Measured, others: Measured | None = None) -> Failure | None:
+    def misfit(self, measured: Measured) -> Failure | None:
         """A list keeps the length that it first had."""
-        return self._structure.misfit(measured, self.labels or others or measured)
+        return self._structure.misfit(measured, self.labels or ())
 
     def reopen(self, owed: OwedDesign) -> OpenDesign:
         design = self.open[owed.id] = OpenDesign(owed.island, owed.genes, is_counted=True)
         needed, values = self._structure.needs(owed.raw.labels), owed.raw.values[0]
-        for case, row in zip(self.figures, values, strict=True):
+        for case, row, asked in zip(self.figures, values, needed, strict=True):
             pairs = zip(owed.raw.labels, row.tolist(), strict=True)
             if measured := {label: each for label, each in pairs if not np.isnan(each)}:
                 design.results[case] = measured
-            if measured and not np.isnan(row[needed]).any():
+            if measured and not np.isnan(row[asked]).any():
                 design.ended.append(case)
         return design
 
@@ -110,8 +110,7 @@ class Assembly:
             own = (calls.slots == slot) & (calls.ids > 0)
             figures["calls"] = int(np.count_nonzero(own & calls.is_measured))
             figures["skipped"] = int(np.count_nonzero(own & (calls.states == State.SKIPPED)))
-        if set(table.raw.labels) <= set(calls.names):
-            self.labels = table.raw.labels
+        self.labels = [each for each in table.raw.labels if each in calls.names] or None
         for row in np.flatnonzero(is_open).tolist():
             raw, island = Raw(table.raw.values[[row]], table.raw.labels), table.first.origins[row]
             owed = OwedDesign(int(table.ids[row]), island, table.genes[row], raw, table.best[row])
@@ -167,12 +166,15 @@ class Assembly:
         if failure := entry.batch.failures.get(row):
             design.failure = design.failure or list(failure.in_case(case))
         else:
-            self.labels = self.labels or entry.names
+            self.labels = list(dict.fromkeys([*(self.labels or ()), *(entry.names or ())]))
             values = entry.batch.outputs[row].tolist()
             design.results[case] = dict(zip(entry.names or (), values, strict=True))
 
+    def _raw(self, design: OpenDesign) -> Raw:
+        return self._structure.raw(design.results, self.labels or ())
+
     def _assess(self, design: OpenDesign) -> Assessment:
-        return self._structure.assess(design.genes[None], self._structure.raw(design.results))
+        return self._structure.assess(design.genes[None], self._raw(design))
 
     def _is_ruled_out(self, design: OpenDesign, front: Front, skips: bool) -> bool:
         """Whatever its other cases may bring. A coarse level is there to be learnt from whole."""
@@ -189,7 +191,7 @@ class Assembly:
         raw, is_whole = None, False
         if not failures and not (failures := (found := self._assess(design)).failures):
             outputs, shown, is_whole = found.outputs, found.shown(), bool(found.is_whole[0])
-            raw = self._structure.raw(design.results)
+            raw = self._raw(design)
         is_put_off = not (failures or is_whole or design.is_ruled_out)
         if raw and is_whole:
             self.put_off.note_whole(design.genes, raw)

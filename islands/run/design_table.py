@@ -7,8 +7,8 @@ import numpy as np
 from islands.core.population import Population
 from islands.run.trials import State, Trials
 from problems.arrays import Flags, Floats, Ints
-from problems.bounds import Bounds
 from problems.failure import Failure
+from problems.language.values import Value
 from problems.schema import Schema
 from problems.structure import Raw
 
@@ -35,7 +35,7 @@ class DesignTable:
         self.ids, self.genes, self.fits = self.first.design_ids, self.first.genes, self.first.fits
         self.raw = Raw(self._merged(), calls.labels())
         self.failures: dict[int, Failure] = {}
-        self.values: dict[str, Bounds] = {}
+        self.values: dict[str, Value] = {}
         if schema.structure is None:
             self._score()
         else:
@@ -105,8 +105,7 @@ class DesignTable:
     def _assess(self) -> None:
         structure = self.schema.structure
         assert structure is not None
-        needed = self.raw.values[:, :, structure.needs(self.raw.labels)]
-        self.has_case = ~np.asarray(np.isnan(needed).any(axis=2))
+        self.has_case = structure.has_cases_in(self.raw)
         self.best = self.shown = np.empty((0, len(self.schema.outputs)))
         if len(self):
             found = structure.assess(np.nan_to_num(self.genes), self.raw)
@@ -142,7 +141,7 @@ class DesignTable:
             if not self.has_case[owner, calls.slots[row]]:
                 self.failures[owner] = failure.in_case(case)
 
-    def _labels(self, name: str, value: Bounds) -> Any:
+    def _labels(self, name: str, value: Value) -> Any:
         """Shaped like the value, as in "stress[hot][0]"."""
         cases = [f"[{case}]" for case in self.schema.cases] if value.by_case else [""]
         elements = [f"[{index}]" for index in range(value.low.shape[2])] if value.is_list else [""]

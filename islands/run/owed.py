@@ -47,6 +47,9 @@ class Owed:
     def __len__(self) -> int:
         return len(self._rows)
 
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._rows)
+
     def __contains__(self, design: int) -> bool:
         return design in self._rows
 

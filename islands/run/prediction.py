@@ -14,7 +14,7 @@ from islands.operators.threads import one_blas_thread
 from islands.run.design_table import DesignTable
 from islands.run.reference import penalties
 from problems.arrays import Flags, Floats, Ints
-from problems.bounds import Bounds
+from problems.language.values import Value
 from problems.rules import Rules
 from problems.structure import Raw
 
@@ -146,7 +146,7 @@ class Predictor:
             raw[:, :, column] = (
                 model if isinstance(model, float) else model.draws(genes, errors[column])
             )
-        outputs, values = raw.reshape(count * DRAWS, -1), dict[str, Bounds]()
+        outputs, values = raw.reshape(count * DRAWS, -1), dict[str, Value]()
         if schema.structure is not None:
             table = Raw(
                 outputs.reshape(count * DRAWS, len(schema.cases), -1), self._table.raw.labels
@@ -177,8 +177,11 @@ class Predictor:
                 "sampled, where a prediction is a guess and its interval may be too narrow."
             )
         labels = self._table.raw.labels * len(self._schema.cases)
+        structure, is_wanted = self._schema.structure, np.ones(len(labels), bool)
+        if structure and structure.has_cases:  # a case need not give every output
+            is_wanted = structure.needs(self._table.raw.labels).ravel()
         if missing := dict.fromkeys(
-            n for e, n in zip(models, labels, strict=True) if _is_missing(e)
+            labels[at] for at in np.flatnonzero(is_wanted) if _is_missing(models[at])
         ):
             log.warning(
                 f"Fewer than {FEWEST_DESIGNS} designs have a result for {', '.join(missing):.200}"

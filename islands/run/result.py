@@ -220,8 +220,9 @@ class Result(Designs):
         genes = read_designs([designs] if is_one else designs, "designs", space, is_lenient=True)
         if not len(genes):
             raise ValueError("predict needs a design, or a table of one or more")
-        texts = [*plan.rule_texts, *(structure.rules if structure else ())]
-        guess = self._predictor.predict(genes, Rules(space, texts, None) if texts else None)
+        texts, implied = plan.rule_texts, structure.rules if structure else []
+        rules = Rules(space, texts, None, implied=implied) if texts or implied else None
+        guess = self._predictor.predict(rules.matched(genes) if rules else genes, rules)
         return guess.of_one() if is_one else guess
 
     @cached_property

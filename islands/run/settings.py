@@ -3,9 +3,9 @@
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, InstanceOf
-from pydantic.dataclasses import dataclass
 
-from topology.graph import CHECKED, Count, Name, Positive
+from topology.checking import checked
+from topology.graph import Count, Name, Positive
 
 LIMITS = ("evaluations", "seconds", "generations")
 MAX_WORKERS = 10_000
@@ -14,7 +14,7 @@ Bound = Annotated[int, Field(ge=0)]
 Limit = Annotated[int, Field(ge=1, le=2**60)]
 
 
-@dataclass(frozen=True, config=CHECKED)
+@checked()
 class Workers:
     """A group of like workers, shared by all islands.
 
@@ -35,7 +35,7 @@ class Workers:
             raise ValueError("workers that reserve nothing need a count")
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Broods:
     """A schedule: a worker breeds from a pair of neighbours for `seconds`, or `size` children."""
 
@@ -47,7 +47,7 @@ class Broods:
             raise ValueError("give broods either seconds or size")
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Settings:
     """The keywords of `optimize`, which describes them."""
 

@@ -120,6 +120,11 @@ class RunState:
             return design
         return None
 
+    def unfinished_designs(self) -> set[int]:
+        """Those that lack some call, and may yet reach the front."""
+        begun = [*self.assembly.open, *self.assembly.put_off.designs] if self.assembly else []
+        return {*begun, *self.owed}
+
     def is_handed_out(self, genes: Floats) -> bool:
         """Whether it is an owed design that a worker has."""
         return genes.tobytes() in self._handed_out

@@ -32,7 +32,10 @@ class Statistics:
     def mean_seconds(self) -> float:
         """Of a call; 0 before there is any."""
         count = sum(sum(each["counts"]) for each in self.durations.values())
-        return sum(each["seconds"] for each in self.durations.values()) / max(count, 1)
+        return self.total_seconds() / max(count, 1)
+
+    def total_seconds(self) -> float:
+        return sum(each["seconds"] for each in self.durations.values())
 
     def add(self, batch: Batch, workers: WorkerNames | None) -> None:
         group = NO_WORKERS if workers is None else workers.group

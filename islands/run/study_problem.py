@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from islands.run.plan import Plan
-from problems.problem import Problem
+from problems.problem import Problem, stored_problem
 from problems.rules import Repair, Rule
 from problems.schema import Schema
 
@@ -23,6 +23,11 @@ def restated(
 
     An empty list drops what was stored only if changes are allowed.
     """
+    has_texts = any(isinstance(each, str) for each in rules)
+    texts = [] if has_texts or (allow_changes and rules != ()) else plan.rule_texts
+    noisy = plan.noisy if noisy is None else noisy
+    if all(each is None for each in stated.values()):
+        return stored_problem(_elsewhere, plan.schema, noisy, [*texts, *rules], repair)
     if stated["variables"] is None or stated["objectives"] is None:
         stored = _statement(plan.schema)
         stated = {
@@ -34,9 +39,7 @@ def restated(
             moved = {e for key in _ROLES if key not in kept for e in stated[key] or ()}
             moved |= set(stored["extras"] if stated["outputs"] else ())
             stated |= {key: [e for e in stated[key] if e not in moved] for key in kept}
-    has_texts = any(isinstance(each, str) for each in rules)
-    texts = [] if has_texts or (allow_changes and rules != ()) else plan.rule_texts
-    return problem_of(stated, [*texts, *rules], repair, plan.noisy if noisy is None else noisy)
+    return problem_of(stated, [*texts, *rules], repair, noisy)
 
 
 def _statement(schema: Schema) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -16,10 +17,9 @@ from islands.run.trials import State, Trials
 from problems import conversion
 from problems.arrays import Floats
 from problems.failure import Failed, Failure
-from problems.reading.lists import labelled
-from problems.reading.returned import read_outputs
-from problems.records import Record
+from problems.reading.returned import labelled, read_outputs
 from problems.rules import Rules
+from problems.tables.records import Record
 from problems.text import look_up
 
 Values = dict[str, float]  # by label
@@ -51,7 +51,7 @@ class Telling:
         self._schema, self._labels = state.plan.schema, trials.labels()
         self._rows = {trial: row for row, trial in enumerate(trials.ids.tolist())}
         self._ids = itertools.count(state.last_trial + 1)
-        self._first: Values | None = None  # whose lists all others must match
+        self._first: Values = {}  # whose lists all others must match
         self._added: list[_Call] = []
 
     def entries(self, told: Sequence[Told]) -> list[Entry]:
@@ -76,7 +76,7 @@ class Telling:
             assert row is not None
             return [self._result(told, row)]
         except Failed as failed:
-            why = failed.failure.message.replace("the function returned", "it was told")
+            why = re.sub("^returned", "it was told", failed.failure.message)
             state = "the design is not added" if row is None else f"trial {told.trial} stays "
             if row is not None:
                 state += "under way" if self._trials.states[row] == State.UNDER_WAY else "as it was"
@@ -104,7 +104,7 @@ class Telling:
         if not waits and not told.partial:  # only outputs that the problem no longer has stay
             earlier = {n: each for n, each in earlier.items() if n not in self._labels}
         held = self._of_earlier_calls(row)
-        given = self._read(told, may_lack=bool(held or (earlier and waits)))
+        given = self._read(told, call.case, may_lack=bool(held or (earlier and waits)))
         for name in [] if told.replace or given is None else given.keys() & earlier.keys():
             if given is not None and given[name] != earlier[name]:
                 raise Failed(
@@ -139,7 +139,7 @@ class Telling:
         call = _Call(trial, self._design_id(genes, case) or trial, case, genes)
         self._added.append(call)
         earlier = self._values(row) if row is not None and told.partial else {}
-        values = self._read(told, may_lack=False)
+        values = self._read(told, case, may_lack=False)
         entry = self._judged(call, None if values is None else earlier | values, {}, told.partial)
         note = f"Trial {trial} was added, with {given!r:.500}."
         if broken >= 0 or not conversion.inside(self._schema.space, genes[None])[0]:
@@ -162,6 +162,7 @@ class Telling:
             raise ValueError(f"unknown variable {name!r}; did you mean {near!r}?")
         genes = np.array([Record("the design", variables).genes(space, is_lenient)])
         genes = space.conditions.settled(genes) if space.conditions else genes
+        genes = self._rules.matched(genes) if self._rules else genes
         for case, values in cases.items():
             if all(name in variables and same(variables[name], e) for name, e in values.items()):
                 return genes[0], case
@@ -179,7 +180,7 @@ class Telling:
         taken = {each.design for each in calls if each.case == case}
         return next((each.design for each in calls if each.design not in taken), None)
 
-    def _read(self, told: Told, may_lack: bool) -> Values | None:
+    def _read(self, told: Told, case: str, may_lack: bool) -> Values | None:
         """None if it failed."""
         outputs, names = told.outputs, self._schema.returned
         if outputs is None or (isinstance(outputs, float) and math.isnan(outputs)):
@@ -191,10 +192,11 @@ class Telling:
                 near = look_up(name, names, "output")
                 raise Failed("output", f"unknown output {name!r}; did you mean {near!r}?")
             names = [name for name in names if name in outputs]
+        expected = self._schema.expected(self._today(case))._replace(names=names)
         if self._schema.structure is not None:
-            values = labelled(outputs, names)
+            values = labelled(outputs, expected)
         else:
-            values = dict(zip(names, read_outputs(outputs, names)[0].tolist(), strict=True))
+            values = dict(zip(names, read_outputs(outputs, expected)[0].tolist(), strict=True))
         for name in (n for n, each in values.items() if told.partial and math.isnan(each)):
             raise Failed("output", f"{name} is NaN; leave it out, or tell None if the trial failed")
         return values
@@ -206,17 +208,20 @@ class Telling:
             return self._entry("results", call, {}, _TOLD_AS_FAILED)
         whole = held | values
         present = {*map(structure.output_of, whole)} if structure else {*whole}
-        lacking = [name for name in schema.returned if name not in present]
+        case = self._today(call.case)
+        optional = schema.expected(case).optional
+        lacking = [name for name in schema.returned if name not in present and name not in optional]
         if structure is not None:
-            self._check_lists(values)
+            self._check_lists(values, case)
         if partial and lacking:
             return self._entry("partial", call, values)
         needed = structure.needed if structure else {*schema.objectives, *schema.constraints}
         for name in filter(needed.__contains__, lacking):
             raise Failed("output", f"{name} is missing; to tell a part of a result, use partial")
         if structure is not None:
-            failure = structure.unusable(whole)
-            own = structure.labels_among(whole) if not held else []
+            failure = structure.unusable(whole, case)
+            own = [e for e in structure.labels_among(whole) if e in whole or e not in optional]
+            own = [] if held else own
             ordered = dict.fromkeys(own, math.nan) | values
             return self._entry("results", call, {} if failure else ordered, failure)
         row = np.array([[whole.get(name, math.nan) for name in schema.outputs]])
@@ -226,29 +231,30 @@ class Telling:
         others = {name: each for name, each in values.items() if name not in judged}
         return self._entry("results", call, own_values | others, failure)
 
-    def _check_lists(self, values: Values) -> None:
+    def _check_lists(self, values: Values, case: str) -> None:
         """A list keeps the length that it first had."""
         structure = self._schema.structure
         assert structure is not None
-        first = dict.fromkeys(e for e in self._labels if e in self._trials.names) | (
-            self._first or {}
-        )
-        shared = {*map(structure.output_of, first)} & {*map(structure.output_of, values)}
-        before, now = (
-            [e for e in structure.labels_among(each) if structure.output_of(e) in shared]
-            for each in (first, values)
-        )
-        if misfit := structure.misfit(dict.fromkeys(now, 0.0), before):
+        first = [*(e for e in self._labels if e in self._trials.names), *self._first]
+        if misfit := structure.misfit(values, dict.fromkeys(first)):
             raise Failed(misfit.reason, misfit.message)
-        if not structure.unusable(values):
-            self._first = (self._first or {}) | values
+        if not structure.unusable(values, case):
+            self._first |= values
+
+    def _today(self, case: str) -> str:
+        """A trial may be of a case that has since been dropped."""
+        return case if case in self._schema.cases else next(iter(self._schema.cases))
 
     def _is_usual(self, entry: Entry) -> bool:
         """Whether it holds exactly what a call returns."""
         structure = self._schema.structure
         if entry.names is None:
             return True
-        return structure is not None and entry.names == structure.labels_among(entry.names)
+        if structure is None or not entry.cases:
+            return False
+        optional = structure.expected(self._today(entry.cases[0])).optional
+        labels = structure.labels_among(entry.names)
+        return entry.names == [e for e in labels if e in entry.names or e not in optional]
 
     def _entry(
         self, kind: Kind, call: _Call, values: Values, failure: Failure | None = None

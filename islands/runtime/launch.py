@@ -24,6 +24,7 @@ def launch(
 ) -> Result:
     with Signals() as signals, contextlib.ExitStack() as displays:
         session = Session(state, folder, signals, resumed, callback)
+        displays.callback(session.close)
         session.open_displays(displays)
         # The runtime closes last: what matters is on disk before Ray takes its time to stop.
         with contextlib.ExitStack() as runtime:

@@ -4,17 +4,14 @@ import contextlib
 import math
 import signal
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from islands.core.batch import Batch
 from islands.core.errors import RunError
 from islands.core.notices import log
-from islands.run.assembly import Closed
 from islands.run.at_bounds import at_bounds, in_words
-from islands.run.entries import Entry
+from islands.run.entries import Entry, Statement
 from islands.run.failures import RecentFailures
 from islands.run.rebuilding import latest_results
 from islands.run.result import Result, trials_of
@@ -23,7 +20,7 @@ from islands.run.stopping import Callback, Patience
 from islands.run.summary import progress, summarise
 from islands.runtime.deadlines import CallTimes, Deadlines, end_of_batch_job
 from islands.runtime.signals import Signals
-from islands.storage import exports
+from islands.storage import exports, rescue
 from islands.storage.attempts import AttemptStore, CallName
 from islands.storage.folder import RunFolder
 from monitoring.summary import Status, Summary, Watcher
@@ -78,8 +75,10 @@ class Session:
         self._result: Result | None = None
         # The table's events, for a run without a folder.
         self._held: list[Entry] = list(state.given)
-        self._is_listing = True
-        self._unjudged: dict[int, list[Entry]] = {}  # calls with folders, by design
+        self._is_listing = self._is_holding = True
+        self._holds_events = folder is None
+        self._rescue_home = rescue.rescue_home() if folder is None else None
+        self._failed_folders: dict[int, Path] = {}  # by design, until it has ended
         patience = self.plan.settings.patience
         self._callback = None if callback is None else Callback(callback, state)
         self._patience = None if patience is None else Patience(patience, state)
@@ -166,24 +165,26 @@ class Session:
         entry = state.identified(entry)
         self.call_times.add(batch)
         closed = state.record(entry)
-        if self.folder is None:
+        if self._holds_events:
             self._hold(entry)
-        elif not self.folder.broken:
+        if self.folder is not None and not self.folder.broken:
             self._journal(self.folder, entry, first)
-        if state.assembly is None:
-            kept = self._keep_folders(entry, batch, first) if batch.folders else {}
-            if batch.calls:
-                self._failures.add(batch, kept)
-        elif batch.folders and entry.designs:
-            self._unjudged.setdefault(entry.designs[0], []).append(entry)
+        kept = self._keep_folders(entry, first) if batch.folders or self._attempts else {}
+        if state.assembly is None and batch.calls:
+            self._failures.add(batch, kept)
+        if state.assembly is not None and batch.failures and entry.designs and kept:
+            self._failed_folders[entry.designs[0]] = kept[0]
         for each in closed:
-            self._failures.add(each.entry.batch, self._keep_folders_of(each))
+            folder = self._failed_folders.pop(each.design, None)
+            self._failures.add(each.entry.batch, {0: folder} if folder else {})
         if self._failures.is_hopeless():
             self._give_up()
         return [each.entry for each in closed]
 
     def tick(self) -> None:
         """The recurring jobs that need no island's state."""
+        if self._rescue_home is not None:
+            self._rescue()
         if self.folder is not None and monotonic() >= self._next_sync:
             self._next_sync = monotonic() + SYNC_SECONDS
             self.folder.sync()
@@ -248,8 +249,8 @@ class Session:
     def _hold(self, entry: Entry) -> None:
         if self.state.evaluations <= self.plan.most_held or self.state.assembly:
             self._held.append(entry)
-        elif self._is_listing:
-            self._is_listing = False
+        elif self._is_holding:
+            self._is_holding = False
             self._held = list(self.state.given)
 
     def _journal(self, folder: RunFolder, entry: Entry, first: int) -> None:
@@ -263,30 +264,39 @@ class Session:
     def _give_up(self) -> None:
         raise RunError(self._failures.explanation(self.state.failures))
 
-    def _keep_folders_of(self, design: Closed) -> dict[int, Path]:
-        """Only now is it known whether a call's design is on the front."""
-        kept: dict[int, Path] = {}
-        if design.is_put_off and self.plan.keep == "front":
-            return kept
-        for call in self._unjudged.pop(design.design, ()):
-            assert call.trials
-            batch = replace(call.batch, outputs=design.shown[None], _designs=None)
-            found = self._keep_folders(call, batch, call.trials[0])
-            kept |= found if batch.failures else {}
-        return kept
-
-    def _keep_folders(self, entry: Entry, batch: Batch, first: int) -> dict[int, Path]:
+    def _keep_folders(self, entry: Entry, first: int) -> dict[int, Path]:
+        batch, state = entry.batch, self.state
         if (folder := self.folder) is None or folder.broken:
             return {}
         with folder.writing():
             if self._attempts is None:
                 self._attempts = AttemptStore(folder.path, self.plan.schema, self.plan.keep)
-            front = self.state.archive.front()[0].objectives if self.plan.keep == "front" else None
             ids = entry.trials or list(range(first, first + len(batch)))
             calls = zip(entry.designs or ids, ids, entry.cases or [""] * len(ids), strict=True)
-            kept = self._attempts.add(batch, [CallName(*each) for each in calls], front)
+            labels, front = entry.names or self.plan.schema.outputs, state.archive.front()[0].genes
+            names = [CallName(*each) for each in calls]
+            kept = self._attempts.add(batch, names, labels, front, state.unfinished_designs())
         batch.folders = {}
         return kept
+
+    def _rescue(self) -> None:
+        """A run without a folder gets one, once its results are worth keeping."""
+        if self.state.statistics.total_seconds() < rescue.WORTH_KEEPING_SECONDS:
+            return
+        home, self._rescue_home = self._rescue_home, None
+        if home is None or (folder := rescue.open_rescue_folder(home)) is None:
+            return
+        self.folder = folder
+        folder.commit([Statement(self.plan, 0, [])])
+        for entry in self._held:
+            folder.append(entry)
+        folder.restate(self.state, always=not self._is_holding)
+        self.save()
+
+    def close(self) -> None:
+        if self._holds_events and self.folder is not None:
+            has_ended = self.state.status not in ("running", "interrupted", "failed")
+            rescue.close_rescue_folder(self.folder, has_ended)
 
     def _set_status(self, error: BaseException | None) -> None:
         state = self.state
@@ -304,7 +314,10 @@ class Session:
                 log.info(in_words(found))
 
     def _result_so_far(self) -> Result:
-        return Result(self.state, self.folder.events if self.folder else self._held.copy)
+        return Result(
+            self.state,
+            self._held.copy if self._holds_events or not self.folder else self.folder.events,
+        )
 
     def _seconds(self) -> float:
         return self._seconds_before + (

@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pydantic.dataclasses import dataclass
-
 from islands.algorithms import ALGORITHMS
 from islands.algorithms.protocol import Algorithm, Search, Task
 from islands.operators.variation.options import OPERATORS
-from topology.graph import CHECKED, Topology
+from topology.checking import checked
+from topology.graph import Topology
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Absent(Algorithm):
     """Enough of an algorithm to open the run's result."""
 

@@ -10,9 +10,9 @@ from typing import IO
 @contextlib.contextmanager
 def replacing(path: Path, keep_as: Path | None = None) -> Iterator[IO[bytes]]:
     """Write beside `path`, and take its place once all is on disk. The old file can be kept."""
-    draft = path.with_name(f"{path.name}.tmp")
+    draft = path.with_name(f".{path.name}.islands-draft")
     try:
-        with draft.open("wb") as file:
+        with draft.open("w+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

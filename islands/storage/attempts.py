@@ -1,14 +1,18 @@
 """The folders of a program's attempts, kept under `attempts/` in the run folder."""
 
+import contextlib
+import hashlib
 import json
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from islands.core.batch import Batch
-from islands.core.codec import FORMAT
+from islands.core.codec import FORMAT, pack
+from islands.core.identity import digests
 from islands.core.notices import log
 from problems.arrays import Floats
 from problems.programs.folders import FIRST_FAILURES, Folder
@@ -29,41 +33,58 @@ class CallName(NamedTuple):
 
 
 class AttemptStore:
-    """A folder is named for its design's id, and then for its own if it is not the first call."""
+    """A folder is named for its design's id, and then for its own if it is not the first call.
+
+    With `keep="front"`, a folder goes when its design is beaten. Those that were made before the
+    problem last changed all stay.
+    """
 
     def __init__(self, run_folder: Path, schema: Schema, keep: str | None) -> None:
         self._path, self._schema, self._keep = run_folder / NAME, schema, keep
+        self._problem = hashlib.sha256(pack(schema.describe())).hexdigest()[:16]
         self._sizes = {folder: _size(folder) for folder in self._path.glob("[0-9]*")}
-        self._front: dict[Path, Floats] = {}
+        self._on_trial: dict[Path, tuple[int, int]] = {}  # each one's design: its id and its digest
         self._said_full = False
         for folder in self._sizes if keep == "front" else ():
-            if (objectives := self._stored_objectives(folder)) is not None:
-                self._front[folder] = objectives
+            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+                note = json.loads((folder / NOTE).read_bytes())
+                if note["problem"] == self._problem and not note["failure"]:
+                    self._on_trial[folder] = note["id"], note["genes"]
 
-    def add(self, batch: Batch, names: list[CallName], front: Floats | None) -> dict[int, Path]:
-        """The folders kept, by row. `front` has the front's objectives, if only that is kept."""
-        designs, kept = batch.with_failures(self._schema), {}
+    def add(
+        self,
+        batch: Batch,
+        calls: list[CallName],
+        labels: list[str],
+        front: Floats,
+        unfinished: Collection[int],
+    ) -> dict[int, Path]:
+        """The folders kept, by row. `unfinished` are the designs that may yet reach the `front`."""
+        kept, best, marks = {}, {*digests(front)}, digests(batch.genes)
         for row, folder in batch.folders.items():
-            failed = row in batch.failures
-            path = self._path / f"{names[row]}{'-failed' if failed else ''}"
-            if failed and self._keep in (None, "front"):
+            failed, call = row in batch.failures, calls[row]
+            path = self._path / f"{call}{'-failed' if failed else ''}"
+            if self._keep == "front" and failed:
                 if sum(each.name.endswith("-failed") for each in self._sizes) >= FIRST_FAILURES:
                     continue
-            elif front is not None:
-                if designs.violation[row] or not _holds(front, designs.objectives[row]):
+            elif self._keep == "front":
+                if marks[row] not in best and call.design not in unfinished:
                     continue
-                self._drop_dominated(front)
-                self._front[path] = designs.objectives[row]
-            self._write(path, folder, self._note(batch, row, names[row], folder))
+                self._on_trial[path] = call.design, marks[row]
+            note = self._note(batch, row, call, labels, folder) | {"genes": marks[row]}
+            self._write(path, folder, note)
             if path in self._sizes:
                 kept[row] = path
+        self.drop_beaten(front, unfinished)
         return kept
 
-    def _drop_dominated(self, front: Floats) -> None:
-        for path in [path for path, values in self._front.items() if not _holds(front, values)]:
-            shutil.rmtree(path, ignore_errors=True)
-            self._sizes.pop(path, None)
-            del self._front[path]
+    def drop_beaten(self, front: Floats, unfinished: Collection[int]) -> None:
+        best = {*digests(front)}
+        for path, (design, mark) in list(self._on_trial.items()):
+            if mark not in best and design not in unfinished:
+                shutil.rmtree(path, ignore_errors=True)
+                self._sizes.pop(path, None)
+                del self._on_trial[path]
 
     def _write(self, path: Path, folder: Folder, note: dict[str, Any]) -> None:
         size = sum(len(content) for content, _ in folder.files.values())
@@ -81,31 +102,22 @@ class AttemptStore:
         write_file(path / NOTE, json.dumps(note, indent=1, ensure_ascii=False).encode())
         self._sizes[path] = size
 
-    def _note(self, batch: Batch, row: int, name: CallName, folder: Folder) -> dict[str, Any]:
+    def _note(
+        self, batch: Batch, row: int, call: CallName, labels: list[str], folder: Folder
+    ) -> dict[str, Any]:
         failure = batch.failures.get(row)
         values = [value if np.isfinite(value) else None for value in batch.outputs[row].tolist()]
         return {
             "format": FORMAT,
-            "id": name.design,
-            "trial": name.trial,
-            "case": name.case or None,
+            "id": call.design,
+            "trial": call.trial,
+            "case": call.case or None,
             "design": self._schema.space.plain(batch.genes[[row]])[0],
-            "outputs": None if failure else dict(zip(self._schema.outputs, values, strict=True)),
+            "outputs": None if failure else dict(zip(labels, values, strict=True)),
             "failure": failure and failure.message,
             "left_out": folder.left_out,
+            "problem": self._problem,
         }
-
-    def _stored_objectives(self, folder: Path) -> Floats | None:
-        try:
-            outputs = json.loads((folder / NOTE).read_bytes())["outputs"]
-            values = [outputs[name] for name in self._schema.objectives]
-            return np.asarray(self._schema.signs * values)
-        except (OSError, ValueError, KeyError, TypeError):
-            return None  # a failure's folder, or one that the user has changed: it stays
-
-
-def _holds(front: Floats, objectives: Floats) -> bool:
-    return bool((front == objectives).all(axis=1).any())
 
 
 def _size(folder: Path) -> int:

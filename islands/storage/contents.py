@@ -5,6 +5,7 @@ from typing import Any
 
 from islands.core.batch import Batch
 from islands.run import topologies
+from islands.run.credentials import without_secrets
 from islands.run.entries import Entry, Event, Statement
 from islands.run.island_record import IslandRecord
 from islands.run.owed import Owed
@@ -31,10 +32,11 @@ _PLAIN = (
 
 
 def plan_data(plan: Plan) -> Data:
+    settings = asdict(without_secrets(plan.settings))
     return {
         "problem": plan.schema.describe(),
         "topology": topologies.describe(plan.topology),
-        "settings": {k: v for k, v in asdict(plan.settings).items() if k not in _NOT_INHERITED},
+        "settings": {key: each for key, each in settings.items() if key not in _NOT_INHERITED},
         "start": plan.start,
         "noisy": plan.noisy,
         "source": plan.source,

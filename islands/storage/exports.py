@@ -5,6 +5,7 @@ import csv
 import io
 import itertools
 import json
+import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,12 +19,12 @@ from islands.run.result import Designs, Result, columns_of, designs_made, trials
 from islands.run.state import RunState
 from islands.run.summary import summarise
 from islands.run.trials import State, Trials
-from islands.storage import atomic, report_data
+from islands.storage import atomic, ownership, report_data
 from islands.storage.folder import RunFolder
 from monitoring.report import render_report
 from monitoring.summary import Summary
-from problems.cells import to_cell
-from problems.workbooks import write_sheets
+from problems.tables.cells import to_cell
+from problems.tables.workbooks import write_sheets
 
 MAX_CELLS_IN_A_HURRY = 500_000  # about half a second, of the three that `ray job stop` allows
 EVALUATIONS, CHANGES, ROWS_AT_ONCE = "evaluations.csv", "changes.csv", 10_000
@@ -50,13 +51,7 @@ def write_outputs(folder: Path, result: Result, report: bool = True) -> None:
     from monitoring.exporter import exposition
 
     write_summary(folder, result.summary)
-    if (folder / EVALUATIONS).exists():  # from an export, and it must not fall behind
-        if result.status == "interrupted" and result.evaluations > MAX_CELLS_IN_A_HURRY / 50:
-            (folder / EVALUATIONS).unlink()
-            log.warning(f"{EVALUATIONS} is out of date, and was removed: use `islands export`.")
-        elif not write_evaluations(folder / EVALUATIONS, result):
-            (folder / EVALUATIONS).unlink()
-            log.warning(f"{EVALUATIONS} was removed, since the run is too long to list.")
+    _renew_evaluations(folder / EVALUATIONS, result)
     if (
         result.status == "interrupted"
         and len(result) * result.schema.space.width > MAX_CELLS_IN_A_HURRY
@@ -69,13 +64,31 @@ def write_outputs(folder: Path, result: Result, report: bool = True) -> None:
         write_designs(folder / "least_violating.csv", result.least_violating)
     else:
         (folder / "least_violating.csv").unlink(missing_ok=True)
-    if result.summary["changes"]:
+    if result.summary["changes"] and _is_ours(folder / CHANGES, b"time,change\r\n"):
         write_table(folder / CHANGES, *_changes(result))
     atomic.write(folder / "metrics.prom", f"# format {FORMAT}\n{exposition(result.summary)}")
     if report:
         write_report(
             folder / "report.html", [result], result.status not in ("running", "interrupted")
         )
+
+
+def _renew_evaluations(path: Path, result: Result) -> None:
+    """One that `islands export` has made must not fall behind. Any other is the user's own."""
+    if not (ownership.was_exported(path) and ownership.may_replace(path)):
+        return
+    if result.status == "interrupted" and result.evaluations > MAX_CELLS_IN_A_HURRY / 50:
+        path.unlink()
+        log.warning(f"{EVALUATIONS} is out of date, and was removed: use `islands export`.")
+    elif not write_evaluations(path, result):
+        path.unlink()
+        log.warning(f"{EVALUATIONS} was removed, since the run is too long to list.")
+
+
+def _is_ours(path: Path, header: bytes) -> bool:
+    with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+        return file.read(len(header)) == header
+    return True
 
 
 def write_summary(folder: Path, summary: Summary) -> None:
@@ -94,6 +107,7 @@ def write_evaluations(path: Path, result: Result) -> bool:
     """Whether it could."""
     if table := _evaluations(result):
         write_table(path, *table)
+        ownership.note_export(path)
     return table is not None
 
 
@@ -105,6 +119,8 @@ def write_workbook(path: Path, result: Result) -> None:
     }
     with atomic.replacing(path) as file:
         write_sheets(file, {name: _with_header(*each) for name, each in tables.items() if each})
+        with zipfile.ZipFile(file, "a") as archive:
+            archive.comment = ownership.WORKBOOK_MARK
 
 
 def write_table(path: Path, header: list[str], rows: Iterable[Sequence[Any]]) -> None:

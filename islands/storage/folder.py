@@ -9,17 +9,30 @@ from islands.core.codec import pack
 from islands.core.errors import RunError
 from islands.run.entries import Entry, Event, Statement
 from islands.run.state import RunState
-from islands.storage import checkpoint, contents, journal
+from islands.storage import attempts, checkpoint, contents, journal
 from islands.storage.locking import FolderLock
 from islands.storage.reading import Events, read_run
 
 OUTPUTS = ("front.csv", "least_violating.csv", "summary.json", "metrics.prom", "report.html")
-RUN_FILES = (checkpoint.CURRENT, checkpoint.PREVIOUS, journal.NAME, *OUTPUTS)
+RECORD = (checkpoint.CURRENT, checkpoint.PREVIOUS, journal.NAME)
 
 
 def holds_run(path: Path) -> bool:
     """An empty journal is what a full disk leaves of a run that never began."""
-    return any((path / name).exists() and (path / name).stat().st_size for name in RUN_FILES)
+    return any((path / name).exists() and (path / name).stat().st_size for name in RECORD)
+
+
+def check_is_free(path: Path) -> None:
+    """For a new run, which will write all of these."""
+    if holds_run(path):
+        raise ValueError(f"{path} already holds a run; resume it, or choose another folder")
+    taken = [name for name in OUTPUTS if (path / name).exists()]
+    taken += [each.relative_to(path).as_posix() for each in path.glob(f"{attempts.NAME}/[0-9]*")]
+    if taken:
+        raise ValueError(
+            f"{path} has a {taken[0]} already, which a run would replace; move that, or choose "
+            "another folder"
+        )
 
 
 def statement_of(state: RunState) -> Statement:
@@ -96,6 +109,7 @@ class RunFolder:
             "state": contents.state_data(state),
             "journal_length": self.events.length,
             "is_stated": True,
+            "is_judged": True,
         }
         with self.writing():
             checkpoint.write(self.path, data, self._current_is_sound)
@@ -116,7 +130,7 @@ class RunFolder:
 
     def discard(self) -> None:
         """Remove a run that never began, so that the folder can be used again."""
-        for name in RUN_FILES:
+        for name in (*RECORD, *OUTPUTS):
             (self.path / name).unlink(missing_ok=True)
 
     def close(self) -> None:

@@ -23,18 +23,20 @@ from islands.storage.known_calls import KnownCalls, Results, with_designs
 from islands.storage.reading import load_result
 from problems import conversion
 from problems.arrays import Floats
-from problems.cells import FAILED, PENDING, is_blank
 from problems.failure import Failure
 from problems.problem import Problem
-from problems.records import Block, Gap, Record, Records
 from problems.scoring import AS_GOOD_AS_INFINITE
+from problems.tables import status
+from problems.tables.cells import is_blank
+from problems.tables.records import Block, Gap, Record, Records
+from problems.tables.status import STATUSES, Status
 from problems.text import loose
 from problems.variables import OutOfRange
 
 FAILURE_COLUMN = "run.failure"  # as in evaluations.csv
-STATE_COLUMNS = ("status", "state")
 _GAPS, _OUTSIDE, _BROKEN = "have gaps", "are outside today's variables", "break a rule"
 _PENDING, _OTHER_VALUE = "are still pending", "have another value than assume gives"
+_VOID = "were withdrawn or skipped"
 _OTHER_CASE = "are of a case that the problem lacks"
 _ONLY_TEACH = ", and only teach the model"
 _KNOWN_FAILURE = Failure("non_finite", "it is known to fail")
@@ -84,6 +86,7 @@ class _Reader:
             [] if problem.schema.structure else [*problem.objectives, *problem.constraints]
         )
         self._calls: KnownCalls | None = None
+        self._statuses, self._needs_status = list[str](), False
         # By column: the values of variables that earlier designs lack, and of those we lack.
         self._filled: dict[str, Any] = {}
         self._dropped: dict[str, Any] = {}
@@ -110,14 +113,19 @@ class _Reader:
             cases = {case: list(cases)[slot] for case, slot in slots.items() if slot >= 0}
             source, is_run = self._columns_of_run(source), True
         required = [each for each in (*self._labels, *self._needed) if each not in self._filled]
-        notes = [name for name in (FAILURE_COLUMN, *STATE_COLUMNS) if name not in schema.labels()]
+        own = {*map(loose, (*schema.labels(), *schema.returned, *schema.arguments, *self._dropped))}
+        notes = [name for name in (FAILURE_COLUMN, *status.COLUMNS) if name not in own]
         optional = [*schema.extras, *self._filled, *self._dropped, *notes]
         if schema.structure:
-            found = Records(source, "known", schema.space, required, optional)
-            self._calls = KnownCalls(schema.structure, [*found.names, *found.others], cases)
-            self._calls.check()
-            optional += self._calls.columns
-        records = Records(source, "known", schema.space, required, optional)
+            self._calls = calls = KnownCalls(schema.structure, cases)
+            records = Records(
+                source, "known", schema.space, required, optional, calls.choose_columns
+            )
+            calls.check()
+        else:
+            records = Records(source, "known", schema.space, required, optional)
+        self._statuses = [name for name in notes if name != FAILURE_COLUMN]
+        self._needs_status = records.says_done(self._statuses)
         arrays = schema.space.variables.keys() & records.names
         given = {*records.names, *(e for name in arrays for e in schema.space.labels(name))}
         if records.names and (missing := [name for name in required if name not in given]):
@@ -133,9 +141,8 @@ class _Reader:
                 "variable, give the value that it has now with assume."
             )
         filled = {label: value for label, value in self._filled.items() if label not in given}
-        empty = Batch(np.empty((0, schema.space.width)), np.empty((0, len(schema.outputs))), [], {})
-        blocks = (block.with_constants(filled) for block in records.blocks())
-        batch = Batch.join([empty, *(self._block(block, notes, is_run) for block in blocks)])
+        batch = self._block(records.block.with_constants(filled), notes, is_run)
+        records.announce()
         entry = self._calls.entry() if self._calls else Entry("", batch, kind="known")
         return [entry] if entry and len(entry.batch) else []
 
@@ -180,11 +187,17 @@ class _Reader:
         genes = block.plain_genes(schema.space)
         outputs = np.column_stack([block.plain_numbers(name) for name in schema.outputs])
         present = [place for place, name in enumerate(schema.outputs) if name in block.columns]
-        plain = ~np.isnan(genes).any(axis=1) & (np.abs(outputs[:, present]) < 1e100).all(axis=1)
+        plain: Any = ~np.isnan(genes).any(axis=1) & (np.abs(outputs[:, present]) < 1e100).all(
+            axis=1
+        )
         plain &= self._calls is None
         for name in notes:
-            cells = block.columns.get(name, [""] * len(block))
-            plain = plain & np.array([*map(self._is_plain_note, cells)])
+            cells = block.columns.get(name, ())
+            usual = {"done", "ok"} if name != FAILURE_COLUMN else set()
+            usual |= set() if name != FAILURE_COLUMN and self._needs_status else {""}
+            plain[: len(cells)] &= np.array(
+                [isinstance(e, str) and e in usual for e in cells], bool
+            )
         kept, failures, results = np.ones(len(block), bool), {}, {}
         for row in np.flatnonzero(~plain | bool(self._dropped)).tolist():
             record = block.record(row)
@@ -200,9 +213,11 @@ class _Reader:
                 continue
             if np.isnan(outputs[row]).all():
                 failures[row] = _KNOWN_FAILURE
-        if schema.space.conditions:
-            genes[kept] = schema.space.conditions.settled(genes[kept])
         if rules is not None:
+            genes[kept] = rules.matched(genes[kept])
+        if schema.space.conditions and kept.any():
+            genes[kept] = schema.space.conditions.settled(genes[kept])
+        if rules is not None and kept.any():
             rows = np.flatnonzero(kept)
             broken = rules.first_broken(genes[rows])
             for row, rule in zip(rows[broken >= 0].tolist(), broken[broken >= 0], strict=True):
@@ -216,31 +231,30 @@ class _Reader:
         return Batch(genes, outputs, [], failures).select(np.flatnonzero(kept).tolist())
 
     def _results(self, calls: KnownCalls, record: Record, failed: bool, is_run: bool) -> Results:
-        results = calls.results(replace(record, values=_without_words(record.values)))
+        results = calls.results(
+            replace(record, values=_without_words(record.values, calls.columns))
+        )
         if not results:
             raise _LeftOut(_OTHER_CASE, record.place)
         if not (failed or is_run or any(results.values())):
             raise _LeftOut(_GAPS, f"{record.place}: it has no output")
         return results
 
-    @staticmethod
-    def _is_plain_note(cell: Any) -> bool:
-        return not isinstance(cell, str) or loose(cell) in ("", "done", "ok")
-
     def _row(self, record: Record, notes: list[str], is_run: bool) -> tuple[list[float], Floats]:
         """Its outputs are all NaN if it failed."""
-        schema, columns = self._schema, [*self._needed, *notes]
-        columns += self._calls.columns if self._calls else []
-        if record.says(PENDING, columns):
-            raise _LeftOut(_PENDING, record.place)
+        schema, columns = self._schema, self._calls.columns if self._calls else self._needed
+        said = record.status(self._statuses, columns)
+        if said in (Status.PENDING, Status.VOID):
+            raise _LeftOut(_PENDING if said is Status.PENDING else _VOID, record.place)
+        record.check_status(said, self._needs_status, columns)
         for label, value in self._dropped.items():
             if label in record.values and not record.has_value(label, value):
                 raise _LeftOut(_OTHER_VALUE, record.place)
-        failed = record.says(FAILED, columns)
+        failed = said is Status.FAILED
         failed |= FAILURE_COLUMN in notes and not is_blank(record.values.get(FAILURE_COLUMN))
         outputs = np.full((1, len(schema.outputs)), math.nan if failed else 0.0)
         if self._calls is None and not failed:
-            outputs[0] = [record.number(name) for name in schema.outputs]
+            outputs[0] = [record.result(name, schema.expected()) for name in schema.outputs]
         try:
             design = record.genes(schema.space, is_lenient=True)
         except (Gap, OutOfRange) as error:
@@ -268,8 +282,9 @@ class _Reader:
         self._firsts.setdefault(kind + _ONLY_TEACH, first)
 
 
-def _without_words(values: Mapping[Any, Any]) -> dict[Any, Any]:
-    return {n: "" if isinstance(e, str) and loose(e) in FAILED else e for n, e in values.items()}
+def _without_words(values: Mapping[Any, Any], columns: list[Any]) -> dict[Any, Any]:
+    failed = (n for n in columns if STATUSES.get(loose(str(values.get(n)))) is Status.FAILED)
+    return {**values, **dict.fromkeys(failed, "")}
 
 
 def _is_source(each: Any) -> bool:

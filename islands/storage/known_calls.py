@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,43 +10,49 @@ import numpy as np
 from islands.core.batch import Batch
 from islands.run.entries import Entry
 from problems.arrays import Floats
-from problems.cells import is_blank, to_cell
 from problems.failure import Failure
-from problems.records import Record
+from problems.reading.labels import label_places
 from problems.structure import Structure
+from problems.tables.cells import is_blank
+from problems.tables.records import Record
+from problems.text import loose
 
 CASE_COLUMN = "run.case"  # as in evaluations.csv
 Results = dict[str, dict[str, float]]  # by case and label
 
 
 class KnownCalls:
-    """It reads the `columns` of the `header`. `cases` has our name for each of theirs."""
+    """`columns` are those with results. `cases` has our name for each of theirs."""
 
-    def __init__(
-        self, structure: Structure, header: Iterable[Any], cases: Mapping[str, str]
-    ) -> None:
+    def __init__(self, structure: Structure, cases: Mapping[str, str]) -> None:
         self._structure, self._cases = structure, cases
-        names = {str(each).strip(): each for each in header}
-        marks = [CASE_COLUMN] if CASE_COLUMN in names else structure.parameters
-        self._is_by_call = not structure.has_cases or (bool(marks) and {*marks} <= names.keys())
+        self._is_by_call, self.columns = True, list[Any]()
         self._places: dict[Any, tuple[str, str]] = {}  # each column's case and label
-        for name, column in names.items():
-            stem, element = re.fullmatch(r"(.*?)((?:\[\d+\])?)", name, re.S).groups()  # type: ignore[union-attr]
-            for text, rest in ((name, ""), (stem, element)):
-                for output, case in self._meanings(text):
-                    self._places.setdefault(column, (case, output + rest))
-        self.columns = [
-            *self._places,
-            *(e for e in (CASE_COLUMN, *structure.parameters) if e in names),
-        ]
         self._calls: list[tuple[Floats, str, dict[str, float], Failure | None]] = []
 
-    def _meanings(self, text: str) -> Iterable[tuple[str, str]]:
-        if self._is_by_call:
-            return [(text, "")] if text in self._structure.outputs else []
-        output, _, case = text.removesuffix("]").partition("[")
-        is_ours = output in self._structure.outputs and case in self._cases
-        return [(output, self._cases[case])] if is_ours else []
+    def choose_columns(self, header: list[Any]) -> list[str]:
+        """Those of the header that it reads. Their letter case does not matter."""
+        structure, texts = self._structure, [each for each in header if isinstance(each, str)]
+        marks = label_places(tuple(texts), (CASE_COLUMN, *structure.parameters))
+        has_values = bool(structure.parameters) and marks.keys() >= {*structure.parameters}
+        self._is_by_call = not structure.has_cases or CASE_COLUMN in marks or has_values
+        meanings = {name: ("", name) for name in structure.outputs}
+        if not self._is_by_call:
+            meanings = {
+                f"{name}[{theirs}]": (ours, name)
+                for name in structure.outputs
+                for theirs, ours in self._cases.items()
+            }
+        by_element: dict[str, list[str]] = {"": texts}
+        for text in texts:
+            if found := re.search(r"\[\d+\](?=\s*$)", text):
+                by_element.setdefault(found[0], []).append(text)
+        for element, own in by_element.items():
+            names = {name + element: meaning for name, meaning in meanings.items()}
+            for name, place in label_places(tuple(own), tuple(names)).items():
+                self._places.setdefault(own[place], (names[name][0], names[name][1] + element))
+        self.columns = [*self._places]
+        return [*self._places, *marks]
 
     def check(self) -> None:
         if not self._places:
@@ -59,7 +65,7 @@ class KnownCalls:
         own = self._case_of(record) if self._is_by_call else ""
         found: Results = {}
         for column, (case, label) in self._places.items() if own is not None else ():
-            value = record.numbers_in(column)
+            value = record.result(column, self._structure.expected(own or case), label)
             pairs = enumerate(value) if isinstance(value, list) else ()
             numbers: dict[str, Any] = {f"{label}[{n}]": each for n, each in pairs} or {label: value}
             found.setdefault(own or case, {}).update(
@@ -84,18 +90,22 @@ class KnownCalls:
 
     def _case_of(self, record: Record) -> str | None:
         structure, name = self._structure, record.values.get(CASE_COLUMN)
-        named = {e: ours for theirs, ours in self._cases.items() for e in (theirs, to_cell(theirs))}
         if is_blank(name) or not structure.has_cases:
             if structure.has_cases and not {*structure.parameters} <= record.values.keys():
                 raise ValueError(f"{record.place} does not say which case it is of")
             cases = structure.case_names
         else:
-            cases = [named[each] for each in [str(name).strip()] if each in named]
+            cases = [self._cases[each] for each in cases_named(str(name), self._cases)]
         for case in cases:
             values = structure.cases[case].items()
             if all(record.has_value(n, e) for n, e in values if n in record.values):
                 return case
         return None
+
+
+def cases_named(cell: str, cases: Collection[str]) -> list[str]:
+    """Spreadsheets drop the space around a name, and people change its letter case."""
+    return [cell] if cell in cases else [each for each in cases if loose(each) == loose(cell)]
 
 
 def with_designs(entry: Entry) -> Entry:

@@ -133,5 +133,14 @@ def _entry_from_2(old: Data) -> Data:
     return old | {"kind": kind, "workers": old["worker"], "for_front": True}
 
 
-CHECKPOINT_STEPS: Steps = {1: _checkpoint_from_1, 2: _checkpoint_from_2}
-JOURNAL_STEPS: Steps = {1: _entry_from_1, 2: _entry_from_2}
+def _checkpoint_from_3(old: Data) -> Data:
+    """Some formulas gave wrong numbers, so the designs are judged again from their outputs."""
+    return old | {"is_judged": "outputs" not in old["plan"]["problem"]}
+
+
+def _entry_from_3(old: Data) -> Data:
+    return old
+
+
+CHECKPOINT_STEPS: Steps = {1: _checkpoint_from_1, 2: _checkpoint_from_2, 3: _checkpoint_from_3}
+JOURNAL_STEPS: Steps = {1: _entry_from_1, 2: _entry_from_2, 3: _entry_from_3}

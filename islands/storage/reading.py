@@ -59,7 +59,7 @@ def read_run(path: Path) -> Stored:
     except checkpoint.Missing as missing:
         return _from_the_journal_alone(path, missing)
     state = contents.state_from(data["state"], contents.plan_from(data["plan"]))
-    file, is_stated, rebuilds = path / journal.NAME, data["is_stated"], False
+    file, is_stated, rebuilds = path / journal.NAME, data["is_stated"], not data["is_judged"]
     events = Events(path.absolute(), data["journal_length"], None if is_stated else state.known)
     if events.length > (file.stat().st_size if file.exists() else 0):
         log.warning(f"{file} has lost entries that the checkpoint counts. The front is whole.")

@@ -75,7 +75,7 @@ function showWhereItFails(parent, state) {
 }
 
 function showFailures(state) {
-  const { failures, failures_by_reason: reasons, latest_failures: latest } = state.run.summary;
+  const { failures, failures_by_reason: reasons } = state.run.summary;
   const parent = section("failures", "Failures");
   if (!failures) {
     add(parent, "p", "No evaluation failed.");
@@ -83,10 +83,5 @@ function showFailures(state) {
   }
   showWhereItFails(parent, state);
   table(parent, ["Reason", "Evaluations"], Object.entries(reasons).filter(([, count]) => count));
-  add(parent, "p", `The latest ${latest.length}:`);
-  for (const failure of [...latest].reverse()) {
-    const details = add(parent, "details");
-    add(details, "summary", `${failure.reason}: ${failure.message}`);
-    add(details, "pre", `${JSON.stringify(failure.design)}\n\n${failure.detail}`.trim());
-  }
+  add(parent, "p", "Each failure's message is in the run folder, and not in this page.");
 }

@@ -17,7 +17,7 @@ function showFigures(summary) {
     add(figure, "strong", shown(value));
     figure.append(name);
   }
-  if (summary.error) add(section("error", "Why the run ended"), "pre", summary.error);
+  if (summary.status === "failed") add(section("error", "Why the run ended"), "p", "It could not go on. The cause is in summary.json, in the run folder.");
 }
 
 function showCases({ cases }) {

@@ -28,9 +28,9 @@ from problems.programs.placeholders import (
     words,
 )
 from problems.programs.streams import Capture, follow
-from problems.reading.decoding import TAIL_BYTES, Log, read_log
+from problems.reading.decoding import TAIL_BYTES, Log, log_of, plain_lines, read_log
+from problems.reading.expected import Expected
 from problems.reading.found import Found
-from problems.reading.lists import read_printed_lists
 from problems.reading.patterns import Pattern
 from problems.reading.printed import read_printed
 from problems.schema import Schema
@@ -51,8 +51,7 @@ class Attempt:
 
     arguments: list[str] = field(default_factory=list)
     written: dict[str, str] = field(default_factory=dict)  # the filled templates, and `input`
-    outputs: list[Found] = field(default_factory=list)
-    labels: list[str] = field(default_factory=list)  # of the outputs, if some may be lists
+    outputs: dict[str, Found] = field(default_factory=dict)  # by label
     failed: Failed | None = None
     results: Log | None = None  # the text that the outputs were looked for in
     folder: folders.Folder | None = None
@@ -70,8 +69,8 @@ class Command:
         output: The file to read the results from; "-" is standard output.
         markers: What opens and closes a placeholder, where braces clash with a file's own.
         read: A regular expression for an output, with one group around its number.
-        keep: Whose folders are brought into the run folder: "failed", "front", "all" or "none".
-            By default, those of the first five failed evaluations.
+        keep: Whose folders are brought into the run folder: "front", "failed", "all" or "none".
+            "front" also keeps those of the first five failed evaluations.
     """
 
     def __init__(
@@ -98,7 +97,7 @@ class Command:
         if not isinstance(read, Mapping | None):
             raise ValueError(f"read must be a dict of patterns by output, not {read!r}")
         self._patterns = {name: Pattern(name, source) for name, source in (read or {}).items()}
-        self.keep = None if keep is None else look_up(keep, get_args(folders.Keep), "value of keep")
+        self.keep = look_up(keep or "front", get_args(folders.Keep), "value of keep")
         program = self._arguments[0]
         if program in self._inputs:
             self._arguments[0] = f"./{os.path.normpath(program)}"
@@ -180,33 +179,27 @@ class Command:
     def attempt(
         self,
         design: Mapping[str, Any],
-        names: list[str],
+        expected: Expected,
         timeout: float | None,
         keep: folders.Keep = "none",
-        lists: bool = False,
     ) -> Attempt:
-        """With `lists`, an output may be a list, and each element has a label."""
         attempt, stderr = Attempt(), Capture(KEPT_STREAM_BYTES)
         stdout = Capture(TAIL_BYTES if self._output == STREAM else KEPT_STREAM_BYTES)
         with processes.scratch_folder() as folder, tempfile.TemporaryFile() as stdin:
             try:
                 self._lay_out(attempt, _plain(design), folder, stdin)
                 _execute(attempt.arguments, timeout, stdout, stderr, cwd=folder, stdin=stdin)
-                attempt.results = self._results(attempt, folder, stdout, names)
-                if lists:
-                    by_label = read_printed_lists(attempt.results, names, self._patterns)
-                    attempt.labels, attempt.outputs = list(by_label), list(by_label.values())
-                else:
-                    attempt.outputs = read_printed(attempt.results, names, self._patterns)
+                attempt.results = self._results(attempt, folder, stdout)
+                attempt.outputs = read_printed(attempt.results, expected, self._patterns)
             except Failed as failed:
                 said = _last_words(stderr) or _last_words(stdout)
                 message = f"{self._arguments[0]} {failed.failure.message}"
                 attempt.failed = Failed(failed.failure.reason, message, said)
-            finite = all(np.isfinite(found.value) for found in attempt.outputs)
+            finite = all(np.isfinite(found.value) for found in attempt.outputs.values())
             if keep in ("all", "front") or (keep == "failed" and (attempt.failed or not finite)):
                 for name, stream in (("stdout", stdout), ("stderr", stderr)):
                     with contextlib.suppress(OSError):  # the program may have removed its folder
-                        tail = stream.ends(KEPT_STREAM_BYTES).tail
+                        tail = stream.tail(KEPT_STREAM_BYTES)
                         (folder / f"islands-{name}.txt").write_bytes(tail)
                 attempt.folder = folders.collect(folder)
         return attempt
@@ -273,12 +266,12 @@ class Command:
             else:
                 write_file(folder / self._input, text.encode())
 
-    def _results(self, attempt: Attempt, folder: Path, stdout: Capture, names: list[str]) -> Log:
+    def _results(self, attempt: Attempt, folder: Path, stdout: Capture) -> Log:
         if self._output == STREAM:
-            return stdout.ends().log(names)
+            return log_of(stdout.tail(), stdout.is_cut)
         try:
             with (folder / self._output).open("rb") as file:
-                results = read_log(file, names)
+                results = read_log(file)
         except OSError:
             results = None
         if results is None or results.text == attempt.written.get(self._output):
@@ -342,5 +335,4 @@ def _plain(design: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _last_words(stream: Capture) -> str:
-    found = stream.ends(4 * DETAIL_LIMIT).log()
-    return found.text or found.head
+    return plain_lines(stream.tail(4 * DETAIL_LIMIT))

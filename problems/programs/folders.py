@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 Keep = Literal["failed", "front", "all", "none"]
-FIRST_FAILURES = 5  # kept when `keep` is not given
+FIRST_FAILURES = 5  # kept beside the front
 MAX_FOLDER_BYTES, MAX_FOLDER_FILES = 20 * 2**20, 1000
 
 

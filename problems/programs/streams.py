@@ -1,4 +1,4 @@
-"""What a program prints, taken from its pipes as it comes. Only the start and the end are kept."""
+"""What a program prints, taken from its pipes as it comes. Only the end is kept."""
 
 import os
 import selectors
@@ -9,7 +9,6 @@ from time import monotonic
 from typing import IO
 
 from problems.programs import processes
-from problems.reading.decoding import HEAD_BYTES, Ends
 
 CHUNK_BYTES = 2**16
 POLL_SECONDS = 0.25  # a child of the program may hold a pipe open after the program has ended
@@ -17,25 +16,24 @@ POLL_SECONDS = 0.25  # a child of the program may hold a pipe open after the pro
 
 class Capture:
     def __init__(self, tail_bytes: int) -> None:
-        self._limit, self._head = tail_bytes, b""
+        self._limit = tail_bytes
         self._chunks: deque[bytearray] = deque([bytearray()])
         self._held = self._size = 0
 
     def add(self, chunk: bytes) -> None:
-        if len(self._head) < HEAD_BYTES:
-            self._head += chunk[: HEAD_BYTES - len(self._head)]
         if len(self._chunks[-1]) >= CHUNK_BYTES:
             self._chunks.append(bytearray())
         self._chunks[-1] += chunk
         self._held, self._size = self._held + len(chunk), self._size + len(chunk)
-        while self._held - len(self._chunks[0]) >= self._limit + 4:
+        while self._held - len(self._chunks[0]) >= self._limit:
             self._held -= len(self._chunks.popleft())
 
-    def ends(self, limit: int | None = None) -> Ends:
-        start = Ends.start_of_tail(self._size, min(limit or self._limit, self._limit))
-        return Ends(
-            self._head, b"".join(self._chunks)[start - (self._size - self._held) :], start > 0
-        )
+    @property
+    def is_cut(self) -> bool:
+        return self._size > self._limit
+
+    def tail(self, limit: int | None = None) -> bytes:
+        return b"".join(self._chunks)[-min(limit or self._limit, self._limit) :]
 
 
 def follow(

@@ -1,5 +1,6 @@
 """One printed number, parsed whole."""
 
+import contextlib
 import math
 import re
 
@@ -13,9 +14,10 @@ _DECIMAL_COMMA = re.compile(r"[-+]?\d*+,\d++(?:[edq][-+]?\d++)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _VALUE_LIKE = re.compile(
     r"[-+\u2212]?(?:[.,]?\d|\*{2}|\*$|#{2}|\?|∞|\ufffd|(?:[qs]?nan[qs]?|inf(?:inity)?|n/?a"
-    r"|null|none)\b)",
+    r"|null|none)\b|(?:true|false|yes|no)$)",
     re.I,
 )
+TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 COMMA_ADVICE = (
     "a decimal comma cannot be told from a separator here; run the program with LC_ALL=C, or "
     "give a pattern with read="
@@ -27,14 +29,17 @@ def parse_number(word: str) -> float:
     text = word.lower().replace("\u2212", "-")
     if _DECIMAL.fullmatch(text):
         return float(text.replace("d", "e").replace("q", "e"))
+    if text in TRUTH:
+        return TRUTH[text]
     if parts := _DROPPED_E.fullmatch(text):
         return float(f"{parts[1]}e{parts[2]}")
     if _NAN.fullmatch(text):
         return math.nan
     if _INFINITY.fullmatch(text):
         return -math.inf if text.startswith("-") else math.inf
-    if _HEXADECIMAL.fullmatch(text) and int(text.partition("p")[2]) < 1000:
-        return float.fromhex(text)
+    if _HEXADECIMAL.fullmatch(text) and len(text) < 30:
+        with contextlib.suppress(OverflowError):
+            return float.fromhex(text)
     if has_decimal_comma(text):
         raise ValueError(COMMA_ADVICE)
     if text and not text.strip("*"):

@@ -1,22 +1,27 @@
 """Results that the user locates with a regular expression: `Command(read=)`."""
 
+import contextlib
 import re
 from collections import deque
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from problems.failure import Failed
-from problems.reading.found import Found, unreadable
-from problems.reading.numbers import (
-    could_be_thousands,
-    has_decimal_comma,
-    is_value_like,
-    parse_number,
-)
+from problems.reading.decoding import Log
+from problems.reading.expected import MAX_NUMBERS, Expected
+from problems.reading.found import Found, Reading, found_in, unreadable
+from problems.reading.numbers import could_be_thousands, has_decimal_comma, is_value_like
 from problems.reading.units import is_known_unit
 
 _TOKEN = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?P<\w+>|\(\?|.", re.S)
 _NUMBER_GOES_ON = re.compile(r"\d|\.[\d#]|[eEdD][-+]?\d")
 _NUMBER_BEGAN = re.compile(r"(?:\d|\d\.|(?<![\w.])\.|\d[eEdD][-+]?|(?<![-+\u2212])[-\u2212])$")
+
+
+class _Word(NamedTuple):
+    line: str
+    text: str
+    unit: str
 
 
 class Pattern:
@@ -50,45 +55,65 @@ class Pattern:
             found.append((number, _line(match)))
         return found
 
-    def find(self, text: str) -> Found | tuple[str, str]:
-        """The value; or the word and its line, if the word has a decimal comma."""
-        match = _last(self._strict, text)
+    def find(self, text: str, is_list: bool) -> tuple[list[_Word], str | None]:
+        """Its last match, or all of them; and the line of an earlier one that differs."""
+        matches = deque(self._strict.finditer(text), MAX_NUMBERS + 1)
         # "mass = ([\d.]+)" passes over "mass = ****", and would find an earlier iteration.
-        for later in self._loose.finditer(text, match.end() if match else 0) if self._loose else ():
-            if is_value_like(later[1]):
+        start, ends = (
+            0 if is_list or not matches else matches[-1].end(),
+            {e.end(1) for e in matches},
+        )
+        for later in self._loose.finditer(text, start) if self._loose else ():
+            if is_value_like(later[1]) and ends.isdisjoint(range(later.start(1), later.end(1) + 1)):
                 why = f"the pattern for {self._name} does not match this later value"
                 raise unreadable(_line(later), why)
-        if match is None or match[1] is None:
+        if not matches or any(e[1] is None for e in (matches if is_list else [matches[-1]])):
             pattern = self._strict.pattern
             raise Failed("output", f"wrote nothing that matches {pattern!r}, for {self._name}")
-        line, word = _line(match), match[1].strip().rstrip(",;")
+        if is_list:
+            return [*map(self._word, matches)], None
+        others = (_line(each) for each in matches if each[1] != matches[-1][1])
+        return [self._word(matches[-1])], next(others, None)
+
+    def _word(self, match: re.Match[str]) -> _Word:
+        line, word, text = _line(match), match[1].strip().rstrip(",;"), match.string
         start = match.start(1) + match[1].find(word)
-        before, after = text[max(0, start - 4) : start], text[start + len(word) :][:40]
+        before, after = (
+            text[max(0, start - 4) : start],
+            text[start + len(word) : start + len(word) + 40],
+        )
         if _is_part_of_a_number(match, word, before, after):
             raise unreadable(line, f"the pattern for {self._name} takes only {word!r} of the value")
-        if has_decimal_comma(word):
-            return word, line
         unit = "".join(after.partition("\n")[0].split()[:1]).rstrip(",;")
         labels_next = re.match(r"\s*\S+?\s*[=:]", after.partition("\n")[0])
-        try:
-            return Found(parse_number(word), line, unit * (is_known_unit(unit) and not labels_next))
-        except ValueError as error:
-            raise unreadable(line, error) from None
+        return _Word(line, word, unit * (is_known_unit(unit) and not labels_next))
 
 
-def read_patterns(text: str, patterns: Mapping[str, Pattern]) -> dict[str, Found]:
+def read_patterns(
+    log: Log, expected: Expected, patterns: Mapping[str, Pattern]
+) -> dict[str, Reading]:
     """A group holds one number, so a comma in it marks decimals unless it could mark thousands."""
-    results = {name: pattern.find(text) for name, pattern in patterns.items()}
-    commas = [each[0] for each in results.values() if not isinstance(each, Found)]
-    found = {}
-    for name, result in results.items():
-        if not isinstance(result, Found):
-            word, line = result
-            if all(map(could_be_thousands, commas)):
-                raise unreadable(line, f"{word!r} could have a decimal comma or mark thousands")
-            result = Found(parse_number(word.replace(",", ".")), line)
-        found[name] = result
-    return found
+    results = {}
+    for name, pattern in patterns.items():
+        if name in expected.lists and log.is_cut:
+            raise Failed("output", f"wrote too much to read all the values of {name}")
+        with contextlib.suppress(*[Failed] * (name in expected.optional)):
+            results[name] = pattern.find(log.text, name in expected.lists)
+    commas = [e.text for words, _ in results.values() for e in words if has_decimal_comma(e.text)]
+    is_open = all(map(could_be_thousands, commas))
+
+    def number(word: _Word) -> Found:
+        if not has_decimal_comma(word.text):
+            return found_in(*word)
+        if is_open:
+            why = f"{word.text!r} could have a decimal comma or mark thousands"
+            raise unreadable(word.line, why)
+        return found_in(word.line, word.text.replace(",", "."), word.unit)
+
+    return {
+        name: Reading([*map(number, words)], name in expected.lists, earlier)
+        for name, (words, earlier) in results.items()
+    }
 
 
 def _is_part_of_a_number(match: re.Match[str], word: str, before: str, after: str) -> bool:
@@ -122,10 +147,7 @@ def _loosened(pattern: re.Pattern[str]) -> re.Pattern[str] | None:
     return None
 
 
-def _last(pattern: re.Pattern[str], text: str) -> re.Match[str] | None:
-    return next(iter(deque(pattern.finditer(text), maxlen=1)), None)
-
-
 def _line(match: re.Match[str]) -> str:
     text, place = match.string, max(match.end(1) - 1, 0)
-    return text[text.rfind("\n", 0, place) + 1 : place + 2000].partition("\n")[0]
+    before = text[max(0, place - 2000) : place].rpartition("\n")[2]
+    return before + text[place : place + 2000].partition("\n")[0]

@@ -1,87 +1,95 @@
-"""Results printed as bare numbers, or as the last row under a header."""
+"""Results printed as a table under a header, or as bare numbers that are the whole text."""
 
 import csv
 import re
-from collections.abc import Sequence
 
 from problems.reading.decoding import Log
-from problems.reading.found import USE_READ, Found, unreadable
-from problems.reading.numbers import COMMA_ADVICE, has_decimal_comma, is_value_like, parse_number
-from problems.reading.ordering import label_places, mentions
+from problems.reading.expected import MAX_NUMBERS, Expected
+from problems.reading.found import USE_READ, Reading, found_in, quoted, unreadable
+from problems.reading.labels import label_places, split_unit
+from problems.reading.numbers import COMMA_ADVICE, is_value_like
 
 LONGEST_ROW, LAST_LINES = 200_000, 200
 _RULE = re.compile(r"[-=_+|:~ \t]*+")
 # A line that starts with a word, and so is no row of numbers.
 _WORDY_LINE = re.compile(r"(?mi)^[^\w\n]*+(?!nan\b|inf)[^\W\d][^\n]*+")
-_SCALE_FACTOR = re.compile(r"\s*1\.0e[-+]\d+\s*\*\s*")
-_TITLE_UNIT = re.compile(r"[(\[]([^)\]]{0,40}+)[)\]]$")
 
 
-def read_row(log: Log, names: Sequence[str]) -> list[Found]:
-    text = log.text.rstrip()
-    lines = [line for line in text.rsplit("\n", LAST_LINES + len(names)) if line.strip()]
-    if by_header := read_table(log, names):
-        return by_header
-    if any(map(_SCALE_FACTOR.fullmatch, lines[-6:-1])):
-        raise unreadable(lines[-1], "MATLAB has put a scale factor above it; print with fprintf")
-    _refuse_decimal_commas(lines, len(names))
-    whole = not log.head and len(text) <= LONGEST_ROW
-    for part in [text] * whole + [lines[-1]]:
-        words = re.split(r"[\s,;]+", part.strip()[:LONGEST_ROW])
-        if len(words) == len(names) and all(map(is_value_like, words)):
-            _refuse_other_order(log, len(words), names)
-            return [_found(word, part) for word in words]
-    if len(words) == 1 and re.fullmatch(r"[-+]?nan(\(\w*\))?", words[0], re.I):
-        return [_found(words[0], lines[-1])] * len(names)
-    raise unreadable(lines[-1], f"numbers for {list(names)} were expected; {USE_READ}")
+def read_bare(log: Log, expected: Expected) -> dict[str, Reading]:
+    """Beside any other text, they could as well be an error's code or a residual."""
+    text, names = log.text.strip(), expected.names
+    words = re.split(r"[\s,;]+", text[:LONGEST_ROW].rstrip(",;"))
+    if re.fullmatch(r"[-+]?nan(\(\w*\))?", text, re.I):
+        words *= len(names)
+    if log.is_cut or len(text) > LONGEST_ROW or not all(map(is_value_like, words)):
+        last = " / ".join(line.strip() for line in text[-LONGEST_ROW:].split("\n")[-3:])
+        why = f"{list(names)} are not named, and bare numbers count only if they are the whole text"
+        raise unreadable(last, f"{why}; {USE_READ}")
+    if re.search(r"\d,\d", text) and (len(words) > len(names) or re.search(r"[\d.][\s;]", text)):
+        raise unreadable(text, COMMA_ADVICE)
+    if len(words) != len(names):
+        raise unreadable(text, f"numbers for {list(names)} were expected; {USE_READ}")
+    return {name: Reading([found_in(text, word)]) for name, word in zip(names, words, strict=True)}
 
 
-def read_table(log: Log, names: Sequence[str]) -> list[Found] | None:
-    """The last row under the last header that has every name."""
-    header = _last_header(log.text, names) or _last_header(log.head, names)
-    if header is None:
-        return None
-    match, titles, delimiter, places = header
-    body = log.text[match.end() :] if match.string is log.text else log.text
-    tail = body.rstrip().rsplit("\n", LAST_LINES)
-    row = next((line for line in reversed(tail) if _is_row(_cells(line, delimiter))), None)
-    if row is None:
-        return None
-    cells = _cells(row, delimiter)
-    if len(cells) != len(titles):
-        if places == sorted(places) and len(titles) > len(cells) == len(names):
-            return None  # a sentence that names the outputs in their order
-        commas = f"; {COMMA_ADVICE}" if len(cells) > len(titles) and "," in row else ""
-        raise unreadable(row, f"{len(cells)} cells stand under {match[0].strip()[:200]!r}{commas}")
-    for between in _WORDY_LINE.finditer(body, 0, body.rfind(row)):
+def read_table(log: Log, expected: Expected) -> dict[str, Reading]:
+    """The last row under the last header that has every name; or all rows, if a list is wanted."""
+    headers = _headers(log.text, expected)
+    if not headers:
+        return {}
+    match, titles, delimiter, places = headers[0]
+    body, is_list = log.text[match.end() :], not expected.lists.isdisjoint(places)
+    most = MAX_NUMBERS + LAST_LINES if is_list or expected.reduced else LAST_LINES
+    lines = body.rstrip().rsplit("\n", most)
+    rows = [(line, cells) for line in lines[-most:] if _is_row(cells := _cells(line, delimiter))]
+    if not rows:
+        return {}
+    for line, cells in rows if is_list else rows[-1:]:
+        if len(cells) != len(titles):
+            commas = f"; {COMMA_ADVICE}" if len(cells) > len(titles) and "," in line else ""
+            raise unreadable(line, f"{len(cells)} cells stand under {quoted(match[0])}{commas}")
+    for between in _WORDY_LINE.finditer(body, 0, body.rfind(rows[-1][0])):
         # A line of units may follow the header, and a row may begin with a word.
         if between.start() > 1 and not _is_row(_cells(between[0], delimiter)):
-            why = f"{between[0][:80]!r} parts it from the header; {USE_READ}"
-            raise unreadable(row, why)
-    units = [_TITLE_UNIT.search(titles[place]) for place in places]
-    return [
-        _found(cells[place], row, unit[1] if unit and titles[place] not in names else "")
-        for place, unit in zip(places, units, strict=True)
-    ]
+            why = f"{quoted(between[0])} parts it from the header; {USE_READ}"
+            raise unreadable(rows[-1][0], why)
+    if is_list and (len(headers) > 1 or len(lines) > most):
+        raise unreadable(match[0], "a list is read from one table, of limited length, and no more")
+    found = {}
+    for name, place in places.items():
+        unit, last = "" if titles[place] == name else split_unit(titles[place])[1], rows[-1][1]
+        others = (line for line, cells in rows if cells[place : place + 1] != [last[place]])
+        earlier = next(others, headers[1][0][0] if len(headers) > 1 else None)
+        values = [found_in(line, e[place], unit) for line, e in (rows if is_list else rows[-1:])]
+        found[name] = Reading(values, is_list, None if is_list else earlier)
+    return found
 
 
-def _last_header(
-    text: str, names: Sequence[str]
-) -> tuple[re.Match[str], list[str], str | None, list[int]] | None:
-    pattern = rf"(?mi)^(?![^\n]*?=[ \t]*+[-+.\d])(?=[^\n]*?{re.escape(names[0])})[^\n]++"
+def _headers(
+    text: str, expected: Expected
+) -> list[tuple[re.Match[str], list[str], str | None, dict[str, int]]]:
+    """The last two, last first."""
+    needed = [name for name in expected.names if name not in expected.optional]
+    first = "|".join(map(re.escape, needed[:1] or expected.names))
+    pattern, found = rf"(?mi)^(?![^\n]*?=[ \t]*+[-+.\d])(?=[^\n]*?(?:{first}))[^\n]++", []
     for match in reversed(list(re.finditer(pattern, text))[-LAST_LINES:]):
         line = match[0][:LONGEST_ROW].strip().lstrip("#%!")
         delimiter = next((mark for mark in "\t;|," if mark in line), None)
-        titles = _cells(line, delimiter)
-        if delimiter is None:  # "mass [kg]" is one title
-            titles = re.findall(r"[^\s(\[]\S*+(?:\s[(\[][^\s)\]]*+[)\]])?", line.replace('"', ""))
+        titles = _cells(line, delimiter) if delimiter else spaced_titles(line)
         try:
-            places = label_places(titles, names)
+            places = label_places(tuple(titles), tuple(expected.names))
         except ValueError:
             continue
-        if places is not None and not any(map(is_value_like, titles)):
-            return match, titles, delimiter, places
-    return None
+        if places and places.keys() >= {*needed} and not any(map(is_value_like, titles)):
+            found.append((match, titles, delimiter, places))
+        if len(found) == 2:
+            break
+    return found
+
+
+def spaced_titles(line: str) -> list[str]:
+    """Of a header that has only spaces between them. "mass [kg]" is one title."""
+    return re.findall(r"[^\s(\[]\S*+(?:\s[(\[][^\s)\]]*+[)\]])?", line.replace('"', ""))
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
@@ -98,40 +106,3 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 def _is_row(cells: list[str]) -> bool:
     values = sum(map(is_value_like, cells))
     return 2 * values >= len(cells) and values > 0 and not _RULE.fullmatch("".join(cells))
-
-
-def _refuse_decimal_commas(lines: list[str], count: int) -> None:
-    """Fail if the last lines could also be `count` numbers with decimal commas."""
-    last = re.split(r"[\s;]+", lines[-1][:LONGEST_ROW].strip())
-    words: list[str] = []
-    for line in reversed(lines[-count:]):
-        words += re.split(r"[\s;]+", line[:LONGEST_ROW].strip())
-        if len(words) >= count:
-            break
-    commas = [word for word in words if has_decimal_comma(word)]
-    numbers = all(word in commas or re.fullmatch(r"[-+]?\d+", word) for word in words)
-    mixed = len(last) > 1 and any(re.search(r"\d,\d", word) for word in last)
-    if mixed or (commas and numbers and len(words) == count):
-        raise unreadable(lines[-1], COMMA_ADVICE)
-
-
-def _refuse_other_order(log: Log, count: int, names: Sequence[str]) -> None:
-    """The line of words above the numbers may be a header that only resembles our names."""
-    above = [*_WORDY_LINE.findall(log.head)[-1:], *_WORDY_LINE.findall(log.text)[-2:]]
-    for line in above[-2:]:
-        titles = [title for title in re.split(r"[\s,;|#]+", line[:LONGEST_ROW]) if title]
-        named = [title for title in titles if any(mentions(title, name) for name in names)]
-        try:
-            for labels in (titles, named):
-                in_order = [None, list(range(count))]
-                if len(labels) == count and label_places(labels, names) not in in_order:
-                    raise ValueError(f"it names {list(names)} in another order; {USE_READ}")
-        except ValueError as error:
-            raise unreadable(line, error) from None
-
-
-def _found(word: str, line: str, unit: str = "") -> Found:
-    try:
-        return Found(parse_number(word), line, unit)
-    except ValueError as error:
-        raise unreadable(line, error) from None

@@ -5,12 +5,12 @@ import unicodedata
 
 _SYMBOL = re.compile(
     r"[pnumcdhkKMGT]?i?(?:g|t|m|s|N|Pa|J|W|Wh|V|A|Ah|Hz|F|H|B|b|L|l|K|Ω|[Oo]hm|bar|eV|mol)"
-    r"|USD|EUR|GBP|JPY|lbf?|lbs|psi|ksi|ft|in|deg|rad|rpm|dB[mic]?|min|[kMG%$€£]|°[CF]?"
+    r"|[A-Z]{3}|lbf?|lbs|psi|ksi|ft|in|deg|rad|rpm|dB[mic]?|min|[kMG%]|°[CF]?"
 )
 _LONG_NAME = re.compile(
     r"\w*(?:gram(?:me)?|tonne|met(?:re|er)|second|minute|hour|week|month|year|watt|volt|ampere"
     r"|newton|pascal|joule|hertz|byte|lit(?:re|er)|pound|ounce|inch|inche|mile|degree|radian|kelvin"
-    r"|celsius|dollar|euro|cent|thousand|illion|ohm)s?",
+    r"|celsius|thousand|illion|ohm)s?",
     re.I,
 )
 _REMARK = re.compile(
@@ -90,7 +90,14 @@ def _has_a_rival(rest: str) -> bool:
 
 def is_known_unit(word: str) -> bool:
     parts = re.split(r"[/*·.]|\^?-?\d", unicodedata.normalize("NFKC", word).replace("μ", "u"))
-    return any(parts) and all(_SYMBOL.fullmatch(p) or _LONG_NAME.fullmatch(p) for p in parts if p)
+    parts = [each for each in parts if each]
+    return bool(parts) and all(
+        _SYMBOL.fullmatch(each) or _LONG_NAME.fullmatch(each) or is_currency(each) for each in parts
+    )
+
+
+def is_currency(sign: str) -> bool:
+    return len(sign) == 1 and unicodedata.category(sign) == "Sc"
 
 
 def _is_unit(word: str, first: bool) -> bool:
@@ -99,5 +106,5 @@ def _is_unit(word: str, first: bool) -> bool:
         return True
     if not first or not word or _REMARK.fullmatch(word):
         return False
-    lettered = word[0].isalpha() or unicodedata.category(word[0]) == "Sc"
+    lettered = word[0].isalpha() or is_currency(word[0])
     return lettered and (len(word) <= 4 or "/" in word)

@@ -97,7 +97,7 @@ def test_bounds_are_kept_and_constraints_honoured(algorithm):
 def test_a_size_is_kept_or_refused_with_the_minimum(algorithm, size):
     minimum = 4 if algorithm.key == "niching-de" else 2
     if size < minimum:
-        with pytest.raises(ValueError, match=f"population\n.*greater than or equal to {minimum}"):
+        with pytest.raises(ValueError, match=f"population: .*greater than or equal to {minimum}"):
             dataclasses.replace(algorithm, population=size)
     else:
         sized = dataclasses.replace(algorithm, population=size)
@@ -253,16 +253,16 @@ def test_a_problem_it_cannot_handle_is_refused_at_once(algorithm, benchmark, cau
 
 
 def test_options_are_checked_on_construction():
-    for make in (
-        lambda: islands.NCGA(populaton=5),
-        lambda: islands.NCGA(50),
-        lambda: islands.NCGA(shuffle=2),
-        lambda: islands.NCGA(crossover=islands.BitFlip()),
-        lambda: islands.NSGA2(shuffle=0.3),
-        lambda: islands.SBX(eta=float("nan")),
-        lambda: islands.S4GA(),
+    for make, said in (
+        (lambda: islands.NCGA(populaton=5), "populaton: unexpected keyword"),
+        (lambda: islands.NCGA(50), "unexpected positional"),
+        (lambda: islands.NCGA(shuffle=2), "shuffle: input should be"),
+        (lambda: islands.NCGA(crossover=islands.BitFlip()), "crossover: input should be"),
+        (lambda: islands.NSGA2(shuffle=0.3), "shuffle"),
+        (lambda: islands.SBX(eta=float("nan")), "eta: input should be a finite"),
+        (lambda: islands.S4GA(), "delta: field required"),
     ):
-        with pytest.raises(ValueError, match="validation error"):
+        with pytest.raises(ValueError, match=said):
             make()
 
 

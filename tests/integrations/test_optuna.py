@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import optuna
 import pytest
+from optuna.testing import pytest_samplers as suite
 
 import islands
 from islands.integrations.optuna import IslandsSampler
@@ -65,9 +66,53 @@ def test_constraints_lead_the_search(by_function):
     assert 0.8 <= study.best_value < 0.802
 
 
-def test_a_parameter_that_comes_and_goes_is_refused_by_name():
-    def branching(trial):
-        return trial.suggest_float("x", 0, 1) + (trial.number and trial.suggest_float("late", 0, 1))
+class TestOptunasOwnSuite(
+    suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.MultiObjectiveSamplerTestCase
+):
+    @pytest.fixture
+    def sampler(self):
+        return lambda: IslandsSampler(seed=1)
 
-    with pytest.raises(ValueError, match="differs in 'late'"):
-        optuna.create_study(sampler=IslandsSampler()).optimize(branching, n_trials=3)
+
+def bowl(trial, high=1):
+    return (trial.suggest_float("x", 0, high) - 0.3) ** 2 + trial.suggest_float("y", 0, 1) ** 2
+
+
+def test_a_parameter_that_comes_and_goes_and_one_wider_range_do_not_spoil_the_study():
+    def changing(trial):
+        late = trial.suggest_float("late", 0, 1e-9) if trial.number % 2 else 0
+        return bowl(trial, 50 if trial.number == 4 else 1) + late
+
+    study = optuna.create_study(sampler=IslandsSampler(seed=1))
+    study.optimize(changing, n_trials=16)
+    assert study.best_value < 1e-3
+
+
+def test_samplers_that_share_a_storage_see_each_others_running_trials():
+    storage = optuna.storages.InMemoryStorage()
+    first, second = (
+        optuna.create_study(
+            storage=storage,
+            study_name="shared",
+            load_if_exists=True,
+            sampler=IslandsSampler(seed=1),
+        )
+        for _ in range(2)
+    )
+    first.optimize(bowl, n_trials=8)
+    trials = [each.ask() for each in (first, second, first, second)]
+    for trial in trials:
+        trial.suggest_float("x", 0, 1)  # the objective has not come to y yet
+    points = np.array([list(each.relative_params.values()) for each in trials])
+    gaps = np.linalg.norm(points[:, None] - points, axis=2)[np.triu_indices(4, 1)]
+    assert gaps.min() > 1e-3
+    assert len(second.sampler._followed["shared"]._mirror._study.pending()) == 4
+
+
+def test_a_second_study_of_the_same_name_starts_afresh():
+    sampler, best = IslandsSampler(seed=1), []
+    for centre in (0.1, 0.9):
+        study = optuna.create_study(study_name="again", sampler=sampler)
+        study.optimize(lambda t, c=centre: (t.suggest_float("x", 0, 1) - c) ** 2, n_trials=10)
+        best.append(study.best_params["x"])
+    assert best == pytest.approx([0.1, 0.9], abs=0.01)

@@ -67,7 +67,7 @@ def test_users_text_stays_text_and_reads_back_unchanged(show, tmp_path):
     page = show(tmp_path / "report.html")
     assert page.inner_text("h1") == closing
     assert all(f"{name} = " in hover_text(page) for name in (bold, formula, "<i>a</i>"))
-    assert closing in page.inner_text("#failures")
+    assert f"error\t{result.failures}" in page.inner_text("#failures")
     assert "leaf-<i>a</i>" in page.text_content("#topology svg")
     assert page.locator("main b, main i, main img").count() == 0
     with (tmp_path / "front.csv").open(newline="") as file:

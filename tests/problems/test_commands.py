@@ -15,6 +15,7 @@ import islands
 from islands.evaluation.evaluator import Evaluator
 from islands.storage import attempts
 from problems.programs import folders
+from problems.reading.expected import Expected
 from problems.start import start_genes
 from tests.helpers import (
     ROOT,
@@ -181,7 +182,7 @@ def filled(tmp_path, template, **options):
     (tmp_path / "deck").write_text(template)
     command = islands.Command(["echo", "1 2"], templates=[tmp_path / "deck"], **options)
     problem_b(command)
-    attempt = command.attempt({"x0": 0.25, "x1": 1.0}, ["f1", "f2"], None)
+    attempt = command.attempt({"x0": 0.25, "x1": 1.0}, Expected(["f1", "f2"]), None)
     return attempt.failed or attempt.written["deck"]
 
 
@@ -238,14 +239,14 @@ def test_attempts_folders_are_kept(keep, tmp_path, thread_actors):
     on_ray = {"runtime": "ray", "workers": islands.Workers(1)} if keep == "front" else {}
     result = islands.resume(tmp_path, problem, evaluations=40, **on_ray)
     kept = sorted((tmp_path / "attempts").glob("*"))
-    counts = {None: 5, "failed": result.failures, "front": len(result) + 5, "all": 40, "none": 0}
-    assert len(kept) == counts[keep]
+    counts = {"failed": result.failures, "front": len(result) + 5, "all": 40, "none": 0}
+    assert len(kept) == counts[keep or "front"]
     for folder in kept:
         x0 = json.loads((folder / attempts.NOTE).read_text())["design"]["x0"]
         assert float((folder / "mesh").read_text()) == x0
         assert (folder / "islands-stderr.txt").read_text() == "bad\n" * (x0 > 0.5)
         assert folder.name.endswith("failed") == (x0 > 0.5)
-        assert keep != "front" or x0 > 0.5 or x0 in result.variables["x0"]
+        assert keep not in ("front", None) or x0 > 0.5 or x0 in result.variables["x0"]
 
 
 def test_kept_folders_stay_under_their_limits(tmp_path, monkeypatch, capsys):
@@ -294,7 +295,7 @@ def test_the_calculix_example_agrees_with_beam_theory_and_exports_elsewhere(tmp_
     before = set((tmp_path / "run").iterdir())
     run_command(command_line("export", "run", "--output", "else/where"), tmp_path)
     assert set((tmp_path / "run").iterdir()) == before
-    assert sorted(p.name for p in (tmp_path / "else/where").iterdir()) == [
+    assert sorted(p.name for p in (tmp_path / "else/where").glob("[!.]*")) == [
         "evaluations.csv",
         "front.csv",
     ]
@@ -321,11 +322,10 @@ def test_a_formula_in_a_placeholder_is_refused_or_announced(tmp_path, capsys):
     assert "{x0*2} is left as it is" in capsys.readouterr().err
 
 
-def test_a_shells_word_and_a_comparison_as_a_name_get_a_hint_before_any_work(capsys):
-    problem_b(islands.Command(["mesh", "{x0}", "&&", "solve", "{x1}"]), constraints=["vswr <= 2"])
+def test_a_shells_word_gets_a_hint_before_any_work(capsys):
+    problem_b(islands.Command(["mesh", "{x0}", "&&", "solve", "{x1}"]))
     said = capsys.readouterr().err
     assert "without a shell, so mesh gets '&&'" in said
-    assert "'vswr <= 2' is only a name" in said
 
 
 def test_the_first_failure_names_its_folder_whatever_is_kept(tmp_path, capsys):

@@ -12,7 +12,8 @@ import islands
 from problems.cases import read_cases
 from problems.failure import Failed
 from problems.reading.decoding import Log
-from problems.reading.lists import read_printed_lists
+from problems.reading.expected import Expected
+from problems.reading.printed import read_printed
 from problems.structure import Raw
 
 CASES = {"cold": {"load": 1}, "mild": {"load": 2}, "hot": {"load": 4}}
@@ -171,7 +172,7 @@ def test_a_formula_without_a_finite_value_is_named():
         ({"outputs": None, "cases": None, "derived": {"y": "a"}}, "derived needs outputs"),
         ({"objectives": {"lod": "min"}}, "unknown objective 'lod'.*'load'"),
         ({"constraints": ["a == 2"]}, "for an equality"),
-        ({"constraints": ["a - 2"]}, "a name, or a comparison"),
+        ({"constraints": ["a - 2"]}, "is no comparison"),
         ({"cases": {"cold": {"load": 1}, "hot": {"lod": 2}}}, "case 'cold' has no value for 'lod'"),
         ({"cases": {}}, "cases must be"),
         ({"variables": {"t": _real("rib > 0"), "ribs": islands.Integer(0, 3)}}, "'rib'.*'ribs'"),
@@ -227,11 +228,11 @@ def test_a_bad_table_of_cases_is_refused(tmp_path, text, message):
     ],
 )  # fmt: skip
 def test_a_program_prints_a_list(text):
-    found = read_printed_lists(Log(text), ["mass", "gain"], {})
+    found = read_printed(Log(text), Expected(["mass", "gain"], may_be_lists=True), {})
     assert {n: e.value for n, e in found.items()} == {"mass": 3, "gain[0]": 1.5, "gain[1]": -2}
 
 
 @pytest.mark.parametrize("text", ["gain = [1,5 2,5]", "gain = [1, 2", '{"gain": [1, "2"]}'])
 def test_a_list_that_reads_two_ways_is_refused(text):
     with pytest.raises(Failed):
-        read_printed_lists(Log(text), ["gain"], {})
+        read_printed(Log(text), Expected(["gain"], may_be_lists=True), {})

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from problems.failure import Failed
-from problems.reading import decoding
 from problems.reading.decoding import read_log
+from problems.reading.expected import Expected
 from problems.reading.patterns import Pattern
 from problems.reading.printed import read_printed
 
@@ -21,7 +21,8 @@ NAMES = ["mass", "cost"]
 def found(text, names=NAMES, read=None, **options):
     content = text if isinstance(text, bytes) else text.replace(" / ", "\n").encode()
     patterns = {name: Pattern(name, source) for name, source in (read or {}).items()}
-    return read_printed(read_log(io.BytesIO(content), names, **options), names, patterns)
+    log = read_log(io.BytesIO(content), **options)
+    return list(read_printed(log, Expected(names), patterns).values())
 
 
 def values(*arguments, **options):
@@ -32,7 +33,7 @@ def values(*arguments, **options):
     "text",
     [
         "1.5 -200",
-        "iteration 1 2 3 / 1.5, -2.0D+02\n",
+        "1.5, -2.0D+02\n",
         "1.5 / -200\n",
         "1.5,-200",
         "[1.5, -200]",
@@ -50,16 +51,15 @@ def values(*arguments, **options):
         "Mass (kg) ....... 1.5 / Cost [USD] : -200",
         "mass =\n\n    1.5000\n\ncost =\n\n  -200\n\n",
         "mass = 1.5 +/- 0.1 / cost = -200 (3 iterations)",
-        "mass = 1.5 / cost = -200 / dry mass = 7 / biomass = 3 / mass_flow = 2 / mass(2) = 5",
-        "mass = 1.5 / cost = -200 / residuals: mass = 1e-9, cost = 1e-8",
+        "dry mass = 7 / mass = 1.5 / cost = -200 / biomass = 3 / mass_flow = 2 / mass flow = 4",
+        "residuals: mass = 1e-9, cost = 1e-8 / mass = 1.5 / cost = -200",
+        "Final mass = 1.5 / Final cost = -200",
         "mass = 1.5 / cost = -200 / final mass = 1.5 / 3 4",
         "mass = 1.5 at= 1e-3 / cost = -200 from= 0 to= 1",
         "cost,mass / -200,1.5",
         '"Cost";"Mass" / 9;9 / -200;1.5',
         "# iter  cost [USD]  mass [kg] / ------ / 1 9 9 / 2 -200 1.5 / done",
         "| cost | mass | / |---|---| / | -200 | 1.5 |",
-        "a,b / 1.5,-200",
-        "computing mass and cost / 1.5 -200",
         "f\xfcr mass = x\nmass = 1.5\ncost = -200".encode("cp1252"),
         *(
             "mass = 1.5\r\ncost = -200\r\n".encode(each)
@@ -99,10 +99,18 @@ def test_forms_that_are_read(text):
             )
         ),
         ("mass = 9\x1b[1D4 / cost = 2", "not a number"),
-        ("ans =\n\n   1.0e+03 *\n\n    1.2340    5.6780\n", "scale factor"),
+        ("ans =\n\n   1.0e+03 *\n\n    1.2340    5.6780\n", "whole text"),
         ("mass =\n\n   1.0e+03 *\n\n    1.2340\n\ncost = 2", None),
-        ("cost_usd,mass_kg / 2,1", "another order"),
-        ("cost,weight / 2,1", "another order"),
+        ("cost_usd,mass_kg / 2,1", "whole text"),
+        ("cost,weight / 2,1", "whole text"),
+        ("FATAL licence checkout failed / -15, 570", "FATAL licence checkout failed / -15, 570"),
+        ("FATAL licence checkout failed / [-15, 570]", "FATAL licence"),
+        ("-15, 570 / FATAL licence checkout failed", "FATAL licence"),
+        ("iter residual / 50 0.0015", "iter residual / 50 0.0015"),
+        ("49 0.002 / 50 0.0015", "were expected"),
+        ("computing mass and cost / 1.5 -200", None),
+        ("initial mass = 9 / cost = 2", "initial mass = 9"),
+        ("ERROR: mass = 0 / cost = 2", "ERROR: mass = 0"),
         ("Results for cost and mass: / 2 1", None),
         ("mass cost / 4 2 / 3 ****", "stars"),
         ("cost mass / 4 2 / 1 1 / timings / 0.1 0.2", "parts it from the header"),
@@ -132,7 +140,7 @@ def test_fortran_drops_the_e():
 def test_names_that_contain_or_resemble_each_other():
     text = "dry mass = 1 / mass = 2 / T = 3 / t = 4 / größe = 5"
     names = ["dry mass", "mass", "T", "t", "größe"]
-    for encoding in ("utf-8", "cp1252", "cp850"):
+    for encoding in ("utf-8", "utf-16"):
         assert values(text.replace(" / ", "\n").encode(encoding), names) == [1, 2, 3, 4, 5]
 
 
@@ -145,11 +153,12 @@ def test_the_unit_after_a_value(rest, unit):
     assert found(f"mass = 1 {rest}", ["mass"])[0].unit == unit
 
 
-def test_a_cut_log_neither_shortens_a_number_nor_loses_its_header(monkeypatch):
+def test_a_cut_log_neither_shortens_a_number_nor_has_its_rows_read_without_their_header():
     with pytest.raises(Failed):
         found("biomass = 123456 / cost = 2", limit=22)
-    monkeypatch.setattr(decoding, "HEAD_BYTES", 20)
-    assert values("cost,mass\n" + "9.0,9.0\n" * 50 + "2,1", limit=40) == [1, 2]
+    with pytest.raises(Failed, match="bare numbers count only"):
+        found("cost,mass\n" + "9.0,9.0\n" * 50 + "2,1", limit=5)
+    assert values("größe = 1\n".encode() * 50 + b"mass = 1\ncost = 2", limit=37) == [1, 2]
 
 
 @pytest.mark.parametrize(
@@ -261,3 +270,33 @@ def test_of_two_numbers_that_could_each_be_the_value_none_is_taken(unit, link, o
 @given(UNITS, st.sampled_from(REMARKS), UNITS)
 def test_a_number_that_says_what_it_is_leaves_the_value_readable(unit, remark, other_unit):
     assert values(f"gain = 9.7{unit}{remark.format(144)}{other_unit}", ["gain"]) == [9.7]
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        *(
+            "total mass =",
+            "Total Mass:",
+            "dry mass =",
+            "total_mass =",
+            "totalMass =",
+            "model.mass =",
+        ),
+        *("mass (total) =", "mass of the part =", "summary: mass =", "Gesamt mass ......"),
+    ],
+)
+def test_a_later_label_that_could_be_the_result_fails_with_a_pattern_that_settles_it(label):
+    text = f"mass = 0 / cost = 2 / solving / {label} 12.5 / done"
+    with pytest.raises(Failed, match=f"'mass = 0'.*'{re.escape(label)} 12.5'") as caught:
+        found(text)
+    read = eval(str(caught.value).partition("read=")[2])
+    assert values(text, read=read) == [12.5, 2]
+
+
+@pytest.mark.parametrize("text", ["fits = TRUE / leaks: no", "fits,leaks / yes,False"])
+def test_true_and_false_are_numbers_except_for_a_constraint_that_is_only_a_name(text):
+    assert values(text, ["fits", "leaks"]) == [1, 0]
+    log = read_log(io.BytesIO(text.replace(" / ", "\n").encode()))
+    with pytest.raises(Failed, match="'fits == true'"):
+        read_printed(log, Expected(["fits", "leaks"], limits={"fits"}), {})

@@ -13,10 +13,11 @@ import islands
 from islands import Choice, Problem, Real
 from islands.cli.runfile import read_run_file
 from problems.failure import Failed
+from problems.reading.expected import Expected
 from problems.reading.returned import read_output_columns, read_outputs
 from tests.helpers import ROOT, TWO, line, local, problem_b, small_tree
 
-NAMES = ["mass", "cost"]
+NAMES = Expected(["mass", "cost"])
 Swapped = namedtuple("Swapped", "cost mass")
 Record = dataclasses.make_dataclass("Record", ["cost", "mass"])
 MASS, COST = np.array([1.0, 3, 5]), np.array([2.0, 4, 6])
@@ -31,8 +32,7 @@ FRAME = pd.DataFrame({"cost": COST, "mass": MASS})
         pd.Series({"Cost": 2, "note": 9, "Mass": 1}),
         FRAME[:1],
         FRAME.to_records(index=False)[0],
-        namedtuple("Other", "a b")(1, 2),
-        namedtuple("Alike", "mass_kg cost_usd")(1, 2),
+        pd.Series({"Cost (USD)": 2, "MASS": 1}),
         pd.Series([1, 2]),
         (1, np.array([2])),
     ],
@@ -50,7 +50,7 @@ def test_whatever_carries_names_is_read_by_name(returned):
         FRAME.to_records(index=False),
         (FRAME["cost"], FRAME["mass"]),
         [Swapped(*row) for row in zip(COST, MASS, strict=True)],
-        pd.DataFrame({"a": MASS, "b": COST}),
+        pd.DataFrame(np.column_stack([MASS, COST])),
         (MASS, COST),
     ],
     ids=lambda returned: type(returned).__name__,
@@ -62,8 +62,13 @@ def test_so_are_columns(returned):
 @pytest.mark.parametrize(
     ("returned", "said"),
     [
-        (namedtuple("Partly", "cost weight")(2, 1), "another order"),
-        (pd.Series({"cost_usd": 2, "mass_kg": 1}), "another order"),
+        (namedtuple("Partly", "cost weight")(2, 1), r"without \['mass'\]"),
+        (namedtuple("Other", "a b")(1, 2), r"\['a', 'b'\], without \['mass', 'cost'\]"),
+        (dataclasses.make_dataclass("Alike", ["mass_kg", "cost_usd"])(1, 2), "without"),
+        (pd.Series({"cost_usd": 2, "mass_kg": 1}), "without"),
+        (pd.DataFrame({"a": [1], "b": [2]}), "without"),
+        (np.array([(1, 2)], [("a", float), ("b", float)])[0], "without"),
+        ((1, {"weight": 2}), "without|labels"),
         ({"mass": [1, 2], "cost": []}, "2 values for mass"),
         (np.array(["1_0", None], object), "not real numbers"),
         ({1, 2}, "not real numbers"),

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 
 import islands
 from islands import Choice, Integer, Problem, Real
-from problems.expressions import Expression
+from problems.language.conditions import Condition
+from problems.language.parser import Parser
 from problems.space import Space
 from tests.helpers import TWO, local
 
@@ -141,7 +142,7 @@ conditions = st.recursive(
 @given(conditions)
 def test_every_construct_means_what_it_does_in_python(condition):
     text, slow = condition
-    found = Expression(f"({text}) and a < 9", SPACE)(GENES)
+    found = Condition(f"({text}) and a < 9", Parser(SPACE))(GENES)
     assert found.tolist() == [slow(design) for design in DESIGNS], text
 
 
@@ -153,7 +154,7 @@ def test_a_function_means_what_it_does_in_python_and_never_holds_outside_its_dom
 
     defined = name not in ("sqrt", "log", "log10")
     expected = [(defined or each["a"] >= 0) and slow(each["a"]) for each in DESIGNS]
-    assert Expression(f"{name}(a + 0.05) {sign} 0.45", SPACE)(GENES).tolist() == expected
+    assert Condition(f"{name}(a + 0.05) {sign} 0.45", Parser(SPACE))(GENES).tolist() == expected
 
 
 def tried(variables, rules, evaluations, search=None, **options):

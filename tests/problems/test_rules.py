@@ -6,7 +6,8 @@ import pytest
 import islands
 from islands import Choice, Problem, Real
 from islands.cli.runfile import read_run_file
-from problems.expressions import Expression
+from problems.language.conditions import Condition
+from problems.language.parser import Parser
 from problems.space import Space
 from tests.algorithms.test_contract import ONE_OBJECTIVE, VARIANTS
 from tests.helpers import TWO, CallLog, line, local, problem_b, small_tree
@@ -41,7 +42,7 @@ SPACE = Space(
 def test_a_text_rule_means_what_python_would(text, slow):
     genes = SPACE.sample(300, np.random.default_rng(0))
     expected = [slow(**design) for design in SPACE.designs(genes)]
-    assert Expression(text, SPACE)(genes).tolist() == expected
+    assert Condition(text, Parser(SPACE))(genes).tolist() == expected
     assert len(set(expected)) == 2
 
 
@@ -58,7 +59,7 @@ def test_a_text_rule_means_what_python_would(text, slow):
         ("x0[1] < 1", "no elements"),
         ("1 < 2", "names no variable"),
         ("x0 > 9 ** 9 ** 9", "meets the rule"),
-        ("x0 + x1 == 1", "use Fractions"),
+        ("x0 * x1 == 0.3", "use repair"),
         ("(" * 500 + "x0", None),
         (lambda y: True, "'y' is none of the variables"),
         (lambda x0: x0 - 1, "must return True or False"),

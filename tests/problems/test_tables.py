@@ -7,7 +7,7 @@ import islands
 from islands import Choice, Problem, Real
 from islands.cli.results import tell_file
 from islands.cli.trials import write_trials
-from problems.cells import to_cell
+from problems.tables.cells import to_cell
 from tests.helpers import TWO, local
 
 
@@ -29,7 +29,7 @@ def table(cells, delimiter=";"):
         (["3.5", "1,250.75", "2,000", "1,000,000"], [3.5, 1250.75, 2000, 1e6], "thousands"),
         (["3,5", "1.250,75", "2.000"], [3.5, 1250.75, 2000], "thousands"),
         (["1 250,75", "2\u202f000"], [1250.75, 2000], "thousands"),
-        (["0", "7%", "45 %"], [0, 0.07, 0.45], "7% as 0.07"),
+        (["3 ₪", "₪4"], [3, 4], "without its ₪"),
         (["-$3", "$12", "13", "$1,250.50"], [-3, 12, 13, 1250.5], "without its $"),
         (["(1,250.00)", "(0.5)", "2"], [-1250, -0.5, 2], "as a negative number"),
     ],
@@ -42,7 +42,8 @@ def test_a_column_with_one_meaning_is_read(cells, values, notice, delimiter, tmp
 @pytest.mark.parametrize(
     ("cells", "said"),
     [
-        (["45%", "50"], "among numbers without %"),
+        (["45%", "50"], "'45%' could be 45 or 0.45"),
+        (["7%", "45 %"], "'7%' could be 7 or 0.07"),
         (["$12", "€13"], "mixes"),
         (["(0.5)", "-1"], "ambiguous"),
         (["1,250"], "ambiguous"),
@@ -61,16 +62,18 @@ def test_a_variables_bounds_say_what_its_percentages_mean(tmp_path):
     text = "x,f1,f2\n45%,1,1\n"
     assert known_from(text, tmp_path, Real(0, 1)).variables["x"].tolist() == [0.45]
     assert known_from(text, tmp_path, Real(5, 100)).variables["x"].tolist() == [45]
-    with pytest.raises(ValueError, match="both as it is and as a share"):
-        known_from(text, tmp_path, Real(0, 100))
+    for variable in (Real(0, 100), Real(50, 100)):  # both fit, and neither
+        with pytest.raises(ValueError, match=r"line 2.*'45%' could be 45 or 0\.45"):
+            known_from(text, tmp_path, variable)
 
 
 @pytest.mark.parametrize(
     ("text", "notice"),
     [
         ("x,f1,f2\nmm,[kg],1/s\n1,2,3\n", "a row of units in line 2"),
-        ("x,f1,f2\n1,2,3\nTotal,2,3\n", "the row 'Total' in line 3"),
-        ("name,x,f1,f2\nfirst,1,2,3\nAverage:,0,0,0\n", "the row 'Average:' in line 3"),
+        ("x,f1,f2\n1,2,3\nTotal,2,3\n", "the other rows' summary in line 3"),
+        ("name,x,f1,f2\nfirst,1,2,3\nAverage:,,2,3\n", "the other rows' summary in line 3"),
+        ("x,f1,f2\n1,2,3\nChecked on Monday\n", "a note in line 3"),
     ],
 )
 def test_units_and_totals_are_passed_over_aloud(text, notice, tmp_path, capsys):
@@ -107,8 +110,7 @@ def test_a_formula_after_white_space_stays_text(text):
     assert to_cell(text) == f"'{text}"
 
 
-def test_plain_rows_are_read_together_as_each_would_be_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr("problems.tables.BLOCK_CELLS", 50)
+def test_plain_rows_are_read_together_as_each_would_be_alone(tmp_path):
     variables = {"x": Real([0, 5], [1, 9]), "r": Real(1, 99, log=True), "k": Choice(["a", 2])}
     variables |= {"n": islands.Integer(0, 9, step=3), "on": islands.Binary()}
     problem = Problem(lambda x, **_: (x[0], -x[0]), variables, TWO)

@@ -130,7 +130,7 @@ def test_a_workbook_as_people_save_it(save, study, sheet):
 @pytest.mark.parametrize(
     ("spoil", "said"),
     [
-        (lambda page: page.cell(2, 4, "=B2"), "never been calculated, in D2"),
+        (lambda page: page.cell(2, 4, "=B2"), "D2 has never been calculated"),
         (lambda page: page.parent.copy_worksheet(page), "on each of the sheets"),
         (lambda page: page.cell(3, 2, 0.123), "give --as-made"),
         (lambda page: page.cell(2, 5, "#DIV/0!"), "f2 has no value"),

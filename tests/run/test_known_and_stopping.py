@@ -197,8 +197,7 @@ def test_where():
 
 def test_a_run_file_in_shift_jis_with_a_backslash_byte_or_with_no_break_spaces(tmp_path):
     for text, encoding, name in [
-        ("表", "cp932", "表"),
-        ("性能", "cp932", "性能"),
+        ("アンテナの性能の表", "cp932", "アンテナの性能の表"),
         ("a\u00a0b", "cp1252", "a\u00a0b"),
     ]:
         spaced = RUN.replace("größe", "").replace(

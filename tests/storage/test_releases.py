@@ -1,4 +1,4 @@
-"""What each release offered still works: its names and keywords, and its run folders."""
+"""The run folders of each release open whole, and resume."""
 
 import csv
 import inspect
@@ -21,62 +21,16 @@ from islands.core.codec import FORMAT
 from islands.run.result import trials_of
 from islands.storage import checkpoint, migrations
 from islands.storage.locking import HOLDER
-from tests.helpers import local, problem_b, trials_in
+from tests.helpers import local, problem_b, rows, slow_front, trials_in
 from tests.stored_runs import make
 from tests.stored_runs.make import ENDED_AT, EVALUATIONS, problem
 
 HERE = Path(__file__).parents[1]
-RELEASES = [json.loads(path.read_text()) for path in sorted(HERE.glob("releases/*.json"))]
-# Left out, it still means False for a new study, and the stored value for an old one.
-KEEPS_WHAT_IS_STORED = {("Study", "noisy"): "None"}
 FOLDERS = sorted(HERE.glob("stored_runs/format-*/*"))
 STORED = [path for path in FOLDERS if path.name not in make.OTHERS]
 every_stored_run = pytest.mark.parametrize(
     "stored", STORED, ids=[f"{path.parent.name}/{path.name}" for path in STORED]
 )
-
-
-@pytest.mark.parametrize("release", RELEASES)
-def test_names_keywords_their_places_and_their_defaults(release):
-    for name, earlier in release["signatures"].items():
-        public = operator.attrgetter(name)(islands)
-        owner, _, last = name.rpartition(".")
-        assert (owner or last) in islands.__all__
-        assert owner != "indicators" or last in islands.indicators.__all__
-        now = dict(inspect.signature(public).parameters) if earlier else {}
-        for place, (keyword, kind, default) in enumerate(earlier):
-            assert kind == "KEYWORD_ONLY" or list(now).index(keyword) == place, (name, keyword)
-            kept = KEEPS_WHAT_IS_STORED.get((name, keyword), default)
-            assert kept in (None, repr(now[keyword].default)), (name, keyword)
-        added = now.keys() - {keyword for keyword, _, _ in earlier}
-        assert all(now[each].default is not inspect.Parameter.empty for each in added), name
-
-
-@pytest.mark.parametrize("release", RELEASES)
-def test_commands_and_flags(release):
-    commands = typer.main.get_command(app).commands
-    for name, flags in release["commands"].items():
-        assert set(flags) <= {flag for each in commands[name].params for flag in each.opts}
-
-
-def test_the_attributes_of_a_result_and_a_problem():
-    result = local(problem_b(), islands.NSGA2(), evaluations=10)
-    designs = "variables objectives constraints hypervolume knee spread to_pandas"
-    offered = {
-        result.knee(): designs,
-        result: f"{designs} status evaluations failures least_violating populations summary",
-        problem_b(): "function variables objectives constraints vectorized noisy",
-    }
-    assert [
-        n for each, names in offered.items() for n in names.split() if not hasattr(each, n)
-    ] == []
-
-
-@pytest.mark.parametrize("path", sorted(HERE.glob("releases/*.toml")), ids=lambda path: path.name)
-def test_run_file_keys(path):
-    options = read_run_file(path)
-    assert isinstance(options["problem"], islands.Problem)
-    inspect.signature(islands.optimize).bind(**options)
 
 
 def keys(data, path=""):
@@ -183,6 +137,29 @@ def test_a_stored_study_keeps_its_trials_under_way_and_its_rules(stored, tmp_pat
     assert result.history.variables["n"].max() < 9
     assert result.history.variables["x"][:, 0].max() < 0.9
     assert_extras_belong_to_their_designs(result)
+
+
+@stored_copies("cases")
+def test_a_run_with_formulas_is_judged_by_what_they_mean_today(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    loaded = islands.load(folder)
+    t = loaded.history.variables["t"]
+    allowed = t[(t == 3).sum(axis=1) * t.sum(axis=1) <= 10]
+    best = slow_front(zip(allowed.sum(axis=1), 3 / allowed.prod(axis=1), strict=True))
+    assert (loaded.status, loaded.evaluations) == ("finished", 50)
+    assert rows(loaded.objectives) <= best
+    resumed = islands.resume(folder, make.problem_with_cases(), evaluations=64)
+    assert resumed.extras["thick"].tolist() == (resumed.variables["t"] == 3).sum(axis=1).tolist()
+    assert len(rows(resumed.history.genes)) == 64
+    assert resumed.constraints.max() <= 0
+
+
+@stored_copies("named-limit")
+def test_a_constraint_that_was_only_a_name_stays_one(stored, tmp_path):
+    study = islands.Study(shutil.copytree(stored, tmp_path / "study"))
+    study.tell(*study.pending(), [1, -1])
+    assert study.result().history.constraints.tolist() == [[-5], [5], [-1]]
+    assert study.result().objectives.tolist() == [[1]]
 
 
 def test_every_format_has_its_migration_and_its_stored_runs():

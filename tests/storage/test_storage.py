@@ -209,7 +209,7 @@ def test_a_resume_that_differs_is_refused_and_changes_nothing(changes, said, tmp
 def test_a_full_disk_gives_a_clear_error_and_leaves_the_last_good_state(tmp_path):
     problem = problem_b(vectorized=True)
     local(problem, evaluations=100, output=tmp_path)
-    (tmp_path / f"{checkpoint.CURRENT}.tmp").symlink_to("/dev/full")
+    (tmp_path / f".{checkpoint.CURRENT}.islands-draft").symlink_to("/dev/full")
     with pytest.raises(islands.RunError, match="the disk is full") as raised:
         islands.resume(tmp_path, problem, evaluations=200)
     assert raised.value.result.evaluations == islands.load(tmp_path).evaluations == 100
@@ -261,7 +261,7 @@ def test_a_checkpoint_is_plain_msgpack_even_with_objects_among_the_choices(tmp_p
     problem = islands.Problem(lambda f: (0, 0), variables, TWO)
     assert np.sin in local(problem, evaluations=9, output=tmp_path).variables["f"]
     envelope = msgpack.unpackb((tmp_path / checkpoint.CURRENT).read_bytes())
-    assert envelope["format"] == 3
+    assert envelope["format"] == 4
     assert envelope["crc32"] == zlib.crc32(envelope["body"])
     assert set(islands.load(tmp_path).variables["f"]) == {"sin", "cos", "<object object>"}
     assert islands.resume(tmp_path, problem, evaluations=12).evaluations == 12

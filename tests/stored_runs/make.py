@@ -115,7 +115,39 @@ def in_columns(x, n):
     return np.array([*map(measured, x, n)])
 
 
+def problem_with_cases(function=None):
+    """1645df7 took `sum` of a comparison for 1 at most, and so misjudged `thick`."""
+
+    def loaded(t, load):
+        return {"mass": t.sum(), "sag": load / t.prod()}
+
+    return islands.Problem(
+        function or loaded,
+        {"t": islands.Integer(1, 4, size=3)},
+        {"mass": "min", "sag": "min"},
+        ["thick * mean(mass) <= 10"],
+        outputs=["mass", "sag"],
+        derived={"thick": "sum(t == 3)"},
+        cases={"light": {"load": 1}, "heavy": {"load": 3}},
+    )
+
+
+def write_cases(folder):
+    options = {"evaluations": 50, "seed": 1, "runtime": "local", "output": folder}
+    islands.optimize(problem_with_cases(), islands.NSGA2(population=10), **options)
+
+
+def write_named_limit(folder):
+    """In 1645df7 this constraint was only a name."""
+    stated = {"t": islands.Real(0, 1)}, {"cost": "min"}, ["stress <= 200"]
+    study = islands.Study(folder, *stated, evaluations=9, seed=1)
+    for trial, excess in zip(study.ask(3), (-5, 5), strict=False):
+        study.tell(trial, [-excess, excess])
+
+
 OTHERS = {
+    "cases": write_cases,
+    "named-limit": write_named_limit,
     "study-under-way": write_study,
     "study-killed": partial(write_study, killed=True),
     "extras-ranges": partial(write_stopped, search=SEARCHES["ranges"], at=100),

@@ -7,7 +7,6 @@ from dataclasses import dataclass as plain_dataclass
 from typing import Any
 
 import numpy as np
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.auto.allocator import Allocator, AllocatorSettings, Turns
 from islands.algorithms.auto.descent import RefinementSettings
@@ -28,7 +27,7 @@ from islands.operators.ranking.pareto import blended, penalised
 from islands.operators.selection.contribution import hypervolume_survivors
 from islands.operators.selection.corners import keep_corners
 from problems.arrays import Floats, Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 
 @plain_dataclass(frozen=True)
@@ -46,7 +45,7 @@ class PopulationSettings:
     corners_span: float = 0.4  # of the budget; later, a corner far behind would distort the scale
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Auto(Evolutionary):
     """The default: a model while evaluations are few or dear, and then adaptive evolution.
 

@@ -3,16 +3,15 @@
 from typing import Annotated, Any
 
 from pydantic import Field
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.cmaes.multi import MultiObjectiveSearch
 from islands.algorithms.cmaes.single import SingleObjectiveSearch
 from islands.algorithms.evolutionary import require_numbers
 from islands.algorithms.protocol import Algorithm, Search, Size, Task
-from topology.graph import CHECKED
+from topology.checking import checked
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class CMAES(Algorithm):
     """Learns the size and direction of good steps, so it suits variables that act together.
 

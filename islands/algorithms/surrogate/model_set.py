@@ -9,6 +9,7 @@ from islands.algorithms.surrogate.acquisition import Limits, Objective
 from islands.algorithms.surrogate.composite import Composite, CompositeOutput
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.settings import ModelSettings
+from islands.core.population import magnitudes
 from islands.models.features import Features
 from islands.models.gaussian_process import LENGTHS
 from islands.models.output_model import Fit, OutputModel, Sample, refit
@@ -42,21 +43,23 @@ class ModelSet:
         self, outputs: Floats, sizes: Floats, rows: Ints, waiting: Floats, failed: Floats
     ) -> Models:
         """`outputs` are the history's, divided by `sizes`."""
-        genes, repeats, samples = self._history.genes, self._history.repeats, {}
+        genes, repeats, samples = self._history.genes, self._history.repeats, dict[int, Sample]()
         raw = self._history.raw[rows] if self._history.labels else np.empty((len(rows), 0, 0))
         if (structure := self._task.schema.structure) and structure.has_cases and raw.size:
             raw = with_skipped_cases(genes[rows], raw, self._features)
             outputs = self._judged_anew(outputs, sizes, rows, raw)
-        for output, column in enumerate(outputs[rows].T):
+        outputs, banded = self._with_sides_apart(outputs[rows], genes[rows], raw)
+        for output, column in enumerate(outputs.T):
             known = np.isfinite(column)
             if known.sum() > 1 and np.ptp(column[known]) > 1e-150:
                 samples[output] = Sample(genes[rows[known]], column[known], repeats[rows[known]])
         assumed = np.vstack([waiting, failed])  # a failure, too, leaves nothing more to learn there
-        models: dict[int, Any] = self._by_formulas(samples, sizes, rows, raw, assumed)
+        whole = {e: each for e, each in samples.items() if e < len(sizes) and e not in banded}
+        models: dict[int, Any] = self._by_formulas(whole, sizes, rows, raw, assumed)
         limits = [each for each in samples if each >= self._objectives and each not in models]
         shared: list[Limits] = []
         if len(limits) > self._settings.most_constraints:
-            values = outputs[rows, self._objectives :]
+            values = outputs[:, self._objectives :]
             shared, samples = (
                 [self._shared(_CONSTRAINTS, genes[rows], values, assumed)],
                 {output: each for output, each in samples.items() if output not in limits},
@@ -99,6 +102,25 @@ class ModelSet:
             return np.ones(len(self._features.owners))
         relative = np.exp(np.min(lengths, axis=1, keepdims=True) - lengths)
         return np.asarray(np.sqrt(relative.max(axis=0))[self._features.owners])
+
+    def _with_sides_apart(
+        self, outputs: Floats, genes: Floats, raw: Floats
+    ) -> tuple[Floats, set[int]]:
+        """A band such as `abs(lift - 0.5) <= 0.001` has a kink just where it is met.
+
+        So its first side takes its column, and the others get further ones.
+        """
+        structure, banded = self._task.schema.structure, set[int]()
+        if structure is None or not raw.size:
+            return outputs, banded
+        table = Raw(raw, self._history.labels)
+        for output in range(self._objectives, len(self._places)):
+            if (sides := structure.sides_of(self._places[output], genes, table)) is not None:
+                sides = sides / magnitudes(sides)
+                outputs = np.hstack([outputs, sides[:, 1:]])
+                outputs[:, output] = sides[:, 0]
+                banded.add(output)
+        return outputs, banded
 
     def _judged_anew(self, outputs: Floats, sizes: Floats, rows: Ints, raw: Floats) -> Floats:
         """A design with skipped cases has only a bound, which would look like a dip to a model."""
@@ -164,7 +186,8 @@ class ModelSet:
                 sources[output] = None
         names = {name for each in sources.values() for name in each or ()}
         owners = [structure.output_of(label) for label in history.labels] * len(structure.cases)
-        columns = {name: np.flatnonzero(np.array(owners) == name) for name in sorted(names)}
+        asked = np.where(structure.needs(history.labels).ravel(), owners, "")
+        columns = {name: np.flatnonzero(asked == name) for name in sorted(names)}
         raw = raw.reshape(len(rows), -1)
         known = {name: np.isfinite(raw[:, at]).any(axis=1) for name, at in columns.items()}
         if (

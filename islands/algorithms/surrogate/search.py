@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic.dataclasses import dataclass
 
 from islands.algorithms.proposer import Proposals, Proposer, ProposerSearch, Results, Rng
 from islands.algorithms.protocol import Algorithm, Size, Task
@@ -18,14 +17,14 @@ from islands.models.features import feature_count
 from problems.arrays import Floats, Ints
 from problems.conversion import inside
 from problems.structure import Raw
-from topology.graph import CHECKED
+from topology.checking import checked
 
 if TYPE_CHECKING:
     from islands.algorithms.surrogate.levels import Levels
     from islands.algorithms.surrogate.suggestion import Suggestions
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Surrogate(Algorithm):
     """For dear functions: each design is the one that Gaussian processes expect most from.
 

@@ -4,18 +4,17 @@ from dataclasses import fields
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
-from pydantic.dataclasses import dataclass
 
 from islands.operators.layout import Layout
 from islands.operators.variation import crossover, mutation
 from problems.arrays import Floats, Ints
-from topology.graph import CHECKED
+from topology.checking import checked
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 NonNegative = Annotated[float, Field(ge=0)]
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Part:
     """A record of options, known in run files and checkpoints by `key`."""
 
@@ -29,7 +28,7 @@ class Part:
         }
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Crossover(Part):
     """`rate` is the chance that a pair is crossed at all."""
 
@@ -40,7 +39,7 @@ class Crossover(Part):
         raise NotImplementedError
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class SBX(Crossover):
     """Simulated binary crossover. A larger `eta` keeps children nearer their parents."""
 
@@ -53,7 +52,7 @@ class SBX(Crossover):
         crossover.simulated_binary(genes, columns, *layout.reach, self.eta, table, self.rate, seed)
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class BLX(Crossover):
     """Blend crossover, reaching `alpha` times the parents' distance beyond them."""
 
@@ -65,7 +64,7 @@ class BLX(Crossover):
         crossover.blend(genes, columns, *layout.reach, self.alpha, self.rate, seed)
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class OnePoint(Crossover):
     """Swaps all genes after one cut."""
 
@@ -75,7 +74,7 @@ class OnePoint(Crossover):
         crossover.swap_segment(genes, columns, 1, self.rate, seed)
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class TwoPoint(Crossover):
     """Swaps the genes between two cuts."""
 
@@ -85,7 +84,7 @@ class TwoPoint(Crossover):
         crossover.swap_segment(genes, columns, 2, self.rate, seed)
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Uniform(Crossover):
     """Swaps each gene on a coin toss."""
 
@@ -95,7 +94,7 @@ class Uniform(Crossover):
         crossover.swap_uniformly(genes, columns, self.rate, seed)
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Mutation(Part):
     """`rate` is each gene's chance; by default 1 / genes, and at most 1/2."""
 
@@ -108,7 +107,7 @@ class Mutation(Part):
         raise NotImplementedError
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class PolynomialMutation(Mutation):
     """For reals and integers. A larger `eta` takes smaller steps."""
 
@@ -122,7 +121,7 @@ class PolynomialMutation(Mutation):
         )
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class BitFlip(Mutation):
     """Flips bits, and changes choices to another option."""
 
@@ -132,7 +131,7 @@ class BitFlip(Mutation):
         mutation.flip(genes, layout.unordered, layout.high, self.rate_for(layout), seed)
 
 
-@dataclass(frozen=True, kw_only=True, config=CHECKED)
+@checked(kw_only=True)
 class Bits(Part):
     """Varies each real variable as a string of `length` bits, plain or Gray coded."""
 
