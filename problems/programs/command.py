@@ -117,9 +117,9 @@ class Command:
             raise ValueError(f"read has a pattern for {name!r}; the outputs are {outputs}")
         space = schema.space
         for word in sorted(SHELL_WORDS.intersection(self._arguments))[:1]:
-            log.warning(
-                f"The command runs without a shell, so {self._arguments[0]} gets {word!r} as an "
-                'argument. If you mean the shell\'s, write ["sh", "-c", "the whole line"].'
+            raise ValueError(
+                f"the command runs without a shell, so {self._arguments[0]} would get {word!r} as "
+                'an argument; write ["sh", "-c", "the whole line"]'
             )
         corners = zip(space.designs(space.corners()), (cases[0], cases[-1]), strict=True)
         ends = [placeholder_values(_plain(design | case)) for design, case in corners]
@@ -225,13 +225,13 @@ class Command:
                     f"{place}: {placeholder.text} writes {low[0].strip()} for every value; "
                     "give it more digits, or the format e"
                 )
-        if shell := [each.text for each in found if each.after_dollar]:
-            log.warning(
-                f"In {place}, ${shell[0]} is filled in as a placeholder. If it is the file's own, "
-                "choose other markers, such as markers=('<<', '>>')."
+        for shell in (each.text for each in found if each.after_dollar):
+            raise ValueError(
+                f"{place}: ${shell} could be a placeholder or the file's own; choose other "
+                "markers, such as markers=('<<', '>>')"
             )
-        for miss in self._markers.near_misses(text, ends[0])[:1]:
-            log.warning(f"In {place}, {miss} is left as it is: formats are Python's, like 10.4f.")
+        for miss in self._markers.near_misses(text, ends[0]):
+            raise ValueError(f"{place}: {miss} cannot be filled in; formats are Python's, like 10.4f")
         formulas = list(self._markers.formulas(text, ends[0]))
         for formula in (formula for formula, formatted in formulas if formatted):
             raise ValueError(

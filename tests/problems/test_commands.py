@@ -192,12 +192,10 @@ def test_formats_and_markers(tmp_path, capsys):
     assert "1.000 is wider than the 4 characters" in str(filled(tmp_path, "{x0} {x1:4.3f}"))
     assert filled(tmp_path, "a@b ${x0} @x0@@x1:.1f@", markers=("@", "@")) == "a@b ${x0} 0.251.0"
     assert capsys.readouterr().err == ""
-    assert filled(tmp_path, "${x0} ${x0} {x1}") == "$0.25 $0.25 1.0"
-    said = capsys.readouterr().err
-    assert said.count("In deck") == 1
-    assert "markers=" in said
-    with pytest.raises(ValueError, match=r"writes 0\.0000 for every value"):
-        islands.Problem(islands.Command(["a", "{t:.4f}"]), {"t": islands.Real(1e-9, 1e-6)}, TWO)
+    with pytest.raises(ValueError, match=r"deck: \$\{x0\} could be.*markers="):
+        filled(tmp_path, "${x0} {x1}")
+    with pytest.raises(ValueError, match=r"deck: \{x0:F10.4\} cannot be filled in"):
+        filled(tmp_path, "{x0} {x1} {x0:F10.4}")
 
 
 def test_a_case_folder_arrives_whole_with_its_templates_filled_in_place(tmp_path):
@@ -322,10 +320,9 @@ def test_a_formula_in_a_placeholder_is_refused_or_announced(tmp_path, capsys):
     assert "{x0*2} is left as it is" in capsys.readouterr().err
 
 
-def test_a_shells_word_gets_a_hint_before_any_work(capsys):
-    problem_b(islands.Command(["mesh", "{x0}", "&&", "solve", "{x1}"]))
-    said = capsys.readouterr().err
-    assert "without a shell, so mesh gets '&&'" in said
+def test_a_shells_word_is_refused_before_any_work():
+    with pytest.raises(ValueError, match="without a shell, so mesh would get '&&'"):
+        problem_b(islands.Command(["mesh", "{x0}", "&&", "solve", "{x1}"]))
 
 
 def test_the_first_failure_names_its_folder_whatever_is_kept(tmp_path, capsys):
