@@ -20,6 +20,7 @@ from islands.algorithms import (
     NichingDE,
     Surrogate,
 )
+from islands.analysis.result import Designs, Result
 from islands.api import load, optimize, resume
 from islands.core.errors import RunError
 from islands.operators.variation.options import (
@@ -32,15 +33,14 @@ from islands.operators.variation.options import (
     TwoPoint,
     Uniform,
 )
-from islands.run.result import Designs, Result
-from islands.run.settings import Broods, Workers
+from islands.plan.settings import Broods, Workers
 from islands.study import Study
 from problems.adapters.foreign import wrap
 from problems.benchmarks import benchmark
 from problems.fidelity import Fidelity
 from problems.problem import Problem
 from problems.programs.command import Command
-from problems.variables import Binary, Choice, Fractions, Integer, Permutation, Real
+from problems.space.variables import Binary, Choice, Fractions, Integer, Permutation, Real
 from topology.builders import divided_range, ring, tree
 from topology.graph import Island, Route, Topology
 

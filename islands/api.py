@@ -9,29 +9,29 @@ from pathlib import Path
 from typing import Any, Literal
 
 from islands.algorithms import Algorithm
+from islands.analysis.result import Result
 from islands.core.identity import distinct_rows, rows_beyond
 from islands.core.notices import log
-from islands.run import changes, defaults, topologies
-from islands.run.credentials import with_secrets
-from islands.run.design_table import DesignTable
-from islands.run.entries import Entry
-from islands.run.plan import Plan
-from islands.run.rebuilding import with_known
-from islands.run.result import Result
-from islands.run.settings import LIMITS, Broods, Settings, Workers
-from islands.run.state import RunState
-from islands.run.telling import Telling
-from islands.run.trial_builder import table_of
+from islands.engine.rebuilding import with_known
+from islands.engine.state import RunState
+from islands.engine.submissions import Submissions
+from islands.exchange.known import read_known
+from islands.plan import changes, defaults, topologies
+from islands.plan.credentials import with_secrets
+from islands.plan.plan import Plan
+from islands.plan.settings import LIMITS, Broods, Settings, Workers
 from islands.runtime.launch import launch
-from islands.storage import exports
 from islands.storage.folder import RunFolder, check_is_free, holds_run
-from islands.storage.known import read_known
+from islands.storage.outputs import save_all
 from islands.storage.reading import load_result
 from islands.storage.reopening import Reopening, amend
 from islands.storage.replanning import changed_plan
+from islands.trials.builder import table_of
+from islands.trials.designs import DesignTable
+from islands.trials.entries import Entry
 from problems.arrays import Floats
 from problems.problem import Problem
-from problems.start import Start, start_genes
+from problems.space.start import Start, start_genes
 from topology.builders import Tree
 from topology.graph import Topology
 
@@ -280,13 +280,21 @@ def given_designs(
     if assume is not None and known is None:
         raise ValueError("assume gives values for known designs, and there is no known")
     genes = start_genes(start, problem.schema.space, problem.checked_rules)
-    earlier = [] if known is None else read_known(known, problem, assume)
+    earlier = [] if known is None else read_known(_opened(known), problem, assume)
     if not problem.noisy:
         genes = genes[distinct_rows(genes)]
         if earlier and len(genes):
             table = DesignTable(table_of(earlier, problem.schema))
             genes = genes[rows_beyond(genes, table.genes[table.is_whole | table.has_failed])]
     return genes, earlier
+
+
+def _opened(source: Any) -> Any:
+    """With each run folder as its result."""
+    if isinstance(source, list | tuple):
+        return [*map(_opened, source)]
+    is_folder = isinstance(source, str | os.PathLike) and Path(source).is_dir()
+    return load_result(Path(source)) if is_folder else source
 
 
 def resume_run(
@@ -300,7 +308,7 @@ def resume_run(
     with _reopened(folder, problem, topology, **keywords) as (held, reopening):
         state = reopening.commit()
         announce(reopening)
-        if state.owed:
+        if state.incomplete:
             settings = defaults.with_workers_for_calls(state.plan.schema, state.plan.settings, True)
             state.reopen(settings=settings, provisional=False)
         return launch(problem, state, held, True, callback)
@@ -387,10 +395,10 @@ def withdraw(folder: Folder, ids: Sequence[int], reason: str) -> Result:
         raise ValueError(f"{folder} holds no run")
     with contextlib.closing(RunFolder(Path(folder).absolute(), WAIT_SECONDS)) as held:
         state = held.read()
-        telling = Telling(state, table_of(held.events(), state.plan.schema))
+        telling = Submissions(state, table_of(held.events(), state.plan.schema))
         state = amend(
             held, state, [telling.withdrawal(each, reason) for each in dict.fromkeys(ids)]
         )
         state.finish_if_spent()
-        exports.save_all(held, state)
+        save_all(held, state)
         return Result(state, held.events)

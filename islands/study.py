@@ -13,32 +13,33 @@ from typing import Any
 import numpy as np
 
 from islands import api
+from islands.analysis.at_bounds import at_bounds, in_words
+from islands.analysis.result import Result
 from islands.core.errors import RunError
 from islands.core.identity import rows_beyond
 from islands.core.notices import log
-from islands.run import changes, problem_changes, study_calls
-from islands.run.at_bounds import at_bounds, in_words
-from islands.run.entries import Entry
-from islands.run.plan import Plan
-from islands.run.result import Result
-from islands.run.state import RunState
-from islands.run.stated import same
-from islands.run.study_problem import problem_of, restated
-from islands.run.telling import Telling, Told
-from islands.run.trial_builder import table_of
-from islands.run.trials import Trials
+from islands.engine import study_calls
+from islands.engine.state import RunState
+from islands.engine.submissions import Submission, Submissions
+from islands.plan import changes, problem_changes
+from islands.plan.definition import same
+from islands.plan.plan import Plan
+from islands.plan.study_problem import problem_of, restated
 from islands.search.island import IslandLoop
-from islands.storage import exports
 from islands.storage.folder import RunFolder, check_is_free, holds_run
+from islands.storage.outputs import save_all
 from islands.storage.reopening import Reopening, amend
 from islands.storage.replanning import changed_plan, problem_difference
+from islands.trials.builder import table_of
+from islands.trials.entries import Entry
+from islands.trials.table import Trials
 from problems.arrays import Floats
 from problems.cases import Cases
 from problems.fidelity import Fidelity
 from problems.problem import Problem
-from problems.rules import Repair, Rule, Rules
-from problems.start import Start, read_designs
-from problems.variables import Variable
+from problems.space.rules import Repair, Rule, Rules
+from problems.space.start import Start, read_designs
+from problems.space.variables import Variable
 
 LOCK_SECONDS = 120.0
 
@@ -147,21 +148,21 @@ class Study:
             variables: The values that it was made with, where they are not those that were asked.
                 The trial is then withdrawn, and that design is added.
         """
-        told = Told(_id(trial), outputs, partial, replace, variables)
+        told = Submission(_id(trial), outputs, partial, replace, variables)
         tell_all(self, [told], [trial] if isinstance(trial, Trial) else [])
 
     def add(self, variables: Mapping[str, Any], outputs: Any) -> int:
         """The result of a design that was never asked for. It counts as an evaluation."""
         if not isinstance(variables, Mapping):
             raise ValueError(f"a design is a dict by variable, not {variables!r:.100}")
-        return tell_all(self, [Told(None, outputs, variables=variables)])[-1]
+        return tell_all(self, [Submission(None, outputs, variables=variables)])[-1]
 
     def withdraw(self, trial: Trial | int, reason: str) -> None:
         """Take back a result, or a trial under way. It no longer counts, and is no failure."""
         with self._held() as (folder, state):
             trials = _table(folder, state)
             _check_origin(state, trials, [trial] if isinstance(trial, Trial) else [])
-            self._commit(folder, state, [Telling(state, trials).withdrawal(_id(trial), reason)])
+            self._commit(folder, state, [Submissions(state, trials).withdrawal(_id(trial), reason)])
 
     def pending(self) -> list[Trial]:
         """The trials that have been asked for, and whose result is not all in."""
@@ -291,7 +292,7 @@ class Study:
         """The journal has it all already, so this may fail."""
         state.finish_if_spent()
         try:
-            exports.save_all(folder, state)
+            save_all(folder, state)
         except RunError as error:
             cause = str(error).partition(". ")[0]
             log.warning(
@@ -343,7 +344,7 @@ def _check_origin(state: RunState, trials: Trials, given: Sequence[Trial]) -> No
     for trial in given:
         rows = np.flatnonzero(trials.ids == trial.id).tolist()
         differs = bool(rows) and not np.array_equal(trial.genes, trials.genes[rows[0]])
-        if differs and len(trials.stated) > 1:
+        if differs and len(trials.definitions) > 1:
             asked = trials.variables(rows)[0]
             names = asked.keys() & trial.variables.keys()
             differs = not all(_is_near(asked[name], trial.variables[name]) for name in names)
@@ -386,11 +387,11 @@ def expect(study: Study, designs: Sequence[Mapping[str, Any]]) -> list[Trial]:
         return study._trials(folder, state, entry.trials or [])
 
 
-def tell_all(study: Study, told: Sequence[Told], given: Sequence[Trial] = ()) -> list[int]:
+def tell_all(study: Study, told: Sequence[Submission], given: Sequence[Trial] = ()) -> list[int]:
     """All of the results are recorded, or none. Returns the ids of their trials."""
     with study._held() as (folder, state):
         trials = _table(folder, state)
         _check_origin(state, trials, given)
-        entries = Telling(state, trials, study._rules_for(state.plan, False)).entries(told)
+        entries = Submissions(state, trials, study._rules_for(state.plan, False)).entries(told)
         study._commit(folder, state, entries)
         return [trial for entry in entries for trial in entry.trials or ()]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Floats
-from problems.variables import Choice
-from problems.variables.base import is_finite
+from problems.space.variables import Choice
+from problems.space.variables.base import is_finite
 
 MAX_LEVELS = 20
 

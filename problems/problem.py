@@ -10,9 +10,9 @@ from problems.cases import Cases, read_cases
 from problems.fidelity import Fidelity
 from problems.language.parser import CONSTANTS, errors_at, names_in, syntax_tree
 from problems.programs.command import Command
-from problems.rules import Repair, Rule, Rules
 from problems.schema import Schema
-from problems.variables import Variable
+from problems.space.rules import Repair, Rule, Rules
+from problems.space.variables import Variable
 
 _COMPARISON = re.compile(r"[<>≤≥=]|\bin\s*\[")
 

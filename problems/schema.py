@@ -13,9 +13,9 @@ from problems.fidelity import Fidelity
 from problems.language.conditions import Switches
 from problems.reading.expected import Expected
 from problems.scoring import Scoring
-from problems.space import Space
+from problems.space.layout import Space
+from problems.space.variables import KINDS, Variable
 from problems.structure import Structure
-from problems.variables import KINDS, Variable
 
 MAX_OBJECTIVES = 30
 

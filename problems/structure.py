@@ -18,9 +18,9 @@ from problems.language.parser import Needs, Node, Parser, errors_at
 from problems.language.values import Value
 from problems.reading.expected import Expected, how_to_state
 from problems.scoring import AS_GOOD_AS_INFINITE
-from problems.space import Space
+from problems.space.layout import Space
+from problems.space.variables import storable
 from problems.text import look_up
-from problems.variables import storable
 
 Measured = Mapping[str, float]  # one call's outputs by label: "mass", or "stress[0]" of a list
 

@@ -78,7 +78,7 @@ def shared_data():
 def _short_thinking(request, monkeypatch):
     """Most tests use the default search in passing. Its model leads there for some 15 designs."""
     if "full_thinking" not in request.fixturenames:
-        monkeypatch.setattr("islands.run.plan.THINKING_SECONDS", 0.1)
+        monkeypatch.setattr("islands.plan.plan.THINKING_SECONDS", 0.1)
 
 
 @pytest.fixture(autouse=True)

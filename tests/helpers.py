@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 
 import islands
-from islands.run.result import trials_of
+from islands.analysis.result import trials_of
 
 ROOT = Path(__file__).parents[1]
 UNIT_SQUARE = {"x0": islands.Real(0, 1), "x1": islands.Real(0, 1)}

@@ -17,7 +17,7 @@ from examples.coating.laboratory import measure
 from islands.cli.results import tell_file
 from islands.cli.runfile import read_run_file
 from islands.cli.trials import write_trials
-from islands.run.telling import Told
+from islands.engine.submissions import Submission
 from islands.storage import checkpoint
 from islands.study import tell_all
 from tests.helpers import ROOT, TWO, UNIT_SQUARE, command_line, line, problem_b, run_command
@@ -179,7 +179,8 @@ def test_two_rounds_in_the_laboratory_usually_beat_last_months_best(tmp_path):
         study = islands.Study(tmp_path / str(seed), *stated, **options | {"seed": seed})
         for trials in (study.ask(8) for _ in range(2)):
             tell_all(
-                study, [Told(each.id, measure(cells_of(each, study.schema))) for each in trials]
+                study,
+                [Submission(each.id, measure(cells_of(each, study.schema))) for each in trials],
             )
         hardest.append(study.result().objectives[0, 0])
     assert np.median(hardest) > 70

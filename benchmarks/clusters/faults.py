@@ -17,7 +17,7 @@ import psutil
 import islands
 from benchmarks.clusters.hosts import HEAD, Host, start_hosts
 from benchmarks.common import arguments, table, wait_for
-from islands.run.result import trials_of
+from islands.analysis.result import trials_of
 from islands.storage import journal
 
 TITLES = {"worker": "ray::Worker", "island": "ray::Island", "topology actor": "ray::Topology"}

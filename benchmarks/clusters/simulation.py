@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.core.batch import Batch
+from islands.engine.scheduling.hosts import GATHER_SECONDS, Stock
+from islands.engine.scheduling.messages import AskIsland
+from islands.engine.scheduling.packing import Step, pack_results, unpack_results
+from islands.engine.scheduling.scheduler import BARRIER_POLL_SECONDS
+from islands.engine.scheduling.variants import new_scheduler
+from islands.engine.state import RunState
 from islands.evaluation.evaluator import Evaluator
-from islands.run import topologies
-from islands.run.plan import Plan
-from islands.run.settings import Settings, Workers
-from islands.run.state import RunState
+from islands.plan import topologies
+from islands.plan.plan import Plan
+from islands.plan.settings import Settings, Workers
 from islands.runtime.local import LocalLink
-from islands.runtime.scheduling.hosts import GATHER_SECONDS, Stock
-from islands.runtime.scheduling.messages import AskIsland
-from islands.runtime.scheduling.packing import Step, pack_results, unpack_results
-from islands.runtime.scheduling.scheduler import BARRIER_POLL_SECONDS
-from islands.runtime.scheduling.variants import new_scheduler
 from islands.search.island import IslandLoop
 
 LATENCY = 0.001  # of a message, one way

@@ -16,7 +16,7 @@ import numpy as np
 import islands
 from benchmarks.common import arguments, in_parallel, local, table
 from benchmarks.search.leaving_out import without
-from islands.run.plan import LARGE_BUDGET
+from islands.plan.plan import LARGE_BUDGET
 
 TARGETS = np.concatenate([np.logspace(0, -5, 51), [0], -np.logspace(-5, -4, 6)])
 # The record is stored at every second positive target, and is credited with the others late.

@@ -12,7 +12,7 @@ from benchmarks.search.large_problems import ACTUATORS, CASES, LARGE
 from benchmarks.search.leaving_out import MODEL_DEVICES
 from benchmarks.search.slow_runs import Run, slow_run, team_run
 from benchmarks.search.suite import pooled_scorer
-from islands.run.teams import wanted_size
+from islands.plan.teams import wanted_size
 
 
 def _against_release(

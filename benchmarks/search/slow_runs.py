@@ -72,7 +72,7 @@ def team_run(
     part: str | None = None,
 ) -> tuple[Any, ...]:
     """The team is there from the start. In a real run it forms at the first results."""
-    from islands.run.teams import team_of
+    from islands.plan.teams import team_of
 
     problem = CASES[name]()
     with without(part):

@@ -78,7 +78,7 @@ def statements(quick: bool) -> None:
         cases = [(name, s, n, seed) for n in (100, 2000) for s in (True, False) for seed in seeds]
         found = shares(in_parallel(front, cases), front(name, True, 30_000, 0))
         rows.append([name, *np.reshape(found, (4, -1)).mean(axis=1)])
-    header = ["", "Stated, 100", "Not stated, 100", "Stated, 2,000", "Not stated, 2,000"]
+    header = ["", "Definition, 100", "Not stated, 100", "Definition, 2,000", "Not stated, 2,000"]
     table("Share of the best known hypervolume", header, rows)
 
 

@@ -18,8 +18,8 @@ import islands
 from benchmarks.common import arguments, in_parallel, local, table
 from benchmarks.search import structured_problems as made
 from benchmarks.search.leaving_out import MODEL_DEVICES, without
+from islands.analysis.result import table_in
 from islands.core.dominance import non_dominated
-from islands.run.result import table_in
 
 BUDGETS = {60: made.FEW_VARIABLES, 100: made.MANY_VARIABLES}
 # The stated problem's budget, over the plain one's.
@@ -36,7 +36,7 @@ def course(problem: Any, budget: int, seed: int, part: str | None = None, **opti
 
 
 def _thinking() -> Any:
-    return mock.patch("islands.run.plan.THINKING_SECONDS", math.inf)
+    return mock.patch("islands.plan.plan.THINKING_SECONDS", math.inf)
 
 
 def _course_of(result: Any) -> Course:

@@ -15,8 +15,8 @@ from islands.operators.ranking.pareto import penalised
 from islands.operators.variation.breeding import Variation
 from islands.operators.variation.options import Part
 from problems.arrays import Flags, Floats, Ints
-from problems.rules import Rules
 from problems.schema import Schema
+from problems.space.rules import Rules
 from problems.structure import Raw
 from topology.checking import checked
 

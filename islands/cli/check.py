@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from islands import api
+from islands.analysis.result import trials_of
 from islands.core.batch import Batch
 from islands.core.notices import log
 from islands.evaluation.evaluator import Evaluator
 from islands.evaluation.shipping import pack_problem
-from islands.run.plan import Plan
-from islands.run.result import trials_of
+from islands.plan.plan import Plan
 from islands.storage.folder import holds_run
 from problems.arrays import Floats
 from problems.failure import Failure
@@ -83,8 +83,8 @@ def _stored_design(folder: Path, design: int, problem: Problem) -> Floats:
         raise ValueError(
             f"{folder} has no design {design}; its ids go up to {trials.ids.max(initial=0)}"
         )
-    stated = trials.stated[trials.sources[rows[0]]]
-    variables = stated.assumed | trials.stated[-1].assumed | trials.variables(rows.tolist())[0]
+    stated = trials.definitions[trials.sources[rows[0]]]
+    variables = stated.assumed | trials.definitions[-1].assumed | trials.variables(rows.tolist())[0]
     place = f"design {design} does not fit the run file's problem"
     return np.array([Record(place, variables).genes(problem.schema.space)])
 

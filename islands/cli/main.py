@@ -14,6 +14,7 @@ import typer
 import islands
 from islands import api
 from islands.algorithms import ALGORITHMS
+from islands.analysis.result import Result
 from islands.cli import trials
 from islands.cli.check import check as check_one_design
 from islands.cli.predictions import write_predictions
@@ -23,10 +24,9 @@ from islands.cli.slurm import batch_script
 from islands.cli.source import find_run_file, run_file_source
 from islands.cli.tables import assignments
 from islands.core.errors import RunError
-from islands.run.problem_changes import changed_arguments
-from islands.run.result import Result
-from islands.run.settings import LIMITS
-from islands.storage import exports, ownership
+from islands.exchange import exports, ownership
+from islands.plan.problem_changes import changed_arguments
+from islands.plan.settings import LIMITS
 from islands.storage.folder import holds_run
 from islands.storage.reading import read_plan
 from islands.study import Study

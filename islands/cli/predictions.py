@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from islands.run.result import Result, plan_of
-from islands.storage import exports
-from problems.conversion import cells_beyond
-from problems.start import read_designs
+from islands.analysis.result import Result, plan_of
+from islands.exchange import exports
+from problems.space.conversion import cells_beyond
+from problems.space.start import read_designs
 from problems.tables.cells import to_cell
 from problems.tables.table import csv_line
 

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from islands.analysis.result import trials_of
 from islands.cli.trials import case_columns, id_column
-from islands.run.result import trials_of
-from islands.run.telling import Told
-from islands.run.trials import State
-from islands.storage.known_calls import CASE_COLUMN, cases_named
+from islands.engine.submissions import Submission
+from islands.exchange.known_calls import CASE_COLUMN, cases_named
 from islands.study import Study, tell_all
+from islands.trials.table import State
 from problems.reading.expected import labels_of
 from problems.scoring import AS_GOOD_AS_INFINITE
+from problems.space.variables import Variable
 from problems.tables import status
 from problems.tables.cells import is_blank
 from problems.tables.records import Record, Records, gene_of
 from problems.tables.status import STATUSES, Status
 from problems.text import loose
-from problems.variables import Variable
 
 _NEW = "new"
 _REMARKS = (
@@ -70,12 +70,12 @@ class _Sheet:
         self._statuses = [name for name in status.COLUMNS if name not in own]
         self._needs_status = False
         self._seen: dict[Any, dict[str, float]] = {}
-        self.told: list[Told] = []
+        self.told: list[Submission] = []
         self.remarks: dict[str, list[int]] = {remark: [] for remark in _REMARKS}
 
     def records(self, path: Path) -> Records:
         schema = self._schema
-        may_lack = self._partial or len(self._trials.stated) > 1 or self._has_parts()
+        may_lack = self._partial or len(self._trials.definitions) > 1 or self._has_parts()
         in_all = [e for e in self._needed if all(e in self._needed_in(c) for c in schema.cases)]
         required = [self._id, *([] if may_lack else in_all)]
         optional = [*schema.returned, *self._labels, *case_columns(schema), *self._statuses]
@@ -129,7 +129,7 @@ class _Sheet:
             raise ValueError(f"trial {trial} has been told already, as {shown}{advice}")
         else:
             self._seen[trial] = values
-            is_again = self._trials.design_ids[row] != trial and len(self._trials.stated) > 1
+            is_again = self._trials.design_ids[row] != trial and len(self._trials.definitions) > 1
             has_rest = not made and state == State.UNDER_WAY and (bool(earlier) or is_again)
             self.told.append(
                 self._told(trial, self._trials.cases[row], outputs, has_rest, made or None)
@@ -153,12 +153,12 @@ class _Sheet:
 
     def _told(
         self, trial: int | None, case: str, outputs: dict[str, Any], has_rest: bool, variables: Any
-    ) -> Told:
+    ) -> Submission:
         needed = self._needed_in(case)
         failed = any(np.isnan(outputs.get(name, 0)).all() for name in needed)
         if (self._partial or has_rest) and not failed:
             outputs = {name: each for name, each in outputs.items() if not np.isnan(each).all()}
-            return Told(trial, outputs, self._partial, self._replace, variables)
+            return Submission(trial, outputs, self._partial, self._replace, variables)
         values = dict.fromkeys(self._schema.returned, math.nan) | outputs
         scoring = self._schema.scoring
         if not failed and (
@@ -168,7 +168,7 @@ class _Sheet:
                 raise ValueError(
                     f"{name} has no value. Fill it in, write 'failed', or give --partial"
                 )
-        return Told(trial, values, False, self._replace, variables)
+        return Submission(trial, values, False, self._replace, variables)
 
     def _outputs(self, record: Record) -> dict[str, Any]:
         """The cells that are filled in, with NaN for those that say that it failed."""

@@ -22,13 +22,13 @@ from islands.cli.tables import (
 )
 from islands.cli.user_code import load_function, load_problem
 from islands.operators.variation.options import OPERATORS
-from islands.run.settings import Broods, Workers
+from islands.plan.settings import Broods, Workers
 from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
 from problems.fidelity import Fidelity
 from problems.problem import Problem
 from problems.programs.command import Command
+from problems.space.variables import KINDS
 from problems.text import fold, read_text
-from problems.variables import KINDS
 from topology.builders import divided_range, ring, tree
 from topology.graph import Island, Route, Topology
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from islands import study as studies
+from islands.analysis.result import trials_of
 from islands.cli.runfile import STATEMENT_KEYS, read_run_file
 from islands.cli.source import find_run_file, run_file_source
-from islands.run.result import trials_of
-from islands.storage import exports
+from islands.exchange import exports
+from islands.exchange.known_calls import CASE_COLUMN
 from islands.storage.folder import holds_run
-from islands.storage.known_calls import CASE_COLUMN
 from islands.storage.reading import read_plan
 from islands.study import Study, Trial
 from problems.schema import Schema

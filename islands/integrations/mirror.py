@@ -5,9 +5,9 @@ import tempfile
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from islands.run.telling import Told
+from islands.engine.submissions import Submission
 from islands.study import Study, Trial, expect, tell_all
-from problems.variables import Variable
+from problems.space.variables import Variable
 
 FIRST_BUDGET = 1000  # neither library says how many trials there will be, so it doubles as needed
 Design = dict[str, Any]
@@ -65,7 +65,7 @@ class Mirror:
                 None if outputs is None else [math.nan if e is None else float(e) for e in outputs]
             )
             number = None if trial is None else trial.id
-            told.append(Told(number, values, variables=None if is_as_asked else made))
+            told.append(Submission(number, values, variables=None if is_as_asked else made))
         if told:
             self._make_room(sum(each.trial is None for each in told))
             tell_all(self._study, told)

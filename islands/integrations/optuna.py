@@ -15,8 +15,8 @@ from optuna.distributions import (
 from optuna.trial import FrozenTrial, TrialState
 
 from islands.integrations.mirror import Design, Ended, Mirror
-from problems.space import Space
-from problems.variables import Choice, Integer, Real, Variable
+from problems.space.layout import Space
+from problems.space.variables import Choice, Integer, Real, Variable
 
 __all__ = ["IslandsSampler"]
 Distributions = dict[str, BaseDistribution]

@@ -13,8 +13,8 @@ from ray.tune.search.variant_generator import parse_spec_vars
 from ray.tune.utils import flatten_dict
 
 from islands.integrations.mirror import Design, Ended, Mirror
-from problems.variables import Choice, Integer, Real, Variable
-from problems.variables.numbers import LARGEST_INTEGER
+from problems.space.variables import Choice, Integer, Real, Variable
+from problems.space.variables.numbers import LARGEST_INTEGER
 
 __all__ = ["IslandsSearch"]
 

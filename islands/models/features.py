@@ -4,7 +4,7 @@ import numpy as np
 
 from islands.operators.layout import Layout
 from problems.arrays import Floats, Ints
-from problems.space import Space
+from problems.space.layout import Space
 
 LEAST_RATIO_FOR_LOGARITHMS = 2.0
 

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from problems.arrays import Flags, Floats
-from problems.space import Space
+from problems.space.layout import Space
 
 
 class Layout:

@@ -5,9 +5,9 @@ import signal
 import time
 from collections.abc import Callable
 
+from islands.analysis.result import Result
 from islands.core.errors import Interrupted, RunError
-from islands.run.result import Result
-from islands.run.state import RunState
+from islands.engine.state import RunState
 from islands.runtime.local import LocalRun
 from islands.runtime.session import Session
 from islands.runtime.signals import Signals

@@ -9,14 +9,14 @@ from time import monotonic, perf_counter
 
 from islands.core.batch import Batch
 from islands.core.notices import log
+from islands.engine.deadlines import NOTICE_SECONDS, waiting_notice
+from islands.engine.incomplete import IncompleteDesign
+from islands.engine.scheduling.calls import Calls
 from islands.evaluation.evaluator import Evaluator
-from islands.run.entries import Entry
-from islands.run.owed import OwedDesign
-from islands.runtime.deadlines import NOTICE_SECONDS, waiting_notice
-from islands.runtime.scheduling.calls import Calls
 from islands.runtime.session import Session
 from islands.search.island import IslandLoop
 from islands.search.warm_up import warm_up
+from islands.trials.entries import Entry
 from problems.arrays import Floats
 from problems.problem import Problem
 from topology.messages import Post
@@ -90,7 +90,7 @@ class LocalRun:
                 with self._recorder(), contextlib.suppress(_Stopped):
                     self._finish_open_designs()
                     self._take_turns()
-                    self._finish_owed_designs()
+                    self._finish_incomplete_designs()
             finally:
                 notice.cancel()
                 self._keep_states()
@@ -115,16 +115,19 @@ class LocalRun:
 
     def _finish_open_designs(self) -> None:
         """Their islands then meet them among the results that they have yet to hear of."""
-        left_over, owes = self._calls.left_over() if self._calls else [], self.state.gather_owed()
+        left_over, has_incomplete = (
+            self._calls.left_over() if self._calls else [],
+            self.state.gather_incomplete(),
+        )
         for name, calls in left_over:
             self._make_calls(name, calls)
-        self._finish_owed_designs()
-        for name, island in self.islands.items() if left_over or owes else ():
+        self._finish_incomplete_designs()
+        for name, island in self.islands.items() if left_over or has_incomplete else ():
             island.recall(self.state.islands[name].backlog())
             self.limits[name] = self.state.budget.limit(name)
 
-    def _finish_owed_designs(self) -> None:
-        while design := self._next_owed():
+    def _finish_incomplete_designs(self) -> None:
+        while design := self._next_incomplete():
             if self._calls is not None:
                 self._make_calls(design.island, self._calls.of_open(design.id))
             else:
@@ -132,15 +135,15 @@ class LocalRun:
                     Entry(design.island, next(self.evaluator.run(design.genes[None])))
                 )
 
-    def _next_owed(self) -> OwedDesign | None:
+    def _next_incomplete(self) -> IncompleteDesign | None:
         with self._lock:
-            if not self.state.gather_owed():
+            if not self.state.gather_incomplete():
                 return None
         self._tick()
         if self._must_stop():
             raise _Stopped
         with self._lock:
-            return self.state.next_owed()
+            return self.state.next_incomplete()
 
     def _evaluate_by_case(self, genes: Floats) -> Iterator[Batch]:
         assert self._calls is not None

@@ -8,21 +8,22 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from islands.analysis.at_bounds import at_bounds, in_words
+from islands.analysis.result import Result, trials_of
+from islands.analysis.summary import progress, summarise
 from islands.core.errors import RunError
 from islands.core.notices import log
-from islands.run.at_bounds import at_bounds, in_words
-from islands.run.entries import Entry, Statement
-from islands.run.failures import RecentFailures
-from islands.run.rebuilding import latest_results
-from islands.run.result import Result, trials_of
-from islands.run.state import RunState
-from islands.run.stopping import Callback, Patience
-from islands.run.summary import progress, summarise
-from islands.runtime.deadlines import CallTimes, Deadlines, end_of_batch_job
+from islands.engine.deadlines import CallTimes, Deadlines, end_of_batch_job
+from islands.engine.failures import RecentFailures
+from islands.engine.rebuilding import latest_results
+from islands.engine.state import RunState
+from islands.exchange import exports
 from islands.runtime.signals import Signals
-from islands.storage import exports, rescue
+from islands.runtime.stopping import Callback, Patience
+from islands.storage import rescue
 from islands.storage.attempts import AttemptStore, CallName
 from islands.storage.folder import RunFolder
+from islands.trials.entries import Entry, Statement
 from monitoring.summary import Status, Summary, Watcher
 from monitoring.usage import Meter, Usage
 from topology.graph import Topology

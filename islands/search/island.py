@@ -19,9 +19,9 @@ from islands.search.leads import Leads
 from islands.search.proposals import usable_designs
 from islands.search.repeats import Repeats
 from islands.search.seen import SeenDesigns
-from islands.search.sharing import News, Sharing
+from islands.search.sharing import SharedResults, Sharing
 from problems.arrays import Floats
-from problems.rules import Rules
+from problems.space.rules import Rules
 from topology.graph import Division, Route
 from topology.messages import RESULTS, Message, Post, pooled
 
@@ -42,7 +42,7 @@ class IslandSpec:
     start: Floats
     avoid_repeats: bool
     known: Batch | None
-    lessons: Batch | None = None  # results that cannot be on the front
+    training_data: Batch | None = None  # results that cannot be on the front
     follows_leads: bool = False  # that costs as much as a quick generation
 
 
@@ -144,7 +144,7 @@ class IslandLoop:
     def migrate(self, link: migration.Link, last: bool = False) -> None:
         """Take in what has arrived, and post on the routes that are due: at the `last`, on all."""
         messages = [Message.decode(each, CODEC) for each in link.collect()]
-        self._hear([News.of(each) for each in messages if each.action == RESULTS])
+        self._hear([SharedResults.of(each) for each in messages if each.action == RESULTS])
         messages = [each for each in messages if each.action != RESULTS]
         for message in messages:
             self._note_arrivals(message.source, message.designs["genes"])
@@ -186,10 +186,10 @@ class IslandLoop:
         """
         self._journalled = since
         if snapshot is None:
-            if lessons := self.spec.lessons:
-                self.search.learn_aside(lessons.designs(self.spec.task.schema))
-                if lessons.raw:
-                    self.search.note_raw(lessons.genes, lessons.raw)
+            if training_data := self.spec.training_data:
+                self.search.learn_aside(training_data.designs(self.spec.task.schema))
+                if training_data.raw:
+                    self.search.note_raw(training_data.genes, training_data.raw)
             if self.spec.known:
                 self._learn_known(self.spec.known)
         else:
@@ -267,7 +267,7 @@ class IslandLoop:
             if part.raw:
                 self.search.note_raw(part.genes, part.raw)
 
-    def _hear(self, news: list[News]) -> None:
+    def _hear(self, news: list[SharedResults]) -> None:
         """All results at once, since each time costs a whole selection."""
         for source, batches, under_way in news:
             self._remember(under_way)
@@ -297,8 +297,8 @@ class IslandLoop:
         designs = batch.designs(schema)
         if schema.fidelity is None and schema.structure is None:
             return designs
-        is_put_off = np.isnan(designs.objectives).all(axis=1) & (designs.violation == 0)
-        aside = schema.is_coarse(designs.genes) | is_put_off
+        is_deferred = np.isnan(designs.objectives).all(axis=1) & (designs.violation == 0)
+        aside = schema.is_coarse(designs.genes) | is_deferred
         if aside.any():
             self.search.learn_aside(designs.take(np.flatnonzero(aside)))
         return designs.take(np.flatnonzero(~aside))

@@ -11,13 +11,13 @@ from topology.graph import Route
 from topology.messages import RESULTS, Message, Post
 
 
-class News(NamedTuple):
+class SharedResults(NamedTuple):
     source: str
     batches: list[Batch]
     under_way: Floats
 
     @classmethod
-    def of(cls, message: Message) -> "News":
+    def of(cls, message: Message) -> "SharedResults":
         batches = [Batch.restore(unpack(each)) for each in message.results]
         return cls(message.source or "", batches, message.designs["genes"])
 

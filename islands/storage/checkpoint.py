@@ -6,7 +6,7 @@ from typing import Any
 
 from islands.core.codec import FORMAT, pack, unpack
 from islands.core.notices import log
-from islands.storage import atomic
+from islands.exchange import atomic
 from islands.storage.migrations import CHECKPOINT_STEPS, check_format, migrate
 
 CURRENT, PREVIOUS = "checkpoint.msgpack", "checkpoint.previous.msgpack"

@@ -4,16 +4,16 @@ from dataclasses import asdict
 from typing import Any
 
 from islands.core.batch import Batch
-from islands.run import topologies
-from islands.run.credentials import without_secrets
-from islands.run.entries import Entry, Event, Statement
-from islands.run.island_record import IslandRecord
-from islands.run.owed import Owed
-from islands.run.plan import Plan, StoredFunction
-from islands.run.settings import Broods, Settings, Workers
-from islands.run.state import RunState
-from islands.run.statistics import Statistics, WorkerNames
+from islands.engine.incomplete import IncompleteDesigns
+from islands.engine.island_record import IslandRecord
+from islands.engine.state import RunState
+from islands.engine.statistics import Statistics
+from islands.plan import topologies
+from islands.plan.credentials import without_secrets
+from islands.plan.plan import Plan, StoredFunction
+from islands.plan.settings import Broods, Settings, Workers
 from islands.storage import algorithms
+from islands.trials.entries import Entry, Event, Statement, WorkerNames
 from problems.schema import Schema
 from topology.graph import Division, Island, Route, Topology
 
@@ -104,9 +104,11 @@ def state_data(state: RunState) -> Data:
         "search_seconds": state.statistics.search_seconds,
         "router": state.router,
         "known": state.known.state() if state.known and not all_have_begun else None,
-        "lessons": state.lessons.state() if state.lessons and not all_have_begun else None,
+        "training_data": state.training_data.state()
+        if state.training_data and not all_have_begun
+        else None,
         "assembly": state.assembly and state.assembly.state(),
-        "owed": state.owed.state(),
+        "incomplete": state.incomplete.state(),
         "cluster_key": state.cluster_key,
     } | {name: getattr(state, name) for name in _PLAIN}
 
@@ -135,8 +137,13 @@ def state_from(data: Data, plan: Plan) -> RunState:
     state.statistics = Statistics(
         data["workers"], data["durations"], data["actors"], data["history"], data["search_seconds"]
     )
-    state.known, state.lessons = (data[e] and Batch.restore(data[e]) for e in ("known", "lessons"))
-    state.owed, state.cluster_key = Owed(data["owed"]), data.get("cluster_key", "")
+    state.known, state.training_data = (
+        data[e] and Batch.restore(data[e]) for e in ("known", "training_data")
+    )
+    state.incomplete, state.cluster_key = (
+        IncompleteDesigns(data["incomplete"]),
+        data.get("cluster_key", ""),
+    )
     vars(state).update({name: data[name] for name in _PLAIN})
     if state.assembly is not None:
         state.assembly.restore(data["assembly"])

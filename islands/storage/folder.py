@@ -7,11 +7,11 @@ from pathlib import Path
 
 from islands.core.codec import pack
 from islands.core.errors import RunError
-from islands.run.entries import Entry, Event, Statement
-from islands.run.state import RunState
+from islands.engine.state import RunState
 from islands.storage import attempts, checkpoint, contents, journal
 from islands.storage.locking import FolderLock
 from islands.storage.reading import Events, read_run
+from islands.trials.entries import Entry, Event, Statement
 
 OUTPUTS = ("front.csv", "least_violating.csv", "summary.json", "metrics.prom", "report.html")
 RECORD = (checkpoint.CURRENT, checkpoint.PREVIOUS, journal.NAME)

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from islands.core.codec import FORMAT, pack, unpack
 from islands.core.notices import log
-from islands.run.entries import Event
 from islands.storage import contents
 from islands.storage.migrations import JOURNAL_STEPS, check_format, migrate
+from islands.trials.entries import Event
 
 NAME = "journal.msgpack"
 _MARK = b"ISLJ"

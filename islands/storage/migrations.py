@@ -12,7 +12,7 @@ import numpy as np
 
 from islands.core.codec import FORMAT, pack, unpack
 from problems.schema import Schema
-from problems.variables import Choice, storable
+from problems.space.variables import Choice, storable
 
 Data = dict[str, Any]
 Steps = dict[int, Callable[[Data], Data]]  # by the format that they read
@@ -135,6 +135,12 @@ def _entry_from_2(old: Data) -> Data:
 
 def _checkpoint_from_3(old: Data) -> Data:
     """Some formulas gave wrong numbers, so the designs are judged again from their outputs."""
+    state = old["state"]
+    state |= {"incomplete": state.pop("owed"), "training_data": state.pop("lessons")}
+    if assembly := state.get("assembly"):
+        assembly |= {"deferred": assembly.pop("put_off")} if "put_off" in assembly else {}
+        for design in assembly["open"].values():
+            design["is_deferred"] = design.pop("is_put_off", False)
     return old | {"is_judged": "outputs" not in old["plan"]["problem"]}
 
 

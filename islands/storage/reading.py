@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from islands.analysis.result import Result
 from islands.core.batch import Batch
 from islands.core.notices import log
-from islands.run.entries import Entry, Event, Statement
-from islands.run.plan import Plan
-from islands.run.rebuilding import rebuilt, state_of
-from islands.run.result import Result
-from islands.run.state import RunState
-from islands.run.trial_builder import table_of
+from islands.engine.rebuilding import rebuilt, state_of
+from islands.engine.state import RunState
+from islands.plan.plan import Plan
 from islands.storage import checkpoint, contents, journal
+from islands.trials.builder import table_of
+from islands.trials.entries import Entry, Event, Statement
 
 
 @dataclass

@@ -10,18 +10,18 @@ from islands.core.batch import Batch
 from islands.core.identity import distinct_rows, rows_beyond
 from islands.core.notices import log
 from islands.core.population import Population
-from islands.run import changes, problem_changes
-from islands.run.design_table import DesignTable
-from islands.run.entries import Entry, Event, Statement
-from islands.run.plan import Plan
-from islands.run.rebuilding import rebuilt
-from islands.run.state import RunState
-from islands.run.trial_builder import table_of
-from islands.run.trials import Trials
-from islands.run.widening import designs_beyond
+from islands.engine.rebuilding import rebuilt
+from islands.engine.state import RunState
+from islands.exchange.known import not_yet_in
+from islands.plan import changes, problem_changes
+from islands.plan.plan import Plan
+from islands.plan.widening import designs_beyond
 from islands.storage.folder import RunFolder, statement_of
-from islands.storage.known import not_yet_in
-from problems.rules import Rules
+from islands.trials.builder import table_of
+from islands.trials.designs import DesignTable
+from islands.trials.entries import Entry, Event, Statement
+from islands.trials.table import Trials
+from problems.space.rules import Rules
 
 _SEARCHED, _SETTINGS = ("seed", "goals"), ("settings", "rule_texts", "functions")
 
@@ -135,7 +135,7 @@ def _table_after(
 def _counts(trials: Trials, state: RunState, before: Plan) -> str:
     table = DesignTable(trials)
     count, outside = int(table.is_counted.sum()), int((table.is_counted & ~table.fits).sum())
-    staying = count - outside - len(state.owed)
+    staying = count - outside - len(state.incomplete)
     was, now = (
         [each.schema.describe().get(key) for key in ("objectives", "constraints", "derived")]
         for each in (before, state.plan)
@@ -143,8 +143,8 @@ def _counts(trials: Trials, state: RunState, before: Plan) -> str:
     text = (
         f"Of {count:,} earlier designs, {staying:,} stay, of which "
         f"{staying if repr(was) != repr(now) else 0:,} are scored again; "
-        f"{len(state.owed):,} need more calls; and {outside:,} no longer fit, and stay only in the "
-        "history."
+        f"{len(state.incomplete):,} need more calls; and {outside:,} no longer fit, "
+        "and stay only in the history."
     )
     if state.unlisted:
         text += f" Of {state.unlisted:,} more, the run has stored only the best."

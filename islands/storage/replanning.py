@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from islands.algorithms import Algorithm, Auto
-from islands.run import problem_changes, teams, topologies
-from islands.run.plan import Plan
-from islands.run.settings import Settings
-from islands.run.state import RunState
+from islands.engine.state import RunState
+from islands.plan import problem_changes, teams, topologies
+from islands.plan.plan import Plan
+from islands.plan.settings import Settings
 from islands.storage.migrations import as_first_described
 from problems.problem import Problem
 from problems.schema import Schema

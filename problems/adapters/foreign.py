@@ -8,7 +8,7 @@ import numpy as np
 from problems.adapters.openmdao_model import from_openmdao
 from problems.arrays import Floats
 from problems.problem import Problem
-from problems.variables import Binary, Choice, Integer, Permutation, Real, Variable
+from problems.space.variables import Binary, Choice, Integer, Permutation, Real, Variable
 
 EQUALITY_TOLERANCE = 1e-4  # pymoo's own
 # These declare plain integers, and rely on their user to choose operators for permutations.

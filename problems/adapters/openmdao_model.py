@@ -11,7 +11,7 @@ import numpy as np
 from problems.adapters.openmdao_copy import pickled
 from problems.arrays import Floats
 from problems.problem import Problem
-from problems.variables import Real, Variable
+from problems.space.variables import Real, Variable
 
 EQUALITY_TOLERANCE, NO_BOUND = 1e-4, 1e20
 

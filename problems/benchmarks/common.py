@@ -9,8 +9,8 @@ import numpy as np
 from problems.arrays import Floats
 from problems.problem import Problem
 from problems.schema import MAX_OBJECTIVES
-from problems.space import MAX_GENES
-from problems.variables import Variable
+from problems.space.layout import MAX_GENES
+from problems.space.variables import Variable
 
 
 def whole(name: str, value: Any, least: int, most: int = MAX_GENES) -> int:

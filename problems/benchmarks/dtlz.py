@@ -7,7 +7,7 @@ import numpy as np
 from problems.arrays import Floats
 from problems.benchmarks.common import nested_products, numbered, objective_count, whole
 from problems.problem import Problem
-from problems.variables import Real
+from problems.space.variables import Real
 
 
 def dtlz(number: int, variables: int | None = None, objectives: int = 3) -> Problem:

@@ -4,7 +4,7 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.problem import Problem
-from problems.variables import Real
+from problems.space.variables import Real
 
 
 def welded_beam() -> Problem:

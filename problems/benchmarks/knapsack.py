@@ -9,8 +9,8 @@ import numpy as np
 from problems.arrays import Flags, Floats
 from problems.benchmarks.common import objective_count, whole
 from problems.problem import Problem
+from problems.space.variables import Binary
 from problems.text import read_text
-from problems.variables import Binary
 
 MAX_INSTANCE_MB = 32
 _HEADER = re.compile(r"(\d+)\s*knapsacks?\s*,\s*(\d+)\s*items?")

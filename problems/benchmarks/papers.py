@@ -7,8 +7,8 @@ import numpy as np
 from problems.arrays import Floats
 from problems.benchmarks.common import numbered, objective_count, whole
 from problems.problem import Problem
+from problems.space.variables import Real
 from problems.text import look_up
-from problems.variables import Real
 
 PEAKS = np.array([[-4, -1], [-3, -1.5], [-1, 4], [1, -4], [2, 1], [4, 2.5]])
 _PEAK_DEPTHS = np.array([90, 100, 40, 40, 60, 80])

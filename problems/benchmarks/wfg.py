@@ -9,8 +9,8 @@ import numpy as np
 from problems.arrays import Floats
 from problems.benchmarks.common import nested_products, numbered, objective_count, whole
 from problems.problem import Problem
+from problems.space.variables import Real, Variable
 from problems.text import look_up
-from problems.variables import Real, Variable
 
 SHAPES = ("concave", "convex", "mixed", "linear", "disconnected")
 

@@ -7,7 +7,7 @@ import numpy as np
 from problems.arrays import Floats
 from problems.benchmarks.common import numbered, whole
 from problems.problem import Problem
-from problems.variables import Real
+from problems.space.variables import Real
 
 
 def zdt(number: int, variables: int | None = None) -> Problem:

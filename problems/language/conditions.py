@@ -8,7 +8,7 @@ from problems.arrays import Flags, Floats
 from problems.language.analysis import nodes_in
 from problems.language.interpreter import Scope
 from problems.language.parser import Needs, Node, Parser, errors_at, in_order
-from problems.space import Space
+from problems.space.layout import Space
 
 
 class Condition:

@@ -9,8 +9,8 @@ from problems.arrays import Flags, Floats
 from problems.language import values
 from problems.language.parser import Needs, Node
 from problems.language.values import Value
-from problems.space import Space
-from problems.variables import Choice
+from problems.space.layout import Space
+from problems.space.variables import Choice
 
 _OPERATIONS = values.ARITHMETIC | values.FUNCTIONS | values.LOGIC
 _LAST = slice(-1, None)

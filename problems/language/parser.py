@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from problems.language.values import FUNCTIONS, REDUCTIONS
-from problems.space import Space
+from problems.space.layout import Space
+from problems.space.variables import Choice
 from problems.text import look_up
-from problems.variables import Choice
 
 MAX_LENGTH = 10_000
 CONSTANTS = {"pi": np.pi, "true": True, "false": False}

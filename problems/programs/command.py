@@ -17,7 +17,6 @@ from typing import IO, Any, get_args
 import numpy as np
 
 from problems.failure import DETAIL_LIMIT, Failed, tidy
-from problems.precision import Precision
 from problems.programs import folders, processes
 from problems.programs.inputs import read_inputs, write_file
 from problems.programs.placeholders import (
@@ -34,9 +33,10 @@ from problems.reading.found import Found
 from problems.reading.patterns import Pattern
 from problems.reading.printed import read_printed
 from problems.schema import Schema
-from problems.space import Space
+from problems.space.layout import Space
+from problems.space.precision import Precision
+from problems.space.variables import storable
 from problems.text import look_up
-from problems.variables import storable
 
 PathLike = str | os.PathLike[str]
 STREAM = "-"
@@ -231,7 +231,9 @@ class Command:
                 "markers, such as markers=('<<', '>>')"
             )
         for miss in self._markers.near_misses(text, ends[0]):
-            raise ValueError(f"{place}: {miss} cannot be filled in; formats are Python's, like 10.4f")
+            raise ValueError(
+                f"{place}: {miss} cannot be filled in; formats are Python's, like 10.4f"
+            )
         formulas = list(self._markers.formulas(text, ends[0]))
         for formula in (formula for formula, formatted in formulas if formatted):
             raise ValueError(

@@ -13,8 +13,8 @@ import numpy as np
 from problems.arrays import Floats
 from problems.reading.numbers import TRUTH
 from problems.reading.units import is_currency
+from problems.space.variables import storable
 from problems.text import loose
-from problems.variables import storable
 
 # What people and spreadsheets put where there is no value.
 _BLANKS = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "nan", "none", "null"}

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Floats
-from problems.conversion import genes_of
 from problems.failure import Failed
 from problems.reading.expected import Expected
 from problems.reading.labelled import read_list
 from problems.reading.numbers import TRUTH
 from problems.reading.returned import refuse_pair
-from problems.space import Space
+from problems.space.conversion import genes_of
+from problems.space.layout import Space
+from problems.space.variables import Integer, OutOfRange, Real, Variable, storable
 from problems.tables.cells import Numbers, Typed, is_blank
 from problems.tables.status import STATUSES, Status
 from problems.tables.table import Table
 from problems.text import loose
-from problems.variables import Integer, OutOfRange, Real, Variable, storable
 
 _ABSENT = object()
 
@@ -76,7 +76,7 @@ class Record:
         found = {STATUSES.get(loose(str(self.values.get(name)))) for name in results}
         found -= {None, Status.DONE, Status.VOID}
         for name in (each for each in columns if not is_blank(self.values.get(each))):
-            if (word := loose(str(self.values[name]))) not in STATUSES:
+            if (word := loose(str(self.values[name])).rstrip(".")) not in STATUSES:
                 raise ValueError(
                     f"{self.place}, column {name!r}: the status {self.values[name]!r} is unknown; "
                     "write 'done', 'failed' or 'pending', or rename a column that is no status"

@@ -160,7 +160,7 @@ class Table:
                 continue
             if (
                 width > 1
-                and re.match(r"\s*(?:[^\W\d]|[#%*(])", first)
+                and re.match(r"\s*(?:[^\W\d]|[#%*(`]|\D*$)", first)
                 and self._is_note(cells, places)
             ):
                 self.passed_over[line] = "a note"

@@ -8,7 +8,7 @@ from islands.core.population import Population
 from islands.operators.layout import Layout
 from islands.operators.selection import bandit
 from islands.operators.variation.moves import swapped
-from problems.space import Space
+from problems.space.layout import Space
 from tests.helpers import TWO, local
 
 
@@ -80,7 +80,7 @@ def test_the_screen_learns_which_unseen_designs_are_better():
 def test_a_long_permutation_is_not_taken_for_a_bit_string(bits, monkeypatch):
     variables = {"order": islands.Permutation(50)} | bits
     problem = islands.Problem(lambda order, **_: order[:, :2], variables, TWO, vectorized=True)
-    monkeypatch.setattr("islands.run.defaults.TREE_EVALUATIONS", 10_000)
+    monkeypatch.setattr("islands.plan.defaults.TREE_EVALUATIONS", 10_000)
     result = local(problem, evaluations=10_000)
     assert list(result.populations) == ["main"]
     assert result.objectives.min(axis=0).tolist() == [0, 0]

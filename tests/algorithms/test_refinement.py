@@ -9,10 +9,10 @@ from islands.algorithms.protocol import Task
 from islands.core.batch import Batch
 from islands.core.codec import pack, unpack
 from islands.core.population import Population
-from islands.run.telling import Told
+from islands.engine.submissions import Submission
 from islands.study import tell_all
-from problems.precision import Precision
-from problems.rules import Rules
+from problems.space.precision import Precision
+from problems.space.rules import Rules
 from tests.helpers import TWO, local, problem_b, rows
 
 AXES = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]
@@ -131,7 +131,8 @@ def test_a_study_finishes_the_scans_that_it_starts(budget, scans, tmp_path):
     for _ in range(12):
         trials = study.ask(20)
         tell_all(
-            study, [Told(t.id, (t.variables["x"].sum(), t.variables["order"][0])) for t in trials]
+            study,
+            [Submission(t.id, (t.variables["x"].sum(), t.variables["order"][0])) for t in trials],
         )
     result = study.result()
     search = unpack(result._state.islands["main"].snapshot)["search"]

@@ -11,7 +11,7 @@ from islands.algorithms.surrogate.search import Model
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.algorithms.surrogate.strategies import OTHERS, Payoffs, Strategy, gains_over
 from islands.operators.layout import Layout
-from problems.space import Space
+from problems.space.layout import Space
 from tests.helpers import TWO, local
 
 FRONT = np.array([[0.0, 1, -1], [1, 0, -1], [-5, -5, 1]])  # the last breaks the constraint

@@ -24,11 +24,12 @@ VARIABLES = {
 CASES = {"hot": {"load": 1}, "cold": {"load": -2}}
 SPACE = Schema(VARIABLES, {"f": "min"}, [], False).space
 GENES = SPACE.sample(4, np.random.default_rng(0))
-RAW = Raw(np.array([[[1, 0, 2], [np.nan, -1, 1e200]], [[3, 4, 5], [0, 0, 0]]] * 2), ["f", "y[0]", "y[1]"])
-WORDS = (
-    "a x on t k ks f y load 's' 'm' 'hot' 0 1 2 0.1 -1 1e308 pi true ( ) [ ] , : + - * / // % ** "
-    "< <= > >= == != in not and or sum( min( max( mean( std( abs( sqrt( log( exp( tan( [0] [-1] [1:]"
-).split()
+RAW = Raw(
+    np.array([[[1, 0, 2], [np.nan, -1, 1e200]], [[3, 4, 5], [0, 0, 0]]] * 2), ["f", "y[0]", "y[1]"]
+)
+NAMES = "a x on t k ks f y load 's' 'm' 'hot' 0 1 2 0.1 -1 1e308 pi true"
+SIGNS = "( ) [ ] , : + - * / // % ** < <= > >= == != in not and or [0] [-1] [1:]"
+WORDS = f"{NAMES} {SIGNS} sum( min( max( mean( std( abs( sqrt( log( exp( tan(".split()
 
 
 def attempt(data):
@@ -41,7 +42,9 @@ def attempt(data):
         check(error)
     for constraints, derived in (([text], {}), ([], {"z": text})):
         try:
-            schema = Schema(VARIABLES, {"f": "min"}, constraints, False, (), ["f", "y"], derived, CASES)
+            schema = Schema(
+                VARIABLES, {"f": "min"}, constraints, False, (), ["f", "y"], derived, CASES
+            )
             schema.structure.check_meaning()
         except ValueError as error:
             check(error)

@@ -20,7 +20,12 @@ WAYS = [
     LISTS._replace(reduced=frozenset(["mass"])),
     LISTS._replace(optional=frozenset(["cost"])),
 ]
-PATTERNS = [{}, {}, {"mass": Pattern("mass", r"mass =(\s*[\d.,]+)?")}, {"cost": Pattern("cost", r"= (\S+)")}]
+PATTERNS = [
+    {},
+    {},
+    {"mass": Pattern("mass", r"mass =(\s*[\d.,]+)?")},
+    {"cost": Pattern("cost", r"= (\S+)")},
+]
 WORDS = [
     *(b"mass", b"cost", b"Mass", b" = ", b": ", b"\nmass = ", b"\ncost = ", b"1.5", b"-2", b"1,5"),
     *(b"1D+3", b"nan", b"true", b"***", b" kg", b" (kg)", b"total ", b"iter 3: ", b"mass,cost\n"),
@@ -38,7 +43,10 @@ def attempt(data):
         found = read_printed(log_of(content, data[1] > 240), expected, patterns)
     except Failed as failed:
         assert failed.failure.message.startswith(("wrote", "returned")), failed
-        assert "cannot be read as numbers: " not in failed.failure.message or "ValueError" in failed.failure.message
+        assert (
+            "cannot be read as numbers: " not in failed.failure.message
+            or "ValueError" in failed.failure.message
+        )
     else:
         assert all(type(each.value) is float for each in found.values())
         assert {e.partition("[")[0] for e in found} >= {*NAMES} - expected.optional

@@ -13,7 +13,7 @@ from islands.models.features import Features, squared_distances
 from islands.models.gaussian_process import Data, Posterior, Prior
 from islands.operators.layout import Layout
 from islands.operators.ranking.improvement import free_boxes, gains_along_rays, gains_in_boxes
-from problems.space import Space
+from problems.space.layout import Space
 
 OWNERS = np.array([0, 1, 2, 2])
 seeds = pytest.mark.parametrize("seed", range(5))

@@ -14,7 +14,7 @@ from islands.operators.selection import mating
 from islands.operators.variation import coding, crossover, differences, mutation
 from islands.operators.variation.breeding import Variation
 from islands.operators.variation.moves import Moves
-from problems.space import Space
+from problems.space.layout import Space
 from tests.helpers import local
 from tests.operators.strategies import objective_sets, seeds
 

@@ -16,7 +16,7 @@ from islands.evaluation.evaluator import Evaluator
 from islands.storage import attempts
 from problems.programs import folders
 from problems.reading.expected import Expected
-from problems.start import start_genes
+from problems.space.start import start_genes
 from tests.helpers import (
     ROOT,
     TWO,
@@ -196,6 +196,8 @@ def test_formats_and_markers(tmp_path, capsys):
         filled(tmp_path, "${x0} {x1}")
     with pytest.raises(ValueError, match=r"deck: \{x0:F10.4\} cannot be filled in"):
         filled(tmp_path, "{x0} {x1} {x0:F10.4}")
+    with pytest.raises(ValueError, match=r"writes 0\.0000 for every value"):
+        islands.Problem(islands.Command(["a", "{t:.4f}"]), {"t": islands.Real(1e-9, 1e-6)}, TWO)
 
 
 def test_a_case_folder_arrives_whole_with_its_templates_filled_in_place(tmp_path):

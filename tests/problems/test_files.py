@@ -5,10 +5,10 @@ import pytest
 
 import islands
 from islands.cli.runfile import read_run_file
-from islands.run import topologies
+from islands.plan import topologies
 from problems.benchmarks.knapsack import read_instance
-from problems.space import Space
-from problems.start import start_genes
+from problems.space.layout import Space
+from problems.space.start import start_genes
 
 SPACE = Space(
     {

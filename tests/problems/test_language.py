@@ -14,7 +14,15 @@ from problems.language.parser import Parser
 from problems.schema import Schema
 from problems.structure import Raw
 from tests.helpers import TWO, UNIT_SQUARE, line, local
-from tests.problems.test_rule_text import DESIGNS, GENES, SPACE, conditions, constants, numbers, one_of
+from tests.problems.test_rule_text import (
+    DESIGNS,
+    GENES,
+    SPACE,
+    conditions,
+    constants,
+    numbers,
+    one_of,
+)
 
 COST = {"cost": "min"}
 
@@ -77,7 +85,9 @@ def test_a_strict_comparison_is_strict_everywhere(sign, met):
     rule = Problem(function, variables, COST, rules=[f"t {sign} 2"]).checked_rules
     assert (rule.first_broken(np.array([[2.0]])) < 0).tolist() == [met]
     constraints = [f"m {sign} 2", f"out {sign} 2"]
-    structure = Schema(variables, COST, constraints, False, (), ["cost", "out"], {"m": "t"}).structure
+    structure = Schema(
+        variables, COST, constraints, False, (), ["cost", "out"], {"m": "t"}
+    ).structure
     found = structure.assess(np.array([[2.0]]), Raw(np.array([[[1.0, 2.0]]]), ["cost", "out"]))
     assert (found.outputs[0, 1:] <= 0).tolist() == [met, met]
 
@@ -112,7 +122,9 @@ def test_true_for_a_constraint_that_is_only_a_name_is_refused_with_the_way_to_st
         return *line(x0, x1), x0 > 0.5
 
     with pytest.raises(islands.RunError, match="'fits == true'"):
-        local(Problem(function, UNIT_SQUARE, TWO, ["fits"], **stated), islands.NSGA2(), evaluations=9)
+        local(
+            Problem(function, UNIT_SQUARE, TWO, ["fits"], **stated), islands.NSGA2(), evaluations=9
+        )
     problem = Problem(function, UNIT_SQUARE, TWO, ["fits == true"], **stated)
     assert local(problem, islands.NSGA2(), evaluations=20).variables["x0"].min() > 0.5
 
@@ -150,7 +162,9 @@ def test_a_part_that_is_not_there_counts_as_zero_or_is_passed_over(layers, expec
 
 @pytest.mark.parametrize("rule", ["t3 >= t2 + 1", "t3 >= 4", "not (t3 < 4)", "top >= 4"])
 def test_a_comparison_with_a_part_that_is_not_there_does_not_apply(rule):
-    stated = {"constraints": [rule], "derived": {"top": "t3"}} if "top" in rule else {"rules": [rule]}
+    stated = (
+        {"constraints": [rule], "derived": {"top": "t3"}} if "top" in rule else {"rules": [rule]}
+    )
     problem = Problem(lambda **_: 0, LAYERS, COST, outputs=["cost"], **stated)
     genes = np.array([[1, 3, 2, 2], [2, 3, 4, 2], [3, 3, 3, 2], [3, 3, 3, 4.5]], float)
     assert (problem.checked_rules.first_broken(genes) < 0).tolist() == [True, True, False, True]
@@ -165,7 +179,10 @@ def test_a_band_is_found_as_often_however_it_is_spelt(full_thinking):
         return {"cl": lift, "cd": 0.01 + angle**2 / 900 + camber**2, "cm": camber + 0.01 * lift}
 
     def within(constraints, **more):
-        variables, both = {"angle": Real(0, 10), "camber": Real(0, 0.08)}, {"cd": "min", "cm": "min"}
+        variables, both = (
+            {"angle": Real(0, 10), "camber": Real(0, 0.08)},
+            {"cd": "min", "cm": "min"},
+        )
         problem = Problem(wing, variables, both, constraints, outputs=["cl", "cd", "cm"], **more)
         return int((abs(local(problem, evaluations=20).history.extras["cl"] - 0.5) <= 0.001).sum())
 
@@ -249,8 +266,12 @@ def test_a_case_need_give_only_what_is_asked_of_it(way, tmp_path):
                 study.tell(trial, bracket(**trial.variables))
     else:
         printed = 'if ({kind}) print "freq = [" 20 - {t} ", 50]"; else print "stress =", 10 / {t}'
-        function = bracket if way == "function" else islands.Command(["awk", f"BEGIN {{ {printed} }}"])
-        local(Problem(function, variables, PEAK_AND_FIRST, **BRACKET), evaluations=12, output=tmp_path)
+        function = (
+            bracket if way == "function" else islands.Command(["awk", f"BEGIN {{ {printed} }}"])
+        )
+        local(
+            Problem(function, variables, PEAK_AND_FIRST, **BRACKET), evaluations=12, output=tmp_path
+        )
     result = islands.load(tmp_path)
     t = result.variables["t"]
     assert (result.failures, result.status) == (0, "finished")
@@ -288,7 +309,11 @@ def test_a_reduction_never_runs_over_one_number_that_was_picked_from_many():
     assert best_of(POLAR, "max(CL['low'] / CD['low'])", cases=cases) == 85
     assert best_of(REPEATED, "max(CL[-1] / CD[-1])", cases=cases) == 32
     assert best_of("CL = 1.28 CD = 0.04", "max(CL / CD)", cases=cases) == 32
-    for text, more in ((REPEATED, {}), (POLAR, {"cases": cases}), (REPEATED, {"cases": cases, "read": PATTERNS})):
+    for text, more in (
+        (REPEATED, {}),
+        (POLAR, {"cases": cases}),
+        (REPEATED, {"cases": cases, "read": PATTERNS}),
+    ):
         with pytest.raises(islands.RunError, match=r"Write CL\[-1\] for the last.*CL\[:\]"):
             best_of(text, "max(CL / CD)", **more)
     with pytest.raises(islands.RunError, match="one table"):

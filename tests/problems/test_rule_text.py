@@ -15,7 +15,7 @@ import islands
 from islands import Choice, Integer, Problem, Real
 from problems.language.conditions import Condition
 from problems.language.parser import Parser
-from problems.space import Space
+from problems.space.layout import Space
 from tests.helpers import TWO, local
 
 SPACE = Space(

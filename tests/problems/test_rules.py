@@ -8,7 +8,7 @@ from islands import Choice, Problem, Real
 from islands.cli.runfile import read_run_file
 from problems.language.conditions import Condition
 from problems.language.parser import Parser
-from problems.space import Space
+from problems.space.layout import Space
 from tests.algorithms.test_contract import ONE_OBJECTIVE, VARIANTS
 from tests.helpers import TWO, CallLog, line, local, problem_b, small_tree
 

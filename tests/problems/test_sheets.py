@@ -14,7 +14,7 @@ import islands
 from islands import Real
 from islands.cli.results import tell_file
 from islands.cli.trials import write_trials
-from islands.storage.known import read_known
+from islands.exchange.known import read_known
 from tests.helpers import TWO, local, problem_b
 
 HEADER = ["x0", "x1", "f1", "f2"]
@@ -173,14 +173,20 @@ def test_a_small_workbook_with_a_vast_range_or_row_ends(tmp_path):
     merged = b'</sheetData><mergeCells><mergeCell ref="A2:XFD1048576"/></mergeCells>'
     assert [row[0] for row in read(with_xml(tmp_path, b"</sheetData>", merged))] == [0.1] * 3
     for count in (1_000_000, 24_000_000):
-        wide = with_xml(tmp_path, b"</sheetData>", b"<row>" + b"<c/>" * count + b"</row></sheetData>")
+        wide = with_xml(
+            tmp_path, b"</sheetData>", b"<row>" + b"<c/>" * count + b"</row></sheetData>"
+        )
         with pytest.raises(ValueError, match="over the limit"):
             read(wide)
 
 
 def test_true_and_false_are_results_and_a_header_may_have_any_case(sheet):
     problem = islands.Problem(
-        lambda x0, x1: 0, problem_b().variables, {"cost": "min"}, ["fits == true"], outputs=["cost", "fits"]
+        lambda x0, x1: 0,
+        problem_b().variables,
+        {"cost": "min"},
+        ["fits == true"],
+        outputs=["cost", "fits"],
     )
     rows = [["X0", "x1", "Cost", "FITS"], [0, 0, 1, True], [0, 1, 2, "no"], [1, 1, 3, "Yes"]]
     assert read(saved(sheet, rows), problem) == [[0, 0, 1, 1], [0, 1, 2, 0], [1, 1, 3, 1]]
@@ -206,14 +212,19 @@ def test_a_case_with_spaces_around_its_name_goes_through_our_own_sheets(sheet, t
     assert study.result().objectives.tolist() == [[1, 2]]
     assert not command(["export", tmp_path / "s"])
     known = tmp_path / "s" / "evaluations.csv"
-    again = islands.Study(tmp_path / "t", problem_b().variables, TWO, evaluations=1, known=known, **stated)
+    again = islands.Study(
+        tmp_path / "t", problem_b().variables, TWO, evaluations=1, known=known, **stated
+    )
     assert again.result().objectives.tolist() == [[1, 2]]
 
 
 @pytest.mark.parametrize(
     ("make", "said"),
     [
-        (lambda: islands.Workers(10001), r"count: input should be less than or equal to 10000 \(got 10001\)"),
+        (
+            lambda: islands.Workers(10001),
+            r"count: input should be less than or equal to 10000 \(got 10001\)",
+        ),
         (lambda: islands.NSGA2(population="many"), "population: input should be a valid integer.*"),
         (lambda: local(problem_b(), evaluations=-1), "evaluations: input should be greater.*"),
     ],
@@ -252,7 +263,9 @@ def test_a_sheet_with_known_values_among_distractions_is_read_right_or_refused(t
         names = [rng.choice([f"run {n}", "Mean", "Min", "baseline"]) for n in range(len(true))]
         rows = [[name, *row, "done"] for name, row in zip(names, true, strict=True)]
         for statistic in rng.sample(STATISTICS, rng.randrange(3)):
-            rows.append([rng.choice(["Min", "Summe", "avg.", "Σ all"]), *summed(statistic, true), ""])
+            rows.append(
+                [rng.choice(["Min", "Summe", "avg.", "Σ all"]), *summed(statistic, true), ""]
+            )
         if rng.random() < 0.3:
             word = rng.choice(["diverged", "failed", "running", "?!"])
             rows.insert(rng.randrange(len(true)), ["run 99", 0.5, 0.5, 0, 0, word])

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 import islands
 from islands import Choice, Fractions, Integer, Permutation, Problem, Real
 from islands.operators.variation.orders import order_crossover, reorder
-from problems.space import Space
-from problems.start import start_genes
+from problems.space.layout import Space
+from problems.space.start import start_genes
 from tests.algorithms.test_contract import ONE_OBJECTIVE, ORDERED_ONLY, VARIANTS
 from tests.helpers import TWO, local
 

@@ -7,7 +7,7 @@ import random
 import pytest
 
 import islands
-from islands.run.result import trials_of
+from islands.analysis.result import trials_of
 from islands.storage import checkpoint, journal
 from tests.helpers import slow_front
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import islands
-from islands.storage.exports import write_evaluations
+from islands.exchange.exports import write_evaluations
 from tests.helpers import ROOT, CallLog, local, rows, run_command, slow_front, wait_until
 
 CASES = {"idle": {"load": 1}, "cruise": {"load": 2}, "gust": {"load": 8}, "taxi": {"load": 3}}

@@ -219,7 +219,7 @@ def test_the_islands_change(tmp_path):
 
 
 def test_a_long_run_that_listed_only_its_start_keeps_its_front(tmp_path, monkeypatch):
-    monkeypatch.setattr("islands.run.plan.MOST_HELD", 100)
+    monkeypatch.setattr("islands.plan.plan.MOST_HELD", 100)
     first = local(problem_b(vectorized=True), SMALL, evaluations=400, output=tmp_path)
     wider = Problem(line, UNIT_SQUARE | {"x0": Real(0, 2)}, TWO, vectorized=True)
     for result in (changed(tmp_path, wider), islands.load(tmp_path)):
@@ -246,7 +246,7 @@ def test_the_runs_of_earlier_releases_can_be_changed(name, tmp_path):
 
 def test_known_rows_with_gaps_or_cases(tmp_path):
     first = local(plate(), SMALL, evaluations=24, output=tmp_path / "run")
-    islands.storage.exports.write_evaluations(tmp_path / "calls.csv", first)
+    islands.exchange.exports.write_evaluations(tmp_path / "calls.csv", first)
     for known in (tmp_path / "run", tmp_path / "calls.csv", first.history.to_pandas()):
         result = local(plate(lambda **_: (99, [9, 9], 9)), SMALL, evaluations=1, known=known)
         assert rows(result.objectives) == rows(first.objectives)

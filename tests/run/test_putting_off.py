@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import islands
-from islands.storage.exports import write_evaluations
+from islands.exchange.exports import write_evaluations
 from tests.helpers import TWO, CallLog, local, rows, slow_front
 
 LOADS, MODEL, BUDGET = np.linspace(1, 1.3, 8), islands.Surrogate(), 40

@@ -13,13 +13,13 @@ from benchmarks.search.large_problems import CASES
 from islands.algorithms.surrogate.regions import Place, region
 from islands.core.batch import Batch
 from islands.core.codec import CODEC
+from islands.engine.scheduling.claims import Claims
+from islands.engine.scheduling.scheduler import Scheduler
 from islands.operators.layout import Layout
-from islands.run import teams
+from islands.plan import teams
 from islands.runtime.on_ray.topology_actor import RayLink
-from islands.runtime.scheduling.claims import Claims
-from islands.runtime.scheduling.scheduler import Scheduler
 from islands.search.leads import Leads
-from islands.search.sharing import News, Sharing
+from islands.search.sharing import SharedResults, Sharing
 from tests.helpers import TWO, CallLog, line, local, problem_b, rows, slow_front, trials_in
 from topology.mailbox import MAILBOX_SIZE
 from topology.messages import Message
@@ -102,7 +102,7 @@ def test_no_result_is_lost_while_its_way_is_blocked(absent):
     link.flush()
     for call in link.actor.exchange.remote.call_args_list:
         router.post(*call.args[:2])
-    news = [News.of(Message.decode(each, CODEC)) for each in router.collect("b")]
+    news = [SharedResults.of(Message.decode(each, CODEC)) for each in router.collect("b")]
     heard = Batch.join([batch for each in news for batch in each.batches])
     assert heard.genes.tolist() == (-heard.outputs).tolist() == designs[:, 0].tolist()
     assert len(news) <= MAILBOX_SIZE

@@ -8,11 +8,11 @@ import pytest
 import islands
 from islands import Choice, Problem, Real, api
 from islands.core.batch import Batch
-from islands.run.entries import Entry, Statement
-from islands.run.rebuilding import state_of
-from islands.run.trial_builder import table_of
-from islands.run.trials import State
+from islands.engine.rebuilding import state_of
 from islands.storage import journal
+from islands.trials.builder import table_of
+from islands.trials.entries import Entry, Statement
+from islands.trials.table import State
 from problems.failure import Failure
 from tests.helpers import TWO, slow_front
 
@@ -108,7 +108,7 @@ def test_a_changed_problem_sees_the_same_values_and_changing_back_loses_nothing(
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_front_is_that_of_a_plain_recomputation(seed, stored, monkeypatch):
-    monkeypatch.setattr("islands.run.trial_builder._ENTRIES_IN_A_PART", 7)
+    monkeypatch.setattr("islands.trials.builder._ENTRIES_IN_A_PART", 7)
     rng, events, standing = np.random.default_rng(seed), [Statement(PLAN, 0, [])], {}
     for trial in rng.integers(1, 30, 80).tolist():
         if rng.random() < 0.2:

@@ -12,8 +12,8 @@ import pytest
 import islands
 from benchmarks.clusters.simulation import Simulation
 from islands.core.batch import Batch
-from islands.runtime.deadlines import CallTimes, Deadlines
-from islands.runtime.scheduling.hosts import Host, Job
+from islands.engine.deadlines import CallTimes, Deadlines
+from islands.engine.scheduling.hosts import Host, Job
 from monitoring.progress import TimeLeft
 from tests.helpers import command_line, is_gone, local, problem_b, wait_until
 

@@ -17,7 +17,7 @@ import pytest
 import islands
 from benchmarks.common import free_port
 from islands import Workers
-from islands.storage import exports
+from islands.exchange import exports
 from tests.helpers import (
     ROOT,
     CallLog,
@@ -181,8 +181,8 @@ def test_a_slow_vectorised_function_gets_every_core_and_a_journal_under_any_budg
 def test_a_quick_vectorised_function_gets_an_island_on_every_core(
     thread_actors, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("islands.run.defaults.RING_EVALUATIONS", 2000)
-    monkeypatch.setattr("islands.run.defaults.SLOW_SECONDS", 3600)  # quick on any machine
+    monkeypatch.setattr("islands.plan.defaults.RING_EVALUATIONS", 2000)
+    monkeypatch.setattr("islands.plan.defaults.SLOW_SECONDS", 3600)  # quick on any machine
     monkeypatch.setattr("islands.runtime.on_ray.timing.PATIENCE_SECONDS", 3600)
     problem, start = problem_b(vectorized=True), [{"x0": n / 32, "x1": 0.5} for n in range(20)]
     result = islands.optimize(problem, evaluations=6001, start=start, output=tmp_path)

@@ -215,7 +215,7 @@ def test_a_run_moves_between_the_runtimes(thread_actors, tmp_path):
 def test_a_long_run_lists_its_first_evaluations_and_then_only_the_best(
     thread_actors, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("islands.run.plan.MOST_HELD", 500)
+    monkeypatch.setattr("islands.plan.plan.MOST_HELD", 500)
     log = CallLog(tmp_path)
 
     def function(x0, x1):

@@ -14,10 +14,10 @@ import ray
 
 import islands
 from islands import Workers
+from islands.engine.scheduling.messages import Order
 from islands.evaluation import sandbox
 from islands.runtime.on_ray import placement, worker_pool
 from islands.runtime.on_ray.worker_actor import WorkerActor
-from islands.runtime.scheduling.messages import Order
 from tests.helpers import (
     CallLog,
     end_time_when,

@@ -5,7 +5,7 @@ import pytest
 
 import islands
 from benchmarks.clusters.simulation import Overheads, Simulation
-from islands.run.state import RunState
+from islands.engine.state import RunState
 from islands.storage import journal
 from tests.helpers import problem_b
 

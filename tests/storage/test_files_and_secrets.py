@@ -56,7 +56,9 @@ def test_a_folder_in_which_a_run_would_replace_a_file_is_refused(name, tmp_path)
         ("report", "notes.html", "notes.html"),
     ],
 )
-def test_a_named_file_is_replaced_only_if_it_is_ours_or_by_force(verb, target, name, tmp_path, command):
+def test_a_named_file_is_replaced_only_if_it_is_ours_or_by_force(
+    verb, target, name, tmp_path, command
+):
     local(problem_b(), NSGA2, evaluations=6, output=tmp_path / "run")
     words, path = [verb, tmp_path / "run", "--output", tmp_path / target], tmp_path / name
     path.parent.mkdir(exist_ok=True)
@@ -131,7 +133,9 @@ def test_a_solvers_own_words_stay_out_of_the_report(edge, tmp_path):
 def test_reading_a_folder_runs_none_of_its_code(tmp_path, command):
     model = "import islands, pathlib\npathlib.Path(__file__).with_name('ran').touch()\n"
     (tmp_path / "model.py").write_text(model + "problem = islands.benchmark('zdt1', variables=2)")
-    text = 'evaluations = 9\nruntime = "local"\noutput = "run"\n[problem]\npython = "model.py:problem"'
+    text = (
+        'evaluations = 9\nruntime = "local"\noutput = "run"\n[problem]\npython = "model.py:problem"'
+    )
     (tmp_path / "run.toml").write_text(text)
     (tmp_path / "designs.csv").write_text("x[0],x[1]\n0.5,0.5\n")
     assert not command(["run", tmp_path / "run.toml"])

@@ -1,27 +1,22 @@
 """The run folders of each release open whole, and resume."""
 
 import csv
-import inspect
 import json
-import operator
 import os
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-import typer.main
 from prometheus_client.parser import text_string_to_metric_families
 
 import islands
-from islands.cli.main import app
-from islands.cli.runfile import read_run_file
+from islands.analysis.result import trials_of
 from islands.cli.source import find_run_file
 from islands.core.codec import FORMAT
-from islands.run.result import trials_of
 from islands.storage import checkpoint, migrations
 from islands.storage.locking import HOLDER
-from tests.helpers import local, problem_b, rows, slow_front, trials_in
+from tests.helpers import rows, slow_front, trials_in
 from tests.stored_runs import make
 from tests.stored_runs.make import ENDED_AT, EVALUATIONS, problem
 

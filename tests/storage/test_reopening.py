@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import islands
 from islands import Integer, Problem, Real
-from islands.run.result import trials_of
+from islands.analysis.result import trials_of
 from islands.storage import checkpoint
 from tests.helpers import ROOT, TWO, UNIT_SQUARE, line, local, problem_b, rows, run_command
 
@@ -123,7 +123,7 @@ def test_a_new_rule_binds_repeats_and_the_front_until_it_is_dropped(noisy, tmp_p
 
 
 def test_a_new_rule_binds_the_front_of_a_run_too_long_to_list(tmp_path, monkeypatch):
-    monkeypatch.setattr("islands.run.plan.MOST_HELD", 50)
+    monkeypatch.setattr("islands.plan.plan.MOST_HELD", 50)
     first = local(problem_b(vectorized=True), SMALL, evaluations=400, output=tmp_path)
     ruled = islands.resume(tmp_path, problem_b(vectorized=True, rules=["x0 > 0.5"]))
     assert rows(ruled.objectives) == rows(first.where(x0=(0.5, None)).objectives) != set()
@@ -151,7 +151,7 @@ def test_on_a_full_disk_an_error_means_that_nothing_changed(action, tmp_path, mo
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         fsync(descriptor)
 
-    monkeypatch.setattr("islands.storage.exports.write_report", lambda *_: None)
+    monkeypatch.setattr("islands.exchange.exports.write_report", lambda *_: None)
     for writes in range(11):
         folder = tmp_path / str(writes)
         study = islands.Study(folder, UNIT_SQUARE, TWO, evaluations=1)

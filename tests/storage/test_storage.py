@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import islands
-from islands.storage import checkpoint, exports, journal
+from islands.exchange import exports
+from islands.storage import checkpoint, journal
 from islands.storage.folder import RunFolder
 from tests.helpers import (
     ROOT,
@@ -99,7 +100,7 @@ def damage_checkpoints(folder):
 
 
 def test_with_no_sound_checkpoint_and_no_whole_journal_nothing_starts_afresh(tmp_path, monkeypatch):
-    monkeypatch.setattr("islands.run.plan.MOST_HELD", 300)
+    monkeypatch.setattr("islands.plan.plan.MOST_HELD", 300)
     problem = problem_b(vectorized=True)
     local(problem, islands.NSGA2(), evaluations=1000, output=tmp_path)
     damage_checkpoints(tmp_path)

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from islands.algorithms.surrogate.acquisition import Acquisition
 from islands.algorithms.surrogate.settings import ModelSettings
 from problems.arrays import Flags, Floats, Ints
-from problems.space import Space
+from problems.space.layout import Space
 
 STEP = 1e-4  # for slopes, as a share of the box
 

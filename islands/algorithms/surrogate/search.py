@@ -15,7 +15,7 @@ from islands.algorithms.surrogate.strategies import Payoffs, Strategy, gains_ove
 from islands.core.population import Population
 from islands.models.features import feature_count
 from problems.arrays import Floats, Ints
-from problems.conversion import inside
+from problems.space.conversion import inside
 from problems.structure import Raw
 from topology.checking import checked
 

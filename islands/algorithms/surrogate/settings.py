@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from problems.space import Space
+from problems.space.layout import Space
 
 
 @dataclass(frozen=True)

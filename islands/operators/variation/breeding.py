@@ -19,8 +19,8 @@ from islands.operators.variation.options import (
 )
 from islands.operators.variation.orders import order_crossover, reorder
 from problems.arrays import Flags, Floats, Ints
-from problems.space import Space
-from problems.variables import Binary
+from problems.space.layout import Space
+from problems.space.variables import Binary
 
 
 class Variation:

@@ -11,10 +11,13 @@ import ray
 
 from islands.core.errors import RunError
 from islands.core.notices import log
+from islands.engine.deadlines import NOTICE_SECONDS, waiting_notice
+from islands.engine.scheduling.messages import AskIsland
+from islands.engine.scheduling.scheduler import Scheduler
+from islands.engine.scheduling.variants import new_scheduler
 from islands.evaluation.shipping import pack_problem, pack_rules
-from islands.run import teams
-from islands.run.plan import Plan
-from islands.runtime.deadlines import NOTICE_SECONDS, waiting_notice
+from islands.plan import teams
+from islands.plan.plan import Plan
 from islands.runtime.on_ray import internals, placement
 from islands.runtime.on_ray.connection import Connection, connect
 from islands.runtime.on_ray.island_group import IslandGroup
@@ -22,9 +25,6 @@ from islands.runtime.on_ray.supervisor import Supervisor
 from islands.runtime.on_ray.takeover import Takeover
 from islands.runtime.on_ray.timing import revise_plan
 from islands.runtime.on_ray.worker_pool import WorkerPool
-from islands.runtime.scheduling.messages import AskIsland
-from islands.runtime.scheduling.scheduler import Scheduler
-from islands.runtime.scheduling.variants import new_scheduler
 from islands.runtime.session import Session
 from problems.problem import Problem
 from problems.programs.reaper import GRACE_SECONDS

@@ -15,9 +15,9 @@ import ray
 
 from islands.core.batch import Batch
 from islands.core.codec import FORMAT, pack, unpack
-from islands.run.statistics import WorkerNames
+from islands.engine.scheduling.packing import Step
 from islands.runtime.on_ray import internals
-from islands.runtime.scheduling.packing import Step
+from islands.trials.entries import WorkerNames
 
 NAMESPACE = "islands"
 WATCH_SECONDS = 1.0

@@ -15,7 +15,7 @@ from islands.core.codec import pack
 from islands.core.dominance import non_dominated
 from islands.core.notices import log
 from islands.evaluation.units import OutputUnits
-from islands.run.settings import Settings
+from islands.plan.settings import Settings
 from islands.runtime.on_ray.actor import Actor, EvaluatorSpec
 from islands.runtime.on_ray.best_designs import BestDesigns
 from islands.runtime.on_ray.outbox import Outbox

@@ -9,16 +9,16 @@ import ray
 from islands.core.batch import Batch
 from islands.core.codec import unpack
 from islands.core.notices import log
-from islands.run.budget import UNLIMITED
-from islands.run.entries import Entry
+from islands.engine.scheduling.messages import AskIsland
+from islands.engine.scheduling.scheduler import Scheduler
+from islands.plan.budget import UNLIMITED
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.actor import EvaluatorSpec
 from islands.runtime.on_ray.island_actor import AskReply, IslandActor, IslandReport, IslandStart
 from islands.runtime.on_ray.supervisor import ActorSlot, Supervisor
 from islands.runtime.on_ray.topology_actor import TopologyActor
-from islands.runtime.scheduling.messages import AskIsland
-from islands.runtime.scheduling.scheduler import Scheduler
 from islands.runtime.session import Session
+from islands.trials.entries import Entry
 from monitoring.usage import Usage
 from topology.router import Router
 

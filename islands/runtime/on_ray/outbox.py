@@ -4,7 +4,7 @@ import threading
 import time
 from typing import Generic, TypeVar
 
-from islands.runtime.scheduling.hosts import GATHER_SECONDS
+from islands.engine.scheduling.hosts import GATHER_SECONDS
 
 Item = TypeVar("Item")
 

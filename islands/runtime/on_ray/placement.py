@@ -12,8 +12,8 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from islands.core.notices import log
-from islands.run.plan import Plan
-from islands.run.settings import Workers
+from islands.plan.plan import Plan
+from islands.plan.settings import Workers
 from islands.runtime.on_ray import internals
 from topology.graph import Island
 

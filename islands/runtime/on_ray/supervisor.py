@@ -13,7 +13,7 @@ from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 
 from islands.core.errors import RunError
 from islands.core.notices import log
-from islands.run.state import RunState
+from islands.engine.state import RunState
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.handover import NAMESPACE, Names
 from islands.runtime.on_ray.offline import Changes

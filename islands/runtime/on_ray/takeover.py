@@ -15,14 +15,14 @@ from islands.core.batch import Batch
 from islands.core.codec import pack
 from islands.core.identity import keys
 from islands.core.notices import log
-from islands.run.statistics import WorkerNames
-from islands.run.trial_builder import table_of
+from islands.engine.scheduling.scheduler import Scheduler
 from islands.runtime.on_ray import internals
 from islands.runtime.on_ray.handover import NAMESPACE, LeftResult, Names, find_actor
-from islands.runtime.scheduling.scheduler import Scheduler
 from islands.runtime.session import Session
+from islands.trials.builder import table_of
+from islands.trials.entries import WorkerNames
 from problems.arrays import Floats
-from problems.rules import Rules
+from problems.space.rules import Rules
 
 ANSWER_SECONDS, LOOK_SECONDS = 10.0, 0.5
 

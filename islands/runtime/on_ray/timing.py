@@ -5,7 +5,7 @@ from time import monotonic
 
 from islands.core.batch import Batch
 from islands.core.notices import log
-from islands.run import defaults
+from islands.plan import defaults
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.island_actor import IslandReport
 from islands.runtime.on_ray.island_group import IslandGroup

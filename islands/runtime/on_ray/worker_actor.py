@@ -14,15 +14,15 @@ import numpy as np
 
 from islands.algorithms.protocol import Algorithm, Task
 from islands.core.batch import Batch
+from islands.engine.scheduling.hosts import Stock
+from islands.engine.scheduling.messages import Order
+from islands.engine.scheduling.packing import Step, pack_results, unpack_orders
 from islands.evaluation.evaluator import Evaluator
 from islands.runtime.broods import best_two, evaluate_brood
 from islands.runtime.on_ray.actor import Actor, EvaluatorSpec
 from islands.runtime.on_ray.handover import Handover, Names
 from islands.runtime.on_ray.offline import Changes
 from islands.runtime.on_ray.outbox import Outbox
-from islands.runtime.scheduling.hosts import Stock
-from islands.runtime.scheduling.messages import Order
-from islands.runtime.scheduling.packing import Step, pack_results, unpack_orders
 from islands.search.warm_up import warm_up
 from monitoring.usage import Usage
 from problems.arrays import Floats

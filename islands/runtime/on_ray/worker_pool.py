@@ -9,17 +9,17 @@ from typing import Any
 
 import ray
 
-from islands.run.settings import MAX_WORKERS
-from islands.run.statistics import WorkerNames
+from islands.engine.scheduling.messages import Order, SendWork
+from islands.engine.scheduling.packing import pack_orders, unpack_results
+from islands.engine.scheduling.scheduler import MANY_WORKERS, Scheduler
+from islands.plan.settings import MAX_WORKERS
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.actor import EvaluatorSpec
 from islands.runtime.on_ray.supervisor import ActorSlot, Supervisor
 from islands.runtime.on_ray.takeover import Takeover
 from islands.runtime.on_ray.worker_actor import ActorReport, Breeding, WorkerActor
-from islands.runtime.scheduling.messages import Order, SendWork
-from islands.runtime.scheduling.packing import pack_orders, unpack_results
-from islands.runtime.scheduling.scheduler import MANY_WORKERS, Scheduler
 from islands.runtime.session import Session
+from islands.trials.entries import WorkerNames
 
 GROWTH_SECONDS = 2.0
 MOST_WORKERS_TO_AN_ACTOR = 128

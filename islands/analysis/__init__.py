@@ -1,0 +1,1 @@
+"""Read-only views of a run: its result, summary, importances and predictions."""

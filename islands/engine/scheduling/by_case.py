@@ -1,0 +1,83 @@
+"""The asynchronous schedule for a problem with outputs: each call is a job of its own."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from islands.engine.incomplete import IncompleteDesign
+from islands.engine.scheduling.calls import KEY, Calls
+from islands.engine.scheduling.hosts import Host, Job
+from islands.engine.scheduling.messages import Decision, WorkReport
+from islands.engine.scheduling.scheduler import Scheduler
+from islands.engine.scheduling.sources import Source
+from islands.engine.state import RunState
+from islands.trials.entries import Entry
+from problems.arrays import Floats
+
+
+class CaseScheduler(Scheduler):
+    """The oldest design's cases go first, side by side. The budget still counts designs."""
+
+    def __init__(self, state: RunState, record: Callable[[Entry], list[Entry]]) -> None:
+        super().__init__(state, record)
+        assert state.assembly is not None
+        self._calls, self._cases = Calls(state, record), len(state.assembly.figures)
+        for island, calls in self._calls.left_over():
+            self._sources[island].reserve(1)
+            self._ready += (Job(island, call[None]) for call in calls)
+            self._skip_what_may_be(island, calls[0])
+
+    def host_reported(self, name: str, report: WorkReport) -> None:
+        super().host_reported(name, report)
+        self._hosts[name].batch = 1
+
+    def decide(self, now: float) -> list[Decision]:
+        self._has_incomplete = self._state.gather_incomplete()
+        return super().decide(now)
+
+    def designs_left(self) -> int:
+        """Each is counted for all its calls, since that is the work for more workers."""
+        return self._cases * (super().designs_left() - len(self._ready)) + len(self._ready)
+
+    def _requests(self, sources: list[Source]) -> dict[Source, int]:
+        wanted = super()._requests(sources)
+        return {source: math.ceil(calls / self._cases) for source, calls in wanted.items()}
+
+    def _stock(self, job: Job) -> None:
+        for genes in job.genes:
+            self._ready += (Job(job.island, call[None]) for call in self._calls.of_new(genes))
+
+    def _is_same(self, call: Floats, other: Floats) -> bool:
+        return np.array_equal(np.delete(call, KEY), np.delete(other, KEY))
+
+    def _new_designs(self, genes: Floats) -> Floats:
+        new = {call[KEY]: call[:KEY] for call in genes if not self._calls.is_begun(call)}
+        return np.reshape([*new.values()], (-1, genes.shape[1] + KEY))
+
+    def _jobs_of(self, design: IncompleteDesign) -> list[Job]:
+        return [Job(design.island, call[None]) for call in self._calls.of_open(design.id)]
+
+    def _spare_jobs(self, host: Host) -> int:
+        return 0  # a call that waits at a worker can no longer be skipped
+
+    def _enter(self, entry: Entry) -> None:
+        self._sources[entry.island].reserved += len(entry.batch)  # only a whole design counts
+        self._pass_on(self._calls.enter(entry.island, entry.batch, entry.workers))
+        for call in entry.batch.genes:
+            self._skip_what_may_be(entry.island, call)
+
+    def _skip_what_may_be(self, island: str, call: Floats) -> None:
+        if not self._calls.skips_the_rest(call):
+            return
+        if waiting := [job.genes for job in self._ready if job.genes[0, KEY] == call[KEY]]:
+            self._ready = deque(job for job in self._ready if job.genes[0, KEY] != call[KEY])
+            self._pass_on(self._calls.skip(island, np.vstack(waiting)))
+
+    def _pass_on(self, closed: list[Entry]) -> None:
+        for entry in closed:
+            source = self._sources[entry.island]
+            source.reserved -= 1
+            if source.started:
+                source.results.append(entry.batch)

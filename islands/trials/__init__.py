@@ -1,0 +1,1 @@
+"""The table of trials, and the events that make it."""

@@ -1,0 +1,184 @@
+"""Makes the table of trials from a run's events."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from islands.plan.definition import Definition
+from islands.trials.entries import Entry, Event, Kind, Statement
+from islands.trials.table import COLUMNS, KNOWN, State, Trials
+from problems.arrays import Flags, Floats, Ints
+from problems.schema import Schema
+
+Wanted = Callable[[Ints, Floats], Flags]  # by the trials' ids and genes
+
+_STATES: dict[Kind, State] = {
+    "asked": State.UNDER_WAY,
+    "partial": State.UNDER_WAY,
+    "skipped": State.SKIPPED,
+    "withdrawn": State.WITHDRAWN,
+}
+_ENTRIES_IN_A_PART = 1000
+_TYPES = dict.fromkeys(["ids", "design_ids", "states"], "i8") | {"seconds": "f8", "times": "f8"}
+_LISTED = [*_TYPES, "cases", "origins", "workers", "failures", "reasons"]
+_OF_THE_FIRST_ENTRY = (
+    *("design_ids", "fits", "genes", "slots", "sources", "stored", "cases", "origins"),
+)
+
+
+def table_of(events: Iterable[Event], schema: Schema, wanted: Wanted | None = None) -> Trials:
+    """Seen from today's `schema`. `wanted` saves memory, in a run that has never been changed."""
+    builder = _Builder(schema, wanted)
+    for event in events:
+        if isinstance(event, Statement):
+            builder.restate(event)
+        elif event.kind != "chosen" and len(event.batch):
+            builder.enter(event)
+    return builder.table()
+
+
+class _Builder:
+    """Lists gather the entries of one layout, and are turned into arrays a part at a time."""
+
+    def __init__(self, schema: Schema, wanted: Wanted | None) -> None:
+        self._schema, self._wanted = schema, wanted
+        self._stated, self._has_statement = [Definition(schema)], False
+        self._parts: list[dict[str, Any]] = []
+        self._lists: dict[str, list[Any]] = {name: [] for name in (*_LISTED, "genes", "outputs")}
+        self._layout: list[str] | None = None  # the outputs' names, unless they are the stated ones
+        self._left_out: list[int] = []
+        self._last_id = self._known = self._evaluations = 0
+        self._is_complete = True
+
+    def restate(self, statement: Statement) -> None:
+        self._close_part()
+        now = Definition(statement.plan.schema)
+        now.assume(statement.plan.assumed)
+        if not self._has_statement:  # it also describes what came before it
+            self._stated, self._has_statement = [now], True
+        elif not now.is_like(self._stated[-1]):
+            self._stated.append(now)
+        for each in self._stated:
+            each.assume(statement.plan.assumed)
+        self._left_out = list(statement.left_out)
+        self._is_complete &= self._evaluations >= statement.evaluations
+
+    def enter(self, entry: Entry) -> None:
+        batch, count = entry.batch, len(entry.batch)
+        has_values = entry.kind not in _STATES or entry.kind == "partial"
+        layout, lists = entry.names if has_values else [], self._lists
+        if layout != self._layout or len(lists["genes"]) >= _ENTRIES_IN_A_PART:
+            self._close_part()
+        self._layout, lists, designs = layout, self._lists, entry.designs
+        ids = entry.trials or range(self._last_id + 1, self._last_id + 1 + count)
+        if entry.kind == "known" and not entry.trials:
+            ids = range(-self._known - 1, -self._known - 1 - count, -1)
+            designs = designs and [ids[row] for row in designs]
+            self._known += count
+        self._last_id = max(self._last_id, max(ids))
+        self._evaluations += batch.evaluations
+        if not entry.for_front:
+            self._left_out += ids
+        failures = [*map(batch.failures.get, range(count))]
+        state = _STATES.get(entry.kind, State.DONE)
+        seconds = [each for size, total in batch.calls for each in [total / size] * size]
+        lists["genes"].append(batch.genes)
+        lists["outputs"].append(batch.outputs if has_values else np.empty((count, 0)))
+        columns: dict[str, Iterable[Any]] = {
+            "ids": ids,
+            "design_ids": designs or ids,
+            "states": (State.FAILED if each else state for each in failures),
+            "seconds": seconds or itertools.repeat(np.nan, count),
+            "times": itertools.repeat(entry.time, count),
+            "cases": entry.cases or itertools.repeat("", count),
+            "origins": itertools.repeat(KNOWN if entry.kind == "known" else entry.island, count),
+            "workers": entry.workers.names if entry.workers else itertools.repeat("", count),
+            "failures": failures,
+            "reasons": itertools.repeat(entry.reason, count),
+        }
+        for name, values in columns.items():
+            lists[name] += values
+
+    def table(self) -> Trials:
+        self._close_part()
+        today = Definition(self._schema, self._stated[-1].assumed)
+        if today.is_like(self._stated[-1]):  # today's variables may hold the user's own objects
+            self._stated[-1] = today
+        else:
+            self._stated.append(today)
+        layouts = [self._names_of(part) for part in self._parts]
+        first = [] if self._schema.structure else self._schema.outputs
+        names = {n: at for at, n in enumerate(dict.fromkeys(itertools.chain(first, *layouts)))}
+        slots = [each.slots_in(today) for each in self._stated]
+        parts = [self._arrays(self._schema.space.width) | {"source": -1}, *self._parts]
+        for part, layout in zip(parts, [[], *layouts], strict=True):
+            self._convert(part, today, slots[part["source"]])
+            outputs = np.full((len(part["ids"]), len(names)), np.nan)
+            outputs[:, [names[each] for each in layout]] = part["outputs"][:, : len(layout)]
+            part["outputs"] = outputs
+        columns = {name: np.concatenate([each[name] for each in parts]) for name in COLUMNS}
+        columns["fits"] &= ~np.isin(columns["ids"], self._left_out)
+        firsts, lasts = _standing_rows(columns["ids"], columns["states"])
+        columns = {n: e[firsts if n in _OF_THE_FIRST_ENTRY else lasts] for n, e in columns.items()}
+        trials = Trials(
+            self._schema, [*names], self._stated, self._left_out, self._is_complete, **columns
+        )
+        return _with_parts_that_suffice(trials)
+
+    def _names_of(self, part: dict[str, Any]) -> list[str]:
+        """A call that failed has no names, and with a structure it then has no outputs."""
+        schema = self._stated[part["source"]].schema
+        if part["names"] is not None:
+            return list(part["names"])
+        return [] if schema.structure else schema.outputs
+
+    def _convert(self, part: dict[str, Any], today: Definition, slots: dict[str, int]) -> None:
+        own, count = part["genes"], len(part["ids"])
+        # An entry on an earlier trial repeats no design, and may have NaN in its place.
+        genes, inside = self._stated[part["source"]].genes_in(today, np.nan_to_num(own))
+        part |= {"genes": genes, "fits": inside, "stored": np.full(count, None)}
+        for row in np.flatnonzero(~inside).tolist():
+            part["stored"][row] = own[row]
+        part["sources"] = np.full(count, part["source"])
+        part["slots"] = np.fromiter((slots.get(each, -1) for each in part["cases"]), "i8", count)
+
+    def _close_part(self) -> None:
+        if not self._lists["ids"]:
+            return
+        part = self._arrays(0)
+        if self._wanted is not None:
+            kept = self._wanted(part["ids"], part["genes"])
+            part = {name: column[kept] for name, column in part.items()}
+        self._parts.append(part | {"source": len(self._stated) - 1, "names": self._layout})
+        self._lists = {name: [] for name in self._lists}
+
+    def _arrays(self, width: int) -> dict[str, Any]:
+        """The width is for when there is no row."""
+        lists = self._lists
+        arrays = {name: np.fromiter(lists[name], _TYPES.get(name, object)) for name in _LISTED}
+        for name in ("genes", "outputs"):
+            arrays[name] = np.concatenate(lists[name] or [np.empty((0, width))])
+        return arrays
+
+
+def _standing_rows(ids: Ints, states: Ints) -> tuple[Ints, Ints]:
+    """Each trial's first row and its last, at the place of its first result."""
+    rows = np.arange(len(ids))
+    distinct, first, owners = np.unique(ids, return_index=True, return_inverse=True)
+    last, place = np.zeros(len(distinct), np.int64), np.full(len(distinct), len(ids))
+    np.maximum.at(last, owners, rows)
+    np.minimum.at(place, owners, np.where(states == State.UNDER_WAY, len(ids), rows))
+    order = np.lexsort((last, place))
+    return first[order], last[order]
+
+
+def _with_parts_that_suffice(trials: Trials) -> Trials:
+    """A result that was told in part is whole once the problem no longer has the rest."""
+    waiting = trials.states == State.UNDER_WAY
+    if not waiting.any():
+        return trials
+    whole = waiting & ~np.isnan(trials.columns(trials.labels())).any(axis=1)
+    return replace(trials, states=np.where(whole, State.DONE, trials.states))

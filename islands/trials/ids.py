@@ -1,0 +1,73 @@
+"""Finds the designs of a front or a population in the table of trials."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from islands.core.identity import keys
+from islands.core.population import Population
+from islands.trials.builder import table_of
+from islands.trials.designs import DesignTable
+from islands.trials.entries import Event
+from problems.arrays import Floats, Ints
+from problems.schema import Schema
+
+
+class IdFinder:
+    """The table is read when it is first needed: with `only`, just the rows like those designs."""
+
+    def __init__(
+        self, events: Callable[[], Iterable[Event]], schema: Schema, only: list[Population] | None
+    ) -> None:
+        self._events, self._schema, self._only = events, schema, only
+
+    @cached_property
+    def table(self) -> DesignTable:
+        if self._only is None:
+            return DesignTable(table_of(self._events(), self._schema))
+        marks = np.concatenate([_marks(each.genes) for each in self._only])
+        trials = table_of(self._events(), self._schema, lambda _, e: np.isin(_marks(e), marks))
+        return DesignTable(trials)
+
+    def of(self, designs: Population) -> Ints:
+        ids = [self.table.ids[rows[0]] if rows else 0 for rows in self._rows(designs)]
+        return np.array(ids, np.int64)
+
+    def as_measured(self, parts: list[Population]) -> tuple[Schema, list[Population]]:
+        """With every output and formula, and NaN for what was skipped. Repeats are averaged."""
+        (schema, outputs), found = self.table.view(), []
+        for part in parts:
+            means = [_mean(outputs[rows]) for rows in self._rows(part)]
+            found.append(
+                Population.of(part.genes, np.reshape(means, (-1, outputs.shape[1])), schema)
+            )
+        return schema, found
+
+    def _rows(self, designs: Population) -> list[list[int]]:
+        """For each, the row with its genes and its objectives; or else all with its genes."""
+        table, rows = self.table, dict[bytes, list[int]]()
+        usable = table.fits & ~table.has_failed & (table.is_counted | (table.ids < 0))
+        alike = np.flatnonzero(usable & np.isin(_marks(table.genes), _marks(designs.genes)))
+        alike = alike[np.argsort(~table.is_whole[alike], kind="stable")]
+        for row, key in zip(alike.tolist(), keys(table.genes[alike]), strict=True):
+            rows.setdefault(key, []).append(row)
+        found = [rows.get(key, []) for key in keys(designs.genes)]
+        for place in (at for at, own in enumerate(found) if len(own) > 1):
+            values = table.designs(np.array(found[place])).objectives
+            if (equal := (values == designs.objectives[place]).all(axis=1)).any():
+                found[place] = [found[place][int(equal.argmax())]]
+        return found
+
+
+def _marks(genes: Floats) -> Ints:
+    """Equal for equal designs, and mostly not for others."""
+    weights = np.random.default_rng(0).integers(2**62, size=genes.shape[1]) * 2 + 1
+    bits = np.ascontiguousarray(genes).view(np.int64)
+    return np.asarray(((bits ^ (bits >> 32)) * weights).sum(axis=1))
+
+
+def _mean(values: Floats) -> Floats:
+    present = ~np.isnan(values)
+    counts = present.sum(axis=0)
+    return np.asarray(np.where(present, values, 0).sum(axis=0) / np.where(counts, counts, np.nan))

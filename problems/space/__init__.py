@@ -1,0 +1,1 @@
+"""The designs that may be evaluated: variables, their genes, and rules."""
