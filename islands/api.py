@@ -10,28 +10,25 @@ from typing import Any, Literal
 
 from islands.algorithms import Algorithm
 from islands.analysis.result import Result
-from islands.core.identity import distinct_rows, rows_beyond
 from islands.core.notices import log
-from islands.engine.rebuilding import with_known
+from islands.engine.rebuilding import with_amendments, with_known
 from islands.engine.state import RunState
 from islands.engine.submissions import Submissions
-from islands.exchange.known import read_known
-from islands.plan import changes, defaults, topologies
+from islands.plan import changes, defaults, edits, topologies
 from islands.plan.credentials import with_secrets
+from islands.plan.edits import OldResults
 from islands.plan.plan import Plan
 from islands.plan.settings import LIMITS, Broods, Settings, Workers
 from islands.runtime.launch import launch
 from islands.storage.folder import RunFolder, check_is_free, holds_run
+from islands.storage.given import Given
 from islands.storage.outputs import save_all
 from islands.storage.reading import load_result
 from islands.storage.reopening import Reopening, amend
 from islands.storage.replanning import changed_plan
 from islands.trials.builder import table_of
-from islands.trials.designs import DesignTable
-from islands.trials.entries import Entry
-from problems.arrays import Floats
 from problems.problem import Problem
-from problems.space.start import Start, start_genes
+from problems.space.start import Start
 from topology.builders import Tree
 from topology.graph import Topology
 
@@ -51,7 +48,9 @@ def optimize(
     seed: int | None = None,
     start: Start | None = None,
     known: Any = None,
+    similar: Any = None,
     assume: Mapping[str, Any] | None = None,
+    old_results: OldResults | None = None,
     callback: Callable[[Result], object] | None = None,
     patience: int | None = None,
     runtime: Literal["ray", "local"] = "ray",
@@ -86,11 +85,15 @@ def optimize(
         known: Designs that have been evaluated, with their outputs: any of those forms, a
             DataFrame, a Result, a run folder, or a list of these. They teach the search, and
             cost no budget.
+        similar: Results of a related problem, in any of those forms. They teach the search as
+            far as its own results bear them out, and never reach the front.
+        old_results: Needed if a `known` run was made before the function or the command was
+            edited: "keep" if the edit changes no result, or "redo" to take that run as `similar`.
         assume: The value that a variable had in all known designs that lack it; or the value that
             one of theirs has now, which this problem lacks.
         callback: Gets the Result so far as evaluations come in. Returning True stops the run.
         patience: Stop after this many evaluations without a real gain in the front.
-        runtime: "ray", or "local" for this process alone.
+        runtime: "ray", or "local" for this machine alone, without Ray.
         address: A Ray cluster. By default Ray's own rule finds one, or Ray starts embedded.
         workers: Groups that evaluate for all islands. Without, islands evaluate for themselves.
         schedule: How workers get their work: "async", "sync" or `Broods`.
@@ -127,7 +130,9 @@ def optimize(
         seed=seed,
         start=start,
         known=known,
+        similar=similar,
         assume=assume,
+        old_results=old_results,
         patience=patience,
         runtime=runtime,
         address=address,
@@ -175,6 +180,10 @@ def resume(
     progress: bool = False,
     allow_changes: bool = False,
     assume: Mapping[str, Any] | None = None,
+    old_results: OldResults | None = None,
+    start: Start | None = None,
+    known: Any = None,
+    similar: Any = None,
 ) -> Result:
     """Go on with a stored run, or extend a finished one.
 
@@ -182,6 +191,10 @@ def resume(
     all. `problem`, and `topology` if it is given, must be as they were, unless you `allow_changes`.
     Earlier trials are then judged by the new problem. `assume` has the value that a new variable
     had in all of them, or that a dropped one keeps.
+
+    If the function, the command or its files have been edited, `old_results` must say what that
+    means: "keep" if it changes no result, or "redo" to evaluate the old front again and let the
+    old results only teach. `start`, `known` and `similar` add the rows that are new.
     """
     return resume_run(
         folder,
@@ -190,6 +203,10 @@ def resume(
         callback=callback,
         allow_changes=allow_changes,
         assume=assume,
+        old_results=old_results,
+        start=start,
+        known=known,
+        similar=similar,
         evaluations=evaluations,
         seconds=seconds,
         generations=generations,
@@ -240,31 +257,31 @@ def new_state(
     problem: Problem,
     topology: Search | None,
     folder: Path | None,
-    start: Start | None = None,
-    known: Any = None,
-    assume: Mapping[str, Any] | None = None,
     source: dict[str, str] | None = None,
     study: str | None = None,
     **keywords: Any,
 ) -> RunState:
     """A run that has been checked from end to end, and has made no evaluation."""
-    schema = problem.schema
+    schema, given = problem.schema, _given(keywords)
+    if given.assume is not None and not given.has_results:
+        raise ValueError("assume gives values for known designs, and there is no known")
     settings = Settings(**_with_worker_list(keywords))
     seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
     settings = replace(
         settings, seed=seed, name=settings.name or (folder and folder.name) or "islands"
     )
     facts = changes.facts_of(problem)
+    facts["fingerprint"] = {} if study else problem.fingerprint()
     if topology is None:
         topology, settings = defaults.default_search(schema, settings)
         facts["provisional"] = settings.runtime == "ray" and settings.workers is None
         facts["may_form_team"] = True
     settings = defaults.with_workers_for_calls(schema, settings)
     resolved = topologies.resolve(topology, schema)
-    genes, earlier = given_designs(problem, start, known, assume)
+    genes, earlier = given.read(problem, facts["fingerprint"])
     plan = Plan(schema, resolved, settings, genes, source=source, study=study, **facts)
     plan.check()
-    state = with_known(plan, earlier)
+    state = with_known(plan, earlier, problem.checked_rules)
     if left_out := plan.start_points_left_out(state.budget):
         log.warning(
             f"generations={settings.generations} leaves no room for {left_out} of the "
@@ -273,28 +290,10 @@ def new_state(
     return state
 
 
-def given_designs(
-    problem: Problem, start: Start | None, known: Any, assume: Mapping[str, Any] | None
-) -> tuple[Floats, list[Entry]]:
-    """The start points and the known designs. Only a noisy problem evaluates a design twice."""
-    if assume is not None and known is None:
-        raise ValueError("assume gives values for known designs, and there is no known")
-    genes = start_genes(start, problem.schema.space, problem.checked_rules)
-    earlier = [] if known is None else read_known(_opened(known), problem, assume)
-    if not problem.noisy:
-        genes = genes[distinct_rows(genes)]
-        if earlier and len(genes):
-            table = DesignTable(table_of(earlier, problem.schema))
-            genes = genes[rows_beyond(genes, table.genes[table.is_whole | table.has_failed])]
-    return genes, earlier
-
-
-def _opened(source: Any) -> Any:
-    """With each run folder as its result."""
-    if isinstance(source, list | tuple):
-        return [*map(_opened, source)]
-    is_folder = isinstance(source, str | os.PathLike) and Path(source).is_dir()
-    return load_result(Path(source)) if is_folder else source
+def _given(keywords: dict[str, Any]) -> Given:
+    """It takes them out of the keywords."""
+    given = Given(*(keywords.pop(name, None) for name in Given._fields))
+    return given._replace(old_results=edits.checked(given.old_results))
 
 
 def resume_run(
@@ -320,8 +319,11 @@ def preview(
     """What a resume would change, in words. Nothing is written."""
     keywords.pop("callback", None)
     keywords["allow_changes"] = True
+    is_undecided = not (keywords.get("old_results") or keywords.get("assume"))
+    keywords["old_results"] = "keep" if is_undecided else keywords.get("old_results")
     with _reopened(folder, problem, topology, is_preview=True, **keywords) as (_, reopening):
-        return reopening.words
+        undecided = "need --old-results keep or --old-results redo"
+        return [e.replace(changes.KEPT, undecided) if is_undecided else e for e in reopening.words]
 
 
 def announce(reopening: Reopening) -> None:
@@ -336,11 +338,10 @@ def _reopened(
     topology: Search | None,
     source: dict[str, str] | None = None,
     allow_changes: bool = False,
-    assume: Mapping[str, Any] | None = None,
     is_preview: bool = False,
     **keywords: Any,
 ) -> Iterator[tuple[RunFolder, Reopening]]:
-    schema = _checked(problem).schema
+    schema, given = _checked(problem).schema, _given(keywords)
     if not holds_run(Path(folder)):
         raise ValueError(f"{folder} holds no run to resume")
     with contextlib.closing(RunFolder(Path(folder).absolute())) as held:
@@ -355,10 +356,11 @@ def _reopened(
         if stored.settings.runtime == "local" and defaults.is_default(stored):
             settings = defaults.with_default_workers(schema, settings)
             facts["provisional"] = settings.runtime == "ray" and settings.workers is None
-        plan = changed_plan(folder, state, problem, topology, settings, allow_changes, assume)
+        plan = changed_plan(folder, state, problem, topology, settings, allow_changes, given)
+        plan = edits.after_edit(folder, plan, problem.fingerprint(), given.verdict)
+        facts["noisy"] |= stored.repeats_differ
         plan = replace(plan, may_form_team=topology is None, **facts)
-        plan.check()
-        yield held, Reopening(held, state, plan, problem.checked_rules)
+        yield held, Reopening(held, state, plan, problem, given, allow_changes)
 
 
 def _check_callback(callback: object) -> None:
@@ -370,7 +372,9 @@ def _resumed_settings(stored: Settings, keywords: dict[str, Any]) -> Settings:
     given = {key: value for key, value in keywords.items() if value is not None}
     if given.keys() & LIMITS:
         given = dict.fromkeys(LIMITS) | given
-    if given.get("runtime") == "local" or given.get("workers") == []:
+    if given.get("goals"):  # they fix the reference point
+        given["reference"] = None
+    if given.get("runtime") == "local" != stored.runtime or given.get("workers") == []:
         given = {"workers": None, "schedule": "async"} | given
     return replace(stored, **given)
 
@@ -395,7 +399,9 @@ def withdraw(folder: Folder, ids: Sequence[int], reason: str) -> Result:
         raise ValueError(f"{folder} holds no run")
     with contextlib.closing(RunFolder(Path(folder).absolute(), WAIT_SECONDS)) as held:
         state = held.read()
-        telling = Submissions(state, table_of(held.events(), state.plan.schema))
+        telling = Submissions(
+            state, table_of(with_amendments(held.events(), state), state.plan.schema)
+        )
         state = amend(
             held, state, [telling.withdrawal(each, reason) for each in dict.fromkeys(ids)]
         )

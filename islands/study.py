@@ -3,7 +3,7 @@
 import contextlib
 import os
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial as with_arguments
 from numbers import Integral
@@ -13,25 +13,28 @@ from typing import Any
 import numpy as np
 
 from islands import api
-from islands.analysis.at_bounds import at_bounds, in_words
 from islands.analysis.result import Result
 from islands.core.errors import RunError
-from islands.core.identity import rows_beyond
 from islands.core.notices import log
 from islands.engine import study_calls
+from islands.engine.rebuilding import partial_results, with_amendments
 from islands.engine.state import RunState
 from islands.engine.submissions import Submission, Submissions
-from islands.plan import changes, problem_changes
+from islands.plan import changes
 from islands.plan.definition import same
 from islands.plan.plan import Plan
 from islands.plan.study_problem import problem_of, restated
 from islands.search.island import IslandLoop
 from islands.storage.folder import RunFolder, check_is_free, holds_run
+from islands.storage.following import Follower
+from islands.storage.given import Given
 from islands.storage.outputs import save_all
 from islands.storage.reopening import Reopening, amend
 from islands.storage.replanning import changed_plan, problem_difference
 from islands.trials.builder import table_of
-from islands.trials.entries import Entry
+from islands.trials.designs import DesignTable
+from islands.trials.entries import Entry, Event
+from islands.trials.noise import has_noise
 from islands.trials.table import Trials
 from problems.arrays import Floats
 from problems.cases import Cases
@@ -62,10 +65,10 @@ class Study:
     """The default search, without a function. All that it knows is in its run folder.
 
     The arguments are those of `Problem` and `optimize`. If the folder holds a study, an argument
-    that is left out keeps its stored value: `evaluations` sets a new total, `start` and `known` add
-    what is new, and the others replace what was stored. The problem itself changes only with
-    `allow_changes`. Rules and a repair that are functions cannot be stored, so give them again in
-    order to ask.
+    that is left out keeps its stored value: `evaluations` sets a new total, `start`, `known` and
+    `similar` add what is new, and the others replace what was stored. The problem itself changes
+    only with `allow_changes`. Rules and a repair that are functions cannot be stored, so give them
+    again in order to ask.
     """
 
     def __init__(
@@ -83,6 +86,7 @@ class Study:
         seed: int | None = None,
         start: Start | None = None,
         known: Any = None,
+        similar: Any = None,
         assume: Mapping[str, Any] | None = None,
         goals: Mapping[str, float] | None = None,
         outputs: Sequence[str] | None = None,
@@ -93,6 +97,7 @@ class Study:
     ) -> None:
         self._path = Path(folder).absolute()
         self._problem: Problem | None = None
+        self._follower = Follower()
         if not isinstance(rules, list | tuple):
             raise ValueError(f"rules must be a list of texts or functions, not {rules!r}")
         stated: dict[str, Any] = {"variables": variables, "objectives": objectives}
@@ -100,7 +105,7 @@ class Study:
         stated |= {"derived": derived, "cases": cases, "fidelity": fidelity}
         stated = {key: None if isinstance(e, tuple) and not e else e for key, e in stated.items()}
         limits = {"evaluations": evaluations, "seed": seed, "goals": goals}
-        designs = {"start": start, "known": known, "assume": assume}
+        given = Given(start, known, similar, assume)
         if not holds_run(self._path):
             if (variables is None and objectives is None) or evaluations is None:
                 raise ValueError(
@@ -108,11 +113,11 @@ class Study:
                     "evaluations"
                 )
             problem = problem_of(stated, rules, repair, False if noisy is None else noisy)
-            if self._create(problem, limits, **designs):
+            if self._create(problem, limits, given):
                 return
         with self._held() as (held, state):
             problem = restated(state.plan, stated, rules, repair, noisy, allow_changes)
-            reopening = self._reopening(held, state, problem, limits, allow_changes, **designs)
+            reopening = self._reopening(held, state, problem, limits, allow_changes, given)
             self._take_up(held, reopening, problem)
 
     def __repr__(self) -> str:
@@ -124,7 +129,9 @@ class Study:
             raise ValueError(f"count must be a whole number of at least 1, not {count!r}")
         with self._held() as (folder, state):
             rules = self._rules_for(state.plan)
-            entry = study_calls.asked(state, int(count), with_arguments(_new_designs, state, rules))
+            waiting = self._table(folder, state, state.under_way)
+            new_designs = with_arguments(_new_designs, state, rules, waiting)
+            entry = study_calls.asked(state, int(count), new_designs)
             if entry is None:
                 self._save(folder, state)
                 return []
@@ -139,6 +146,7 @@ class Study:
         partial: bool = False,
         replace: bool = False,
         variables: Mapping[str, Any] | None = None,
+        errors: Mapping[str, Any] | None = None,
     ) -> None:
         """`outputs` is what a function would return. NaN or None says that the trial failed.
 
@@ -147,8 +155,9 @@ class Study:
             replace: It corrects what was told before.
             variables: The values that it was made with, where they are not those that were asked.
                 The trial is then withdrawn, and that design is added.
+            errors: The standard errors of some outputs, by name. The study is noisy from then on.
         """
-        told = Submission(_id(trial), outputs, partial, replace, variables)
+        told = Submission(_id(trial), outputs, partial, replace, variables, errors)
         tell_all(self, [told], [trial] if isinstance(trial, Trial) else [])
 
     def add(self, variables: Mapping[str, Any], outputs: Any) -> int:
@@ -160,7 +169,7 @@ class Study:
     def withdraw(self, trial: Trial | int, reason: str) -> None:
         """Take back a result, or a trial under way. It no longer counts, and is no failure."""
         with self._held() as (folder, state):
-            trials = _table(folder, state)
+            trials = self._table(folder, state, [_id(trial)])
             _check_origin(state, trials, [trial] if isinstance(trial, Trial) else [])
             self._commit(folder, state, [Submissions(state, trials).withdrawal(_id(trial), reason)])
 
@@ -173,11 +182,11 @@ class Study:
         with self._held() as (folder, state):
             return Result(state, folder.events)
 
-    def _create(self, problem: Problem, limits: dict[str, Any], **designs: Any) -> bool:
+    def _create(self, problem: Problem, limits: dict[str, Any], given: Given) -> bool:
         """False if another process has been quicker."""
         identity = secrets.token_hex(8)
         state = api.new_state(
-            problem, None, self._path, study=identity, runtime="local", **designs, **limits
+            problem, None, self._path, study=identity, runtime="local", **given._asdict(), **limits
         )
         with contextlib.closing(RunFolder(self._path, LOCK_SECONDS)) as folder:
             if holds_run(self._path):
@@ -195,25 +204,16 @@ class Study:
         problem: Problem,
         limits: dict[str, Any],
         allow_changes: bool,
-        start: Start | None = None,
-        known: Any = None,
-        assume: Mapping[str, Any] | None = None,
+        given: Given,
     ) -> Reopening:
         stored, rules = state.plan, problem.checked_rules
         settings = replace(stored.settings, **{k: v for k, v in limits.items() if v is not None})
-        own = assume
-        if known is not None and isinstance(assume, Mapping):  # it may be for either
-            names = problem_changes.changed_arguments(stored, problem.schema)
-            own = {name: each for name, each in assume.items() if name in names}
-        plan = changed_plan(self._path, state, problem, None, settings, allow_changes, own)
-        given, earlier = api.given_designs(problem, start, known, None if known is None else assume)
+        plan = changed_plan(self._path, state, problem, None, settings, allow_changes, given)
         facts = changes.rule_facts(rules)
         if missing := changes.missing_functions(stored.functions, rules):
             facts["functions"] = stored.functions
-        given = np.vstack([plan.start, given[rows_beyond(given, plan.start)]])
-        plan = replace(plan, start=given, noisy=problem.noisy, **facts)
-        plan.check()
-        return Reopening(folder, state, plan, rules, earlier, has_all_rules=not missing)
+        plan = replace(plan, noisy=problem.noisy or stored.repeats_differ, **facts)
+        return Reopening(folder, state, plan, problem, given, allow_changes, not missing)
 
     def _take_up(self, folder: RunFolder, reopening: Reopening, problem: Problem) -> None:
         state = reopening.commit()
@@ -256,8 +256,24 @@ class Study:
             self.schema.space, [*plan.rule_texts, *functions], problem.repair, None, implied
         )
 
+    def _events(
+        self, folder: RunFolder, state: RunState, ids: Iterable[int], genes: Floats | None = None
+    ) -> list[Event]:
+        """Those about the designs of these trials, and about any with these genes."""
+        genes = state.plan.start[:0] if genes is None else genes
+        return self._follower.up_to(folder.events).about(state.plan.schema, ids, genes)
+
+    def _table(self, folder: RunFolder, state: RunState, ids: Iterable[int]) -> Trials:
+        return table_of(with_amendments(self._events(folder, state, ids), state), state.plan.schema)
+
+    def _shows_noise(self, folder: RunFolder, state: RunState, entries: list[Entry]) -> bool:
+        if state.plan.noisy or not (told := [each for each in entries if each.kind == "results"]):
+            return False
+        events = self._events(folder, state, (), np.vstack([each.batch.genes for each in told]))
+        return has_noise(DesignTable(table_of([*events, *entries], state.plan.schema)))
+
     def _trials(self, folder: RunFolder, state: RunState, ids: list[int]) -> list[Trial]:
-        trials = _table(folder, state)
+        trials = self._table(folder, state, ids)
         places = {trial: row for row, trial in enumerate(trials.ids.tolist())}
         rows, names = [places[each] for each in ids], list(self.schema.cases)
         cases = [
@@ -273,7 +289,7 @@ class Study:
 
     def _commit(self, folder: RunFolder, state: RunState, entries: list[Entry]) -> None:
         was_running = state.status == "running"
-        if any(each.rebuilds for each in entries):
+        if any(each.rebuilds for each in entries) or self._shows_noise(folder, state, entries):
             state = amend(folder, state, entries)
         else:
             folder.restate(state, *entries)
@@ -282,17 +298,14 @@ class Study:
         with contextlib.suppress(RunError):  # the result is recorded, and the next call tries again
             _skip(folder, state)
         self._save(folder, state)
-        if was_running and state.status != "running":
-            if missed := state.missed_goals():
-                log.warning(missed)
-            if found := at_bounds(self.schema.space, state.archive.front()[0].genes):
-                log.info(in_words(found))
+        if was_running and state.status != "running" and (missed := state.missed_goals()):
+            log.warning(missed)
 
     def _save(self, folder: RunFolder, state: RunState) -> None:
         """The journal has it all already, so this may fail."""
         state.finish_if_spent()
         try:
-            save_all(folder, state)
+            save_all(folder, state, with_arguments(self._events, folder, state, ()))
         except RunError as error:
             cause = str(error).partition(". ")[0]
             log.warning(
@@ -309,17 +322,13 @@ def _id(trial: object) -> int:
     return int(trial)
 
 
-def _table(folder: RunFolder, state: RunState) -> Trials:
-    return table_of(folder.events(), state.plan.schema)
-
-
 def _skip(folder: RunFolder, state: RunState) -> None:
     if skipped := study_calls.skipped(state):
         folder.restate(state, skipped)
         state.record(skipped)
 
 
-def _new_designs(state: RunState, rules: Rules | None, count: int) -> Floats:
+def _new_designs(state: RunState, rules: Rules | None, waiting: Trials, count: int) -> Floats:
     (name,), budget = state.plan.names, state.plan.settings.evaluations or 0
     under_way, room = state.genes_under_way(name), max(budget - state.committed(), 0)
     if room < count:
@@ -334,6 +343,8 @@ def _new_designs(state: RunState, rules: Rules | None, count: int) -> Floats:
     island = IslandLoop(spec, rules)
     island.restore(record.snapshot, record.backlog(), record.cut_off)
     island.catch_up(len(state.changes), under_way)
+    if parts := partial_results(waiting):
+        island.learn_aside(parts)
     genes = island.ask(min(count, room))
     record.keep(island.snapshot(), island.told)
     return genes
@@ -369,12 +380,12 @@ def remember_source(study: Study, source: dict[str, str]) -> None:
             study._save(folder, state)
 
 
-def preview(path: Path, problem: Problem, limits: dict[str, Any], **designs: Any) -> list[str]:
+def preview(path: Path, problem: Problem, limits: dict[str, Any], given: Given) -> list[str]:
     """What opening the study with this problem would change, in words. Nothing is written."""
     study = Study.__new__(Study)
     study._path = path.absolute()
     with contextlib.closing(RunFolder(study._path, LOCK_SECONDS)) as folder:
-        return study._reopening(folder, folder.read(), problem, limits, True, **designs).words
+        return study._reopening(folder, folder.read(), problem, limits, True, given).words
 
 
 def expect(study: Study, designs: Sequence[Mapping[str, Any]]) -> list[Trial]:
@@ -390,7 +401,10 @@ def expect(study: Study, designs: Sequence[Mapping[str, Any]]) -> list[Trial]:
 def tell_all(study: Study, told: Sequence[Submission], given: Sequence[Trial] = ()) -> list[int]:
     """All of the results are recorded, or none. Returns the ids of their trials."""
     with study._held() as (folder, state):
-        trials = _table(folder, state)
+        if any(each.variables is not None for each in told):  # any design may lack their case
+            trials = table_of(with_amendments(folder.events(), state), state.plan.schema)
+        else:
+            trials = study._table(folder, state, [each.trial or 0 for each in told])
         _check_origin(state, trials, given)
         entries = Submissions(state, trials, study._rules_for(state.plan, False)).entries(told)
         study._commit(folder, state, entries)

@@ -8,6 +8,7 @@ from typing import Any
 
 from problems.cases import Cases, read_cases
 from problems.fidelity import Fidelity
+from problems.fingerprint import Fingerprint, fingerprint
 from problems.language.parser import CONSTANTS, errors_at, names_in, syntax_tree
 from problems.programs.command import Command
 from problems.schema import Schema
@@ -100,7 +101,6 @@ class Problem:
             _check_signature(function, schema.arguments)
         self.schema = schema
         self.function = function
-        self.inputs = function.digests() if isinstance(function, Command) else {}
         self.variables = schema.variables
         self.fidelity = schema.fidelity
         self.objectives = schema.objectives
@@ -116,6 +116,11 @@ class Problem:
             if has_rules or precision or implied or schema.space.conditions
             else None
         )
+
+    def fingerprint(self) -> Fingerprint:
+        """As things stand now: a function's constants may have been set since it was given."""
+        function = self.function
+        return function.digests() if isinstance(function, Command) else fingerprint(function)
 
     def __repr__(self) -> str:
         return (

@@ -143,9 +143,13 @@ class Schema:
 
     @classmethod
     def restore(cls, described: Mapping[str, Any]) -> "Schema":
-        variables = {
-            name: KINDS[fields["kind"]](**{key: fields[key] for key in fields if key != "kind"})
-            for name, fields in described["variables"].items()
-        }
+        variables = variables_from(described["variables"])
         fidelity = described.get("fidelity") and Fidelity(**described["fidelity"])
         return cls(**{**described, "variables": variables, "fidelity": fidelity})
+
+
+def variables_from(described: Mapping[str, Any]) -> dict[str, Variable]:
+    return {
+        name: KINDS[fields["kind"]](**{key: fields[key] for key in fields if key != "kind"})
+        for name, fields in described.items()
+    }

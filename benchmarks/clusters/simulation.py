@@ -20,7 +20,7 @@ from islands.evaluation.evaluator import Evaluator
 from islands.plan import topologies
 from islands.plan.plan import Plan
 from islands.plan.settings import Settings, Workers
-from islands.runtime.local import LocalLink
+from islands.runtime.local.turns import LocalLink
 from islands.search.island import IslandLoop
 
 LATENCY = 0.001  # of a message, one way

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from islands.core.population import Population, without_nan
+from islands.core.similar import Similar
 from islands.operators.clones import first_occurrences, new_rows
 from islands.operators.layout import Layout
 from islands.operators.ranking.crowding import crowded_order
@@ -48,6 +49,7 @@ class Task(NamedTuple):
     rules: Rules | None = None
     goals: Floats | None = None  # for all objectives: minimised, and infinite where there is none
     region: tuple[int, int] | None = None  # in a team: its place, and how many there are
+    similar: Similar | None = None
 
     @property
     def own_goals(self) -> Floats | None:

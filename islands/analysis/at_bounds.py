@@ -5,6 +5,7 @@ import numpy as np
 from monitoring.summary import BoundFigures
 from problems.arrays import Floats
 from problems.space.layout import Space
+from problems.space.variables import Integer
 
 AT_A_BOUND, NEAR = 0.3, 0.01  # this share of the front, within this share of the range
 MOST_DESIGNS, MOST_LISTED, MOST_NAMED = 200, 200, 8
@@ -22,7 +23,9 @@ def at_bounds(space: Space, front: Floats) -> dict[str, BoundFigures]:
     for place in np.flatnonzero(leans)[:MOST_LISTED].tolist():
         (label, variable), upper = space.columns()[place], bool(shares[1, place] > shares[0, place])
         (value,) = variable.cells((space.high if upper else space.low)[[place]])
-        if not (variable.is_one_whole and value in (0, 1)):  # no part of a mixture lies beyond
+        # Nothing lies below no amount or a count of one, nor beyond the whole of a mixture.
+        is_natural = value == 0 or (value == 1 and not upper and isinstance(variable, Integer))
+        if not (is_natural or (variable.is_one_whole and value == 1)):
             found[label] = BoundFigures(
                 upper=upper, value=value, share=float(shares[:, place].max())
             )

@@ -54,6 +54,7 @@ class Predictor:
         self.features = features_within(table.schema.space, MOST_FEATURES, "predictions need")
         self._most = most
         usable = ~np.isnan(table.genes[:, 0]) & ~table.has_failed
+        usable &= ~table.first.is_of_another_model
         self._rows = self._front_first(
             np.flatnonzero(usable & ~table.schema.is_coarse(table.genes))
         )

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from islands.analysis.limits import within
 from islands.analysis.summary import summarise
 from islands.core.dominance import non_dominated
+from islands.core.noisy_archive import NoisyArchive
 from islands.core.notices import log
 from islands.core.population import Population, without_nan
+from islands.engine.rebuilding import with_amendments
 from islands.engine.state import RunState
 from islands.operators.ranking.pareto import scaled
 from islands.operators.ranking.sorting import lexicographic_order
@@ -19,12 +21,13 @@ from islands.plan.plan import Plan
 from islands.trials.builder import table_of
 from islands.trials.designs import DesignTable
 from islands.trials.entries import Event
-from islands.trials.ids import IdFinder
+from islands.trials.ids import IdFinder, in_ranges, lost_ids
+from islands.trials.noise import repeats_and_errors
 from islands.trials.table import Trials
 from monitoring import notebook
 from monitoring.indicators import hypervolume
 from monitoring.summary import Summary
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 from problems.schema import Schema
 from problems.space.rules import Rules
 from problems.space.start import holds_columns, read_designs
@@ -45,8 +48,15 @@ class Designs:
     `schema` and `genes` are internal.
     """
 
-    def __init__(self, schema: Schema, designs: Population, ids: "Ints | IdFinder") -> None:
+    def __init__(
+        self,
+        schema: Schema,
+        designs: Population,
+        ids: "Ints | IdFinder",
+        superseded: Flags | None = None,
+    ) -> None:
         self.schema, self._designs, self._ids = schema, designs, ids
+        self._superseded = np.zeros(designs.size, bool) if superseded is None else superseded
         self.genes = designs.genes
         self.variables: dict[str, NDArray[Any]] = schema.space.decode(designs.genes)
         self.objectives: Floats = designs.objectives * schema.signs
@@ -120,6 +130,7 @@ class Designs:
         usable = np.isfinite(designs.objectives).all(axis=1) & (designs.constraints <= 0).all(
             axis=1
         )
+        usable &= ~self._superseded
         if level := self.schema.fidelity:
             usable &= self.extras[level.name] == level.values[-1]
         rows = np.flatnonzero(usable)
@@ -157,11 +168,12 @@ class Result(Designs):
     """
 
     def __init__(self, state: RunState, events: Callable[[], Iterable[Event]] = list) -> None:
-        self._events, self._state, schema = events, state, state.plan.schema
-        front = state.archive.front()[0]
-        parts = [front.take(lexicographic_order(front.objectives)), state.archive.least_violating]
-        parts += [each.population(schema) for each in state.islands.values()]
-        ids = IdFinder(events, schema, parts if self._can_be_sampled() else None)
+        self._events: Callable[[], Iterable[Event]] = lambda: with_amendments(events(), state)
+        self._state, schema = state, state.plan.schema
+        front, *others = state.shown_designs()
+        parts = [front.take(lexicographic_order(front.objectives)), *others]
+        only = parts if self._can_be_sampled() else None
+        ids = IdFinder(self._events, schema, only, state.archive.ids())
         if schema.structure:
             schema, parts = ids.as_measured(parts)
         super().__init__(schema, parts[0], ids)
@@ -179,13 +191,47 @@ class Result(Designs):
         """Every evaluation, in order. One that failed has NaN for all its outputs."""
         table = self._table()
         rows = np.flatnonzero(table.is_counted)
-        if len(rows) < self._count:
+        state = self._state
+        is_listed = self._count <= state.plan.most_held or (state.lists(0) and len(rows) > 0)
+        if len(rows) < self._count and is_listed:
+            lost = lost_ids(trials_of(self), state.last_trial, state.under_way).tolist()
+            if lost := sorted({*lost} - {*state.lost}):
+                log.warning(
+                    f"The history lacks the trials {in_ranges(lost)}, which the journal lost."
+                )
+        elif len(rows) < self._count:
             raise ValueError(
                 f"the history of this run's {self._count:,} evaluations was not kept. Over "
                 f"{self._state.plan.most_held:,}, that needs output=, and a function that is not "
                 "vectorised"
             )
         return designs_in(table, rows[: self._count])
+
+    @cached_property
+    def incomplete(self) -> Designs:
+        """The designs that lack some case or output, and could yet reach the front."""
+        if not (unfinished := self._state.unfinished_designs()):
+            return take(self, [])
+        table = self._table()
+        return designs_in(table, np.flatnonzero(np.isin(table.ids, [*unfinished])))
+
+    @property
+    def repeats(self) -> Ints:
+        """For each design, how many results its numbers are the mean of."""
+        return self._repeats_and_errors[0]
+
+    @property
+    def errors(self) -> Floats:
+        """The standard errors of `objectives`: 0 without noise, and NaN if nothing was repeated."""
+        return self._repeats_and_errors[1]
+
+    @cached_property
+    def _repeats_and_errors(self) -> tuple[Ints, Floats]:
+        if not self._state.plan.noisy:
+            return np.ones(len(self), np.int64), np.zeros(self.objectives.shape)
+        if not self._state.lists(0) and isinstance(archive := self._state.archive, NoisyArchive):
+            return archive.repeats_and_errors(self.genes)
+        return repeats_and_errors(self._table(), self.genes)
 
     def importance(self) -> dict[str, dict[str, float]]:
         """Each variable's share in how much each objective varies over the whole space.
@@ -231,6 +277,8 @@ class Result(Designs):
 
         plan = self._state.plan
         table = self._table(None if self._count <= plan.most_held else MOST_CANDIDATES)
+        if plan.study:
+            table = DesignTable(trials_of(self), with_parts=True)
         return Predictor(table, plan.noisy)
 
     def _can_be_sampled(self) -> bool:
@@ -280,7 +328,25 @@ def columns_of(designs: Designs, labels: bool = True, ids: bool = True) -> dict[
     space = designs.schema.space
     columns = (space.cells if labels else space.values)(designs._designs.genes) + outputs
     table = dict(zip(designs.schema.labels(), columns, strict=True))
-    return table | {ID: [each or None for each in designs.ids.tolist()]} if ids else table
+    if not ids:
+        return table
+    for label, value in case_values(designs.schema).items():
+        table.setdefault(label, [value] * len(designs))
+    if isinstance(designs, Result) and plan_of(designs).noisy:
+        errors = zip(designs.schema.objectives, designs.errors.T.tolist(), strict=True)
+        table["run.repeats"] = designs.repeats.tolist()
+        table |= {f"run.error[{name}]": each for name, each in errors}
+    return table | {ID: [each or None for each in designs.ids.tolist()]}
+
+
+def case_values(schema: Schema) -> dict[str, Any]:
+    """By labels such as "load[hot]". The results hold only for these."""
+    cases = schema.cases.items()
+    return {f"{name}[{case}]": each for case, values in cases for name, each in values.items()}
+
+
+def of_todays_model(designs: Designs) -> Designs:
+    return take(designs, np.flatnonzero(~designs._superseded).tolist())
 
 
 def outputs_of(designs: Designs) -> Floats:
@@ -291,14 +357,15 @@ def outputs_of(designs: Designs) -> Floats:
 def take(designs: Designs, rows: Sequence[int]) -> Designs:
     chosen, ids = np.array(rows, np.int64), designs._ids
     own = ids[chosen] if isinstance(ids, np.ndarray) else ids
-    return Designs(designs.schema, designs._designs.take(chosen), own)
+    return Designs(designs.schema, designs._designs.take(chosen), own, designs._superseded[chosen])
 
 
 def designs_in(table: DesignTable, rows: Ints) -> Designs:
     """With the values that they had, also where today's variables lack those."""
     (schema, outputs), (space, genes) = table.view(), table.first.take(rows).as_made()
     schema = schema if space is schema.space else schema.over(space)
-    return Designs(schema, Population.of(genes, outputs[rows], schema), table.ids[rows])
+    superseded = table.first.is_of_another_model[rows]
+    return Designs(schema, Population.of(genes, outputs[rows], schema), table.ids[rows], superseded)
 
 
 def importances(result: Result) -> dict[str, "Importance"]:
@@ -342,6 +409,7 @@ def all_designs(result: Result) -> list[Designs]:
     table = result._table()
     has_values = ~np.isnan(table.raw.values).all(axis=(1, 2)) | table.has_failed
     usable = has_values & (table.is_counted | (table.ids < 0))
+    usable &= ~table.first.is_of_another_model
     dropped = table.first.definitions[-1].assumed
     usable &= ~np.isnan(table.genes[:, 0]) if dropped else True
     if table.is_counted.sum() >= result._count:

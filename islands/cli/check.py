@@ -12,15 +12,17 @@ from typing import Any
 import numpy as np
 
 from islands import api
-from islands.analysis.result import trials_of
+from islands.analysis.result import plan_of, trials_of
 from islands.core.batch import Batch
 from islands.core.notices import log
 from islands.evaluation.evaluator import Evaluator
 from islands.evaluation.shipping import pack_problem
 from islands.plan.plan import Plan
 from islands.storage.folder import holds_run
+from islands.trials.table import Trials
 from problems.arrays import Floats
 from problems.failure import Failure
+from problems.fingerprint import edited
 from problems.problem import Problem
 from problems.programs.command import STREAM, Attempt, Command
 from problems.programs.inputs import write_file
@@ -35,11 +37,15 @@ MAX_LINES_SHOWN, MAX_MATCHES_SHOWN = 200, 20
 def check(options: dict[str, Any], folder: Path | None = None, design: int | None = None) -> bool:
     """Evaluate a stored design, the first start point, or else the middle. Whether that worked."""
     problem: Problem = options["problem"]
-    schema, kept = problem.schema, None
+    schema, kept, stored = problem.schema, None, dict[int, dict[str, float]]()
     if folder is None or design is None:
         genes = _first_design(options)
     else:
-        genes, kept = _stored_design(folder, design, problem), _free(folder / "checks", design)
+        result = api.load(folder)
+        genes, stored = _stored_design(folder, trials_of(result), design, problem)
+        kept = _free(folder / "checks", design)
+        if parts := edited(plan_of(result).fingerprint, problem.fingerprint()):
+            print(f"Edited since the run's results were made: {', '.join(parts):.1000}\n")
     print("Design" if design is None else f"Design {design}")
     for name, value in schema.space.plain(genes)[0].items():
         print(f"  {name} is off" if value is None else f"  {name} = {value}")
@@ -49,14 +55,14 @@ def check(options: dict[str, Any], folder: Path | None = None, design: int | Non
         evaluator.keep = "failed" if kept is None else "all"
         evaluator.prepare()
         if (structure := schema.structure) is None:
-            return not _call(evaluator, genes, kept).failures
+            return not _call(evaluator, genes, kept, stored.get(0, {})).failures
         results = {}
         for place, case in enumerate(structure.cases):
             if structure.has_cases:
                 values = (f"{name} = {value}" for name, value in structure.cases[case].items())
                 print(f"\nCase {case}: {', '.join(values)}")
             own = kept / f"case-{place + 1}" if kept and structure.has_cases else kept
-            batch = _call(evaluator, np.hstack([genes, [[0, place]]]), own)
+            batch = _call(evaluator, np.hstack([genes, [[0, place]]]), own, stored.get(place, {}))
             if batch.failures:
                 return False
             results[case] = batch.measured[0]
@@ -77,8 +83,10 @@ def _first_design(options: dict[str, Any]) -> Floats:
     return start[:1] if len(start) else genes
 
 
-def _stored_design(folder: Path, design: int, problem: Problem) -> Floats:
-    trials = trials_of(api.load(folder))
+def _stored_design(
+    folder: Path, trials: Trials, design: int, problem: Problem
+) -> tuple[Floats, dict[int, dict[str, float]]]:
+    """And its stored outputs, by the place of today's case."""
     if not len(rows := np.flatnonzero(trials.ids == design)):
         raise ValueError(
             f"{folder} has no design {design}; its ids go up to {trials.ids.max(initial=0)}"
@@ -86,7 +94,13 @@ def _stored_design(folder: Path, design: int, problem: Problem) -> Floats:
     stated = trials.definitions[trials.sources[rows[0]]]
     variables = stated.assumed | trials.definitions[-1].assumed | trials.variables(rows.tolist())[0]
     place = f"design {design} does not fit the run file's problem"
-    return np.array([Record(place, variables).genes(problem.schema.space)])
+    calls = trials.take((trials.design_ids == trials.design_ids[rows[0]]) & trials.is_measured)
+    outputs, cases = dict[int, dict[str, float]](), [*problem.schema.cases]
+    for case, values in zip(calls.cases, calls.outputs.tolist(), strict=True):
+        if case in cases:
+            known = {n: e for n, e in zip(calls.names, values, strict=True) if not np.isnan(e)}
+            outputs.setdefault(cases.index(case), {}).update(known)
+    return np.array([Record(place, variables).genes(problem.schema.space)]), outputs
 
 
 def _free(folder: Path, design: int) -> Path:
@@ -94,7 +108,9 @@ def _free(folder: Path, design: int) -> Path:
     return next(folder / name for name in names if not (folder / name).exists())
 
 
-def _call(evaluator: Evaluator, genes: Floats, keep_in: Path | None) -> Batch:
+def _call(
+    evaluator: Evaluator, genes: Floats, keep_in: Path | None, stored: dict[str, float]
+) -> Batch:
     batch, schema = next(evaluator.run(genes)), evaluator.problem.schema
     attempt, failure = evaluator.last_attempt, batch.failures.get(0)
     command, structure = evaluator.problem.function, schema.structure
@@ -106,7 +122,10 @@ def _call(evaluator: Evaluator, genes: Floats, keep_in: Path | None) -> Batch:
         for name, value in list(values.items())[:MAX_LINES_SHOWN]:
             verdict = _verdict(value) if name in schema.constraints and not structure else ""
             source = f"    read from {quoted(attempt.outputs[name].line)}" if attempt else ""
-            print(f"  {name} = {value}{verdict}{source}")
+            beside = ""
+            if name in stored:
+                beside = " (as stored)" if stored[name] == value else f" (stored: {stored[name]})"
+            print(f"  {name} = {value}{verdict}{beside}{source}")
     if attempt is not None and isinstance(command, Command):
         for line in _matches(attempt, command, structure.outputs if structure else schema.outputs):
             print(line)
@@ -145,7 +164,7 @@ def _plan(options: dict[str, Any]) -> Plan:
         keywords.pop(key, None) for key in ("problem", "topology", "output")
     )
     keywords.pop("callback", None)
-    if keywords.pop("allow_changes", False) and "known" not in keywords:
+    if keywords.pop("allow_changes", False) and not keywords.keys() & {"known", "similar"}:
         keywords.pop("assume", None)
     plan = api.new_state(problem, topology, output, **keywords).plan
     if plan.settings.runtime == "ray":

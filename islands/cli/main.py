@@ -14,6 +14,7 @@ import typer
 import islands
 from islands import api
 from islands.algorithms import ALGORITHMS
+from islands.analysis.at_bounds import in_words
 from islands.analysis.result import Result
 from islands.cli import trials
 from islands.cli.check import check as check_one_design
@@ -21,10 +22,11 @@ from islands.cli.predictions import write_predictions
 from islands.cli.results import tell_file
 from islands.cli.runfile import TOPOLOGIES, read_run_file
 from islands.cli.slurm import batch_script
-from islands.cli.source import find_run_file, run_file_source
+from islands.cli.source import digests_of_designs, find_run_file, run_file_source
 from islands.cli.tables import assignments
 from islands.core.errors import RunError
 from islands.exchange import exports, ownership
+from islands.plan.plan import Plan
 from islands.plan.problem_changes import changed_arguments
 from islands.plan.settings import LIMITS
 from islands.storage.folder import holds_run
@@ -56,6 +58,10 @@ Assume = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=VALUE", help="What a new variable was, or a dropped one stays."),
 ]
+OldResults = Annotated[
+    str | None,
+    typer.Option(metavar="keep|redo", help="Whether they still hold, if the model was edited."),
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace a file that is there already.")]
 Port = Annotated[int | None, typer.Option(help="Serve Prometheus metrics on this port.")]
 
@@ -86,6 +92,7 @@ def run(
     runtime: Runtime = None,
     address: Address = None,
     metrics_port: Port = None,
+    old_results: OldResults = None,
 ) -> None:
     """Solve the problem of a run file, or a benchmark."""
     flags: dict[str, Any] = {
@@ -93,6 +100,7 @@ def run(
         "evaluations": evaluations,
         "seconds": seconds,
         "seed": seed,
+        "old_results": old_results,
     }
     flags |= {"runtime": runtime, "address": address, "metrics_port": metrics_port}
     if Path(target).is_file() or Path(target).suffix or "/" in target:
@@ -102,12 +110,14 @@ def run(
         source = {"benchmark": name}
     here = Path.cwd()  # loading the user's code may change it
     options = _with_flags(_read(source), flags)
-    if options.pop("allow_changes", False) and "known" not in options:
+    if options.pop("allow_changes", False) and not options.keys() & {"known", "similar"}:
         options.pop("assume", None)  # it is for the earlier trials of a resume
     shown = Path(options.get("output") or _free_folder(here, name))
     options["output"] = here / shown
     if "run_file" in source:
-        source = run_file_source(Path(source["run_file"]), here / shown)
+        source = run_file_source(Path(source["run_file"]), here / shown) | digests_of_designs(
+            options
+        )
     _carry_out(lambda: api.start_run(source=source, **options), here, shown)
 
 
@@ -143,6 +153,7 @@ def resume(
     ] = None,
     allow_changes: AllowChanges = False,
     assume: Assume = None,
+    old_results: OldResults = None,
     dry_run: Annotated[
         bool,
         typer.Option(
@@ -173,8 +184,9 @@ def resume(
     # The folder knows the limits and the runtime, which flags may have set. The file has the rest.
     known = inspect.signature(api.resume).parameters.keys() - {*LIMITS, "runtime", "metrics_port"}
     options = {key: value for key, value in _read(source).items() if key in known}
-    names = changed_arguments(plan, options["problem"].schema)  # its others are for known designs
-    options["assume"] = {n: e for n, e in options.get("assume", {}).items() if n in names} | assumed
+    source = source | digests_of_designs(options, plan.source)
+    options = _for_a_resume(options, plan, assumed)
+    flags["old_results"] = old_results
     options["allow_changes"] = allow_changes or options.get("allow_changes", False)
     if (runtime or plan.settings.runtime) == "local":
         flags["runtime"] = "local"
@@ -377,14 +389,24 @@ def _read(source: dict[str, str]) -> dict[str, Any]:
     return {"problem": benchmark(source["benchmark"]), "evaluations": BENCHMARK_EVALUATIONS}
 
 
+def _for_a_resume(options: dict[str, Any], plan: Plan, assumed: dict[str, Any]) -> dict[str, Any]:
+    """Rows that the folder has read need not be there any more, nor fit a changed problem."""
+    unchanged = dict(digests_of_designs(options, plan.source).items() & (plan.source or {}).items())
+    options = {key: each for key, each in options.items() if key not in unchanged}
+    if not options.keys() & {"known", "similar"}:
+        names = changed_arguments(plan, options["problem"].schema)
+        options["assume"] = {n: e for n, e in options.get("assume", {}).items() if n in names}
+    return options | {"assume": options.get("assume", {}) | assumed}
+
+
 def _with_flags(options: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    """A limit on the command line replaces the file's limits, and "local" its workers."""
+    """A limit on the command line replaces the file's limits, and "local" those of Ray."""
     given = {key: value for key, value in flags.items() if value is not None}
     replaced = [*LIMITS] if given.keys() & LIMITS else []
-    if given.get("runtime") == "local":
+    if given.get("runtime") == "local" != options.get("runtime"):
         replaced += ["workers", "schedule", "address"]
         if options.get("workers"):
-            print("The local runtime has no workers, so [[workers]] is unused.", file=sys.stderr)
+            print('[[workers]] is unused, since the file lacks runtime = "local".', file=sys.stderr)
     return {"progress": True} | {k: v for k, v in options.items() if k not in replaced} | given
 
 
@@ -417,6 +439,7 @@ def _show_front(result: Result, folder: Path) -> None:
     print(
         f"{result.evaluations:,} evaluations, {len(result):,} on the front: {folder / 'front.csv'}"
     )
+    _show_bounds(result)
 
 
 def _carry_out(action: Callable[[], Result], here: Path, folder: Path) -> None:
@@ -434,6 +457,12 @@ def _carry_out(action: Callable[[], Result], here: Path, folder: Path) -> None:
     print(
         f"{result.evaluations:,} evaluations, {result.failures:,} failed: {folder / 'report.html'}"
     )
+    _show_bounds(result)
+
+
+def _show_bounds(result: Result) -> None:
+    if result.status != "running" and (found := result.summary["at_bounds"]):
+        print(in_words(found), file=sys.stderr)
 
 
 @contextlib.contextmanager

@@ -69,6 +69,7 @@ def read_run_file(path: Path, needs_function: bool = True) -> dict[str, Any]:
         "output": partial(_path, base),
         "start": lambda start: _path(base, start) if isinstance(start, str) else start,
         "known": partial(_known, base),
+        "similar": partial(_known, base),
         "callback": partial(_function, base),
         "problem": partial(_problem, base, needs_function),
     }

@@ -1,7 +1,12 @@
 """Which run file a run came from, also after its project has been copied or moved."""
 
+import hashlib
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
+
+from islands.storage import journal
 
 Source = dict[str, str]
 
@@ -35,3 +40,24 @@ def _is_a_copy(path: Path, stored: Path, folder: Path) -> bool:
         return False
     twin = stored.parent / folder.relative_to(path.parent)
     return twin.is_dir() or not stored.is_file() or path.read_bytes() == stored.read_bytes()
+
+
+def digests_of_designs(
+    options: Mapping[str, Any], before: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """Of a run file's start, known and similar. One whose file is gone stays as it was `before`."""
+    found = {}
+    for key in options.keys() & {"start", "known", "similar"}:
+        sources = options[key] if isinstance(options[key], list) else [options[key]]
+        try:
+            found[key] = hashlib.sha256(repr([*map(_contents, sources)]).encode()).hexdigest()
+        except OSError:
+            found |= {key: before[key]} if before and key in before else {}
+    return dict(sorted(found.items()))
+
+
+def _contents(source: object) -> object:
+    if not isinstance(source, Path):
+        return source
+    with (source / journal.NAME if source.is_dir() else source).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

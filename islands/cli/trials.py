@@ -15,6 +15,7 @@ from islands.cli.source import find_run_file, run_file_source
 from islands.exchange import exports
 from islands.exchange.known_calls import CASE_COLUMN
 from islands.storage.folder import holds_run
+from islands.storage.given import Given
 from islands.storage.reading import read_plan
 from islands.study import Study, Trial
 from problems.schema import Schema
@@ -43,8 +44,7 @@ def open_study(folder: Path, run_file: Path | None, **flags: Any) -> Study:
 def preview(folder: Path, run_file: Path, **flags: Any) -> list[str]:
     problem, options = _stated(run_file, False, _without_none(flags))
     limits = {name: options.get(name) for name in ("evaluations", "seed", "goals")}
-    designs = {name: options.get(name) for name in ("start", "known", "assume")}
-    return studies.preview(folder, problem, limits, **designs)
+    return studies.preview(folder, problem, limits, Given(*map(options.get, Given._fields)))
 
 
 def _stated(run_file: Path, is_new: bool, flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

@@ -22,6 +22,8 @@ class Averages:
         self._means: Floats = np.empty((0, len(schema.outputs)))
         self._measured: Floats = self._means.copy()
         self._counts: Floats = np.empty(0)
+        # By output, within all repeated designs: the sum of squares, and its degrees of freedom.
+        self._spread: Floats = np.zeros((2, len(schema.outputs)))
         self._rows: dict[bytes, int] = {}
 
     def __len__(self) -> int:
@@ -45,7 +47,10 @@ class Averages:
             means, measured = self._means[row], self._measured[row]
             np.copyto(means, values, where=measured == 0)
             measured += has
-            means[has] += (values[has] - means[has]) / measured[has]
+            step = values[has] - means[has]
+            means[has] += step / measured[has]
+            with np.errstate(over="ignore"):
+                self._spread[:, has] += [step * (values[has] - means[has]), measured[has] > 1]
             self._counts[row] += 1
         return np.array(rows, np.int64)
 
@@ -55,6 +60,16 @@ class Averages:
 
     def counts(self) -> Floats:
         return self._counts[: len(self)].copy()
+
+    @property
+    def repeats(self) -> int:
+        """How many results were not their design's first."""
+        return int(self._spread[1].max())
+
+    def noise(self) -> Floats:
+        """One result's standard deviation, for each objective and constraint. 0 if not known."""
+        judged = len(self._schema.objectives) + len(self._schema.constraints)
+        return np.asarray(np.sqrt(self._spread[0] / np.maximum(self._spread[1], 1))[:judged])
 
     def rows_of(self, genes: Floats) -> Ints:
         """-1 for a design that is not here."""
@@ -66,10 +81,11 @@ class Averages:
     def state(self, rows: Ints | None = None) -> dict[str, Any]:
         rows = np.arange(len(self)) if rows is None else rows
         counts = {"counts": self._counts[rows], "measured": self._measured[rows]}
-        return {"designs": self.designs(rows)._asdict()} | counts
+        return {"designs": self.designs(rows)._asdict(), "spread": self._spread.copy()} | counts
 
     def restore(self, state: dict[str, Any]) -> None:
         designs = Population(**state["designs"])
         self._genes, self._means = designs.genes.copy(), designs.outputs(self._schema)
         self._counts, self._measured = state["counts"].copy(), state["measured"].copy()
+        self._spread = state["spread"].copy()
         self._rows = {key: row for row, key in enumerate(keys(designs.genes))}

@@ -16,9 +16,10 @@ class DesignBuffer:
         self._designs = like.with_room_for(capacity)
         self._origins: list[int] = []
         self._sizes: list[int] = []
+        self._ids: list[Ints] = []
         self.size = 0
 
-    def append(self, designs: Population, origin: int) -> None:
+    def append(self, designs: Population, origin: int, ids: Ints) -> None:
         start, stop = self.size, self.size + designs.size
         if stop > self._designs.size:
             held, self._designs = self._designs.between(0, start), designs.with_room_for(2 * stop)
@@ -26,12 +27,14 @@ class DesignBuffer:
         _copy(designs, self._designs, start)
         self._origins.append(origin)
         self._sizes.append(designs.size)
+        self._ids.append(ids)
         self.size = stop
 
     def drain(self) -> tuple[Population, Ints]:
-        """All the designs with their origins. The next `append` overwrites the designs."""
-        drained = self._designs.between(0, self.size), np.repeat(self._origins, self._sizes)
-        self._origins, self._sizes, self.size = [], [], 0
+        """All the designs, each with its origin and id. The next `append` overwrites them."""
+        marks = np.column_stack([np.repeat(self._origins, self._sizes), np.concatenate(self._ids)])
+        drained = self._designs.between(0, self.size), marks
+        self._origins, self._sizes, self._ids, self.size = [], [], [], 0
         return drained
 
 

@@ -43,18 +43,15 @@ class OpenDesign:
 
 
 class Closed(NamedTuple):
-    """A design whose cases have all ended.
+    """Designs whose cases have all ended.
 
     For what was skipped, the `entry` has the bound that ruled the design out, which is all that the
-    search can learn from it. `shown` has NaN there. Of a design that `is_deferred`, the `entry` has
-    only the raw outputs.
+    search can learn from it. Of a deferred design, it has only the raw outputs.
     """
 
-    design: int
+    designs: list[int]
     entry: Entry
-    shown: Floats
     is_counted: bool
-    is_deferred: bool
 
 
 class Assembly:
@@ -133,7 +130,11 @@ class Assembly:
     def add(self, entry: Entry, front: Front, skips: bool, defers: bool) -> Iterator[Closed]:
         assert entry.trials
         assert entry.cases
-        batch = entry.batch
+        batch, is_new = entry.batch, self.open.keys().isdisjoint(entry.trials)
+        is_bulk = self._schema.vectorized and len(self.figures) == 1 and len(batch) > 1
+        if is_bulk and is_new and entry.kind == "results" and entry.designs == entry.trials:
+            yield self._close_all(entry)
+            return
         for row, (trial, case) in enumerate(zip(entry.trials, entry.cases, strict=True)):
             key = entry.designs[row] if entry.designs else trial
             design = self.open.setdefault(key, OpenDesign(entry.island, batch.genes[row]))
@@ -193,13 +194,27 @@ class Assembly:
             return False
         return is_beaten(self._schema, self._assess(design).outputs[0], front())
 
+    def _close_all(self, entry: Entry) -> Closed:
+        """Each row is the only call of a design."""
+        batch, names, (figures,) = entry.batch, entry.names or [], self.figures.values()
+        figures["calls"] += len(batch)
+        self.labels = list(dict.fromkeys([*(self.labels or ()), *names]))
+        labels = self._structure.raw({}, self.labels).labels
+        values = np.full((len(batch), 1, len(labels)), np.nan)
+        values[:, 0, [*map(labels.index, names)]] = batch.outputs
+        found = self._structure.assess(batch.genes, Raw(values, labels))
+        failures, outputs = found.failures | batch.failures, found.outputs
+        outputs[[*failures]] = np.nan
+        whole = Batch(batch.genes, outputs, batch.calls, failures, raw=Raw(values, labels))
+        return Closed(entry.trials or [], Entry(entry.island, whole), False)
+
     def _close(self, key: int, fits: bool) -> Closed:
         design = self.open.pop(key)
-        outputs = shown = np.full((1, len(self._schema.outputs)), np.nan)
+        outputs = np.full((1, len(self._schema.outputs)), np.nan)
         failures = {0: Failure(*design.failure)} if design.failure else {}
         raw, is_whole = None, False
         if not failures and not (failures := (found := self._assess(design)).failures):
-            outputs, shown, is_whole = found.outputs, found.shown(), bool(found.is_whole[0])
+            outputs, is_whole = found.outputs, bool(found.is_whole[0])
             raw = self._raw(design)
         is_deferred = not (failures or is_whole or design.is_ruled_out)
         if raw and is_whole:
@@ -210,7 +225,7 @@ class Assembly:
         batch = Batch(design.genes[None], outputs, [(1, design.seconds)], failures, raw=raw)
         for_front = fits and (is_whole or bool(batch.designs(self._schema).violation.any()))
         entry = Entry(design.island, batch, for_front=for_front)
-        return Closed(key, entry, shown[0], design.is_counted, is_deferred)
+        return Closed([key], entry, design.is_counted)
 
 
 def is_beaten(schema: Schema, best: Floats, front: Floats) -> bool:

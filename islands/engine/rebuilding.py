@@ -1,29 +1,38 @@
 """A run's state from its table of trials alone."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from islands.core.batch import Batch
 from islands.core.dominance import non_dominated
+from islands.core.identity import rows_beyond
 from islands.engine.incomplete import IncompleteDesigns, best_first
 from islands.engine.reference import FIRST_DESIGNS, MOST_FIRST_DESIGNS
 from islands.engine.state import RunState
+from islands.plan.budget import UNLIMITED
 from islands.plan.plan import Plan
 from islands.trials.builder import table_of
 from islands.trials.designs import DesignTable
-from islands.trials.entries import Entry
+from islands.trials.entries import Entry, Event, Statement
+from islands.trials.noise import has_noise
+from islands.trials.related import front_to_try, similar_results
 from islands.trials.table import State, Trials
 from problems.arrays import Flags, Ints
+from problems.space.rules import Rules
 from problems.structure import Raw
 
 MOST_TRAINING_ROWS = 3000
+FEWEST_TRIED = 4
 
 
 def rebuilt(plan: Plan, trials: Trials, before: RunState) -> RunState:
     """What the table does not hold, such as times and counts by worker, comes from `before`."""
     state = state_of(plan, trials, before.unlisted)
     state.changes, state.units.first = list(before.changes), before.units.first
+    state.lost = before.lost
     state.status, state.error, state.seconds = before.status, before.error, before.seconds
     state.statistics, state.last_trial = before.statistics, max(state.last_trial, before.last_trial)
     if before.plan.names == plan.names:
@@ -37,7 +46,10 @@ def rebuilt(plan: Plan, trials: Trials, before: RunState) -> RunState:
 
 def state_of(plan: Plan, trials: Trials, unlisted: int = 0) -> RunState:
     """Each island has its own results to learn from when it starts."""
-    state, table = RunState(plan), DesignTable(trials)
+    table = DesignTable(trials)
+    if not plan.noisy and has_noise(table):
+        plan = replace(plan, noisy=True, repeats_differ=True)
+    state = RunState(plan)
     waiting = trials.take(trials.states == State.UNDER_WAY)
     state.left_out, state.last_trial = trials.left_out, int(trials.ids.max(initial=0))
     state.under_way = dict(zip(waiting.ids.tolist(), waiting.genes, strict=True))
@@ -52,6 +64,8 @@ def state_of(plan: Plan, trials: Trials, unlisted: int = 0) -> RunState:
     _tell(state, table, told)
     _fill_the_front(state, table, told)
     training_data = ~told & ~np.isnan(table.genes[:, 0]) & ~np.isnan(table.best).all(axis=1)
+    training_data &= ~table.first.is_of_another_model
+    state.similar = similar_results(table)
     if training_data.any():
         state.training_data = _batch(table, np.flatnonzero(training_data)[-MOST_TRAINING_ROWS:])
     is_incomplete = (
@@ -62,8 +76,40 @@ def state_of(plan: Plan, trials: Trials, unlisted: int = 0) -> RunState:
         state.again = waiting.ids[waiting.design_ids != waiting.ids].tolist()
     else:
         state.assembly.take_up(table, is_open, state.front_objectives, not plan.noisy)
+    state.amendments = _amendments(trials.take(trials.reasons != ""))
     state.budget.share_out()
     return state
+
+
+def with_amendments(events: Iterable[Event], state: RunState) -> Iterator[Event]:
+    """The checkpoint has them too, so that no damage to the journal brings a wrong result back."""
+    yield from events
+    if state.amendments:
+        yield Statement(state.plan, 0, state.left_out)
+        yield from state.amendments
+
+
+def _amendments(trials: Trials) -> list[Event]:
+    """How each trial that was withdrawn or corrected stands now."""
+    entries: list[Event] = []
+    for row, trial in enumerate(trials.ids.tolist()):
+        has_value, failure = ~np.isnan(trials.outputs[row]), trials.failures[row]
+        outputs = trials.outputs[[row]][:, has_value]
+        entries.append(
+            Entry(
+                "" if trial < 0 else trials.origins[row],
+                Batch(trials.genes[[row]], outputs, [], {0: failure} if failure else {}),
+                trials=[trial],
+                kind="withdrawn" if trials.states[row] == State.WITHDRAWN else "results",
+                cases=[trials.cases[row]],
+                designs=[int(trials.design_ids[row])],
+                names=[*compress(trials.names, has_value)],
+                errors=trials.errors[row] and [trials.errors[row]],
+                reason=trials.reasons[row],
+                time=float(trials.times[row]),
+            )
+        )
+    return entries
 
 
 def _islands(state: RunState, table: DesignTable) -> Ints:
@@ -99,7 +145,8 @@ def _fill_the_front(state: RunState, table: DesignTable, told: Flags) -> None:
     usable = told & ~table.has_failed & ~state.plan.schema.is_coarse(table.genes)
     usable &= table.is_whole | (table.designs(np.arange(len(table))).violation > 0)
     for place in np.unique(islands[usable]).tolist():
-        state.archive.add(table.designs(usable & (islands == place)), place)
+        own = usable & (islands == place)
+        state.archive.add(table.designs(own), place, table.ids[own])
     designs = table.designs(usable)
     values = designs.objectives[designs.violation == 0][: MOST_FIRST_DESIGNS + FIRST_DESIGNS]
     for first in range(0, len(values), FIRST_DESIGNS):
@@ -148,6 +195,17 @@ def _batch(table: DesignTable, rows: Ints) -> Batch:
     return Batch(table.genes[rows], table.best[rows], [], failures, raw=raw)
 
 
+def partial_results(trials: Trials) -> Batch | None:
+    """What has been told so far of the trials under way."""
+    is_partial = (trials.states == State.UNDER_WAY) & ~np.isnan(trials.outputs).all(axis=1)
+    if not is_partial.any():
+        return None
+    own = trials.take(np.isin(trials.design_ids, trials.design_ids[is_partial]))
+    table = DesignTable(own, with_parts=True)
+    rows = np.flatnonzero(table.fits & ~table.has_failed)
+    return replace(_batch(table, rows), outputs=table.shown[rows]) if len(rows) else None
+
+
 def latest_results(trials: Trials) -> Batch | None:
     """For an island that joins a run."""
     table = DesignTable(trials)
@@ -158,8 +216,23 @@ def latest_results(trials: Trials) -> Batch | None:
     return _batch(table, rows) if len(rows) else None
 
 
-def with_known(plan: Plan, known: list[Entry]) -> RunState:
+def with_known(plan: Plan, known: list[Entry], rules: Rules | None) -> RunState:
     """A run that has made no evaluation."""
-    state = state_of(plan, table_of(known, plan.schema)) if known else RunState(plan)
+    if not known:
+        return RunState(plan)
+    trials = table_of(known, plan.schema)
+    state = state_of(with_similar_front(plan, trials, trials.is_similar, rules), trials)
     state.given = known
     return state
+
+
+def with_similar_front(plan: Plan, trials: Trials, among: Flags, rules: Rules | None) -> Plan:
+    """A few of their best designs become start points, and show how far they can be trusted."""
+    if not among.any():
+        return plan
+    table, budget = DesignTable(trials.take(among)), plan.settings.evaluations or UNLIMITED
+    front = front_to_try(table, np.ones(len(table), bool), rules)
+    front = front[rows_beyond(front, np.vstack([plan.start, trials.genes[trials.fits]]))]
+    population = sum(each.algorithm.population for each in plan.topology.islands)
+    count = min(max(FEWEST_TRIED, budget // 20), population, budget - len(plan.start))
+    return replace(plan, start=np.vstack([plan.start, front[:count]]))

@@ -1,6 +1,7 @@
 """The driver's views of a run, kept up to date. Every result enters through `RunState.record`."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 
 from islands.core.batch import Batch
 from islands.core.identity import digests, keys
+from islands.core.population import Population
+from islands.core.similar import Similar
 from islands.engine.assembly import Assembly, Closed, is_beaten
 from islands.engine.deferring import designs_that_may_wait, model_leads
 from islands.engine.failures import FailureLog
@@ -23,7 +26,7 @@ from islands.search.goals import judged_by
 from islands.search.island import IslandSpec
 from islands.trials.entries import Entry, Event
 from monitoring.summary import ChangeRecord, Status
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
 
 RECENT_LEADS = 2000  # their designs may still be under way
 
@@ -48,8 +51,11 @@ class RunState:
         self.router: dict[str, Any] = plan.new_router().state()
         self.last_trial = self.unlisted = 0
         self.left_out: list[int] = []  # the trials that break today's rules
+        self.amendments: list[Event] = []  # the withdrawals and corrections that stand
+        self.lost: list[int] = []  # the trials that the journal has lost, once that has been said
         self.changes: list[ChangeRecord] = []
         self.incomplete = IncompleteDesigns()
+        self.is_ending = False  # by a gentle stop, so that no design may wait any longer
         self.cluster_key = ""  # by which a later driver finds what this run's workers have left
         self._handed_out: dict[
             bytes, list[int]
@@ -57,6 +63,7 @@ class RunState:
         # For the islands that have no snapshot yet: results, and those that only teach a model.
         self.known: Batch | None = None
         self.training_data: Batch | None = None
+        self.similar: Similar | None = None
         self.given: list[Entry] = []  # known designs, until a new run has entered them
         # A study's trials under way; those that no longer fit; and those on an incomplete design.
         self.under_way: dict[int, Floats] = {}
@@ -101,7 +108,7 @@ class RunState:
     def gather_incomplete(self) -> bool:
         """Whether any design lacks calls. Deferred ones join at the end, or once none may wait."""
         if self.assembly and self.assembly.deferred.designs and not self.incomplete:
-            may_wait = designs_that_may_wait(self.plan)
+            may_wait = designs_that_may_wait(self.plan) and not self.is_ending
             if not may_wait or self.budget.evaluations_left(self.plan.names[0]) <= 0:
                 self.incomplete = self.assembly.deferred.incomplete()
         return bool(self.incomplete)
@@ -127,6 +134,11 @@ class RunState:
         begun = [*self.assembly.open, *self.assembly.deferred.designs] if self.assembly else []
         return {*begun, *self.incomplete}
 
+    def note_unfinished(self, designs: Mapping[str, Floats]) -> None:
+        """By island, those that the next driver must hand out first."""
+        for name, record in self.islands.items():
+            record.under_way = designs[name].tolist() if name in designs else []
+
     def is_handed_out(self, genes: Floats) -> bool:
         """Whether it is an incomplete design that a worker has."""
         return genes.tobytes() in self._handed_out
@@ -140,6 +152,11 @@ class RunState:
         designs = [each.pop() if each else own for each, own in zip(waiting, ids, strict=True)]
         self._handed_out = {key: each for key, each in self._handed_out.items() if each}
         return entry._replace(trials=ids, designs=designs)
+
+    def shown_designs(self) -> list[Population]:
+        """The front, the least violating designs, and each island's population."""
+        populations = [each.population(self.plan.schema) for each in self.islands.values()]
+        return [self.archive.front()[0], self.archive.least_violating, *populations]
 
     def front_objectives(self) -> Floats:
         """Minimised. There are none if a design may be kept though another dominates it."""
@@ -179,7 +196,8 @@ class RunState:
         return Budget(self.plan.topology, self.plan.settings, self.islands, begun)
 
     def _defers(self) -> bool:
-        return self.evaluations < designs_that_may_wait(self.plan) and model_leads(
+        may_wait = self.evaluations < designs_that_may_wait(self.plan) and not self.is_ending
+        return may_wait and model_leads(
             self.plan, self.budget, self.evaluations, self.statistics.mean_seconds()
         )
 
@@ -214,11 +232,18 @@ class RunState:
             designs = batch.designs(self.plan.schema)
             if self.levels:
                 designs = designs.take(np.flatnonzero(designs.genes[:, -1] == 0))
-            self.archive.add(designs, self.plan.places[entry.island])
+            self.archive.add(designs, self.plan.places[entry.island], self._ids(batch))
             if self.reference.point is None:
                 self.reference.observe(designs.objectives[designs.violation == 0])
         if count := batch.evaluations:
             self.count(entry.island, batch, count - counted)
+
+    def _ids(self, batch: Batch) -> Ints | None:
+        """For the front of a run that may become too long for the table to list its designs."""
+        if self.plan.journalled:
+            return None
+        ids = np.arange(self.last_trial + 1 - len(batch), self.last_trial + 1)
+        return np.delete(ids, [*batch.failures]) if batch.failures else ids
 
     def note_leads(self, island: str, leads: dict[int, str]) -> None:
         """Those of designs that have long been off the front are forgotten."""
@@ -229,7 +254,7 @@ class RunState:
             record.leads = {key: each for key, each in record.leads.items() if key in kept}
 
     def island_specs(self) -> list[IslandSpec]:
-        return self.plan.island_specs(self.budget, self.known, self.training_data)
+        return self.plan.island_specs(self.budget, self.known, self.training_data, self.similar)
 
     def lists(self, count: int) -> bool:
         """Whether the table has room for more evaluations. A quick function can make too many."""

@@ -3,13 +3,15 @@
 import itertools
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from islands.core.batch import Batch
-from islands.core.identity import keys
 from islands.engine.state import RunState
 from islands.plan.definition import same
 from islands.trials.entries import Entry, Kind
@@ -34,6 +36,7 @@ class Submission(NamedTuple):
     partial: bool = False
     replace: bool = False
     variables: Mapping[str, Any] | None = None
+    errors: Mapping[str, Any] | None = None
 
 
 class _Call(NamedTuple):
@@ -52,7 +55,6 @@ class Submissions:
         self._rows = {trial: row for row, trial in enumerate(trials.ids.tolist())}
         self._ids = itertools.count(state.last_trial + 1)
         self._first: Values = {}  # whose lists all others must match
-        self._added: list[_Call] = []
 
     def entries(self, told: Sequence[Submission]) -> list[Entry]:
         return _joined(entry for each in told for entry in self._entries(each))
@@ -72,15 +74,33 @@ class Submissions:
             self._check_correction(told, row)
         try:
             if told.variables is not None:
-                return self._other_design(told, row)
+                *others, entry = self._other_design(told, row)
+                return [*others, self._with_errors(entry, told, None)]
             assert row is not None
-            return [self._result(told, row)]
+            return [self._with_errors(self._result(told, row), told, row)]
         except Failed as failed:
             why = re.sub("^returned", "it was told", failed.failure.message)
             state = "the design is not added" if row is None else f"trial {told.trial} stays "
             if row is not None:
                 state += "under way" if self._trials.states[row] == State.UNDER_WAY else "as it was"
             raise ValueError(f"{state}: {why}") from None
+
+    def _with_errors(self, entry: Entry, told: Submission, row: int | None) -> Entry:
+        """Those of a result's earlier parts stay."""
+        errors = dict(self._trials.errors[row] or {}) if row is not None and told.partial else {}
+        if not isinstance(told.errors, Mapping | None):
+            raise Failed("output", f"errors must be a dict by output, not {told.errors!r:.100}")
+        labels = entry.names or self._schema.outputs
+        for name, given in (told.errors or {}).items():
+            own = [each for each in labels if name in (each, each.rpartition("[")[0])]
+            if not own:
+                near = look_up(name, labels, "output in errors:")
+                raise Failed("output", f"unknown output {name!r} in errors; did you mean {near!r}?")
+            values = list(given) if isinstance(given, list | np.ndarray) else [given] * len(own)
+            if len(values) != len(own) or not all(map(_is_an_error, values)):
+                raise Failed("output", f"the error of {name} must be 0 or more, not {given!r:.100}")
+            errors |= zip(own, map(float, values), strict=True)
+        return entry._replace(errors=[errors]) if errors else entry
 
     def _check_correction(self, told: Submission, row: int) -> None:
         state = self._trials.states[row]
@@ -137,7 +157,7 @@ class Submissions:
             raise ValueError(f"the design breaks the rule {self._rules.names[broken]!r}")
         trial = next(self._ids)
         call = _Call(trial, self._design_id(genes, case) or trial, case, genes)
-        self._added.append(call)
+        self._calls.setdefault(genes.tobytes(), []).append(call)
         earlier = self._values(row) if row is not None and told.partial else {}
         values = self._read(told, case, may_lack=False)
         entry = self._judged(call, None if values is None else earlier | values, {}, told.partial)
@@ -168,15 +188,18 @@ class Submissions:
                 return genes[0], case
         raise ValueError(f"the design needs the values of one of the cases {cases!r:.500}")
 
+    @cached_property
+    def _calls(self) -> dict[bytes, list[_Call]]:
+        """By genes: those that count, and those that are being added."""
+        trials, found = self._trials, dict[bytes, list[_Call]]()
+        alive = (trials.states != State.WITHDRAWN) & (trials.states != State.SKIPPED)
+        for call in map(self._call, np.flatnonzero(alive & (trials.ids > 0)).tolist()):
+            found.setdefault(call.genes.tobytes(), []).append(call)
+        return found
+
     def _design_id(self, genes: Floats, case: str) -> int | None:
         """Of a design with these genes that still lacks this case."""
-        trials = self._trials
-        alive = (trials.states != State.WITHDRAWN) & (trials.states != State.SKIPPED)
-        rows = np.flatnonzero(alive & (trials.ids > 0) & (trials.genes == genes).all(axis=1))
-        calls = [
-            *map(self._call, rows.tolist()),
-            *(e for e in self._added if keys(e.genes) == keys(genes)),
-        ]
+        calls = self._calls.get(genes.tobytes(), [])
         taken = {each.design for each in calls if each.case == case}
         return next((each.design for each in calls if each.design not in taken), None)
 
@@ -301,9 +324,17 @@ class Submissions:
         trials = self._trials
         if trials.design_ids[row] == trials.ids[row]:
             return {}
-        alike = (trials.design_ids == trials.design_ids[row]) & (trials.slots == trials.slots[row])
-        rows = np.flatnonzero(alike & trials.is_measured & (trials.slots >= 0)).tolist()
+        own = self._rows_by_design[int(trials.design_ids[row])]
+        rows = [e for e in own if trials.slots[e] == trials.slots[row] >= 0]
         return {n: e for other in rows if other != row for n, e in self._values(other).items()}
+
+    @cached_property
+    def _rows_by_design(self) -> dict[int, list[int]]:
+        """Of the calls that have been measured."""
+        found = defaultdict[int, list[int]](list)
+        for row in np.flatnonzero(self._trials.is_measured).tolist():
+            found[int(self._trials.design_ids[row])].append(row)
+        return found
 
     def _word(self, row: int) -> str:
         return State(self._trials.states[row]).name.lower().replace("_", " ")
@@ -315,6 +346,10 @@ class Submissions:
         return "had failed" if state == State.FAILED else f"was {self._word(row)}"
 
 
+def _is_an_error(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf
+
+
 def _shown(values: Values) -> str:
     return ", ".join(f"{name} = {each!r}" for name, each in values.items())[:1000]
 
@@ -323,14 +358,15 @@ def _joined(entries: Iterable[Entry]) -> list[Entry]:
     """Neighbours that are alike become one entry."""
 
     def alike(entry: Entry) -> tuple[Any, ...]:
-        return entry.kind, entry.names, entry.reason, entry.for_front, entry.rebuilds
+        own = entry.kind, entry.names, entry.reason, entry.for_front
+        return *own, entry.rebuilds, entry.errors is None
 
     joined = []
     for _, group in itertools.groupby(entries, alike):
         parts = list(group)
         lists = {
             name: [each for part in parts for each in getattr(part, name) or ()] or None
-            for name in ("trials", "cases", "designs", "notes")
+            for name in ("trials", "cases", "designs", "errors", "notes")
         }
         joined.append(parts[0]._replace(batch=Batch.join([e.batch for e in parts]), **lists))  # type: ignore[arg-type]
     return joined

@@ -6,11 +6,11 @@ from typing import Any
 from problems.arrays import Floats
 from problems.failure import Failed
 from problems.problem import Problem
-from problems.reading.returned import labelled, read_output_columns, read_outputs
+from problems.reading.returned import labelled, labelled_rows, read_output_columns, read_outputs
 
 
 def call(problem: Problem, values: dict[str, Any], genes: Floats) -> Any:
-    """The (designs, outputs) array for `values`, or with a structure the numbers by label."""
+    """The (designs, outputs) array for `values`, or with a structure each design's by label."""
     function, schema = problem.function, problem.schema
     assert callable(function)
     try:
@@ -21,7 +21,10 @@ def call(problem: Problem, values: dict[str, Any], genes: Floats) -> Any:
         raise Failed("error", f"{type(error).__name__}: {error}", trace) from error
     try:
         if schema.structure:
-            return labelled(returned, schema.expected(case_of(problem, genes)), problem.vectorized)
+            expected = schema.expected(case_of(problem, genes))
+            if len(genes) > 1:
+                return labelled_rows(returned, expected, len(genes))
+            return [labelled(returned, expected, problem.vectorized)]
         if problem.vectorized:
             return read_output_columns(returned, schema.expected(), len(genes))
         return read_outputs(returned, schema.expected())

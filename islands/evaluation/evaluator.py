@@ -1,5 +1,7 @@
 """Turns designs into batches, with time-outs, retries and failures."""
 
+import contextlib
+import os
 from collections.abc import Iterator
 from time import perf_counter
 from typing import Any
@@ -23,6 +25,7 @@ class Evaluator:
     """Calls the function here, or in a child process if it may have to be ended or may crash.
 
     `keeps_folders` is off when there is no run folder to keep a program's folders in.
+    `environment` is added to that of a program, or of the function's own process.
     """
 
     def __init__(
@@ -32,15 +35,16 @@ class Evaluator:
         retries: int = 0,
         keeps_folders: bool = False,
         salt: int = 0,
+        environment: dict[str, str] | None = None,
     ) -> None:
         self.problem, self.timeout, self.retries = problem, timeout, retries
         self.isolate = False
         # Once a run is stopping, a call that these rule out raises `KeyboardInterrupt`.
         self.may_retry = self.may_fail = True
-        self.sandbox = Sandbox(problem, salt)
-        self.units: OutputUnits | None = (
-            None  # given if results are used before the driver has them
-        )
+        self._added = environment
+        self._env = os.environ | environment if environment else None
+        self.sandbox = Sandbox(problem, salt, self._env)
+        self.units: OutputUnits | None = None  # if results are used before the driver has them
         self.last_attempt: Attempt | None = None
         self._schema = problem.schema
         self._command = problem.function if isinstance(problem.function, Command) else None
@@ -59,9 +63,22 @@ class Evaluator:
 
     def run(self, genes: Floats) -> Iterator[Batch]:
         """A batch after each call, so that no finished evaluation waits for the next."""
+        if self._schema.vectorized and self._schema.structure:
+            by_case = np.split(genes, np.flatnonzero(np.diff(genes[:, -1])) + 1)
+            return (batch for each in by_case for batch in self._first_calls(each))
         if self._orientation_is_known and len(genes):  # one call, for which a generator is slow
             return iter([self._evaluate(genes, self._schema.space.decode(genes))])
         return self._first_calls(genes) if self._schema.vectorized else self._call_by_row(genes)
+
+    def isolated_copy(self) -> "Evaluator":
+        copy = Evaluator(self.problem, self.timeout, self.retries, environment=self._added)
+        copy.isolate = True
+        return copy
+
+    def probe(self, call: Floats) -> Batch:
+        """In a new process if it has one, since a function may keep a dead connection."""
+        with contextlib.closing(self):
+            return next(self.run(call))
 
     def drain(self) -> None:
         """Ctrl-C also reaches what a function in this process has started, which then fails."""
@@ -89,24 +106,25 @@ class Evaluator:
     def _first_calls(self, genes: Floats) -> Iterator[Batch]:
         """A square array reads either way, so the first answer that we accept is not square."""
         while len(genes):
-            square = not self._orientation_is_known and len(genes) <= len(self._schema.outputs)
+            square = not self._orientation_is_known and len(genes) <= len(self._schema.returned)
             now, genes = (genes[:1], genes[1:]) if square else (genes, genes[:0])
-            batch = self._evaluate(now, self._schema.space.decode(now))
+            batch = self._evaluate(now, arguments(self.problem, now))
             self._orientation_is_known |= len(batch.failures) < len(now)
             yield batch
 
     def _evaluate(self, genes: Floats, values: dict[str, Any]) -> Batch:
         began, count, retried = perf_counter(), len(genes), 0
-        structure, measured, self.call_began = self._schema.structure, None, began
+        structure, measured, self.call_began = self._schema.structure, [], began
         while True:
             try:
                 outputs = self.attempt(genes, values)
                 if structure is None:
                     failures = self._schema.scoring.failures(outputs)
                 else:
-                    measured, outputs = outputs, np.full((1, len(self._schema.outputs)), np.nan)
-                    unusable = structure.unusable(measured, case_of(self.problem, genes))
-                    failures = {0: unusable} if unusable else {}
+                    measured, case = outputs, case_of(self.problem, genes)
+                    outputs = np.full((count, len(self._schema.outputs)), np.nan)
+                    flaws = (structure.unusable(each, case) for each in measured)
+                    failures = {row: each for row, each in enumerate(flaws) if each}
                 break
             except Failed as failed:
                 # A process can be killed through no fault of its design.
@@ -122,19 +140,21 @@ class Evaluator:
         if failures and not self.may_fail:
             raise KeyboardInterrupt
         batch = Batch(genes, outputs, [(count, perf_counter() - began)], failures)
-        if measured is not None and not failures:
-            batch.measured[0] = measured
+        if measured:
+            batch.measured = {row: e for row, e in enumerate(measured) if row not in failures}
         if self.last_attempt is not None:
             self._add_attempt(batch, self.last_attempt)
         return batch
 
     def _run_command(self, command: Command, values: dict[str, Any], case: str) -> Any:
-        attempt = command.attempt(values, self._schema.expected(case), self.timeout, self.keep)
+        attempt = command.attempt(
+            values, self._schema.expected(case), self.timeout, self.keep, self._env
+        )
         self.last_attempt = attempt
         if attempt.failed is not None:
             raise attempt.failed
         numbers = {label: found.value for label, found in attempt.outputs.items()}
-        return numbers if self._schema.structure else np.array([[*numbers.values()]])
+        return [numbers] if self._schema.structure else np.array([[*numbers.values()]])
 
     def _add_attempt(self, batch: Batch, attempt: Attempt) -> None:
         if not batch.failures:

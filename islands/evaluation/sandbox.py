@@ -30,12 +30,17 @@ class Sandbox:
     `salt` tells this sandbox's copies of a noisy function from those elsewhere, or before a resume.
     """
 
-    def __init__(self, problem: Problem, salt: int = 0) -> None:
+    def __init__(self, problem: Problem, salt: int = 0, env: dict[str, str] | None = None) -> None:
+        self._env = env
         self.problem = problem
         self._salt, self._starts = salt, 0
         self._path = [os.path.abspath(each) for each in sys.path]  # noqa: PTH100  ("" is in it)
         self.crashes = 0
         self._child: tuple[subprocess.Popen[bytes], Connection[Any, Any]] | None = None
+
+    @property
+    def process(self) -> "subprocess.Popen[bytes] | None":
+        return child[0] if (child := self._child) else None
 
     def start(self) -> None:
         if self._child is not None:
@@ -44,7 +49,9 @@ class Sandbox:
         ours, theirs = socket.socketpair()
         with theirs:
             command = [sys.executable, "-u", "-P", "-c", _CHILD, root, str(theirs.fileno())]
-            process = processes.start(command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL)
+            process = processes.start(
+                command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, env=self._env
+            )
         self._child = process, Connection(ours.detach())
         salt, self._starts = (self._salt, self._starts), self._starts + 1
         if refusal := self._ask((self._path, packed, salt), None):

@@ -1,14 +1,11 @@
 """Sends a problem, with the user's own code, to a process that may have none of it."""
 
 import copy
-import functools
 import io
 import pickle
 import random
 import secrets
-import site
 import sys
-import sysconfig
 from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
@@ -18,6 +15,7 @@ import numpy as np
 
 from islands.evaluation.forks import send_by_reference
 from islands.evaluation.scratch import scratch_folder
+from problems.fingerprint import is_users_file
 from problems.problem import Problem
 from problems.programs.inputs import write_file
 
@@ -146,20 +144,8 @@ def _users_modules() -> list[ModuleType]:
     ]
 
 
-@functools.cache
-def _installed_folders() -> tuple[str, ...]:
-    paths = sysconfig.get_paths()
-    folders = [paths["stdlib"], paths["platstdlib"], *site.getsitepackages()]
-    return tuple(f"{folder}/" for folder in folders)
-
-
 def _is_users_file(file: object) -> bool:
-    return (
-        isinstance(file, str)
-        and file.endswith(".py")
-        and not file.startswith(_installed_folders())
-        and "/site-packages/" not in file
-    )
+    return is_users_file(file) and str(file).endswith(".py")
 
 
 def _sources(problem: Problem) -> dict[str, bytes]:

@@ -139,20 +139,29 @@ def _evaluations(result: Result) -> Table | None:
     (space, genes), labels = trials.as_made(), trials.labels()
     former = [name for name in trials.names if name not in labels]  # of an earlier problem
     header = [*(label for label, _ in space.columns()), *labels]
+    cases = [each.schema.cases for each in trials.definitions]
+    given = [*dict.fromkeys(name for each in cases for name in next(iter(each.values())))]
+    header += [f"run.{name}" if name in header else name for name in given]
     header += [f"run.{name}" for name in _JOURNAL_COLUMNS]
     header += [f"run.{name}" if name in header else name for name in former]
 
     def rows() -> Iterator[Sequence[Any]]:
         for at in np.split(np.arange(len(trials)), range(ROWS_AT_ONCE, len(trials), ROWS_AT_ONCE)):
-            yield from _trial_rows(trials.take(at), _rows(space.cells(genes[at])), labels, former)
+            designs = _rows(space.cells(genes[at]))
+            yield from _trial_rows(trials.take(at), designs, labels, given, former)
 
     return header, rows()
 
 
 def _trial_rows(
-    trials: Trials, designs: Iterable[Sequence[Any]], labels: list[str], former: list[str]
+    trials: Trials,
+    designs: Iterable[Sequence[Any]],
+    labels: list[str],
+    given: list[str],
+    former: list[str],
 ) -> Iterator[Sequence[Any]]:
-    """A value that was never measured has an empty cell."""
+    """A value that was never measured has an empty cell. `given` are the cases' arguments."""
+    superseded = trials.is_of_another_model & trials.is_measured
     outputs, others = trials.columns(labels).tolist(), trials.columns(former).tolist()
     for row, cells in enumerate(designs):
         failure, seconds, state = (
@@ -164,11 +173,15 @@ def _trial_rows(
         was_returned = state == State.DONE or (failure and failure.reason == "non_finite")
         values = outputs[row] if was_returned and is_current else _without_nan(outputs[row])
         recorded = datetime.fromtimestamp(trials.times[row], UTC).isoformat(timespec="milliseconds")
+        definition = trials.definitions[trials.sources[row]]
+        case = definition.assumed | definition.schema.cases.get(trials.cases[row], {})
+        word = "superseded" if superseded[row] else State(state).name.lower().replace("_", " ")
         notes = (
+            *map(case.get, given),
             *(trials.origins[row], trials.workers[row], recorded, *_without_nan([seconds])),
             *(failure or [""] * 3),
             *(int(trials.ids[row]), int(trials.design_ids[row]), trials.cases[row]),
-            *(State(state).name.lower().replace("_", " "), trials.reasons[row]),
+            *(word, trials.reasons[row]),
         )
         yield [*cells, *values, *map(to_cell, notes), *_without_nan(others[row])]
 

@@ -9,16 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from islands.analysis.result import Designs, Result, all_designs, columns_of, plan_of
+from islands.analysis.result import Designs, Result, all_designs, columns_of, of_todays_model
 from islands.core.batch import Batch
-from islands.core.identity import keys, rows_beyond
 from islands.core.notices import log
-from islands.exchange.known_calls import KnownCalls, Results, with_designs
-from islands.plan.changes import note_edited_inputs
+from islands.exchange.known_calls import KnownCalls, Results
+from islands.exchange.renewal import not_yet_in
 from islands.plan.definition import Definition
 from islands.trials.builder import table_of
-from islands.trials.entries import Entry
-from islands.trials.table import Trials
+from islands.trials.entries import SIMILAR, Entry
 from problems.arrays import Floats
 from problems.failure import Failure
 from problems.problem import Problem
@@ -34,41 +32,32 @@ from problems.text import loose
 FAILURE_COLUMN = "run.failure"  # as in evaluations.csv
 _GAPS, _OUTSIDE, _BROKEN = "have gaps", "are outside today's variables", "break a rule"
 _PENDING, _OTHER_VALUE = "are still pending", "have another value than assume gives"
-_VOID = "were withdrawn or skipped"
-_OTHER_CASE = "are of a case that the problem lacks"
+_VOID = "were withdrawn, skipped or superseded"
+_OTHER_CASE = "are of a case that the problem lacks, or that has other values now"
 _ONLY_TEACH = ", and only teach the model"
 _KNOWN_FAILURE = Failure("non_finite", "it is known to fail")
 
 
 def read_known(
-    known: Any, problem: Problem, assume: Mapping[str, Any] | None = None
+    sources: list[Any],
+    problem: Problem,
+    assume: Mapping[str, Any] | None = None,
+    is_similar: bool = False,
 ) -> list[Entry]:
-    """The usable rows of one source or several. A notice counts the others, by kind."""
+    """The usable rows of the sources. A notice counts the others, by kind."""
     if not isinstance(assume, Mapping | None):
         raise ValueError(f"assume must be a dict of values by variable, not {assume!r:.100}")
-    reader, found = _Reader(problem, assume or {}), list[Entry]()
-    several = isinstance(known, list | tuple) and any(map(_is_source, known))
-    for source in [e if _is_source(e) else [e] for e in known] if several else [known]:
+    reader, found = _Reader(problem, assume or {}, is_similar), list[Entry]()
+    for source in sources:
         entries = reader.read(source)  # a run holds what it knew, so two sources may share rows
         found += not_yet_in(entries, table_of(found, problem.schema)) if found else entries
     reader.report(found)
     return found
 
 
-def not_yet_in(known: list[Entry], trials: Trials) -> list[Entry]:
-    """A known design that has been corrected or withdrawn does not come back."""
-    labels, found = trials.labels(), []
-    measured, amended = trials.take(trials.is_measured), trials.reasons != ""
-    settled = {*keys(trials.genes[amended & (trials.ids < 0)])}
-    for entry in known:
-        new = table_of([entry], trials.schema)
-        lines = (np.column_stack([e.genes, e.slots, e.columns(labels)]) for e in (new, measured))
-        rows = rows_beyond(*(np.nan_to_num(each, nan=np.inf) for each in lines)).tolist()
-        rows = [row for row in rows if new.genes[row].tobytes() not in settled]
-        cases = entry.cases and [entry.cases[row] for row in rows]
-        if rows:
-            found.append(with_designs(entry._replace(batch=entry.batch.select(rows), cases=cases)))
-    return found
+def sources_in(known: Any) -> list[Any]:
+    several = isinstance(known, list | tuple) and any(map(_is_source, known))
+    return [e if _is_source(e) else [e] for e in known] if several else [known]
 
 
 class _LeftOut(Exception):
@@ -76,7 +65,9 @@ class _LeftOut(Exception):
 
 
 class _Reader:
-    def __init__(self, problem: Problem, assume: Mapping[str, Any]) -> None:
+    def __init__(self, problem: Problem, assume: Mapping[str, Any], is_similar: bool) -> None:
+        self._is_similar = is_similar
+        self._word = SIMILAR if is_similar else "known"
         self._problem, self._schema, self._assume = problem, problem.schema, assume
         space = problem.schema.space
         self._labels = [label for label, _ in space.columns()]
@@ -104,7 +95,9 @@ class _Reader:
     def read(self, source: Any) -> list[Entry]:
         schema, is_run = self._schema, False
         cases = {case: case for case in schema.cases}
-        if isinstance(source, Designs):
+        if isinstance(source, Designs) and self._is_similar:  # its cases may have other values
+            source, is_run = self._columns_of_run(source), True
+        elif isinstance(source, Designs):
             slots = Definition(source.schema, dict(self._assume)).slots_in(Definition(schema))
             cases = {case: list(cases)[slot] for case, slot in slots.items() if slot >= 0}
             source, is_run = self._columns_of_run(source), True
@@ -113,13 +106,13 @@ class _Reader:
         notes = [name for name in (FAILURE_COLUMN, *status.COLUMNS) if name not in own]
         optional = [*schema.extras, *self._filled, *self._dropped, *notes]
         if schema.structure:
-            self._calls = calls = KnownCalls(schema.structure, cases)
+            self._calls = calls = KnownCalls(schema.structure, cases, not self._is_similar)
             records = Records(
-                source, "known", schema.space, required, optional, calls.choose_columns
+                source, self._word, schema.space, required, optional, calls.choose_columns
             )
             calls.check()
         else:
-            records = Records(source, "known", schema.space, required, optional)
+            records = Records(source, self._word, schema.space, required, optional)
         self._statuses = [name for name in notes if name != FAILURE_COLUMN]
         self._needs_status = records.says_done(self._statuses)
         arrays = schema.space.variables.keys() & records.names
@@ -127,7 +120,7 @@ class _Reader:
         if records.names and (missing := [name for name in required if name not in given]):
             advice = "; give its value with assume" if missing[0] in self._labels else ""
             raise ValueError(
-                f"known has no {missing[0]!r}; it has {sorted(map(str, given))[:20]}{advice}"
+                f"{self._word} has no {missing[0]!r}; it has {sorted(map(str, given))[:20]}{advice}"
             )
         self._unmatched -= given
         others = [str(name) for name in records.others if not str(name).startswith("run.")]
@@ -140,10 +133,11 @@ class _Reader:
         batch = self._block(records.block.with_constants(filled), notes, is_run)
         records.announce()
         entry = self._calls.entry() if self._calls else Entry("", batch, kind="known")
-        return [entry] if entry and len(entry.batch) else []
+        origin = SIMILAR if self._is_similar else ""
+        return [entry._replace(island=origin)] if entry and len(entry.batch) else []
 
     def report(self, entries: list[Entry]) -> None:
-        for name in sorted(self._unmatched):
+        for name in () if self._is_similar else sorted(self._unmatched):
             raise ValueError(f"assume has {name!r}, which is no variable here and none of known")
         count = sum(len({*e.designs}) if e.designs else len(e.batch) for e in entries)
         failures = sum(len(each.batch.failures) for each in entries)
@@ -154,26 +148,27 @@ class _Reader:
             for kind, number in counts.items()
         ]
         if reasons:
-            used = f"{count:,} of {self._rows:,} known designs{failed}"
+            used = f"{count:,} of {self._rows:,} {self._word} designs{failed}"
             log.warning(f"Using {used}; {'; '.join(reasons)}.")
         else:
-            log.info(f"Using {count:,} known designs{failed}.")
+            log.info(f"Using {count:,} {self._word} designs{failed}.")
 
     def _columns_of_run(self, source: Designs) -> dict[str, list[Any]]:
         """Its results hold only for the values that its own variables had."""
-        parts = all_designs(source) if isinstance(source, Result) else [source]
+        parts = all_designs(source) if isinstance(source, Result) else [of_todays_model(source)]
         space = source.schema.space
         for name in space.variables.keys() - self._schema.space.variables.keys():
             if not set(space.labels(name)) <= {*self._labels, *self._dropped}:
                 raise ValueError(
-                    f"known has the variable {name!r}, which this problem lacks, so its results "
-                    f"may not hold. Give the value that it has now, as in assume={{{name!r}: ...}}"
+                    f"{self._word} has the variable {name!r}, which this problem lacks, so its "
+                    "results may not hold. Give the value that it has now, as in "
+                    f"assume={{{name!r}: ...}}"
                 )
         for name in space.variables.keys() & self._schema.space.variables.keys():
             if lost := set(space.labels(name)) - {*self._labels, *self._dropped}:
-                raise ValueError(f"known has {min(lost)!r}, which this problem's {name} lacks")
-        if isinstance(source, Result):
-            note_edited_inputs(plan_of(source).inputs, self._problem.inputs, "the known designs")
+                raise ValueError(
+                    f"{self._word} has {min(lost)!r}, which this problem's {name} lacks"
+                )
         tables = [columns_of(part, labels=False, ids=False) for part in parts]
         return {name: [each for table in tables for each in table[name]] for name in tables[0]}
 
@@ -213,7 +208,7 @@ class _Reader:
             genes[kept] = rules.matched(genes[kept])
         if schema.space.conditions and kept.any():
             genes[kept] = schema.space.conditions.settled(genes[kept])
-        if rules is not None and kept.any():
+        if rules is not None and kept.any() and not self._is_similar:
             rows = np.flatnonzero(kept)
             broken = rules.first_broken(genes[rows])
             for row, rule in zip(rows[broken >= 0].tolist(), broken[broken >= 0], strict=True):
@@ -274,6 +269,8 @@ class _Reader:
         self._firsts.setdefault(kind, first)
 
     def _teach(self, kind: str, first: str) -> None:
+        if self._is_similar:
+            return
         self._only_teaching[kind] += 1
         self._firsts.setdefault(kind + _ONLY_TEACH, first)
 

@@ -24,10 +24,13 @@ Results = dict[str, dict[str, float]]  # by case and label
 class KnownCalls:
     """`columns` are those with results. `cases` has our name for each of theirs."""
 
-    def __init__(self, structure: Structure, cases: Mapping[str, str]) -> None:
+    def __init__(self, structure: Structure, cases: Mapping[str, str], is_exact: bool) -> None:
+        """Unless it `is_exact`, a case is known by its name, whatever values it had."""
+        self._is_exact = is_exact
         self._structure, self._cases = structure, cases
         self._is_by_call, self.columns = True, list[Any]()
         self._places: dict[Any, tuple[str, str]] = {}  # each column's case and label
+        self._case_values: dict[str, tuple[str, Any]] = {}  # by a column such as "load[hot]"
         self._calls: list[tuple[Floats, str, dict[str, float], Failure | None]] = []
 
     def choose_columns(self, header: list[Any]) -> list[str]:
@@ -52,6 +55,13 @@ class KnownCalls:
             for name, place in label_places(tuple(own), tuple(names)).items():
                 self._places.setdefault(own[place], (names[name][0], names[name][1] + element))
         self.columns = [*self._places]
+        if not self._is_by_call:
+            self._case_values = {
+                f"{name}[{theirs}]": (ours, value)
+                for theirs, ours in self._cases.items()
+                for name, value in structure.cases[ours].items()
+            }
+            marks |= label_places(tuple(texts), tuple(self._case_values))
         return [*self._places, *marks]
 
     def check(self) -> None:
@@ -64,7 +74,14 @@ class KnownCalls:
         """Only numbers that are there. It is empty for a call in a case that we lack."""
         own = self._case_of(record) if self._is_by_call else ""
         found: Results = {}
+        others = {
+            case
+            for column, (case, value) in self._case_values.items()
+            if self._is_exact and column in record.values and not record.has_value(column, value)
+        }
         for column, (case, label) in self._places.items() if own is not None else ():
+            if case in others:
+                continue
             value = record.result(column, self._structure.expected(own or case), label)
             pairs = enumerate(value) if isinstance(value, list) else ()
             numbers: dict[str, Any] = {f"{label}[{n}]": each for n, each in pairs} or {label: value}
@@ -96,6 +113,8 @@ class KnownCalls:
             cases = structure.case_names
         else:
             cases = [self._cases[each] for each in cases_named(str(name), self._cases)]
+        if not self._is_exact and len(cases) == 1:
+            return cases[0]
         for case in cases:
             values = structure.cases[case].items()
             if all(record.has_value(n, e) for n, e in values if n in record.values):

@@ -28,8 +28,9 @@ class Link:
         least: float,
         features: Features,
         noisy: bool,
+        assumed: Floats | None = None,
     ) -> None:
-        """`least` is the lowest coarse value that it will be given."""
+        """`least` is the lowest coarse value that it will be given. `assumed` are under way."""
         both, prior = np.concatenate([coarse, fine, [least]]), Prior(features.lengths, noisy)
         choices = warps.candidates(both if np.ptp(both) else np.array([least, least + 1]))
         data = Data(features.of(genes), fine, np.ones(len(fine)), features.owners)
@@ -47,7 +48,8 @@ class Link:
         if can_fit:
             parameters = _fitted(data._replace(values=ours - self._factor * theirs), prior)
             self._factor = _factor(Posterior(parameters, data, none), ours, theirs)
-        self._rest = Posterior(parameters, data._replace(values=ours - self._factor * theirs), none)
+        rest = data._replace(values=ours - self._factor * theirs)
+        self._rest = Posterior(parameters, rest, none if assumed is None else features.of(assumed))
         self.error_ratio = 0.0
         if can_fit and np.ptp(ours):
             data = data._replace(values=ours)

@@ -1,15 +1,16 @@
 """What a problem brings to a stored run that the run did not have, or no longer brings."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from islands.core.notices import log
 from islands.plan.plan import Plan, StoredFunction
+from problems.fingerprint import edited
 from problems.problem import Problem
 from problems.programs.command import Command
 from problems.space.rules import Rules
 
 RULE, REPAIR, EITHER = "rule", "repair", "rule or repair"
+KEPT = "are kept"
 
 
 def facts_of(problem: Problem) -> dict[str, Any]:
@@ -19,7 +20,6 @@ def facts_of(problem: Problem) -> dict[str, Any]:
         "noisy": problem.noisy,
         "is_program": command is not None,
         "keep": command and command.keep,
-        "inputs": problem.inputs,
     }
 
 
@@ -51,6 +51,9 @@ def differences(before: Plan, after: Plan) -> list[str]:
     """In words: what a run may change without leave."""
     found = [f"the rule {e!r} is dropped" for e in before.rule_texts if e not in after.rule_texts]
     found += [f"the rule {e!r} is new" for e in after.rule_texts if e not in before.rule_texts]
+    if parts := edited(before.fingerprint, after.fingerprint):
+        fate = KEPT if before.model == after.model else "now only teach the search"
+        found.append(f"edited: {', '.join(parts):.1000}; the results from before {fate}")
     if (was := before.settings.goals) != (now := after.settings.goals):
         found.append(f"goals were {was or 'none'}, and are now {now or 'none'}")
     return found
@@ -67,13 +70,3 @@ def note_changes(before: Plan, after: Plan) -> None:
         log.warning(f"From now on, the run goes without {' and '.join(dropped)}.")
     if before.noisy != after.noisy:
         log.warning(f"The run had noisy={before.noisy}, and goes on with noisy={after.noisy}.")
-    note_edited_inputs(before.inputs, after.inputs, "the earlier results")
-
-
-def note_edited_inputs(before: Mapping[str, str], now: Mapping[str, str], results: str) -> None:
-    edited = sorted(name for name in {*before, *now} if before.get(name) != now.get(name))
-    if before and edited:
-        log.warning(
-            f"Changed since {results} were made: {', '.join(edited)[:1000]}. They are used "
-            "as they are, so start anew if the change alters what the solver computes."
-        )

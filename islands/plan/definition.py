@@ -18,6 +18,7 @@ class Definition:
 
     schema: Schema
     assumed: dict[str, Any] = field(default_factory=dict)
+    model: int = 0  # as in a plan
 
     def assume(self, values: dict[str, Any]) -> None:
         """The first word on an argument stands."""
@@ -26,6 +27,7 @@ class Definition:
 
     def is_like(self, other: "Definition") -> bool:
         alike = all(same(each, other.assumed.get(n, each)) for n, each in self.assumed.items())
+        alike &= self.model == other.model
         return alike and repr(self.schema.describe()) == repr(other.schema.describe())
 
     def genes_in(self, today: "Definition", genes: Floats) -> tuple[Floats, Flags]:

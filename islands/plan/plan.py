@@ -13,6 +13,7 @@ from islands.core.archive import Archive, NicheArchive
 from islands.core.batch import Batch
 from islands.core.codec import CODEC
 from islands.core.noisy_archive import NoisyArchive
+from islands.core.similar import Similar
 from islands.plan.budget import Budget
 from islands.plan.settings import Broods, Settings
 from islands.search.island import IslandSpec
@@ -59,10 +60,10 @@ class Plan:
     may_form_team: bool = False
     rule_texts: list[str] = field(default_factory=list)
     functions: list[StoredFunction] = field(default_factory=list)
-    inputs: dict[str, str] = field(default_factory=dict)  # digests of a command and its files
-    assumed: dict[str, Any] = field(
-        default_factory=dict
-    )  # for arguments that were added or dropped
+    fingerprint: dict[str, str] = field(default_factory=dict)
+    model: int = 0  # how often an edit has superseded the results before it
+    repeats_differ: bool = False  # which has made it noisy, whatever the problem says
+    assumed: dict[str, Any] = field(default_factory=dict)  # for added or dropped arguments
 
     @property
     def names(self) -> list[str]:
@@ -87,8 +88,8 @@ class Plan:
             e.algorithm.generation_size for e in self.topology.islands
         )
         most = min(self.settings.evaluations or math.inf, generations)
-        is_slow = not self.schema.vectorized or bool(self.settings.workers or self.schema.fidelity)
-        return is_slow or most <= self.most_held
+        has_calls = bool(self.settings.workers or self.schema.fidelity or self.schema.structure)
+        return not self.schema.vectorized or has_calls or most <= self.most_held
 
     @cached_property
     def most_held(self) -> int:
@@ -139,7 +140,11 @@ class Plan:
         return sum(max(0, len(genes) - budget.generation_limit(name)) for name, genes in given)
 
     def island_specs(
-        self, budget: Budget, known: Batch | None = None, training_data: Batch | None = None
+        self,
+        budget: Budget,
+        known: Batch | None = None,
+        training_data: Batch | None = None,
+        similar: Similar | None = None,
     ) -> list[IslandSpec]:
         topology = self.topology
         schema = Schema.restore(self.schema.describe())  # a Choice may hold the user's objects
@@ -150,7 +155,7 @@ class Plan:
             IslandSpec(
                 name=island.name,
                 algorithm=island.algorithm,
-                task=self.task(island, budget)._replace(schema=schema),
+                task=self.task(island, budget)._replace(schema=schema, similar=similar),
                 seed=seed,
                 routes=[route for route in topology.routes if route.source == island.name],
                 division=topology.division,
@@ -186,7 +191,7 @@ class Plan:
     def _thinking(self, budget: Budget) -> Thinking:
         settings, totals = self.settings, [budget.total(name) for name in self.names]
         limited = None not in totals
-        measured = settings.runtime == "ray" or not limited
+        measured = settings.is_parallel or not limited
         if (self.is_program or self.study) and not measured:
             return Thinking(math.inf)
         if not limited:

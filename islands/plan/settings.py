@@ -1,5 +1,6 @@
 """How a run is carried out: its limits, workers and monitoring, checked on construction."""
 
+import os
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, InstanceOf
@@ -33,6 +34,11 @@ class Workers:
     def __post_init__(self) -> None:
         if self.count is None and self.cpus == 0 and not self.gpus and not self.resources:
             raise ValueError("workers that reserve nothing need a count")
+
+    def environment(self) -> dict[str, str]:
+        """For one of several on a machine, whose libraries would each take all its cores."""
+        threads = os.environ.get("OMP_NUM_THREADS", str(max(1, int(self.cpus or 1))))
+        return {"OMP_NUM_THREADS": threads} | (self.env or {})
 
 
 @checked(kw_only=True)
@@ -79,15 +85,22 @@ class Settings:
             raise ValueError("give the run a limit: evaluations, seconds or generations")
         if not isinstance(self.schedule, Broods) and self.schedule not in ("async", "sync"):
             raise ValueError(f"schedule is 'async', 'sync' or Broods(...), not {self.schedule!r}")
-        if self.runtime == "local" and (self.workers or self.address):
-            given = "workers need" if self.workers else "an address needs"
-            raise ValueError(f"{given} runtime='ray'; 'local' runs in this one process")
+        if self.runtime == "local" and self.address:
+            raise ValueError("an address needs runtime='ray'; 'local' runs on this machine")
+        if self.runtime == "local" and any(e.gpus or e.resources for e in self.workers or ()):
+            raise ValueError("only runtime='ray' can reserve gpus and resources for workers")
         if self.goals and self.reference is not None:
             raise ValueError("goals fix the reference point, so give goals or reference, not both")
         if self.linger and self.metrics_port is None:
             raise ValueError("linger keeps the metrics server up, so it needs metrics_port")
         if len(self.groups()) < len(self.workers or []):
             raise ValueError("two worker groups have the same name")
+
+    @property
+    def is_parallel(self) -> bool:
+        """One local worker is this process itself, so that a seed repeats the run."""
+        counts = [each.count for each in self.workers or ()]
+        return self.runtime == "ray" or counts not in ([], [1]) or self.schedule != "async"
 
     def groups(self) -> dict[str, Workers]:
         return {each.name or f"group-{i}": each for i, each in enumerate(self.workers or [])}

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from islands.analysis.result import Result
 from islands.core.errors import Interrupted, RunError
 from islands.engine.state import RunState
-from islands.runtime.local import LocalRun
+from islands.runtime.local.parallel import ParallelRun
+from islands.runtime.local.turns import LocalRun
 from islands.runtime.session import Session
 from islands.runtime.signals import Signals
 from islands.storage.folder import RunFolder
@@ -33,7 +34,10 @@ def launch(
                     folder.restate(state, *state.given)
                     session.save()
                 signals.starting = True
-                _run(session, problem, runtime)
+                try:
+                    _run(session, problem, runtime)
+                finally:
+                    session.note_state(problem.fingerprint())
                 session.check_outcome()
             except KeyboardInterrupt as interrupt:
                 _finish(session, interrupt)
@@ -59,7 +63,10 @@ def launch(
 
 def _run(session: Session, problem: Problem, runtime: contextlib.ExitStack) -> None:
     if session.plan.settings.runtime == "local":
-        LocalRun(session, problem).run()
+        kind = ParallelRun if session.plan.settings.is_parallel else LocalRun
+        kind(session, problem).run()
+        while session.must_rebuild and session.start_again():
+            kind(session, problem).run()
     else:
         from islands.runtime.on_ray.driver import run_on_ray
 

@@ -3,29 +3,38 @@
 import contextlib
 import math
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from islands.analysis.at_bounds import at_bounds, in_words
-from islands.analysis.result import Result, trials_of
+from islands.analysis.result import Result
 from islands.analysis.summary import progress, summarise
 from islands.core.errors import RunError
 from islands.core.notices import log
 from islands.engine.deadlines import CallTimes, Deadlines, end_of_batch_job
 from islands.engine.failures import RecentFailures
-from islands.engine.rebuilding import latest_results
+from islands.engine.outages import Outages
+from islands.engine.rebuilding import latest_results, rebuilt, with_amendments
+from islands.engine.repetitions import Repetitions
 from islands.engine.state import RunState
 from islands.exchange import exports
+from islands.plan.plan import Plan
 from islands.runtime.signals import Signals
 from islands.runtime.stopping import Callback, Patience
 from islands.storage import rescue
 from islands.storage.attempts import AttemptStore, CallName
-from islands.storage.folder import RunFolder
-from islands.trials.entries import Entry, Statement
+from islands.storage.folder import RunFolder, statement_of
+from islands.storage.reopening import on_noise
+from islands.trials.builder import table_of
+from islands.trials.entries import Entry, Event, Statement
+from islands.trials.table import Trials
 from monitoring.summary import Status, Summary, Watcher
 from monitoring.usage import Meter, Usage
+from problems.arrays import Floats
+from problems.fingerprint import STATE, Fingerprint, edited
 from topology.graph import Topology
 
 SYNC_SECONDS, REPORT_SECONDS = 0.25, 15.0
@@ -57,7 +66,10 @@ class Session:
     ) -> None:
         self.state, self.folder, self.signals = state, folder, signals
         self.resumed, self.writes = resumed, True
+        self.plan: Plan = state.plan
+        self.failed_probe: Floats | None = None  # while an outage lasts
         self._follow_plan()
+        self._follow_state()
         self.began: float | None = None
         self.deadlines, self.call_times = Deadlines(), CallTimes()
         self.before_saving: Callable[[], None] = lambda: None
@@ -69,13 +81,12 @@ class Session:
         self._reporting = Throttle(REPORT_SECONDS)
         self._evaluations_reported = state.evaluations
         self._meter = Meter(children=self.plan.settings.runtime == "local")
-        self._failures = RecentFailures(self.plan.schema.space, self.plan.settings.give_up_after)
         self._attempts: AttemptStore | None = None
         self._evaluations_shown = 0
         self._watchers: list[Watcher] = []
         self._result: Result | None = None
         # The table's events, for a run without a folder.
-        self._held: list[Entry] = list(state.given)
+        self._held: list[Event] = list(state.given)
         self._is_listing = self._is_holding = True
         self._holds_events = folder is None
         self._rescue_home = rescue.rescue_home() if folder is None else None
@@ -85,6 +96,15 @@ class Session:
         self._patience = None if patience is None else Patience(patience, state)
         self.may_stop_early = bool(self._callback or self._patience)
         self._stopped: Status | None = None
+        self._is_finishing = False
+
+    def _follow_state(self) -> None:
+        state, schema = self.state, self.plan.schema
+        self.must_rebuild = False  # after an outage, or once the function has proved noisy
+        self.outages = Outages(state.evaluations, state.failures.total)
+        self._failures = RecentFailures(schema.space, self.plan.settings.give_up_after)
+        front = state.archive.front()[0]
+        self._repetitions = None if self.plan.noisy else Repetitions(schema, front)
 
     def open_displays(self, stack: contextlib.ExitStack) -> None:
         settings = self.plan.settings
@@ -122,18 +142,75 @@ class Session:
     def add_islands(self, topology: Topology, reserved: dict[str, int]) -> None:
         """The new ones start from the results so far. The first has all the start points."""
         state = self.state
-        state.known = latest_results(trials_of(self._result_so_far()))
+        state.known = latest_results(self.trials())
         state.reopen(topology=topology, start=self.plan.start[:0])
         state.budget.share_out(reserved)
         self._follow_plan()
         self.save()
 
+    def note_state(self, now: Fingerprint) -> None:
+        """What has changed while the function ran is no part of the model."""
+        if changed := edited(self.plan.fingerprint, now):
+            marks = dict.fromkeys(self.plan.fingerprint.keys() & changed, STATE)
+            self.plan = self.state.plan = replace(
+                self.plan, fingerprint=self.plan.fingerprint | marks
+            )
+
     def stop_clock(self) -> None:
         self._ended = self._ended or monotonic()
 
     def must_stop(self) -> bool:
+        if self._is_finishing:
+            return self.must_stop_at_once()
         stopped = self.signals.received is not None or self._stopped is not None
-        return stopped or monotonic() >= self.deadlines.own
+        return stopped or self.must_rebuild or monotonic() >= self.deadlines.own
+
+    def must_stop_at_once(self) -> bool:
+        """Without waiting for the calls under way."""
+        is_urged = self.signals.received is not None and not self.signals.drains
+        return is_urged or monotonic() >= self.deadlines.own
+
+    def begin_finishing(self) -> bool:
+        """Whether a gentle stop has come while designs wait for their other cases."""
+        assembly, is_gentle = self.state.assembly, self._stopped or self.signals.drains
+        if not (is_gentle and assembly and assembly.deferred.designs) or self.must_rebuild:
+            return False
+        log.warning(
+            f"Stopping. Of {len(assembly.deferred.designs):,} designs that lack some cases, those "
+            "that could reach the front get them first. Press Ctrl-C"
+            f"{' again' if self.signals.drains else ' twice'} to stop at once."
+        )
+        self._is_finishing = self.state.is_ending = True
+        return True
+
+    def trials(self) -> Trials:
+        return table_of(with_amendments(self._events()(), self.state), self.plan.schema)
+
+    def start_again(self) -> bool:
+        """From the table, without an outage's failures. Whether the run goes on."""
+        before, self.before_saving = self.state, lambda: None
+        self._read_clock()
+        self._seconds_before, self.began, self._ended = before.seconds, monotonic(), None
+        events: list[Event] = []
+        if self.outages.is_probing:
+            events.append(self.outages.withdrawal(self.trials()))
+        trials = table_of(
+            chain(with_amendments(self._events()(), self.state), events), self.plan.schema
+        )
+        self.state = rebuilt(replace(self.plan, provisional=False), trials, before)
+        events += on_noise(before, self.state)
+        if self.folder is not None and not self.folder.broken:
+            self.folder.commit([statement_of(before), *events])
+        for event in events:
+            self.state.note(event)
+        self._held += events * self._holds_events
+        for each in (self._callback, self._patience):
+            if each is not None:
+                each.follow(self.state)
+        self._follow_plan()
+        self._follow_state()
+        self.save()
+        return not self.must_stop()
 
     def run_out_of_time(self) -> None:
         """No call is likely to end in time. If the batch job is the cause, the run is not over."""
@@ -173,12 +250,18 @@ class Session:
         kept = self._keep_folders(entry, first) if batch.folders or self._attempts else {}
         if state.assembly is None and batch.calls:
             self._failures.add(batch, kept)
-        if state.assembly is not None and batch.failures and entry.designs and kept:
-            self._failed_folders[entry.designs[0]] = kept[0]
+            self.outages.add_calls(entry, first, self.plan.schema.vectorized)
+        if state.assembly is not None:
+            self.outages.add_cases(entry, [(each.designs, each.entry.batch) for each in closed])
+            if batch.failures and entry.designs and kept:
+                self._failed_folders[entry.designs[0]] = kept[0]
         for each in closed:
-            folder = self._failed_folders.pop(each.design, None)
+            folder = self._failed_folders.pop(each.designs[0], None)
             self._failures.add(each.entry.batch, {0: folder} if folder else {})
-        if self._failures.is_hopeless():
+        for whole in [entry] if state.assembly is None else (each.entry for each in closed):
+            if self._repetitions and whole.for_front and self._repetitions.differ_in(whole.batch):
+                self.must_rebuild, self._repetitions = state.lists(0), None
+        if self._failures.is_hopeless() and not self.outages.is_suspected:
             self._give_up()
         return [each.entry for each in closed]
 
@@ -223,6 +306,8 @@ class Session:
         """Settle the status and write the folder. Once done, it only returns the result."""
         if self._result is None:
             self.signals.starting = False
+            if self.must_rebuild and not (self.folder and self.folder.broken):
+                self.start_again()
             self.stop_clock()
             self._set_status(error)
             self.before_saving()
@@ -232,6 +317,10 @@ class Session:
             if self.is_watched:
                 result.summary = self._refresh()
             if self.folder is not None and self.writes and not self.folder.broken:
+                if self.state.status != "failed":  # the disk may be the cause
+                    self.folder.commit(
+                        [statement_of(self.state)._replace(status=self.state.status)]
+                    )
                 self.folder.save(self.state)
                 with self.folder.writing():
                     exports.write_outputs(self.folder.path, result)
@@ -240,6 +329,8 @@ class Session:
     def check_outcome(self) -> None:
         """At a limit: a run in which nothing ever worked has failed."""
         nothing_worked = self.state.evaluations == self.state.failures.total
+        if self.failed_probe is not None and self.signals.received is None:
+            raise RunError("the run has ended during an outage. Mend the cause, and resume.")
         if self.state.evaluations and nothing_worked and self.signals.received is None:
             self._give_up()
 
@@ -271,7 +362,7 @@ class Session:
             return {}
         with folder.writing():
             if self._attempts is None:
-                self._attempts = AttemptStore(folder.path, self.plan.schema, self.plan.keep)
+                self._attempts = AttemptStore(folder.path, self.plan)
             ids = entry.trials or list(range(first, first + len(batch)))
             calls = zip(entry.designs or ids, ids, entry.cases or [""] * len(ids), strict=True)
             labels, front = entry.names or self.plan.schema.outputs, state.archive.front()[0].genes
@@ -311,14 +402,12 @@ class Session:
             state.finish(self._stopped)
             if missed := state.missed_goals():
                 log.warning(missed)
-            if found := at_bounds(self.plan.schema.space, state.archive.front()[0].genes):
-                log.info(in_words(found))
 
     def _result_so_far(self) -> Result:
-        return Result(
-            self.state,
-            self._held.copy if self._holds_events or not self.folder else self.folder.events,
-        )
+        return Result(self.state, self._events())
+
+    def _events(self) -> Callable[[], Iterable[Event]]:
+        return self._held.copy if self._holds_events or not self.folder else self.folder.events
 
     def _seconds(self) -> float:
         return self._seconds_before + (

@@ -21,6 +21,7 @@ class Signals:
         self.drains = False  # whether the evaluations under way may finish
         self.on_drain: Callable[[], None] = lambda: None
         self.starting = False  # while a run starts, it has no state to damage
+        self._cuts_off = False
         self._before: dict[signal.Signals, Any] = {}
 
     def __enter__(self) -> "Signals":
@@ -42,10 +43,18 @@ class Signals:
         for number, handler in self._before.items():
             signal.signal(number, handler)
 
+    def cut_off(self) -> None:
+        """From another thread: interrupt the evaluation under way, as a signal would."""
+        if signal.SIGTERM in self._before:
+            self._cuts_off = True
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
     def _handle(self, number: int, frame: FrameType | None) -> None:
-        self.drains = number == signal.SIGINT and self.received is None and not self.starting
-        self.received = self.received or number
-        if self.drains:
+        is_own, self._cuts_off = self._cuts_off and number == signal.SIGTERM, False
+        if not is_own:
+            self.drains = number == signal.SIGINT and self.received is None and not self.starting
+            self.received = self.received or number
+        if self.drains and not is_own:
             self.on_drain()
             return
         while frame is not None and frame.f_code is not Evaluator.attempt.__code__:

@@ -22,6 +22,9 @@ class Callback:
         self._function, self._state = function, state
         self._evaluations, self._seconds = state.evaluations, state.seconds
 
+    def follow(self, state: RunState) -> None:
+        self._state, self._evaluations = state, min(self._evaluations, state.evaluations)
+
     def is_due(self, seconds: float) -> bool:
         count = self._state.evaluations
         slow = count > self._evaluations and seconds > self._seconds + CALLBACK_SECONDS
@@ -37,7 +40,11 @@ class Patience:
     """Counts from the last real gain, or from where the run was started or resumed."""
 
     def __init__(self, evaluations: int, state: RunState) -> None:
-        self._patience, self._state = evaluations, state
+        self._patience = evaluations
+        self.follow(state)
+
+    def follow(self, state: RunState) -> None:
+        self._state = state
         self._gained_at = self._looked_at = state.spent
         self._front, self._violation = self._standing()
 

@@ -116,9 +116,22 @@ class IslandLoop:
             np.vstack([given, self._children(count - len(given))]) if len(given) < count else given
         )
 
-    def ask_soon(self, most: int) -> Floats:
-        """Up to `most` designs. A search that takes time gives fewer, so that work can begin."""
-        return self.ask(min(most, self.search.most_at_once()))
+    def serve(
+        self, told: Batch | None, count: int, pairs: bool, last: bool, link: migration.Link
+    ) -> tuple[Floats | None, bool]:
+        """Take results from workers. Give children, or pairs of parents; and say if it is pairs.
+
+        A search that takes time gives fewer than `count`, so that work can begin.
+        """
+        if told is not None:
+            self.tell(told)
+        self.migrate(link, last)
+        if not count or self.waiting:
+            return None, False
+        parents = self.parents(count) if pairs else None
+        genes = self.ask(min(count, self.search.most_at_once())) if parents is None else parents
+        self.share(link)
+        return genes, parents is not None
 
     def parents(self, pairs: int) -> Floats | None:
         """Pairs for workers to breed from, once the start points are out."""
@@ -186,10 +199,8 @@ class IslandLoop:
         """
         self._journalled = since
         if snapshot is None:
-            if training_data := self.spec.training_data:
-                self.search.learn_aside(training_data.designs(self.spec.task.schema))
-                if training_data.raw:
-                    self.search.note_raw(training_data.genes, training_data.raw)
+            if self.spec.training_data:
+                self.learn_aside(self.spec.training_data)
             if self.spec.known:
                 self._learn_known(self.spec.known)
         else:
@@ -208,6 +219,12 @@ class IslandLoop:
             first = np.array(cut_off)
             self._start = np.vstack([first, self._start[rows_beyond(self._start, first)]])
         self._follow_changed_rules()
+
+    def learn_aside(self, results: Batch) -> None:
+        """They teach a model, and cannot be on the front."""
+        self.search.learn_aside(results.designs(self.spec.task.schema))
+        if results.raw:
+            self.search.note_raw(results.genes, results.raw)
 
     def recall(self, since: Batch | None) -> None:
         """Before its first step: more has been evaluated since the snapshot."""

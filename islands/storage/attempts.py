@@ -14,10 +14,10 @@ from islands.core.batch import Batch
 from islands.core.codec import FORMAT, pack
 from islands.core.identity import digests
 from islands.core.notices import log
+from islands.plan.plan import Plan
 from problems.arrays import Floats
 from problems.programs.folders import FIRST_FAILURES, Folder
 from problems.programs.inputs import write_file
-from problems.schema import Schema
 
 NAME, NOTE = "attempts", "islands-evaluation.json"
 MAX_TOTAL_BYTES = 2**30
@@ -39,9 +39,12 @@ class AttemptStore:
     problem last changed all stay.
     """
 
-    def __init__(self, run_folder: Path, schema: Schema, keep: str | None) -> None:
-        self._path, self._schema, self._keep = run_folder / NAME, schema, keep
-        self._problem = hashlib.sha256(pack(schema.describe())).hexdigest()[:16]
+    def __init__(self, run_folder: Path, plan: Plan) -> None:
+        self._path = run_folder / NAME
+        self._schema = plan.schema
+        self._keep = keep = plan.keep
+        described = plan.schema.describe() | ({"model": plan.model} if plan.model else {})
+        self._problem = hashlib.sha256(pack(described)).hexdigest()[:16]
         self._sizes = {folder: _size(folder) for folder in self._path.glob("[0-9]*")}
         self._on_trial: dict[Path, tuple[int, int]] = {}  # each one's design: its id and its digest
         self._said_full = False

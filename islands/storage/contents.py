@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from islands.core.batch import Batch
+from islands.core.similar import Similar
 from islands.engine.incomplete import IncompleteDesigns
 from islands.engine.island_record import IslandRecord
 from islands.engine.state import RunState
@@ -28,6 +29,7 @@ _PLAIN = (
     "unlisted",
     "levels",
     "changes",
+    "lost",
 )
 
 
@@ -44,7 +46,9 @@ def plan_data(plan: Plan) -> Data:
         "study": plan.study,
         "rule_texts": plan.rule_texts,
         "functions": [list(each) for each in plan.functions],
-        "inputs": plan.inputs,
+        "fingerprint": plan.fingerprint,
+        "model": plan.model,
+        "repeats_differ": plan.repeats_differ,
         "assumed": plan.assumed,
     }
 
@@ -65,7 +69,9 @@ def plan_from(data: Data) -> Plan:
         study=data["study"],
         rule_texts=data["rule_texts"],
         functions=[StoredFunction(*each) for each in data["functions"]],
-        inputs=data["inputs"],
+        fingerprint=data["fingerprint"],
+        model=data["model"],
+        repeats_differ=data["repeats_differ"],
         assumed=data["assumed"],
     )
 
@@ -107,6 +113,8 @@ def state_data(state: RunState) -> Data:
         "training_data": state.training_data.state()
         if state.training_data and not all_have_begun
         else None,
+        "amendments": [*map(event_data, state.amendments)],
+        "similar": state.similar and state.similar.state(),
         "assembly": state.assembly and state.assembly.state(),
         "incomplete": state.incomplete.state(),
         "cluster_key": state.cluster_key,
@@ -144,6 +152,8 @@ def state_from(data: Data, plan: Plan) -> RunState:
         IncompleteDesigns(data["incomplete"]),
         data.get("cluster_key", ""),
     )
+    state.amendments = [*map(event_from, data["amendments"])]
+    state.similar = data["similar"] and Similar.restore(data["similar"])
     vars(state).update({name: data[name] for name in _PLAIN})
     if state.assembly is not None:
         state.assembly.restore(data["assembly"])

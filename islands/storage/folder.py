@@ -85,7 +85,8 @@ class RunFolder:
         except BaseException:
             self.events.length = length
             with contextlib.suppress(OSError):
-                self._open_journal().cut(length)
+                if self._lock.is_held():
+                    self._open_journal().cut(length)
             raise
         self.events.known = None
         for statement in [each for each in events if isinstance(each, Statement)][-1:]:
@@ -117,6 +118,12 @@ class RunFolder:
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
+        if not self._lock.is_held():
+            self.broken = True
+            raise RunError(
+                f"another process has taken {self.path} over, or has removed its lock, so this one "
+                "stops and writes nothing more"
+            )
         try:
             yield
         except OSError as error:

@@ -1,5 +1,6 @@
 """The append-only record of all that happens in a run, in frames that each carry a checksum."""
 
+import functools
 import mmap
 import os
 import struct
@@ -69,10 +70,16 @@ def read(path: Path, offset: int = 0) -> Iterator[Frame]:
                 offset += 1
                 continue
             if offset > expected:
-                log.warning(f"{path} is damaged from byte {expected} to {offset}; that is skipped.")
+                announce(f"{path} is damaged from byte {expected} to {offset}; that is skipped.")
             expected = offset = offset + _HEADER.size + len(body)
             for event in _events(unpack(body), path):
                 yield Frame(event, offset)
+
+
+@functools.cache
+def announce(damage: str) -> None:
+    """Once, though the journal is read many times."""
+    log.warning(damage)
 
 
 def _body(data: mmap.mmap, offset: int) -> bytes | None:

@@ -42,12 +42,21 @@ class FolderLock:
         except BaseException:
             os.close(self._file)
             raise
+        self._is_held, self._confirmed = True, time.time()
         threading.Thread(target=self._keep_touching, daemon=True).start()
+
+    def is_held(self) -> bool:
+        """Another host takes it over if this process has been paused for long."""
+        if self._is_held and not 0 <= time.time() - self._confirmed < TOUCH_SECONDS / 2:
+            with contextlib.suppress(OSError):  # a disk that is away says nothing
+                self._is_held = (self._look() or (b"",))[0] == json.dumps(self._own).encode()
+                self._confirmed = time.time()
+        return self._is_held
 
     def release(self) -> None:
         self._released.set()
         with contextlib.suppress(OSError):
-            if self._path.read_bytes() in (b"", json.dumps(self._own).encode()):
+            if self._is_held and self._path.read_bytes() in (b"", json.dumps(self._own).encode()):
                 self._path.unlink()
         os.close(self._file)
 
@@ -115,7 +124,7 @@ class FolderLock:
         return is_silent or time.time() > found[1] / 1e9 + LONG_AGO_SECONDS
 
     def _keep_touching(self) -> None:
-        while not self._released.wait(TOUCH_SECONDS):
+        while not self._released.wait(TOUCH_SECONDS) and self.is_held():
             with contextlib.suppress(OSError):
                 os.utime(self._path)
 

@@ -137,6 +137,13 @@ def _checkpoint_from_3(old: Data) -> Data:
     """Some formulas gave wrong numbers, so the designs are judged again from their outputs."""
     state = old["state"]
     state |= {"incomplete": state.pop("owed"), "training_data": state.pop("lessons")}
+    state |= {"similar": None, "amendments": [], "lost": []}
+    state["archive"] = _archive_from_3(state["archive"])
+    for island in state["islands"].values() if old["plan"]["noisy"] else ():
+        if island["snapshot"] and (snapshot := unpack(island["snapshot"]))["repeats"]:
+            _averages_from_3(snapshot["repeats"]["averages"])
+            island["snapshot"] = pack(snapshot)
+    _plan_from_3(old["plan"])
     if assembly := state.get("assembly"):
         assembly |= {"deferred": assembly.pop("put_off")} if "put_off" in assembly else {}
         for design in assembly["open"].values():
@@ -144,7 +151,28 @@ def _checkpoint_from_3(old: Data) -> Data:
     return old | {"is_judged": "outputs" not in old["plan"]["problem"]}
 
 
+def _archive_from_3(archive: Data) -> Data:
+    ids = np.zeros(len(archive["origins"]), np.int64)
+    if "averages" in archive:
+        archive["all_ids"] = np.zeros(len(archive["finders"]), np.int64)
+        _averages_from_3(archive["averages"])
+    return archive | {"ids": ids, "dropped": archive["designs"]["objectives"][:0]}
+
+
+def _averages_from_3(averages: Data) -> None:
+    """The spread of the repeats so far was not kept."""
+    averages["spread"] = np.zeros((2, averages["measured"].shape[1]))
+
+
+def _plan_from_3(plan: Data) -> None:
+    plan |= {"fingerprint": plan.pop("inputs"), "model": 0, "repeats_differ": False}
+
+
 def _entry_from_3(old: Data) -> Data:
+    for event in old.get("events", [old]):
+        if event["kind"] == "statement":
+            _plan_from_3(event["plan"])
+            event["status"] = None
     return old
 
 

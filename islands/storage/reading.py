@@ -62,7 +62,7 @@ def read_run(path: Path) -> Stored:
     file, is_stated, rebuilds = path / journal.NAME, data["is_stated"], not data["is_judged"]
     events = Events(path.absolute(), data["journal_length"], None if is_stated else state.known)
     if events.length > (file.stat().st_size if file.exists() else 0):
-        log.warning(f"{file} has lost entries that the checkpoint counts. The front is whole.")
+        journal.announce(f"{file} has lost its last entries. The front comes from the checkpoint.")
         events.length, is_stated = (
             max((frame.end for frame in journal.read(file)), default=0),
             False,
@@ -75,15 +75,16 @@ def read_run(path: Path) -> Stored:
             plan, state.unlisted, is_stated, events.known = event.plan, event.unlisted, True, None
             if not rebuilds:
                 state.go_on_under(plan)
+                state.status = event.status or state.status
         elif not rebuilds and event.kind != "known":
             state.record(event)
-    if rebuilds:
+    has_news = events.length > data["journal_length"]
+    trials = table_of(events(), plan.schema) if rebuilds else None
+    if trials is not None and (has_news or trials.is_complete):
         was_changed = plan is not state.plan
-        state = rebuilt(plan, table_of(events(), plan.schema), state)
+        state = rebuilt(plan, trials, state)
         state.status = "running" if was_changed else state.status
-    return Stored(
-        state, events, is_stated, current_is_sound, events.length > data["journal_length"]
-    )
+    return Stored(state, events, is_stated, current_is_sound, has_news)
 
 
 def load_result(path: Path) -> Result:
@@ -106,6 +107,10 @@ def _from_the_journal_alone(path: Path, missing: checkpoint.Missing) -> Stored:
         state.note(event)
         if isinstance(event, Entry):
             state.units.enforce(event.batch, event.names)
+        state.status = getattr(event, "status", None) or "running"
+    is_spent = all(state.budget.limit(name) <= each.told for name, each in state.islands.items())
+    if state.status == "running" and is_spent and not (plan.study or state.unfinished_designs()):
+        state.finish()
     return Stored(state, events, True, False, True)
 
 

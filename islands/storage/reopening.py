@@ -1,26 +1,30 @@
 """Brings a stored run under a changed plan, or corrects its record. Either is one frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
-from islands.core.batch import Batch
-from islands.core.identity import distinct_rows, rows_beyond
+from islands.core.identity import rows_beyond
 from islands.core.notices import log
-from islands.core.population import Population
-from islands.engine.rebuilding import rebuilt
+from islands.engine.rebuilding import rebuilt, with_amendments, with_similar_front
 from islands.engine.state import RunState
-from islands.exchange.known import not_yet_in
+from islands.exchange.renewal import mended, not_yet_in
 from islands.plan import changes, problem_changes
+from islands.plan.budget import UNLIMITED
 from islands.plan.plan import Plan
 from islands.plan.widening import designs_beyond
 from islands.storage.folder import RunFolder, statement_of
+from islands.storage.given import Given, with_more
+from islands.storage.salvage import salvaged
 from islands.trials.builder import table_of
 from islands.trials.designs import DesignTable
 from islands.trials.entries import Entry, Event, Statement
+from islands.trials.ids import lost_ids
+from islands.trials.related import front_to_try
 from islands.trials.table import Trials
+from problems.problem import Problem
 from problems.space.rules import Rules
 
 _SEARCHED, _SETTINGS = ("seed", "goals"), ("settings", "rule_texts", "functions")
@@ -34,24 +38,39 @@ class Reopening:
         folder: RunFolder,
         state: RunState,
         plan: Plan,
-        rules: Rules | None,
-        known: Sequence[Entry] = (),
+        problem: Problem,
+        given: Given,
+        allow_changes: bool,
         has_all_rules: bool = True,
     ) -> None:
-        self._folder, self._events, self.state, before = folder, list[Event](), state, state.plan
+        self._folder = folder
+        self._events: list[Event] = []
+        self._allows_changes = allow_changes
+        self.is_changed = False
+        self.state, before, rules = state, state.plan, problem.checked_rules
+        given = given if given.has_results else given._replace(assume=None)
+        start, known = given.read(problem, plan.fingerprint)
+        if len(start := start[rows_beyond(start, plan.start)]):
+            done = _table_after(folder, state, [statement_of(state)._replace(plan=plan)])[1]
+            start = start[rows_beyond(start, done.genes[done.fits & (done.ids == done.design_ids)])]
+            plan = replace(plan, start=np.vstack([plan.start, start]))
+        plan.check()
         restated = problem_changes.differences(before, plan)
         self.words = [*restated, *changes.differences(before, plan)]
         changes.note_changes(before, plan)
-        rebuilds = bool(restated) or before.noisy != plan.noisy
+        rebuilds = bool(restated) or before.noisy != plan.noisy or before.model != plan.model
         rebuilds |= any(getattr(before.settings, e) != getattr(plan.settings, e) for e in _SEARCHED)
         rebuilds |= not np.array_equal(before.start, plan.start)
         # A function may have been edited under the same name.
         judges = before.rule_texts != plan.rule_texts or bool(before.functions or plan.functions)
         if rebuilds or judges or known:
-            self._judge(plan, rules, list(known), has_all_rules, rebuilds)
+            self._judge(plan, rules, known, has_all_rules, rebuilds)
+        if self.state is state and self.words:  # the searches go on as they are
+            self._events = [statement_of(state)._replace(plan=plan, notes=self.words)]
+            state.note(self._events[0])
         if self.state is state:
             state.go_on_under(plan)
-        self.is_changed = bool(restated)
+        self.is_changed |= bool(restated) or before.model != plan.model
         self.has_other_settings = any(getattr(before, e) != getattr(plan, e) for e in _SETTINGS)
         total, made = plan.settings.evaluations, self.state.committed()
         if total and total < made and (total != before.settings.evaluations):
@@ -71,65 +90,115 @@ class Reopening:
         state = self.state
         statement = Statement(plan, state.evaluations, [], True, notes=self.words or None)
         earlier, trials = _table_after(self._folder, state, [statement])
-        if known := not_yet_in(known, trials):
+        last_known = trials.ids.min(initial=0)
+        if known := self._news_in(known, trials, plan):
             trials = table_of(
-                chain(self._folder.events(), earlier, [statement], known), plan.schema
+                chain(with_amendments(self._folder.events(), state), earlier, [statement], known),
+                plan.schema,
             )
+        is_new = trials.is_similar & (trials.ids < last_known)
+        plan = with_similar_front(plan, trials, is_new, rules)
+        if plan.model != state.plan.model:
+            plan = self._with_old_front(plan, trials, rules)
         inside = np.flatnonzero(trials.is_inside)
         left_out = (
             trials.ids[inside[rules.first_broken(trials.genes[inside]) >= 0]] if rules else []
         )
         left_out = sorted({*map(int, left_out), *(() if has_all else state.left_out)})
-        if not (rebuilds or known or self.words or left_out != sorted(state.left_out)):
+        has_other_rules = state.plan.rule_texts != plan.rule_texts
+        if not (rebuilds or known or has_other_rules or left_out != sorted(state.left_out)):
             return
         if leaving := len({*left_out} - {*state.left_out}):
             log.warning(
                 f"{leaving:,} earlier trials break a rule now, and stay only in the history."
             )
-        statement = statement._replace(left_out=left_out, unlisted=state.unlisted)
+        statement = statement._replace(plan=plan, left_out=left_out, unlisted=state.unlisted)
         fits = trials.fits & ~np.isin(trials.ids, left_out)
         trials = replace(trials, fits=fits, left_out=left_out)
         self.state, self._events = rebuilt(plan, trials, state), [*earlier, statement, *known]
+        self._events += on_noise(state, self.state)
         self.state.status, self.state.error = "running", None
-        self.state.note(statement)
+        for event in self._events:
+            self.state.note(event)
         front, spaces = (
             self.state.archive.front()[0].genes,
             (state.plan.schema.space, plan.schema.space),
         )
         self.state.islands[plan.names[0]].cut_off = designs_beyond(*spaces, front, rules).tolist()
-        self.words = [*self.words, _counts(trials, self.state, state.plan)]
+        notes = [note for each in known for note in each.notes or ()]
+        self.words = [*self.words, *notes, _counts(trials, self.state, state.plan)]
+
+    def _news_in(self, known: list[Entry], trials: Trials, plan: Plan) -> list[Entry]:
+        new = not_yet_in(known, trials)
+        if not new or (withdrawal := mended(known, new, trials, plan.noisy)) is None:
+            return new
+        notes = withdrawal.notes or []
+        if not self._allows_changes:
+            more = f"; and {len(notes) - 3:,} more rows" if len(notes) > 3 else ""
+            raise ValueError(
+                f"known differs from what {self._folder.path} holds: {'; '.join(notes[:3])}{more}. "
+                "To take the new values, give allow_changes=True, or --allow-changes"
+            )
+        self.is_changed = True
+        return [withdrawal, *new]
+
+    def _with_old_front(self, plan: Plan, trials: Trials, rules: Rules | None) -> Plan:
+        """It is evaluated again first, as far as the budget goes."""
+        made = self.state.spent
+        if (room := (plan.settings.evaluations or UNLIMITED) - made) <= 0:
+            raise ValueError(
+                f"{self._folder.path} has made {made:,} evaluations, and they still count. To "
+                "evaluate its front again, give evaluations a larger total"
+            )
+        table = DesignTable(trials)
+        models = np.array([each.model for each in trials.definitions])[table.first.sources]
+        was_current = (models == self.state.plan.model) & ~table.first.is_similar
+        front = front_to_try(table, was_current, rules)
+        return replace(plan, start=with_more(front, plan.start)[:room])
 
 
 def amend(folder: RunFolder, state: RunState, entries: list[Entry]) -> RunState:
     """Commit entries after which the front and the searches must be built again."""
     earlier, trials = _table_after(folder, state, entries)
     after = rebuilt(state.plan, trials, state)
-    folder.commit([*earlier, statement_of(state), *entries])
-    for entry in entries:
-        after.note(entry)
+    events = [*earlier, statement_of(state), *entries, *on_noise(state, after)]
+    folder.commit(events)
+    for event in events:
+        after.note(event)
     return after
+
+
+def on_noise(before: RunState, after: RunState) -> list[Event]:
+    """The statement that the run is noisy from here on, if that has just been found."""
+    if before.plan.repeats_differ or not after.plan.repeats_differ:
+        return []
+    note = (
+        "The results have noise: repeats of a design differ, or one has an error. So repeats are "
+        "averaged, and the run is treated as noisy from now on."
+    )
+    log.warning(note)
+    return [statement_of(after)._replace(rebuilds=True, notes=[note])]
 
 
 def _table_after(
     folder: RunFolder, state: RunState, events: Sequence[Event]
 ) -> tuple[list[Event], Trials]:
-    """And what must be entered before those events.
-
-    Where a long run's table lacks evaluations, the best of them are entered as known designs.
-    """
+    """And what must be entered before those events, where the journal lacks results."""
     schema = next((e.plan.schema for e in events if isinstance(e, Statement)), state.plan.schema)
     earlier: list[Event] = [statement_of(state)]
-    trials = table_of(chain(folder.events(), earlier, events), schema)
-    if trials.is_complete:
+
+    def stored() -> Iterator[Event]:
+        return chain(with_amendments(folder.events(), state), earlier)
+
+    trials = table_of(chain(stored(), events), schema)
+    lost = lost_ids(trials, state.last_trial, state.under_way)
+    if trials.is_complete and not len(np.setdiff1d(lost, state.lost)):
         return earlier, trials
-    schema, listed = state.plan.schema, table_of(chain(folder.events(), earlier), state.plan.schema)
-    state.unlisted = max(0, state.evaluations - int(DesignTable(listed).is_counted.sum()))
-    populations = [each.population(schema) for each in state.islands.values()]
-    best = Population.join([state.archive.front()[0], state.archive.least_violating, *populations])
-    best = best.take(distinct_rows(best.genes))
-    best = best.take(rows_beyond(best.genes, listed.genes))
-    earlier.append(Entry("", Batch.of(best, schema, []), kind="known"))
-    return earlier, table_of(chain(folder.events(), earlier, events), trials.schema)
+    entries = salvaged(state, table_of(stored(), state.plan.schema))
+    for note in entries[-1].notes or ():
+        log.warning(note)
+    earlier += entries
+    return earlier, table_of(chain(stored(), events), schema)
 
 
 def _counts(trials: Trials, state: RunState, before: Plan) -> str:

@@ -3,13 +3,13 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from islands.algorithms import Algorithm, Auto
 from islands.engine.state import RunState
 from islands.plan import problem_changes, teams, topologies
 from islands.plan.plan import Plan
 from islands.plan.settings import Settings
+from islands.storage.given import Given
 from islands.storage.migrations import as_first_described
 from problems.problem import Problem
 from problems.schema import Schema
@@ -24,7 +24,7 @@ def changed_plan(
     topology: Topology | Tree | Algorithm | None,
     settings: Settings,
     allow_changes: bool,
-    assume: Mapping[str, Any] | None,
+    given: Given,
 ) -> Plan:
     stored, schema = state.plan, problem.schema
     if not isinstance(allow_changes, bool):
@@ -40,6 +40,10 @@ def changed_plan(
         resolved = topologies.resolve(topology, schema)
         if stored.has_team and teams.is_team(stored) and topology == Auto():
             resolved = teams.team_of(len(stored.names), schema)  # it has grown from that
+    assume = given.assume
+    if given.has_results and isinstance(assume, Mapping):  # it may be for either
+        names = problem_changes.changed_arguments(stored, schema)
+        assume = {name: each for name, each in assume.items() if name in names}
     assumed = problem_changes.assumed_after(stored, schema, assume)
     plan = replace(stored, schema=schema, topology=resolved, settings=settings, assumed=assumed)
     was, now = map(topologies.describe, (stored.topology, resolved))

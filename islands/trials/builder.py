@@ -23,7 +23,7 @@ _STATES: dict[Kind, State] = {
 }
 _ENTRIES_IN_A_PART = 1000
 _TYPES = dict.fromkeys(["ids", "design_ids", "states"], "i8") | {"seconds": "f8", "times": "f8"}
-_LISTED = [*_TYPES, "cases", "origins", "workers", "failures", "reasons"]
+_LISTED = [*_TYPES, "cases", "origins", "workers", "failures", "reasons", "errors"]
 _OF_THE_FIRST_ENTRY = (
     *("design_ids", "fits", "genes", "slots", "sources", "stored", "cases", "origins"),
 )
@@ -55,7 +55,7 @@ class _Builder:
 
     def restate(self, statement: Statement) -> None:
         self._close_part()
-        now = Definition(statement.plan.schema)
+        now = Definition(statement.plan.schema, model=statement.plan.model)
         now.assume(statement.plan.assumed)
         if not self._has_statement:  # it also describes what came before it
             self._stated, self._has_statement = [now], True
@@ -94,17 +94,18 @@ class _Builder:
             "seconds": seconds or itertools.repeat(np.nan, count),
             "times": itertools.repeat(entry.time, count),
             "cases": entry.cases or itertools.repeat("", count),
-            "origins": itertools.repeat(KNOWN if entry.kind == "known" else entry.island, count),
+            "origins": itertools.repeat(entry.island or KNOWN, count),
             "workers": entry.workers.names if entry.workers else itertools.repeat("", count),
             "failures": failures,
             "reasons": itertools.repeat(entry.reason, count),
+            "errors": entry.errors or itertools.repeat(None, count),
         }
         for name, values in columns.items():
             lists[name] += values
 
     def table(self) -> Trials:
         self._close_part()
-        today = Definition(self._schema, self._stated[-1].assumed)
+        today = replace(self._stated[-1], schema=self._schema)
         if today.is_like(self._stated[-1]):  # today's variables may hold the user's own objects
             self._stated[-1] = today
         else:
@@ -126,6 +127,7 @@ class _Builder:
         trials = Trials(
             self._schema, [*names], self._stated, self._left_out, self._is_complete, **columns
         )
+        trials = replace(trials, fits=trials.fits & ~trials.is_of_another_model)
         return _with_parts_that_suffice(trials)
 
     def _names_of(self, part: dict[str, Any]) -> list[str]:

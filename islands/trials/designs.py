@@ -26,14 +26,15 @@ class DesignTable:
         is_counted: Whether it is one of the run's evaluations. One that is only begun is not.
     """
 
-    def __init__(self, trials: Trials) -> None:
+    def __init__(self, trials: Trials, with_parts: bool = False) -> None:
+        """`with_parts` takes in what has been told of trials that are still under way."""
         self.schema = schema = trials.schema
         alive = trials.is_measured | (trials.states == State.UNDER_WAY)
         calls = trials.take(np.isin(trials.design_ids, trials.design_ids[alive]))
         self.calls, (firsts, self.owners) = calls, _designs(calls)
         self.first = calls.take(firsts)
         self.ids, self.genes, self.fits = self.first.design_ids, self.first.genes, self.first.fits
-        self.raw = Raw(self._merged(), calls.labels())
+        self.raw = Raw(self._merged(with_parts), calls.labels())
         self.failures: dict[int, Failure] = {}
         self.values: dict[str, Value] = {}
         if schema.structure is None:
@@ -80,10 +81,11 @@ class DesignTable:
     def designs(self, rows: Ints | Flags) -> Population:
         return Population.of(self.genes[rows], self.best[rows], self.schema)
 
-    def _merged(self) -> Floats:
+    def _merged(self, with_parts: bool) -> Floats:
         calls, cases = self.calls, len(self.schema.cases)
         outputs = calls.columns(calls.labels())
-        rows = np.flatnonzero(calls.is_measured & (calls.slots >= 0))
+        has_values = calls.is_measured | (with_parts & (calls.states == State.UNDER_WAY))
+        rows = np.flatnonzero(has_values & (calls.slots >= 0))
         raw = np.full((len(self) * cases, outputs.shape[1]), np.nan)
         while len(rows):
             places, at = np.unique(self.owners[rows] * cases + calls.slots[rows], return_index=True)

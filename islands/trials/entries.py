@@ -1,10 +1,11 @@
 """What happens in a run, as the events from which its table of trials is made."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from islands.core.batch import Batch
 from islands.plan.plan import Plan
 
+SIMILAR = "similar"
 Kind = Literal["results", "known", "asked", "partial", "skipped", "withdrawn", "chosen"]
 
 
@@ -21,6 +22,7 @@ class Entry(NamedTuple):
     The first entry on a trial says what its design and case are. The last says how it stands.
 
     Attributes:
+        island: Empty for known designs, or `SIMILAR` if they are of a related problem.
         kind: "results" cost evaluations, and "known" ones were made before the run. "asked" opens
             a study's trials, and "partial" has some of their outputs. "chosen" are the two children
             that a brood sends to its island, which have been entered as results already.
@@ -33,6 +35,7 @@ class Entry(NamedTuple):
             designs, which have no ids yet, it is that call's row.
         names: The batch's columns, unless they are the problem's outputs. A list has one for each
             element, as in "stress[0]".
+        errors: Each row's standard errors by label, where they were told.
         reason: Why they were corrected or withdrawn.
         notes: What it changes in the record, in words. The front and the searches must then be
             built again from the table.
@@ -48,6 +51,7 @@ class Entry(NamedTuple):
     cases: list[str] | None = None
     designs: list[int] | None = None
     names: list[str] | None = None
+    errors: list[dict[str, float]] | None = None
     reason: str = ""
     notes: list[str] | None = None
     time: float = 0.0
@@ -66,6 +70,7 @@ class Statement(NamedTuple):
         rebuilds: Whether the front and the searches must be built again from the table.
         unlisted: The evaluations that the table lacks, as of the last time that they were built.
         notes: What it changes, in words.
+        status: How the run ended, if it ended here.
     """
 
     plan: Plan
@@ -74,6 +79,7 @@ class Statement(NamedTuple):
     rebuilds: bool = False
     unlisted: int = 0
     notes: list[str] | None = None
+    status: Any = None
     time: float = 0.0
 
 

@@ -1,6 +1,6 @@
 """Finds the designs of a front or a population in the table of trials."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from islands.core.population import Population
 from islands.trials.builder import table_of
 from islands.trials.designs import DesignTable
 from islands.trials.entries import Event
+from islands.trials.table import State, Trials
 from problems.arrays import Floats, Ints
 from problems.schema import Schema
 
@@ -18,8 +19,14 @@ class IdFinder:
     """The table is read when it is first needed: with `only`, just the rows like those designs."""
 
     def __init__(
-        self, events: Callable[[], Iterable[Event]], schema: Schema, only: list[Population] | None
+        self,
+        events: Callable[[], Iterable[Event]],
+        schema: Schema,
+        only: list[Population] | None,
+        carried: tuple[Floats, Ints],
     ) -> None:
+        """`carried` are the front's genes and ids, which a long run's table may lack."""
+        self._carried = carried
         self._events, self._schema, self._only = events, schema, only
 
     @cached_property
@@ -31,8 +38,11 @@ class IdFinder:
         return DesignTable(trials)
 
     def of(self, designs: Population) -> Ints:
-        ids = [self.table.ids[rows[0]] if rows else 0 for rows in self._rows(designs)]
-        return np.array(ids, np.int64)
+        ids = np.array([self.table.ids[e[0]] if e else 0 for e in self._rows(designs)], np.int64)
+        if not ids.all():
+            carried = dict(zip(keys(self._carried[0]), self._carried[1].tolist(), strict=True))
+            ids[ids == 0] = [carried.get(key, 0) for key in keys(designs.genes[ids == 0])]
+        return ids
 
     def as_measured(self, parts: list[Population]) -> tuple[Schema, list[Population]]:
         """With every output and formula, and NaN for what was skipped. Repeats are averaged."""
@@ -58,6 +68,18 @@ class IdFinder:
             if (equal := (values == designs.objectives[place]).all(axis=1)).any():
                 found[place] = [found[place][int(equal.argmax())]]
         return found
+
+
+def lost_ids(trials: Trials, last: int, under_way: Collection[int]) -> Ints:
+    """The trials up to the `last` that have ended, and of which the table does not say how."""
+    ended = trials.ids[trials.states != State.UNDER_WAY]
+    return np.setdiff1d(np.arange(1, last + 1), np.append(ended, np.fromiter(under_way, np.int64)))
+
+
+def in_ranges(ids: Sequence[int]) -> str:
+    """As in "3, 11 to 20"."""
+    runs = np.split(np.array(ids), np.flatnonzero(np.diff(ids) != 1) + 1)
+    return ", ".join(f"{e[0]}" + f" to {e[-1]}" * (len(e) > 1) for e in runs)[:1000]
 
 
 def _marks(genes: Floats) -> Ints:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from islands.plan.definition import Definition
+from islands.trials.entries import SIMILAR
 from problems.arrays import Flags, Floats, Ints
 from problems.schema import Schema
 from problems.space import conversion
@@ -28,7 +29,8 @@ class Trials:
     Ids count from 1, and those of known designs from -1 downwards. `outputs` are raw, with a column
     for each of `names`, and NaN where nothing was measured.
 
-    A trial `fits` unless it breaks one of today's rules or lies outside today's variables. Its
+    A trial `fits` unless it breaks one of today's rules, lies outside today's variables or is
+    of another model. Its
     `genes` are NaN if those cannot even express it. `slots` has the place of its case among
     today's, or -1. `sources` says under which of the `definitions` it was made, and if it lies
     outside, `stored` has the genes that it had there.
@@ -55,6 +57,7 @@ class Trials:
     workers: NDArray[Any]
     failures: NDArray[Any]
     reasons: NDArray[Any]
+    errors: NDArray[Any]
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -70,6 +73,16 @@ class Trials:
     def is_inside(self) -> Flags:
         """Within today's variables, whatever the rules say."""
         return np.fromiter((each is None for each in self.stored), bool, len(self))
+
+    @property
+    def is_similar(self) -> Flags:
+        return np.asarray((self.ids < 0) & (self.origins == SIMILAR))
+
+    @property
+    def is_of_another_model(self) -> Flags:
+        """Of a similar problem, or from before an edit that has superseded it."""
+        models = np.array([each.model for each in self.definitions])
+        return np.asarray((models[self.sources] != models[-1]) | self.is_similar)
 
     def evaluated(self) -> "Trials":
         """Those that this run has paid for."""

@@ -44,6 +44,9 @@ class _Foreign:
 
 
 class _Pymoo(_Foreign):
+    def model_parts(self) -> list[Any]:
+        return [self.problem, getattr(self.problem, "objs", None)]  # a FunctionalProblem has them
+
     def __getstate__(self) -> dict[str, Any]:
         """pymoo leaves these attributes out of its checkpoints, but a worker needs them."""
         left_out = getattr(self.problem, "exclude_from_serialization", None) or ()
@@ -63,6 +66,11 @@ class _Pymoo(_Foreign):
 @dataclass
 class _Pygmo(_Foreign):
     seeds: np.random.Generator | None = None  # a stochastic problem repeats until it gets a new one
+
+    def model_parts(self) -> list[Any]:
+        """A `pygmo.problem` holds a copy of the user's own object."""
+        extract = getattr(self.problem, "extract", None)
+        return [extract(object) if extract else self.problem]
 
     def __call__(self, /, **values: Any) -> Floats:
         if self.seeds is not None:

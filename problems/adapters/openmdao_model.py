@@ -61,6 +61,14 @@ class _Model:
             for get in found
         )
 
+    def model_parts(self) -> list[Any]:
+        """Each system's class, options and any formulas. Its other attributes hold the last run."""
+        systems = self._problem.model.system_iter(include_self=True)
+        return [
+            [type(each), dict(each.options.items()), getattr(each, "_exprs", None)]
+            for each in systems
+        ]
+
     def __call__(self, /, **values: Any) -> Floats:
         problem = self._problem
         with _state_kept(problem.model), _solvers_watched(problem.model) as unconverged:

@@ -17,6 +17,7 @@ from typing import IO, Any, get_args
 import numpy as np
 
 from problems.failure import DETAIL_LIMIT, Failed, tidy
+from problems.fingerprint import COMMAND
 from problems.programs import folders, processes
 from problems.programs.inputs import read_inputs, write_file
 from problems.programs.placeholders import (
@@ -159,7 +160,7 @@ class Command:
         words = [self._arguments, self._input, self._output, self._markers.pair, patterns]
         files = self._inputs.files | self._inputs.templates
         contents = {name: file.content for name, file in files.items()}
-        contents["the command"] = json.dumps(words, sort_keys=True).encode()
+        contents[COMMAND] = json.dumps(words, sort_keys=True).encode()
         return {tidy(name): hashlib.sha256(each).hexdigest() for name, each in contents.items()}
 
     def matches(self, name: str, results: Log) -> list[tuple[int, str]]:
@@ -182,13 +183,16 @@ class Command:
         expected: Expected,
         timeout: float | None,
         keep: folders.Keep = "none",
+        env: Mapping[str, str] | None = None,
     ) -> Attempt:
         attempt, stderr = Attempt(), Capture(KEPT_STREAM_BYTES)
         stdout = Capture(TAIL_BYTES if self._output == STREAM else KEPT_STREAM_BYTES)
         with processes.scratch_folder() as folder, tempfile.TemporaryFile() as stdin:
             try:
                 self._lay_out(attempt, _plain(design), folder, stdin)
-                _execute(attempt.arguments, timeout, stdout, stderr, cwd=folder, stdin=stdin)
+                _execute(
+                    attempt.arguments, timeout, stdout, stderr, cwd=folder, stdin=stdin, env=env
+                )
                 attempt.results = self._results(attempt, folder, stdout)
                 attempt.outputs = read_printed(attempt.results, expected, self._patterns)
             except Failed as failed:

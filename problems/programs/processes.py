@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,7 +18,7 @@ import psutil
 from problems.programs.reaper import end_groups, identity
 
 _lock, _ending_lock = threading.Lock(), threading.Lock()
-_running: "set[subprocess.Popen[bytes]]" = set()
+_running: "dict[subprocess.Popen[bytes], int]" = {}  # each with the thread that started it
 _ending: "weakref.WeakSet[subprocess.Popen[bytes]]" = weakref.WeakSet()
 _reaper: IO[bytes] | None = None  # the pipe to it
 
@@ -31,7 +31,7 @@ def start(arguments: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]"
     try:
         child = subprocess.Popen(arguments, start_new_session=True, **options)
         _tell_reaper(f"+{child.pid}\n")
-        _running.add(child)
+        _running[child] = threading.get_ident()
     finally:
         _tell_reaper(f"){folder}\n")
     return child
@@ -41,13 +41,14 @@ def end(child: "subprocess.Popen[bytes]") -> None:
     """End what is left of the child's group, and the descendants that have left the group."""
     _end([child])
     child.wait()
-    _running.discard(child)
+    _running.pop(child, None)
     _tell_reaper(f"-{child.pid}\n")
 
 
-def end_all() -> None:
-    """Those that other threads are waiting for."""
-    _end(list(_running))
+def end_all(threads: Collection[object] | None = None, others: Collection[object] = ()) -> None:
+    """Those that other threads are waiting for; or just those of these `threads`, and `others`."""
+    running = list(_running.items())
+    _end([e for e, owner in running if threads is None or owner in threads or e in others])
 
 
 def _end(children: "list[subprocess.Popen[bytes]]") -> None:

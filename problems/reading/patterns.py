@@ -64,7 +64,8 @@ class Pattern:
             {e.end(1) for e in matches},
         )
         for later in self._loose.finditer(text, start) if self._loose else ():
-            if is_value_like(later[1]) and ends.isdisjoint(range(later.start(1), later.end(1) + 1)):
+            is_new = ends.isdisjoint(range(later.start(1), later.end(1) + 1))
+            if is_new and is_value_like(later[1] or ""):
                 why = f"the pattern for {self._name} does not match this later value"
                 raise unreadable(_line(later), why)
         if not matches or any(e[1] is None for e in (matches if is_list else [matches[-1]])):

@@ -73,13 +73,7 @@ def labelled(returned: Any, expected: Expected, vectorized: bool = False) -> dic
     with _failing():
         if returned is None or _is_bare_non_finite(returned):
             return {name: math.nan for name in names if name not in expected.optional}
-        if (parts := _by_name(returned, expected)) is None:
-            if len(names) == 1 and not isinstance(returned, tuple):
-                returned = (returned,)
-            elif not isinstance(returned, tuple | list):
-                returned = np.atleast_1d(np.asarray(returned).T if vectorized else returned)
-            parts = _by_place([(None, each) for each in returned], expected)
-        for name, given in parts.items():
+        for name, given in _parts(returned, expected, vectorized).items():
             refuse_pair(name, given)
             part = _numbers(name, given, expected)
             part = part[0] if vectorized and part.shape[:1] == (1,) else part
@@ -92,6 +86,38 @@ def labelled(returned: Any, expected: Expected, vectorized: bool = False) -> dic
             if name not in expected.optional or not np.isnan(part).all():
                 numbers |= zip(labels_of(name, part.shape), part.ravel().tolist(), strict=True)
     return numbers
+
+
+def labelled_rows(returned: Any, expected: Expected, count: int) -> list[dict[str, float]]:
+    """The same, from a vectorised function that was given several designs."""
+    if returned is None or _is_bare_non_finite(returned):
+        return [labelled(returned, expected)] * count
+    rows: list[dict[str, float]] = [{} for _ in range(count)]
+    with _failing():
+        _refuse_reordered_rows(returned, count)
+        for name, given in _parts(returned, expected, True).items():
+            refuse_pair(name, given)
+            _refuse_reordered_rows(given, count)
+            part = _numbers(name, given, expected)
+            part = np.full(count, part) if part.ndim == 0 else part
+            fits = 0 < part[:1].size <= MAX_NUMBERS - len(rows[0])
+            if part.ndim > 2 or len(part) != count or not fits:
+                raise Failed("output", f"returned shape {part.shape} for {name} of {count} designs")
+            labels, values = labels_of(name, part.shape[1:]), part.reshape(count, -1)
+            is_given = ~np.isnan(values).all(axis=1) | (name not in expected.optional)
+            for row in np.flatnonzero(is_given).tolist():
+                rows[row].update(zip(labels, values[row].tolist(), strict=True))
+    return rows
+
+
+def _parts(returned: Any, expected: Expected, vectorized: bool) -> dict[str, Any]:
+    if (parts := _by_name(returned, expected)) is not None:
+        return parts
+    if len(expected.names) == 1 and not isinstance(returned, tuple):
+        returned = (returned,)
+    elif not isinstance(returned, tuple | list):
+        returned = np.atleast_1d(np.asarray(returned).T if vectorized else returned)
+    return _by_place([(None, each) for each in returned], expected)
 
 
 def refuse_pair(name: str, value: Any) -> None:

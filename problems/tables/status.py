@@ -9,7 +9,7 @@ class Status(Enum):
     DONE = "done ok complete completed finished success successful succeeded converged"
     FAILED = "failed fail failure error"
     PENDING = "pending running under_way waiting queued"
-    VOID = "withdrawn skipped"  # as evaluations.csv has them
+    VOID = "withdrawn skipped superseded"  # as evaluations.csv has them
 
 
 STATUSES = {word.replace("_", " "): each for each in Status for word in each.value.split()}

@@ -58,8 +58,9 @@ class FirstSample:
 
     @cached_property
     def _size(self) -> int:
-        """One more than the genes that are on."""
+        """One more than the genes that are on. Similar results stand in for most of them."""
         on = self.features.lengths - round(self._off_shares.sum())
+        on -= len(self._task.similar.genes) if self._task.similar else 0
         return int(np.clip(on + 1, *self._settings.first_sample))
 
     @cached_property

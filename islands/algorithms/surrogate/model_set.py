@@ -8,6 +8,7 @@ from islands.algorithms.protocol import Task
 from islands.algorithms.surrogate.acquisition import Limits, Objective
 from islands.algorithms.surrogate.composite import Composite, CompositeOutput
 from islands.algorithms.surrogate.history import History
+from islands.algorithms.surrogate.related import Related
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.core.population import magnitudes
 from islands.models.features import Features
@@ -38,6 +39,7 @@ class ModelSet:
         self._task, self._objectives, schema = task, len(task.columns), task.schema
         judged = len(schema.objectives) + len(schema.constraints)
         self._places = [*task.columns, *range(len(schema.objectives), judged)]
+        self._related = task.similar and Related(task, self._places, features, how)
 
     def build(
         self, outputs: Floats, sizes: Floats, rows: Ints, waiting: Floats, failed: Floats
@@ -64,11 +66,14 @@ class ModelSet:
                 [self._shared(_CONSTRAINTS, genes[rows], values, assumed)],
                 {output: each for output, each in samples.items() if output not in limits},
             )
+        linked = {output: each for output, each in whole.items() if output in samples}
         samples = {output: each for output, each in samples.items() if output not in models}
         if len(failed):
             labels = np.append(np.full(len(rows), -1.0), np.ones(len(failed)))
             samples[FAILURE] = Sample(np.vstack([genes[rows], failed]), labels, labels**2)
         models |= self._each_alone(samples, assumed)
+        if self._related and self._related.is_still_wanted(self._history.count):
+            models |= self._related.models(linked, sizes, assumed)
         failure, order = models.pop(FAILURE, None), sorted(models)
         objectives = {each: models[each] for each in order if each < self._objectives}
         return Models(

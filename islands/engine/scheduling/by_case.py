@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from islands.engine.incomplete import IncompleteDesign
-from islands.engine.scheduling.calls import KEY, Calls
+from islands.engine.scheduling.calls import CASE, KEY, Calls
 from islands.engine.scheduling.hosts import Host, Job
 from islands.engine.scheduling.messages import Decision, WorkReport
 from islands.engine.scheduling.scheduler import Scheduler
@@ -31,7 +31,8 @@ class CaseScheduler(Scheduler):
 
     def host_reported(self, name: str, report: WorkReport) -> None:
         super().host_reported(name, report)
-        self._hosts[name].batch = 1
+        if not self._plan.schema.vectorized:
+            self._hosts[name].batch = 1
 
     def decide(self, now: float) -> list[Decision]:
         self._has_incomplete = self._state.gather_incomplete()
@@ -48,6 +49,22 @@ class CaseScheduler(Scheduler):
     def _stock(self, job: Job) -> None:
         for genes in job.genes:
             self._ready += (Job(job.island, call[None]) for call in self._calls.of_new(genes))
+
+    def _next_job(self, size: int) -> Job:
+        """A vectorised function takes the calls of one case together."""
+        first, others, rows = self._ready.popleft(), list[Job](), list[Floats]()
+        while self._ready and len(rows) + 1 < size and not first.suspect:
+            job = self._ready.popleft()
+            if (job.island, job.genes[0, CASE]) == (first.island, first.genes[0, CASE]):
+                rows.append(job.genes)
+            else:
+                others.append(job)
+        self._ready.extendleft(reversed(others))
+        return Job(first.island, np.vstack([first.genes, *rows])) if rows else first
+
+    def _job_lost(self, job: Job) -> None:
+        for call in job.genes[job.finished :][::-1]:
+            super()._job_lost(Job(job.island, call[None]))
 
     def _is_same(self, call: Floats, other: Floats) -> bool:
         return np.array_equal(np.delete(call, KEY), np.delete(other, KEY))
@@ -78,6 +95,6 @@ class CaseScheduler(Scheduler):
     def _pass_on(self, closed: list[Entry]) -> None:
         for entry in closed:
             source = self._sources[entry.island]
-            source.reserved -= 1
+            source.reserved -= len(entry.batch)
             if source.started:
                 source.results.append(entry.batch)

@@ -43,7 +43,9 @@ class Calls:
 
     def enter(self, island: str, batch: Batch, workers: WorkerNames | None = None) -> list[Entry]:
         """Returns the designs that these calls complete."""
-        closed = []
+        if whole := self._as_whole_designs(island, batch, workers):
+            return self._record(whole)
+        closed, seconds = [], [total / size for size, total in batch.calls for _ in range(size)]
         for row in range(len(batch)):
             measured, failure = batch.measured.get(row), batch.failures.get(row)
             if measured is not None and (misfit := self._assembly.misfit(measured)):
@@ -57,7 +59,7 @@ class Calls:
             one = Batch(
                 batch.genes[[row], :KEY],
                 np.array([outputs]),
-                [batch.calls[row]],
+                [(1, seconds[row])],
                 {0: failure} if failure else {},
             )
             one.units = {0: batch.units[row]} if row in batch.units and names else {}
@@ -69,6 +71,25 @@ class Calls:
     def skip(self, island: str, calls: Floats) -> list[Entry]:
         batch = Batch(calls[:, :KEY].copy(), np.empty((len(calls), 0)), [], {})
         return self._enter(Entry(island, batch, kind="skipped"), calls)
+
+    def _as_whole_designs(
+        self, island: str, batch: Batch, workers: WorkerNames | None
+    ) -> Entry | None:
+        """One entry for many rows, if each is all of a new design and they have the same labels."""
+        if not self._state.plan.schema.vectorized or len(self._cases) > 1 or len(batch) < 2:
+            return None
+        layouts = {tuple(each) for each in batch.measured.values()}
+        if len(layouts) != 1 or (batch.genes[:, KEY] >= 0).any():
+            return None
+        if self._assembly.misfit(next(iter(batch.measured.values()))):
+            return None
+        names, first = [*layouts.pop()], self._state.last_trial + 1
+        outputs = np.full((len(batch), len(names)), np.nan)
+        outputs[[*batch.measured]] = [[*each.values()] for each in batch.measured.values()]
+        ids = list(range(first, first + len(batch)))
+        own = Batch(batch.genes[:, :KEY].copy(), outputs, batch.calls, batch.failures)
+        cases = self._cases * len(ids)
+        return Entry(island, own, workers, trials=ids, cases=cases, designs=ids, names=names)
 
     def _enter(self, entry: Entry, calls: Floats) -> list[Entry]:
         """The calls are of one design."""

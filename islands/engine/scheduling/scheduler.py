@@ -52,6 +52,7 @@ class Scheduler:
         self._ready: deque[Job] = deque()
         self._decisions: list[Decision] = []
         self._stopping, self._now = False, 0.0
+        self._asks = True
         self._isolate = False  # once the function is known to end its process
         self.serving = 0  # workers
         self.deadlines, self._times = Deadlines(), CallTimes()
@@ -162,6 +163,15 @@ class Scheduler:
         """Hand out nothing more. Reports still count."""
         self._stopping = True
 
+    def ask_no_more(self) -> None:
+        """Of the islands. The designs that lack some calls still get them."""
+        self._asks = False
+
+    @property
+    def has_work(self) -> bool:
+        has_jobs = self._ready or any(host.jobs for host in self._hosts.values())
+        return bool(has_jobs) or self._state.gather_incomplete()
+
     def ask_last_states(self) -> None:
         for source in self._free_sources():
             self._ask(source, 0, last=True)
@@ -177,7 +187,7 @@ class Scheduler:
             while self._has_incomplete and len(self._ready) < self.waiting:
                 self._has_incomplete = self._stock_incomplete()
             self._hand_out()
-            free = [] if self._has_incomplete else self._free_sources()
+            free = [] if self._has_incomplete or not self._asks else self._free_sources()
             requests = self._requests([source for source in free if now >= source.paused_until])
             for source in free:
                 last = not source.reserved and source.room <= 0

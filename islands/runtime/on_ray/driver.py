@@ -9,6 +9,8 @@ from time import monotonic
 
 import ray
 
+from islands.core.batch import Batch
+from islands.core.codec import pack
 from islands.core.errors import RunError
 from islands.core.notices import log
 from islands.engine.deadlines import NOTICE_SECONDS, waiting_notice
@@ -18,20 +20,23 @@ from islands.engine.scheduling.variants import new_scheduler
 from islands.evaluation.shipping import pack_problem, pack_rules
 from islands.plan import teams
 from islands.plan.plan import Plan
+from islands.runtime import recovery
 from islands.runtime.on_ray import internals, placement
 from islands.runtime.on_ray.connection import Connection, connect
 from islands.runtime.on_ray.island_group import IslandGroup
-from islands.runtime.on_ray.supervisor import Supervisor
+from islands.runtime.on_ray.supervisor import ActorSlot, Supervisor
 from islands.runtime.on_ray.takeover import Takeover
 from islands.runtime.on_ray.timing import revise_plan
 from islands.runtime.on_ray.worker_pool import WorkerPool
 from islands.runtime.session import Session
+from problems.arrays import Floats
 from problems.problem import Problem
 from problems.programs.reaper import GRACE_SECONDS
 
 POLL_SECONDS = 0.04
 TEAM_CHECK_SECONDS, TEAM_SECONDS = 1.0, 30.0  # with less left to run, a team would come too late
 LAST_REPORT_SECONDS = 0.3
+PROBE_PAUSE_SECONDS = 10.0
 LATE_WORKER_SECONDS = 5.0  # how long the start waits for a worker that Ray has not placed
 # How long the run waits for room for an actor it cannot do without: at the start, and later.
 START_PATIENCE_SECONDS, RUN_PATIENCE_SECONDS = 45.0, 600.0
@@ -68,6 +73,9 @@ def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) 
         stack.callback(_end_actors, supervisor, connection)
         driver = Driver(session, supervisor, scheduler, takeover, *stored)
         finished = driver.run(on_a_cluster=not connection.embedded)
+        if session.must_rebuild:
+            supervisor.kill_all()
+            finished = not session.start_again()
 
 
 def _end_actors(supervisor: Supervisor, connection: Connection) -> None:
@@ -119,6 +127,7 @@ class Driver:
         session.begin()
         if self._takeover is not None:
             session.save()  # its key, before any work is handed out
+        recovery.wait_out(session, self._probe, self._supervisor.poll)
         if session.plan.provisional and revise_plan(session, self._supervisor, islands):
             self._supervisor.kill_all()
             return session.must_stop()
@@ -129,25 +138,53 @@ class Driver:
             if scheduler is not None and scheduler.is_out_of_time:
                 session.run_out_of_time()
                 break
-            if self._takeover is not None:
-                self._takeover.tick()
-            if self._pool is not None:
-                self._carry_out_decisions()
-                self._pool.tick()
             if scheduler is not None and monotonic() >= self._next_team_check:
                 self._grow_team(scheduler)
-            self._islands.tick()
-            session.tick()
-            if session.save_is_due():
-                session.save()
-            self._check_placement(RUN_PATIENCE_SECONDS)
-            self._supervisor.poll(POLL_SECONDS)
+            self._round()
+            recovery.check_for_outage(session, self._probe)
             session.consider_stopping()
-        if session.signals.drains:
+        if scheduler is not None and session.begin_finishing():
+            scheduler.ask_no_more()
+            while scheduler.has_work and not session.must_stop():
+                self._round()
+        if session.signals.drains or session.must_rebuild:
             self._drain()
         session.stop_clock()
         self._collect_last_reports()
         return True
+
+    def _round(self) -> None:
+        if self._takeover is not None:
+            self._takeover.tick()
+        if self._pool is not None:
+            self._carry_out_decisions()
+            self._pool.tick()
+        self._islands.tick()
+        self._session.tick()
+        if self._session.save_is_due():
+            self._session.save()
+        self._check_placement(RUN_PATIENCE_SECONDS)
+        self._supervisor.poll(POLL_SECONDS)
+
+    def _probe(self, call: Floats) -> Batch | None:
+        """Where the last failure was. Work goes on only once it has outlasted a failure by far."""
+        session, answers = self._session, list[bytes]()
+        slot, losses, pause = None, 0, monotonic() + PROBE_PAUSE_SECONDS
+        while not answers and not session.must_stop():
+            if (slot is None or slot.losses > losses) and (slot := self._prober()):
+                losses = slot.losses
+                self._supervisor.call(slot, "probe", pack(call), then=answers.append)
+            if monotonic() > pause and session.failed_probe is None:
+                self._round()
+            else:
+                session.tick()
+                self._supervisor.poll(POLL_SECONDS)
+        return Batch.decode(answers[0]) if answers else None
+
+    def _prober(self) -> ActorSlot | None:
+        if self._pool is not None:
+            return self._pool.slot_of(self._session.outages.worker)
+        return next((each for each in self._islands.slots.values() if each.ready), None)
 
     def _grow_team(self, scheduler: Scheduler) -> None:
         """The islands start again with their new routes, while the workers go on."""
@@ -176,9 +213,7 @@ class Driver:
 
     def _note_unfinished(self) -> None:
         assert self._scheduler is not None
-        unfinished = self._scheduler.unfinished()
-        for name, record in self._session.state.islands.items():
-            record.under_way = unfinished[name].tolist() if name in unfinished else []
+        self._session.state.note_unfinished(self._scheduler.unfinished())
 
     def _drain(self) -> None:
         """Until the calls under way have ended, another signal comes, or time is up."""
@@ -188,10 +223,8 @@ class Driver:
         self._supervisor.replacing, notice = False, monotonic() + NOTICE_SECONDS
         scheduler.stop()
         pool.drain()
-        while pool.awaits_reports() and session.signals.drains:
-            if monotonic() >= session.deadlines.own:
-                return
-            if monotonic() >= notice:
+        while pool.awaits_reports() and not session.must_stop_at_once():
+            if monotonic() >= notice and session.signals.drains:
                 notice = math.inf
                 log.warning(waiting_notice(*scheduler.awaited(monotonic())))
             self._carry_out_decisions()

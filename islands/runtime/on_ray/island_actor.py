@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.core.batch import Batch
-from islands.core.codec import pack
+from islands.core.codec import pack, unpack
 from islands.core.dominance import non_dominated
 from islands.core.notices import log
 from islands.evaluation.units import OutputUnits
 from islands.plan.settings import Settings
 from islands.runtime.on_ray.actor import Actor, EvaluatorSpec
 from islands.runtime.on_ray.best_designs import BestDesigns
-from islands.runtime.on_ray.outbox import Outbox
 from islands.runtime.on_ray.topology_actor import RayLink
+from islands.runtime.outbox import Outbox
 from islands.search.island import IslandLoop, IslandSpec
 from islands.search.warm_up import warm_up
 from monitoring.usage import Usage
@@ -115,20 +115,17 @@ class IslandActor(Actor):
 
     def serve(self, told: bytes | None, count: int, pairs: bool, last: bool) -> AskReply:
         """Take results from the workers, and give `count` children or pairs of parents."""
-        loop = self._loop
-        if told is not None:
-            loop.tell(Batch.decode(told))
-        loop.migrate(self._link, last)
+        loop, results = self._loop, None if told is None else Batch.decode(told)
+        genes, paired = loop.serve(results, count, pairs, last, self._link)
         if last:
             self._link.flush()
-        genes = parents = None
-        if count and not loop.waiting:
-            parents = loop.parents(count) if pairs else None
-            genes = pack(loop.ask_soon(count) if parents is None else parents)
-            loop.share(self._link)
         snapshot = self._snapshot() if last or monotonic() >= self._next_snapshot else None
         figures = self.meter.read(), loop.take_search_seconds(), loop.leads.take()
-        return AskReply(genes, parents is not None, IslandReport(None, snapshot, last, *figures))
+        packed = None if genes is None else pack(genes)
+        return AskReply(packed, paired, IslandReport(None, snapshot, last, *figures))
+
+    def probe(self, call: bytes) -> bytes:
+        return self._evaluator.isolated_copy().probe(unpack(call)).encode()
 
     def try_out(self, count: int) -> IslandReport:
         """Evaluate the next few designs, so that the driver learns what one costs."""

@@ -40,7 +40,12 @@ class Takeover:
         state, self._store = session.state, internals.store()
         state.cluster_key = state.cluster_key or secrets.token_hex(16)
         # With the path, so that a copy of the folder does not take the workers of the original.
-        run = [state.cluster_key, str(self._folder.path.resolve()), state.plan.schema.describe()]
+        run: list[object] = [
+            state.cluster_key,
+            str(self._folder.path.resolve()),
+            state.plan.schema.describe(),
+        ]
+        run += [state.plan.model] if state.plan.model else []  # their results are superseded
         self._prefix = hashlib.sha256(pack(run)).hexdigest()[:32]
         self._own, self._numbers = f"{self._prefix}/{secrets.token_hex(4)}", itertools.count()
         self._awaited: dict[_Call, int] = {}

@@ -17,8 +17,9 @@ from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.actor import EvaluatorSpec
 from islands.runtime.on_ray.supervisor import ActorSlot, Supervisor
 from islands.runtime.on_ray.takeover import Takeover
-from islands.runtime.on_ray.worker_actor import ActorReport, Breeding, WorkerActor
+from islands.runtime.on_ray.worker_actor import ActorReport, WorkerActor
 from islands.runtime.session import Session
+from islands.runtime.workers import breeding_for
 from islands.trials.entries import WorkerNames
 
 GROWTH_SECONDS = 2.0
@@ -56,10 +57,7 @@ class WorkerPool:
         self._takeover = takeover
         self._session, self._supervisor, self._scheduler = session, supervisor, scheduler
         plan, self._statistics = session.plan, session.state.statistics
-        specs = plan.island_specs(session.state.budget) if plan.broods else []
-        breeding: Breeding = {each.name: (each.algorithm, each.task) for each in specs}
-        slice_seconds = plan.broods and plan.broods.seconds
-        self._start_arguments = problem, EvaluatorSpec.of(session), breeding, slice_seconds
+        self._start_arguments = problem, EvaluatorSpec.of(session), *breeding_for(session.state)
         self._groups = plan.settings.groups()
         cpus = placement.default_worker_cpus(plan)
         self._demands = {n: placement.worker_demand(g, cpus) for n, g in self._groups.items()}
@@ -105,6 +103,11 @@ class WorkerPool:
                 self._supervisor.call(host.slot, method, host.calls, orders, then=then)
                 host.orders, host.calls, host.awaited = [], host.calls + 1, True
         self._to_call.clear()
+
+    def slot_of(self, worker: str) -> ActorSlot | None:
+        """Or that of any other, if it is not ready."""
+        ready = [host for host in self._hosts.values() if host.slot.ready]
+        return next((e.slot for e in sorted(ready, key=lambda e: worker not in e.names)), None)
 
     def drain(self) -> None:
         for host in self._hosts.values():

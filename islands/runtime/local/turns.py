@@ -1,11 +1,13 @@
-"""The local runtime: islands take turns in this process. A seed repeats a run exactly."""
+"""Without workers, islands take turns in this process. A seed repeats a run exactly."""
 
 import contextlib
 import threading
 from collections.abc import Iterator
 from functools import partial
 from math import inf
-from time import monotonic, perf_counter
+from time import monotonic, perf_counter, sleep
+
+import numpy as np
 
 from islands.core.batch import Batch
 from islands.core.notices import log
@@ -13,18 +15,21 @@ from islands.engine.deadlines import NOTICE_SECONDS, waiting_notice
 from islands.engine.incomplete import IncompleteDesign
 from islands.engine.scheduling.calls import Calls
 from islands.evaluation.evaluator import Evaluator
+from islands.runtime import recovery
 from islands.runtime.session import Session
 from islands.search.island import IslandLoop
 from islands.search.warm_up import warm_up
 from islands.trials.entries import Entry
 from problems.arrays import Floats
 from problems.problem import Problem
+from problems.programs import processes
 from topology.messages import Post
 from topology.router import Router
 
 # A call this long is recorded at once. Quicker ones gather for a quarter of a second at most.
 SLOW_CALL_SECONDS, GATHER_SECONDS = 0.02, 0.25
 GATHER_STEPS_SECONDS = 0.004
+LEAST_GRACE_SECONDS, GRACE_SHARE = 5.0, 0.1  # of the run's seconds
 
 
 class _Stopped(Exception):
@@ -49,13 +54,16 @@ class LocalRun:
     def __init__(self, session: Session, problem: Problem) -> None:
         self.session, self.state = session, session.state
         plan = session.plan
+        environment = next((each.env for each in plan.settings.workers or ()), None)
         self.evaluator = Evaluator(
             problem,
             plan.settings.timeout,
             plan.settings.retries,
             keeps_folders=session.folder is not None,
             salt=self.state.evaluations,
+            environment=environment,
         )
+        self.evaluator.isolate = bool(environment)
         self.evaluator.units = self.state.units
         self.router = plan.new_router()
         self.router.restore(self.state.router)
@@ -87,13 +95,55 @@ class LocalRun:
             self.session.signals.on_drain = partial(self._drain, notice)
             self.session.begin()
             try:
-                with self._recorder(), contextlib.suppress(_Stopped):
-                    self._finish_open_designs()
-                    self._take_turns()
-                    self._finish_incomplete_designs()
+                with self._recorder(), self._within_the_grace():
+                    recovery.wait_out(self.session, self._probe, sleep)
+                    with contextlib.suppress(_Stopped):
+                        self._finish_open_designs()
+                        self._take_turns()
+                        self._finish_incomplete_designs()
+                    with self._lock:
+                        finishes = self.session.begin_finishing()
+                    with contextlib.suppress(_Stopped):
+                        if finishes:
+                            self._finish_incomplete_designs()
             finally:
                 notice.cancel()
                 self._keep_states()
+
+    @contextlib.contextmanager
+    def _within_the_grace(self) -> Iterator[None]:
+        """A call that is under way when the run's time is up may hang for ever."""
+        session, over, is_cut_off = self.session, threading.Event(), threading.Event()
+        grace = max(LEAST_GRACE_SECONDS, GRACE_SHARE * (session.plan.settings.seconds or 0))
+
+        def watch() -> None:
+            if over.wait(
+                min(session.deadlines.own - monotonic(), threading.TIMEOUT_MAX / 2) + NOTICE_SECONDS
+            ):
+                return
+            log.warning(f"Time is up. The evaluation under way has {grace:,.0f} s more to end.")
+            if not over.wait(grace):
+                is_cut_off.set()
+                self.evaluator.may_retry = self.evaluator.may_fail = False
+                processes.end_all([caller])
+                session.signals.cut_off()
+
+        caller, thread = threading.get_ident(), threading.Thread(target=watch, daemon=True)
+        if session.deadlines.own < inf:
+            thread.start()
+        try:
+            yield
+        except KeyboardInterrupt:
+            if not is_cut_off.is_set():
+                raise
+            log.warning("It was cut off, and is made again if the run is extended.")
+        finally:
+            over.set()
+            if thread.is_alive():
+                thread.join()
+
+    def _probe(self, call: Floats) -> Batch:
+        return self.evaluator.probe(call)
 
     def _drain(self, notice: threading.Timer) -> None:
         self.evaluator.drain()
@@ -147,8 +197,24 @@ class LocalRun:
 
     def _evaluate_by_case(self, genes: Floats) -> Iterator[Batch]:
         assert self._calls is not None
+        if self.session.plan.schema.vectorized:
+            yield self._make_calls_in_bulk(np.array([*map(self._calls.of_new, genes)]))
+            return
         for design in genes:
             yield self._make_calls(self._turn, self._calls.of_new(design))
+
+    def _make_calls_in_bulk(self, calls: Floats) -> Batch:
+        """By design and case. Each case takes the designs that are not yet ruled out."""
+        assert self._calls is not None
+        closed, left = list[Entry](), np.arange(len(calls))
+        for place in range(calls.shape[1]):
+            skips = np.array([self._calls.skips_the_rest(calls[row, place]) for row in left], bool)
+            for row in left[skips]:
+                closed += self._calls.skip(self._turn, calls[row, place:])
+            left = left[~skips]
+            for batch in self.evaluator.run(calls[left, place]) if len(left) else ():
+                closed += self._calls.enter(self._turn, batch)
+        return Batch.join([each.batch for each in closed])
 
     def _make_calls(self, island: str, calls: Floats) -> Batch:
         """Of one design. Each is recorded at once, so that none is made twice."""
@@ -240,6 +306,7 @@ class LocalRun:
             self.session.tick()
             if self.session.may_stop_early:
                 self.session.consider_stopping(self._keep_states)
+        recovery.check_for_outage(self.session, self._probe)
 
     def _record(self) -> None:
         if count := len(self._finished_calls):

@@ -40,12 +40,26 @@ class Outbox(Generic[Item]):
             self._due = 0
             self._changed.notify_all()
 
-    def take(self) -> list[Item]:
-        """All there is, once something is due. At the heartbeat that may be nothing."""
-        heartbeat = time.monotonic() + HEARTBEAT_SECONDS
+    def take(self, patience: float = HEARTBEAT_SECONDS) -> list[Item]:
+        """All there is, once something is due. After `patience` seconds that may be nothing."""
+        heartbeat = time.monotonic() + patience
         with self._changed:
             while (wait := min(self._due, heartbeat) - time.monotonic()) > 0:
                 self._changed.wait(wait)
             items, self._items, self._due = self._items, [], float("inf")
             self._changed.notify_all()
         return items
+
+
+class Marked(Generic[Item]):
+    """A way into an outbox that several share."""
+
+    def __init__(self, outbox: Outbox[tuple[str, Item]], mark: str) -> None:
+        self._outbox = outbox
+        self._mark = mark
+
+    def put(self, item: Item, urgent: bool = False) -> None:
+        self._outbox.put((self._mark, item), urgent)
+
+    def put_result(self, item: Item, seconds: float) -> None:
+        self._outbox.put_result((self._mark, item), seconds)

@@ -1,0 +1,1 @@
+"""The local runtime: a run on this machine, without Ray."""
