@@ -270,7 +270,7 @@ class Study:
         if state.plan.noisy or not (told := [each for each in entries if each.kind == "results"]):
             return False
         events = self._events(folder, state, (), np.vstack([each.batch.genes for each in told]))
-        return has_noise(DesignTable(table_of([*events, *entries], state.plan.schema)))
+        return has_noise(DesignTable(table_of([*events, *entries], state.plan.schema)), True)
 
     def _trials(self, folder: RunFolder, state: RunState, ids: list[int]) -> list[Trial]:
         trials = self._table(folder, state, ids)

@@ -72,7 +72,7 @@ class Schema:
         if outputs is not None or cases is not None:
             raw = [*objectives, *constraints, *extras] if outputs is None else outputs
             self.structure = Structure(self.space, objectives, constraints, raw, derived, cases)
-            self.extras, self.vectorized = [], False  # its calls are made one at a time
+            self.extras = []
         self.scoring = Scoring(self.objectives, self.constraints, self.extras)
         self.outputs, self.signs = self.scoring.outputs, self.scoring.signs
         self._check_names()
@@ -99,7 +99,8 @@ class Schema:
             "variables": {name: each.describe() for name, each in self.variables.items()},
             "objectives": self.objectives,
             "constraints": self.constraints,
-            "vectorized": self.vectorized,
+            # With a structure every call is recorded alike, so a run may change that freely.
+            "vectorized": self.vectorized and not self.structure,
             "extras": self.extras,
         }
         described |= self.structure.describe() if self.structure else {}

@@ -1,11 +1,10 @@
 """The least that an algorithm has to be."""
 
-from pydantic.dataclasses import dataclass
-
 from islands.algorithms.protocol import Algorithm, Search
+from topology.checking import checked
 
 
-@dataclass(frozen=True, kw_only=True)
+@checked(kw_only=True)
 class RandomSearch(Algorithm):
     key = "random"
 

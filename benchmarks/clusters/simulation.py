@@ -140,7 +140,8 @@ class Simulation:
         if self._thinks:
             loop.migrate(link, ask.last)
         parents = loop.parents(ask.designs) if ask.pairs and ask.designs else None
-        genes = loop.ask_soon(ask.designs) if ask.designs and parents is None else parents
+        count = min(ask.designs, loop.search.most_at_once())
+        genes = loop.ask(count) if ask.designs and parents is None else parents
         getattr(loop, "share", id)(link)  # an earlier release has no teams
         seconds = time.process_time() - began if self._thinks else 0.0
         self.thinking += seconds

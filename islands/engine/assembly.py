@@ -131,7 +131,7 @@ class Assembly:
         assert entry.trials
         assert entry.cases
         batch, is_new = entry.batch, self.open.keys().isdisjoint(entry.trials)
-        is_bulk = self._schema.vectorized and len(self.figures) == 1 and len(batch) > 1
+        is_bulk = len(self.figures) == 1 and len(batch) > 1
         if is_bulk and is_new and entry.kind == "results" and entry.designs == entry.trials:
             yield self._close_all(entry)
             return

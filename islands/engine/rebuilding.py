@@ -47,7 +47,7 @@ def rebuilt(plan: Plan, trials: Trials, before: RunState) -> RunState:
 def state_of(plan: Plan, trials: Trials, unlisted: int = 0) -> RunState:
     """Each island has its own results to learn from when it starts."""
     table = DesignTable(trials)
-    if not plan.noisy and has_noise(table):
+    if not plan.noisy and has_noise(table, bool(plan.study)):
         plan = replace(plan, noisy=True, repeats_differ=True)
     state = RunState(plan)
     waiting = trials.take(trials.states == State.UNDER_WAY)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from islands.core.archive import Archive
 from islands.core.batch import Batch
 from islands.core.identity import keys
-from islands.core.population import Population
 from islands.trials.noise import differ
 from problems.arrays import Floats
 from problems.schema import Schema
@@ -14,12 +14,16 @@ MOST_IF_VECTORIZED = 2000  # designs, since looking one up costs as much as eval
 
 
 class Repetitions:
-    def __init__(self, schema: Schema, front: Population) -> None:
+    def __init__(self, schema: Schema, archive: Archive) -> None:
         self._schema = schema
         self._judged = len(schema.objectives) + len(schema.constraints)
         self._left = MOST_IF_VECTORIZED if schema.vectorized else MOST_CELLS // schema.space.width
+        front = archive.front()[0]
         outputs = front.outputs(schema)[:, : self._judged]
         self._first: dict[bytes, Floats] = dict(zip(keys(front.genes), outputs, strict=True))
+        genes, ids = archive.ids()
+        for key in keys(genes[ids < 0]):
+            self._first.pop(key, None)
 
     def differ_in(self, batch: Batch) -> bool:
         if self._left <= 0:

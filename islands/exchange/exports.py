@@ -134,7 +134,11 @@ def _evaluations(result: Result) -> Table | None:
     trials = trials_of(result)
     has_parts = np.isfinite(trials.outputs).any(axis=1)
     trials = trials.take((trials.ids > 0) & ((trials.states != State.UNDER_WAY) | has_parts))
-    if trials.schema.vectorized and len(trials) < designs_made(result):
+    if (
+        trials.schema.vectorized
+        and not trials.schema.structure
+        and len(trials) < designs_made(result)
+    ):
         return None
     (space, genes), labels = trials.as_made(), trials.labels()
     former = [name for name in trials.names if name not in labels]  # of an earlier problem

@@ -26,7 +26,7 @@ def check_for_outage(session: Session, probe: Probe) -> None:
         return
     log.info("Many evaluations in a row have failed, so one that worked is made again.")
     if (batch := probe(call)) is not None and batch.failures:
-        session.failed_probe, session.must_rebuild = call, True
+        session.failed_probe, session.must_rebuild = (call, batch.failures[0]), True
         log.warning(
             f"A design that had worked fails now: {batch.failures[0].message}\n"
             "That is an outage. Its failures cost no budget, and the run waits for up to "
@@ -37,9 +37,10 @@ def check_for_outage(session: Session, probe: Probe) -> None:
 
 
 def wait_out(session: Session, probe: Probe, pause: Callable[[float], object]) -> None:
-    began, patience, said = monotonic(), _patience(session), ""
-    while (call := session.failed_probe) is not None and session.signals.received is None:
-        waited = monotonic() - began
+    began, patience = monotonic(), _patience(session)
+    while session.failed_probe is not None and session.signals.received is None:
+        (call, failure), waited = session.failed_probe, monotonic() - began
+        said = f": {failure.message}\n{failure.detail}".rstrip()
         if waited > patience or session.must_stop():
             raise RunError(
                 f"a design that had worked has kept failing for {waited:,.0f} s{said}\n"
@@ -52,7 +53,7 @@ def wait_out(session: Session, probe: Probe, pause: Callable[[float], object]) -
         if session.must_stop() or (batch := probe(call)) is None:
             continue
         if batch.failures:
-            said = f": {batch.failures[0].message}\n{batch.failures[0].detail}".rstrip()
+            session.failed_probe = call, batch.failures[0]
         else:
             session.failed_probe = None
             log.warning(f"The outage is over after {monotonic() - began:,.0f} s. The run goes on.")

@@ -34,6 +34,7 @@ from islands.trials.table import Trials
 from monitoring.summary import Status, Summary, Watcher
 from monitoring.usage import Meter, Usage
 from problems.arrays import Floats
+from problems.failure import Failure
 from problems.fingerprint import STATE, Fingerprint, edited
 from topology.graph import Topology
 
@@ -67,7 +68,7 @@ class Session:
         self.state, self.folder, self.signals = state, folder, signals
         self.resumed, self.writes = resumed, True
         self.plan: Plan = state.plan
-        self.failed_probe: Floats | None = None  # while an outage lasts
+        self.failed_probe: tuple[Floats, Failure] | None = None  # while an outage lasts
         self._follow_plan()
         self._follow_state()
         self.began: float | None = None
@@ -103,8 +104,7 @@ class Session:
         self.must_rebuild = False  # after an outage, or once the function has proved noisy
         self.outages = Outages(state.evaluations, state.failures.total)
         self._failures = RecentFailures(schema.space, self.plan.settings.give_up_after)
-        front = state.archive.front()[0]
-        self._repetitions = None if self.plan.noisy else Repetitions(schema, front)
+        self._repetitions = None if self.plan.noisy else Repetitions(schema, state.archive)
 
     def open_displays(self, stack: contextlib.ExitStack) -> None:
         settings = self.plan.settings
@@ -269,6 +269,8 @@ class Session:
         """The recurring jobs that need no island's state."""
         if self._rescue_home is not None:
             self._rescue()
+        if self.signals.received is not None and not self.signals.drains:
+            self._note_interruption()
         if self.folder is not None and monotonic() >= self._next_sync:
             self._next_sync = monotonic() + SYNC_SECONDS
             self.folder.sync()
@@ -352,6 +354,14 @@ class Session:
         elif self._is_listing:
             self._is_listing = False
             folder.restate(self.state, always=True)  # its count shows that rows are missing
+
+    def _note_interruption(self) -> None:
+        """At once, since a kill may follow before the programs under way have ended."""
+        if self.folder is not None and self.began is not None and self.state.status == "running":
+            self.state.status = "interrupted"
+            self.folder.commit([statement_of(self.state)._replace(status="interrupted")])
+            with self.folder.writing():
+                exports.write_summary(self.folder.path, summarise(self.state))
 
     def _give_up(self) -> None:
         raise RunError(self._failures.explanation(self.state.failures))

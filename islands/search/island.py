@@ -222,6 +222,7 @@ class IslandLoop:
 
     def learn_aside(self, results: Batch) -> None:
         """They teach a model, and cannot be on the front."""
+        self._remember(results.genes)
         self.search.learn_aside(results.designs(self.spec.task.schema))
         if results.raw:
             self.search.note_raw(results.genes, results.raw)
@@ -258,6 +259,8 @@ class IslandLoop:
         """The journal's values for the first children, as long as the run repeats itself."""
         count = min(len(children), len(journalled))
         if not np.array_equal(children[:count], journalled.genes[:count]):
+            if self._seen is not None:  # they will not be evaluated, so they may come again
+                self._seen.forget(children)
             self.catch_up()
             return []
         self._journalled = journalled.select(range(count, len(journalled))) or None

@@ -35,6 +35,10 @@ class SeenDesigns:
             self._remember(marks)
         return all_new
 
+    def forget(self, genes: Floats) -> None:
+        self._known -= {*fingerprints(genes).tolist()}
+        self._order = deque(each for each in self._order if each in self._known)
+
     def _remember(self, marks: list[int]) -> None:
         self._known.update(marks)
         self._order.extend(marks)

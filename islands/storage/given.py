@@ -44,7 +44,10 @@ class Given(NamedTuple):
         genes = start_genes(self.start, problem.schema.space, problem.checked_rules)
         known, similar = list[Any](), _opened(self.similar)
         for source in _opened(self.known):
-            is_run = isinstance(source, Result)
+            # With other variables it needs `assume`, which says what its results are.
+            is_run = isinstance(source, Result) and (
+                bool(self.verdict) or {*source.schema.arguments} == {*problem.schema.arguments}
+            )
             is_old = is_run and edits.is_superseded(plan_of(source), fingerprint, self.verdict)
             (similar if is_old else known).append(source)
         earlier = read_known(known, problem, self.assume) if known else []

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from islands.plan.definition import Definition
-from islands.trials.entries import Entry, Event, Kind, Statement
+from islands.trials.entries import SIMILAR, Entry, Event, Kind, Statement
 from islands.trials.table import COLUMNS, KNOWN, State, Trials
 from problems.arrays import Flags, Floats, Ints
 from problems.schema import Schema
@@ -87,6 +87,8 @@ class _Builder:
         seconds = [each for size, total in batch.calls for each in [total / size] * size]
         lists["genes"].append(batch.genes)
         lists["outputs"].append(batch.outputs if has_values else np.empty((count, 0)))
+        is_known = entry.kind == "known" and entry.island != SIMILAR
+        origin = KNOWN if is_known or not entry.island else entry.island
         columns: dict[str, Iterable[Any]] = {
             "ids": ids,
             "design_ids": designs or ids,
@@ -94,7 +96,7 @@ class _Builder:
             "seconds": seconds or itertools.repeat(np.nan, count),
             "times": itertools.repeat(entry.time, count),
             "cases": entry.cases or itertools.repeat("", count),
-            "origins": itertools.repeat(entry.island or KNOWN, count),
+            "origins": itertools.repeat(origin, count),
             "workers": entry.workers.names if entry.workers else itertools.repeat("", count),
             "failures": failures,
             "reasons": itertools.repeat(entry.reason, count),

@@ -15,12 +15,16 @@ def differ(one: Floats, other: Floats) -> bool:
     return bool((np.abs(one - other) > ROUNDING * np.maximum(np.abs(one), np.abs(other))).any())
 
 
-def has_noise(table: DesignTable) -> bool:
-    """Whether two results of one design differ, or one was told with an error."""
+def has_noise(table: DesignTable, is_study: bool) -> bool:
+    """Whether two results of one design differ, or one was told with an error.
+
+    A function's result is not set against a known one, which may have been rounded.
+    """
     rows, judged = _usable(table), len(table.schema.objectives) + len(table.schema.constraints)
-    values = table.shown[rows, :judged]
+    values, is_apart = table.shown[rows, :judged], (table.ids[rows] < 0) & (not is_study)
+    firsts = first_rows(np.column_stack([table.genes[rows], is_apart]))
     has_error = any(any(each.values()) for each in table.calls.errors if each)
-    return has_error or differ(values, values[first_rows(table.genes[rows])])
+    return has_error or differ(values, values[firsts])
 
 
 def repeats_and_errors(table: DesignTable, genes: Floats) -> tuple[Ints, Floats]:

@@ -137,7 +137,7 @@ def test_extending_a_run_never_sets_it_back(tmp_path):
         TWO,
     )
     with pytest.raises(KeyboardInterrupt):
-        islands.resume(tmp_path, stopping, evaluations=15_000)
+        islands.resume(tmp_path, stopping, evaluations=15_000, old_results="keep")
     assert np.median(np.std(calls[200:], axis=1)) < 0.1  # 0.27 for random designs
 
 
@@ -156,7 +156,7 @@ def test_nor_does_it_shrink_the_population(tmp_path):
         vectorized=True,
     )
     with pytest.raises(KeyboardInterrupt) as raised:
-        islands.resume(tmp_path, stopping, evaluations=50_000)
+        islands.resume(tmp_path, stopping, evaluations=50_000, old_results="keep")
     assert len(raised.value.result.populations["main"]) == 100
 
 
@@ -189,7 +189,9 @@ def test_an_interrupted_run_resumes_to_the_unbroken_result(search, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         local(stopping, search, evaluations=45, output=tmp_path)
     whole = local(BOWLS, search, evaluations=45)
-    assert np.array_equal(islands.resume(tmp_path, BOWLS).objectives, whole.objectives)
+    assert np.array_equal(
+        islands.resume(tmp_path, BOWLS, old_results="keep").objectives, whole.objectives
+    )
 
 
 def test_many_designs_under_way_are_distinct_and_cost_little():

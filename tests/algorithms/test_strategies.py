@@ -103,7 +103,7 @@ def test_evolution_gets_few_designs_while_the_model_gains_more(monkeypatch):
     monkeypatch.setattr(Model, "propose", lambda *given: proposed.append(1) or propose(*given))
     monkeypatch.setattr(Model, "seconds", lambda *_: 0.0)
     local(stepped_beam(4), evaluations=200)  # its front lies on limits that children seldom meet
-    assert 100 + 0.75 * 100 < len(proposed) < 200
+    assert 100 + 0.8 * 100 < len(proposed) < 200
 
 
 def test_evolution_gets_half_of_them_while_the_model_gains_nothing(monkeypatch):

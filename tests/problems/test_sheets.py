@@ -38,7 +38,7 @@ def read(path, problem=None):
     """The rows that count as results."""
     return [
         [*genes, *outputs]
-        for entry in read_known(path, problem or problem_b())
+        for entry in read_known([path], problem or problem_b())
         for row, (genes, outputs) in enumerate(
             zip(entry.batch.genes.tolist(), entry.batch.outputs.tolist(), strict=True)
         )

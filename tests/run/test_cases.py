@@ -152,7 +152,7 @@ def test_a_finished_case_is_never_run_again(tmp_path, thread_actors, runtime, ha
         local(plate(interrupted), SMALL, evaluations=40, output=folder)
     for checkpoint in () if has_checkpoint else folder.glob("checkpoint*"):
         checkpoint.unlink()
-    result = islands.resume(folder, plate(logged(log)), runtime=runtime)
+    result = islands.resume(folder, plate(logged(log)), runtime=runtime, old_results="keep")
     assert result.evaluations == 40
     assert max(Counter(log.read()).values()) == 1
     assert sum(each["calls"] for each in result.summary["cases"].values()) == len(log.read())
@@ -298,5 +298,9 @@ def killed(t, ribs, height, load):
 local(plate(killed), SMALL, evaluations=24, output={str(tmp_path / "run")!r})
 """
     run_command([sys.executable, "-c", script], ROOT, status=-9)
-    check_front(islands.resume(tmp_path / "run", plate(logged(log := CallLog(tmp_path)))))
+    check_front(
+        islands.resume(
+            tmp_path / "run", plate(logged(log := CallLog(tmp_path))), old_results="keep"
+        )
+    )
     assert max(Counter(log.read()).values()) == 1

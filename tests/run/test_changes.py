@@ -27,7 +27,7 @@ both_runtimes = pytest.mark.parametrize("runtime", ["local", "ray"])
 
 
 def changed(folder, problem, **options):
-    return islands.resume(folder, problem, allow_changes=True, **options)
+    return islands.resume(folder, problem, allow_changes=True, old_results="keep", **options)
 
 
 def never(**variables):
@@ -275,10 +275,13 @@ def test_from_the_command_line(tmp_path, capsys, command):
     assert "=a bad mesh" in read_csv(folder / "changes.csv")[-1]["change"]
 
 
-def test_a_front_on_a_bound_is_named(capsys):
-    result = local(problem_b(), islands.NSGA2(population=20), evaluations=2000)
-    assert "x1 is at its lower bound of 0.0" in capsys.readouterr().err
-    assert list(result.summary["at_bounds"]) == ["x1"]
+def test_a_bound_is_named_only_where_a_wider_one_could_exist(capsys):
+    variables = UNIT_SQUARE | {"wall": Real(2, 5), "ribs": islands.Integer(1, 9)}
+    problem = Problem(lambda x0, x1, wall, ribs: (x0, x1 - x0 + wall + ribs), variables, TWO)
+    result = local(problem, islands.NSGA2(population=20), evaluations=3000)
+    assert np.median(result.genes[:, 1:], axis=0) == pytest.approx([0, 2, 1], abs=0.01)
+    assert list(result.summary["at_bounds"]) == ["wall"]
+    assert capsys.readouterr().err == ""
 
 
 def test_the_first_designs_after_a_widening_lie_beyond_the_old_bound(tmp_path):

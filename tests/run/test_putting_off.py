@@ -137,3 +137,20 @@ def test_a_stop_while_they_are_finished_and_then_a_larger_budget(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         local(solver.problem(), MODEL, evaluations=BUDGET, output=tmp_path)
     solver.check(islands.resume(tmp_path, solver.problem(), evaluations=45), 45)
+
+
+@pytest.mark.parametrize("way", [{"runtime": "local"}, {"workers": islands.Workers(count=2)}])
+def test_a_gentle_stop_finishes_those_that_could_reach_the_front(way, tmp_path, thread_actors):
+    solver, waiting = Solver(tmp_path / "solver"), []
+
+    def enough(result):
+        waiting.append(len(result.incomplete))
+        return result.summary["incomplete"] >= 3
+
+    result = islands.optimize(
+        solver.problem(), MODEL, evaluations=60, seed=1, callback=enough, **way
+    )
+    assert (result.status, result.summary["incomplete"]) == ("stopped", 0)
+    assert max(waiting) >= 3
+    true = [np.max([alike(x, n) for n in range(8)], axis=0) for x in result.history.genes]
+    assert rows(result.objectives) == slow_front(true)

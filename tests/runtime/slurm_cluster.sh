@@ -80,6 +80,8 @@ until scontrol show job "$job" | grep -E 'JobState=(COMPLETED|FAILED|TIMEOUT|CAN
     inside 3 slurmd -D -c -N node3 2>/dev/null &
     scontrol update nodename=node3 state=resume || true
   fi
+  # Without --batch or --full this signals only the steps, as preemption with a GraceTime does.
+  if [ -e preempt ] && mkdir "$state/preempted" 2>/dev/null; then scancel --signal=TERM "$job"; fi
   sleep 1
 done
 scontrol show job "$job" >job.txt

@@ -259,8 +259,8 @@ def test_a_programs_cpu_time_is_charged_to_its_worker(shared_ray):
 class JoinableWorker(WorkerActor):
     def join(self):
         """Returns once the worker has been given one more order, and has turned it down."""
-        self._orders.put(Order(0, "main", np.zeros((1, 2)), isolate=False))
-        self._threads[0].join()
+        self._threads.give([Order(0, "main", np.zeros((1, 2)), isolate=False)])
+        self._threads._threads[0].join()
 
 
 def test_a_worker_begins_no_call_once_the_run_is_over(shared_ray, tmp_path, monkeypatch):

@@ -132,15 +132,7 @@ def test_a_slurm_job_with_a_node_late_and_one_lost_drains_and_goes_on(tmp_path):
     note("ended")"""
     project(tmp_path, body, "evaluations = 60\n[[workers]]\ncount = 3\ncpus = 1")
     run_command(command_line("slurm", "run.toml", "--time", "4:00", "--nodes", 3), tmp_path)
-    (tmp_path / "home").mkdir()
-    kept = offline_settings(tmp_path / "home") | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
-    script = Path(__file__).with_name("slurm_cluster.sh")
-    done = subprocess.run(
-        # With SIGTERM, unlike subprocess's own time-out, the script ends what it has started.
-        ["timeout", "560", "unshare", "--net", "--uts", "--mount", "bash", script, "run.sbatch"],
-        cwd=tmp_path,
-        env=os.environ | kept | {"KEPT": ",".join([*kept, "PATH", "SLURM_CONF"])},
-    )
+    done = in_a_slurm(tmp_path)
     said = (tmp_path / "slurm-1.out").read_text()
     assert done.returncode == 0, said
     assert said.count("nodes: 3") == 2
@@ -158,8 +150,41 @@ def test_a_slurm_job_with_a_node_late_and_one_lost_drains_and_goes_on(tmp_path):
     assert not Path("/tmp/islands-1").exists()
 
 
+@pytest.mark.timeout(600)
+@pytest.mark.skipif(
+    (not shutil.which("slurmctld") or os.geteuid()) and not os.environ.get("CI"),
+    reason="needs SLURM, and root",
+)
+def test_a_preempted_slurm_job_saves_its_run(tmp_path):
+    log = tmp_path / "log"
+    body = f"""
+    with open({str(log)!r}, "a") as file:
+        print("began", file=file)
+    if open({str(log)!r}).read().count("began") > 5:
+        open({str(tmp_path / "preempt")!r}, "w").close()
+        time.sleep(3600)"""
+    project(tmp_path, body, "evaluations = 60\n[[workers]]\ncount = 1")
+    run_command(command_line("slurm", "run.toml", "--time", "9:00", "--nodes", 1), tmp_path)
+    in_a_slurm(tmp_path)
+    said, stored = (tmp_path / "slurm-1.out").read_text(), islands.load(tmp_path / "runs" / "run")
+    assert (stored.status, stored.evaluations, stored.failures) == ("interrupted", 5, 0), said
+    assert "Interrupted and saved" in said
+
+
 @pytest.mark.skipif(os.geteuid() != 0, reason="network namespaces need root")
 @pytest.mark.timeout(600)
 def test_one_fault_of_each_kind_on_three_hosts(capsys):
     faults.faults(quick=True, seed=1)  # it exits if the guarantee was broken
     assert "| Ring, workers | 7 |" in capsys.readouterr().out
+
+
+def in_a_slurm(tmp_path):
+    (tmp_path / "home").mkdir()
+    kept = offline_settings(tmp_path / "home") | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
+    script = Path(__file__).with_name("slurm_cluster.sh")
+    return subprocess.run(
+        # With SIGTERM, unlike subprocess's own time-out, the script ends what it has started.
+        ["timeout", "560", "unshare", "--net", "--uts", "--mount", "bash", script, "run.sbatch"],
+        cwd=tmp_path,
+        env=os.environ | kept | {"KEPT": ",".join([*kept, "PATH", "SLURM_CONF"])},
+    )

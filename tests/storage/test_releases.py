@@ -65,7 +65,9 @@ def test_a_stored_run_opens_whole_and_resumes(stored, tmp_path):
         with (stored / "front.csv").open(newline="") as file:
             front = [[float(row["cost"]), float(row["life"])] for row in csv.DictReader(file)]
         assert loaded.objectives.tolist() == front
-        assert keys(json.loads((stored / "summary.json").read_text())) <= keys(resumed.summary)
+        summary = json.loads((stored / "summary.json").read_text())
+        summary["at_bounds"] = {}  # its keys are the names of variables
+        assert keys(summary) <= keys(resumed.summary)
         assert series(stored) <= series(folder)
     shutil.copy(stored / checkpoint.CURRENT, folder)  # the old checkpoint, under the longer journal
     assert islands.load(folder).evaluations == 520
@@ -93,8 +95,8 @@ def test_extras_and_known_designs_come_through_a_migration(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
     loaded, options = islands.load(folder), make.OTHERS[stored.name].keywords
     front = np.genfromtxt(stored / "front.csv", delimiter=",", skip_header=1)
-    new_columns = ["run.id"] if stored.parent.name == "format-2" else []
-    np.testing.assert_array_equal(loaded.to_pandas().drop(columns=new_columns), front)
+    header = (stored / "front.csv").read_text().splitlines()[0].split(",")
+    np.testing.assert_array_equal(loaded.to_pandas()[header], front)
     assert_extras_belong_to_their_designs(loaded)
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == {
         path.name: path.read_bytes() for path in stored.iterdir()

@@ -219,21 +219,18 @@ def test_an_export_is_brought_up_to_date_by_a_resume(tmp_path):
     assert len((tmp_path / "evaluations.csv").read_text().splitlines()) == 1 + 25
 
 
-def test_an_edited_template_or_command_is_named(tmp_path, capsys):
+def test_an_edited_template_or_command_is_named(tmp_path):
     def problem(word="deck"):
         return problem_b(islands.Command(["cat", word], templates=[tmp_path / "deck"]))
 
     (tmp_path / "deck").write_text("{x0} {x1}")
     local(problem(), SMALL, evaluations=2, output=tmp_path / "run")
     islands.resume(tmp_path / "run", problem(), evaluations=3)
-    assert "Changed" not in capsys.readouterr().err
     (tmp_path / "deck").write_text("{x1} {x0}")
-    local(problem("./deck"), SMALL, evaluations=1, known=tmp_path / "run")
-    assert (
-        "Changed since the known designs were made: deck, the command." in capsys.readouterr().err
-    )
-    islands.resume(tmp_path / "run", problem(), evaluations=4)
-    assert "Changed since the earlier results were made: deck." in capsys.readouterr().err
+    with pytest.raises(ValueError, match=r"were made: deck, the command\."):
+        local(problem("./deck"), SMALL, evaluations=1, known=tmp_path / "run")
+    with pytest.raises(ValueError, match=r"were made: deck\."):
+        islands.resume(tmp_path / "run", problem(), evaluations=4)
 
 
 GRID = {"a": Integer(0, 3), "b": Integer(0, 2)}

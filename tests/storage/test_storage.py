@@ -137,7 +137,12 @@ def test_an_interrupted_run_leaves_a_large_front_for_later(tmp_path, monkeypatch
     monkeypatch.setattr(exports, "MAX_CELLS_IN_A_HURRY", 1)
     local(problem_b(), evaluations=50, output=tmp_path)
     with pytest.raises(KeyboardInterrupt):
-        islands.resume(tmp_path, problem_b(lambda x0, x1: signal.raise_signal(2)), evaluations=60)
+        islands.resume(
+            tmp_path,
+            problem_b(lambda x0, x1: signal.raise_signal(2)),
+            evaluations=60,
+            old_results="keep",
+        )
     assert "islands export" in capsys.readouterr().err
     assert not ((tmp_path / "front.csv").exists())
     assert islands.load(tmp_path).evaluations == 50
@@ -170,7 +175,7 @@ local(problem_b(function), small_tree(), evaluations=200, output={str(folder)!r}
             driver.kill()
     whole = (folder / journal.NAME).read_bytes()
     (folder / journal.NAME).write_bytes(whole + whole[:40])
-    resumed = islands.resume(folder, log.problem())
+    resumed = islands.resume(folder, log.problem(), old_results="keep")
     assert len(log.read()) == len(trials_in(folder)) == 200
     assert_same_run(resumed, local(problem_b(), small_tree(), evaluations=200))
 

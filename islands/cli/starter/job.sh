@@ -47,6 +47,8 @@ serve() {
   own=$RAY_TMPDIR/${SLURM_STEP_ID:-0}
   mkdir -p "$own"
   trap 'rm -rf "$own"; rmdir "$RAY_TMPDIR" 2>/dev/null || true' EXIT
+  # Preemption signals only the steps, and so ends Ray. The driver must hear of it first.
+  trap 'kill -TERM "$(cat "$RAY_TMPDIR/driver.$SLURMD_NODENAME" 2>/dev/null)" 2>/dev/null' TERM
   options=(--block --log-color=false --temp-dir="$own" --num-cpus="${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}"
     --num-gpus="$ISLANDS_GPUS" --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0)
   if [ "$SLURMD_NODENAME" = "$ISLANDS_HEAD" ]; then
@@ -106,6 +108,7 @@ print(sum(sum(each["counts"]) for each in groups))' "$folder/summary.json" 2>/de
 calls_before=$(calls_made)
 env -u ROCR_VISIBLE_DEVICES "$python" -m islands "${words[@]}" --runtime ray --address "$address:$port" 9>&- &
 driver=$!
+echo "$driver" >"$RAY_TMPDIR/driver.$ISLANDS_HEAD"
 time_is_up=
 trap 'time_is_up=1; kill -TERM "$driver"' USR1
 trap 'kill -TERM "$driver"' TERM

@@ -69,6 +69,7 @@ class ParallelRun:
             if session.signals.drains or session.must_rebuild:
                 self._drain()
             self._take_results(0)
+            session.tick()
             session.stop_clock()
             scheduler.ask_last_states()
             self._carry_out_decisions()

@@ -288,6 +288,7 @@ class Driver:
         """Gather last reports, but wait for no evaluation."""
         islands, scheduler = self._islands, self._scheduler
         self._supervisor.replacing = False
+        self._session.tick()
         if scheduler is None or self._pool is None:
             for slot in islands.working():
                 self._supervisor.call(slot, "stop")
