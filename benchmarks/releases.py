@@ -16,7 +16,7 @@ from typing import Any
 
 from benchmarks.common import in_parallel
 
-LATEST = "d96ec6e"
+LATEST = "1645df7"
 ROOT = Path(__file__).parents[1]
 KEPT = ROOT / "runs" / "releases"
 

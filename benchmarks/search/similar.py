@@ -6,12 +6,16 @@ import numpy as np
 
 import islands
 from benchmarks.common import arguments, in_parallel, local, table
+from benchmarks.search.small_scores import kept
 from benchmarks.search.small_suite import CASES
 from islands.core.dominance import non_dominated
+from islands.indicators import hypervolume
 
-NAMES = ["welded-beam", "osy", "kur-3", "zdt3-8", "two-bar-truss", "bowls-6"]
+# Problems of the small suite that 100 evaluations do not solve. On the others, a front gains only
+# by having more designs, which nothing but evaluations can bring.
+NAMES = ["kur-3", "zdt3-8", "dtlz2-3", "wfg4", "zdt1-30", "rotated-20"]
 BUDGET, LONGEST, SHIFT, SCALE = 100, 130, 0.03, 1.1
-CLOSE = 0.99  # of the hypervolume; two seeds of one search differ by about so much
+KINDS, CLOSE = ("own", "related", "misleading"), 0.99
 
 
 def altered(name: str, is_misleading: bool) -> islands.Problem:
@@ -30,31 +34,60 @@ def altered(name: str, is_misleading: bool) -> islands.Problem:
     return islands.Problem(function, whole.variables, whole.objectives, whole.constraints)
 
 
-def evaluations_needed(name: str, seed: int) -> list[float]:
-    """With related results, and with misleading ones. Infinite if 130 are not enough."""
-    alone = local(CASES[name](), None, evaluations=BUDGET, seed=seed)
-    least, span = alone.objectives.min(axis=0), np.ptp(alone.objectives, axis=0)
+def made(name: str, kind: str, seed: int) -> dict[str, Any]:
+    """The history of a run without help, as columns. It is kept on disk."""
 
-    def volume(points: Any) -> float:
-        points = (points[non_dominated(points)] - least) / span
-        return islands.indicators.hypervolume(points, np.full(len(span), 1.1))
+    def compute() -> Any:
+        problem = CASES[name]() if kind == "own" else altered(name, kind == "misleading")
+        budget = LONGEST if kind == "own" else BUDGET
+        return (
+            local(problem, None, evaluations=budget, seed=seed).history.to_pandas().to_dict("list")
+        )
 
-    wanted, found = CLOSE * volume(alone.objectives), []
-    for is_misleading in (False, True):
-        other = local(altered(name, is_misleading), None, evaluations=BUDGET, seed=seed + 100)
-        budget = LONGEST if is_misleading else BUDGET
-        made = local(CASES[name](), None, evaluations=budget, seed=seed, similar=other).history
-        usable = np.isfinite(made.objectives).all(axis=1) & (made.constraints <= 0).all(axis=1)
-        counts = range(int(usable.argmax()) + 1, budget + 1)
-        enough = (n for n in counts if volume(made.objectives[:n][usable[:n]]) >= wanted)
-        found.append(next(enough, np.inf))
-    return found
+    return kept(f"similar-{name}-{kind}-{seed}", compute)
+
+
+def feasible_objectives(name: str, kind: str, seed: int) -> Any:
+    """In order, and infinite for a design that is not feasible."""
+    problem = CASES[name]()
+    if kind == "own":
+        table = made(name, kind, seed)
+    else:
+        budget, similar = LONGEST if kind == "misleading" else BUDGET, made(name, kind, seed + 100)
+        result = local(problem, None, evaluations=budget, seed=seed, similar=similar)
+        table = result.history.to_pandas().to_dict("list")
+    values = np.array([table[each] for each in problem.schema.outputs]).T
+    objectives, constraints = np.hsplit(values, [len(problem.objectives)])
+    usable = np.isfinite(objectives).all(axis=1) & (constraints <= 0).all(axis=1)
+    return np.where(usable[:, None], objectives * problem.schema.signs, np.inf)
+
+
+def evaluations_needed(name: str, runs: dict[str, list[Any]]) -> list[float]:
+    """Until the mean hypervolume over the seeds is that of the runs without help at 100."""
+    pool = np.vstack([each[:BUDGET] for each in runs["own"]])
+    best = pool[non_dominated(np.nan_to_num(pool))]
+    least, span = best.min(axis=0), np.ptp(best, axis=0)
+
+    def volume(kind: str, count: int) -> float:
+        parts = ((each[:count][np.isfinite(each[:count, 0])] - least) / span for each in runs[kind])
+        return float(np.mean([hypervolume(each, np.full(len(span), 1.1)) for each in parts]))
+
+    wanted = volume("own", BUDGET)
+    return [
+        next((n for n in range(1, LONGEST + 1) if volume(kind, n) >= share * wanted), np.inf)
+        for share in (1, CLOSE)
+        for kind in KINDS
+    ]
 
 
 if __name__ == "__main__":
     seeds = range(1 if arguments(__doc__).parse_args().quick else 3)
-    found = in_parallel(evaluations_needed, [(name, seed) for name in NAMES for seed in seeds])
-    medians = np.median(np.reshape(found, (len(NAMES), len(seeds), 2)), axis=1)
-    rows = [[name, *each] for name, each in zip(NAMES, medians.tolist(), strict=True)]
-    rows.append(["Median", *np.median(medians, axis=0).tolist()])
-    table("Evaluations", ["Problem", "With related results", "With misleading ones"], rows)
+    cases = [(name, kind, seed) for name in NAMES for kind in KINDS for seed in seeds]
+    found = dict(zip(cases, in_parallel(feasible_objectives, cases), strict=True))
+    counts = [
+        evaluations_needed(name, {k: [found[name, k, e] for e in seeds] for k in KINDS})
+        for name in NAMES
+    ]
+    rows = [[name, *each] for name, each in zip(NAMES, counts, strict=True)]
+    header = ["Problem", *KINDS, *(f"{each}, to 99%" for each in KINDS)]
+    table("Evaluations", header, [*rows, ["Median", *np.median(counts, axis=0).tolist()]])

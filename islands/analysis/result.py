@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from islands.analysis.limits import within
 from islands.analysis.summary import summarise
 from islands.core.dominance import non_dominated
-from islands.core.noisy_archive import NoisyArchive
 from islands.core.notices import log
 from islands.core.population import Population, without_nan
 from islands.engine.rebuilding import with_amendments
@@ -18,6 +17,7 @@ from islands.engine.state import RunState
 from islands.operators.ranking.pareto import scaled
 from islands.operators.ranking.sorting import lexicographic_order
 from islands.plan.plan import Plan
+from islands.search.noisy_archive import NoisyArchive
 from islands.trials.builder import table_of
 from islands.trials.designs import DesignTable
 from islands.trials.entries import Event
@@ -175,7 +175,11 @@ class Result(Designs):
         only = parts if self._can_be_sampled() else None
         ids = IdFinder(self._events, schema, only, state.archive.ids())
         if schema.structure:
-            schema, parts = ids.as_measured(parts)
+            estimates, (schema, parts) = parts[0], ids.as_measured(parts)
+            if state.plan.noisy:
+                parts[0] = estimates._replace(extras=parts[0].extras)
+        if isinstance(state.archive, NoisyArchive):  # now, since the run may go on
+            self._estimated_errors = state.archive.estimated_errors(parts[0].genes)
         super().__init__(schema, parts[0], ids)
         self._finder = ids
         self.status, self.evaluations = state.status, state.spent
@@ -217,7 +221,7 @@ class Result(Designs):
 
     @property
     def repeats(self) -> Ints:
-        """For each design, how many results its numbers are the mean of."""
+        """For each design, how many results it has."""
         return self._repeats_and_errors[0]
 
     @property
@@ -227,11 +231,13 @@ class Result(Designs):
 
     @cached_property
     def _repeats_and_errors(self) -> tuple[Ints, Floats]:
-        if not self._state.plan.noisy:
+        if not isinstance(archive := self._state.archive, NoisyArchive):
             return np.ones(len(self), np.int64), np.zeros(self.objectives.shape)
-        if not self._state.lists(0) and isinstance(archive := self._state.archive, NoisyArchive):
-            return archive.repeats_and_errors(self.genes)
-        return repeats_and_errors(self._table(), self.genes)
+        if self._state.lists(0):
+            repeats, errors = repeats_and_errors(self._table(), self.genes)
+        else:
+            repeats, errors = archive.repeats_and_errors(self.genes)
+        return repeats, np.where(np.isnan(self._estimated_errors), errors, self._estimated_errors)
 
     def importance(self) -> dict[str, dict[str, float]]:
         """Each variable's share in how much each objective varies over the whole space.

@@ -59,6 +59,9 @@ class Archive:
         designs, marks = self._front()
         return designs, marks[:, 0]
 
+    def settle(self) -> None:
+        """The run has ended."""
+
     def ids(self) -> tuple[Floats, Ints]:
         """The genes of the front's designs, and their ids or 0."""
         return self._kept.genes, self._marks[:, 1]

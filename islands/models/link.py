@@ -59,6 +59,9 @@ class Link:
             with_it = np.abs(self._rest.left_out_errors()).mean() * len(fine) / (len(fine) - 1)
             self.error_ratio = float(with_it / (without + 1e-300))
 
+    def left_out_errors(self) -> Floats:
+        return self._rest.left_out_errors()
+
     def predict(self, genes: Floats, coarse: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations of the warped fine value."""
         means, deviations = self._rest.predict(self._features.of(genes))

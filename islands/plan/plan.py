@@ -12,11 +12,11 @@ from islands.algorithms.protocol import Task, Thinking
 from islands.core.archive import Archive, NicheArchive
 from islands.core.batch import Batch
 from islands.core.codec import CODEC
-from islands.core.noisy_archive import NoisyArchive
 from islands.core.similar import Similar
 from islands.plan.budget import Budget
 from islands.plan.settings import Broods, Settings
 from islands.search.island import IslandSpec
+from islands.search.noisy_archive import NoisyArchive
 from problems.arrays import Floats
 from problems.schema import Schema
 from problems.text import look_up

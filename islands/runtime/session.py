@@ -311,6 +311,7 @@ class Session:
             if self.must_rebuild and not (self.folder and self.folder.broken):
                 self.start_again()
             self.stop_clock()
+            self.state.archive.settle()
             self._set_status(error)
             self.before_saving()
             self.state.reference.settle()

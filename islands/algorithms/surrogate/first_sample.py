@@ -26,6 +26,10 @@ class FirstSample:
         known, waiting = (len(self.apart(each)) for each in (self._history.genes, under_way))
         return known >= self._settings.fewest_results and known + waiting >= self._size
 
+    def is_short(self, under_way: Floats) -> bool:
+        """Of a whole sample, beside the designs that similar results have suggested."""
+        return self._history.count + len(under_way) < self._size + self._full_size
+
     def middle(self) -> Floats:
         """No row if it breaks a rule."""
         return self.admitted(self._task.schema.space.middle())
@@ -36,6 +40,8 @@ class FirstSample:
             np.vstack([self._history.genes, self._history.failed, under_way]),
             self._task.rules,
         )
+        if self._task.similar and len(rows_beyond(middle := self.middle(), known)):
+            return middle
         if not len(known):
             middle = known if self._task.region and self._task.region[0] else self.middle()
             return middle if len(middle) else (rules or self._layout).sample(1, rng)
@@ -58,9 +64,13 @@ class FirstSample:
 
     @cached_property
     def _size(self) -> int:
-        """One more than the genes that are on. Similar results stand in for most of them."""
+        """Similar results stand in for most of the sample, until they prove to be no help."""
+        return self._settings.first_sample[0] if self._task.similar else self._full_size
+
+    @cached_property
+    def _full_size(self) -> int:
+        """One more than the genes that are on."""
         on = self.features.lengths - round(self._off_shares.sum())
-        on -= len(self._task.similar.genes) if self._task.similar else 0
         return int(np.clip(on + 1, *self._settings.first_sample))
 
     @cached_property

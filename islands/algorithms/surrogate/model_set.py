@@ -40,6 +40,7 @@ class ModelSet:
         judged = len(schema.objectives) + len(schema.constraints)
         self._places = [*task.columns, *range(len(schema.objectives), judged)]
         self._related = task.similar and Related(task, self._places, features, how)
+        self.is_helped = False  # by similar results, in the last models that it built
 
     def build(
         self, outputs: Floats, sizes: Floats, rows: Ints, waiting: Floats, failed: Floats
@@ -73,7 +74,9 @@ class ModelSet:
             samples[FAILURE] = Sample(np.vstack([genes[rows], failed]), labels, labels**2)
         models |= self._each_alone(samples, assumed)
         if self._related and self._related.is_still_wanted(self._history.count):
-            models |= self._related.models(linked, sizes, assumed)
+            linked_models = self._related.models(linked, models, sizes, assumed)
+            self.is_helped = any(each < self._objectives for each in linked_models)
+            models |= linked_models
         failure, order = models.pop(FAILURE, None), sorted(models)
         objectives = {each: models[each] for each in order if each < self._objectives}
         return Models(

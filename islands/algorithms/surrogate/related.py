@@ -4,7 +4,7 @@ Each output gets a model of the similar results. That stands in for a coarse lev
 is linked to today's results in the same way.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from islands.core.population import magnitudes
 from islands.models.features import Features
 from islands.models.link import FEWEST_FOR_A_FIT, Link
 from islands.models.output_model import OutputModel, Sample, refit
+from islands.models.warps import Warp
 from islands.operators.layout import Layout
 from problems.arrays import Floats
 
@@ -32,6 +33,7 @@ class LinkedModel:
             sample.genes, likely, sample.values, likely.min(), features, noisy, assumed
         )
         self.warp, self.error_ratio = self._link.warp, self._link.error_ratio
+        self.miss = _typical(self.warp, sample.values, self._link.left_out_errors())
 
     def predict(self, genes: Floats) -> tuple[Floats, Floats]:
         """Its doubt is that of the link, and that of the similar results' model."""
@@ -67,13 +69,16 @@ class Related:
         return results <= len(self._outputs) + self._how.first_sample[1]
 
     def models(
-        self, samples: dict[int, Sample], sizes: Floats, assumed: Floats
+        self, samples: dict[int, Sample], own: Mapping[int, object], sizes: Floats, assumed: Floats
     ) -> dict[int, LinkedModel]:
         """For the outputs that are predicted better with the similar results than without."""
         found = {}
         for output, sample in samples.items():
             if (guess := self._guess(output, float(sizes[output]))) is not None:
                 model = LinkedModel(guess, sample, self._features, self._task.noisy, assumed)
+                rival = own.get(output)
+                if isinstance(rival, OutputModel) and model.miss > _miss(rival, sample.values):
+                    continue
                 if model.error_ratio < self._how.useless_ratio:
                     found[output] = model
         return found
@@ -105,3 +110,14 @@ class Related:
             fit = refit(fit, sample, self._own_features, self._task.noisy, len(values), True)
         assert fit is not None
         return OutputModel(fit, sample, self._own_features, sample.genes[:0]), size
+
+
+def _miss(model: OutputModel, values: Floats) -> float:
+    """A model that has been fitted to few results flatters itself."""
+    is_judged = len(values) >= ModelSettings.first_sample[1]
+    return _typical(model.warp, values, model.posterior.left_out_errors()) if is_judged else np.inf
+
+
+def _typical(warp: Warp, values: Floats, errors: Floats) -> float:
+    """How far a value is from its prediction by the others, in its own units."""
+    return float(np.median(np.abs(warp.undo(warp.apply(values) - errors) - values)))

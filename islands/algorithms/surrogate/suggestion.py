@@ -91,6 +91,8 @@ class Suggestions:
             for each in (under_way, history.failed)
         )
         models = self._models.build(outputs, sizes, modelled, waiting, failed)
+        if self._task.similar and not self._models.is_helped and self.first.is_short(under_way):
+            return None
         worth = self._acquisition(
             models, outputs, goals, feasible, modelled, waiting, settings, rng
         )
