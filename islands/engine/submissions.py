@@ -25,6 +25,7 @@ from problems.tables.records import Record
 from problems.text import look_up
 
 Values = dict[str, float]  # by label
+MOST_NOTES = 100  # for one sheet, unless they are corrections; every step writes the list anew
 _TOLD_AS_FAILED = Failure("non_finite", "it was told as failed")
 
 
@@ -368,5 +369,7 @@ def _joined(entries: Iterable[Entry]) -> list[Entry]:
             name: [each for part in parts for each in getattr(part, name) or ()] or None
             for name in ("trials", "cases", "designs", "errors", "notes")
         }
+        if len(notes := lists["notes"] or []) > MOST_NOTES and not parts[0].reason:
+            lists["notes"] = [*notes[:MOST_NOTES], f"{len(notes) - MOST_NOTES:,} more trials came with these."]
         joined.append(parts[0]._replace(batch=Batch.join([e.batch for e in parts]), **lists))  # type: ignore[arg-type]
     return joined

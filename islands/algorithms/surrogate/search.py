@@ -89,6 +89,9 @@ class Model(Proposer):
         return how.seconds(len(features.owners), size, models, len(task.columns), task.schema.space)
 
     def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
+        is_blind = len(self.history.genes) < self.settings.fewest_results
+        if is_blind and len(search.under_way) > self.settings.most_spaced:
+            return Proposals(search.sample(1, rng))
         under_way = search.all_under_way()
         if not self._first.is_enough(under_way):
             return Proposals(self._first.next(under_way, rng))

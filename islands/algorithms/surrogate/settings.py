@@ -12,6 +12,7 @@ class ModelSettings:
     at_once: int = 2  # suggestions, so that workers need not wait for a whole batch
     first_sample: tuple[int, int] = (4, 20)  # one design more than there are genes, within these
     fewest_results: int = 3
+    most_spaced: int = 300  # of a first sample; further designs are random, which costs less
     most_results: tuple[int, int] = (1000, 3000)  # that are remembered, by their size
     most_cells: int = 300_000
     most_failures: int = 1000
