@@ -10,7 +10,7 @@ from problems.arrays import Floats
 from problems.schema import Schema
 
 MOST_CELLS = 1_000_000
-MOST_IF_VECTORIZED = 2000  # designs, since looking one up costs as much as evaluating it
+MOST_IF_VECTORIZED = 500  # designs, since looking one up costs as much as evaluating it
 
 
 class Repetitions:
@@ -28,9 +28,9 @@ class Repetitions:
     def differ_in(self, batch: Batch) -> bool:
         if self._left <= 0:
             return False
-        self._left -= len(batch)
+        genes, self._left = batch.genes[: self._left], self._left - len(batch)
         usable = ~self._schema.is_coarse(batch.genes) if self._schema.fidelity else None
-        for row, key in enumerate(keys(batch.genes)):
+        for row, key in enumerate(keys(genes)):
             if row not in batch.failures and (usable is None or usable[row]):
                 values = batch.outputs[row, : self._judged]
                 first = self._first.setdefault(key, values)
