@@ -40,6 +40,7 @@ from problems.benchmarks import benchmark
 from problems.fidelity import Fidelity
 from problems.problem import Problem
 from problems.programs.command import Command
+from problems.programs.steps import Steps
 from problems.space.variables import Binary, Choice, Fractions, Integer, Permutation, Real
 from topology.builders import divided_range, ring, tree
 from topology.graph import Island, Route, Topology
@@ -49,7 +50,7 @@ __all__ = [
     "BLX", "CMAES", "FSMOA", "GA", "MOEAD", "MOGA", "NCGA", "NSGA2", "NSGA3", "S4GA", "SBX",
     "SMSEMOA", "SPEA2", "Auto", "Binary", "BitFlip", "Bits", "Broods", "Choice", "Command",
     "Designs", "Fidelity", "Fractions", "Integer", "Island", "NichingDE", "OnePoint", "Permutation",
-    "PolynomialMutation", "Problem", "Real", "Result", "Route", "RunError", "Study", "Surrogate",
-    "Topology", "TwoPoint", "Uniform", "Workers", "benchmark", "divided_range", "indicators",
-    "load", "optimize", "resume", "ring", "tree", "wrap",
+    "PolynomialMutation", "Problem", "Real", "Result", "Route", "RunError", "Steps", "Study",
+    "Surrogate", "Topology", "TwoPoint", "Uniform", "Workers", "benchmark", "divided_range",
+    "indicators", "load", "optimize", "resume", "ring", "tree", "wrap",
 ]  # fmt: skip

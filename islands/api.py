@@ -276,7 +276,7 @@ def new_state(
         topology, settings = defaults.default_search(schema, settings)
         facts["provisional"] = settings.runtime == "ray" and settings.workers is None
         facts["may_form_team"] = True
-    settings = defaults.with_workers_for_calls(schema, settings)
+    settings = defaults.with_workers_for_calls(schema, settings, facts["is_coordinated"])
     resolved = topologies.resolve(topology, schema)
     genes, earlier = given.read(problem, facts["fingerprint"])
     plan = Plan(schema, resolved, settings, genes, source=source, study=study, **facts)
@@ -351,8 +351,8 @@ def _reopened(
             raise ValueError(f"{folder} holds a study: go on with islands.Study, or `islands ask`")
         settings = _resumed_settings(stored.settings, _with_worker_list(keywords))
         settings = settings if is_preview else with_secrets(settings)
-        settings = defaults.with_workers_for_calls(schema, settings)
         facts: dict[str, Any] = changes.facts_of(problem) | {"source": source or stored.source}
+        settings = defaults.with_workers_for_calls(schema, settings, facts["is_coordinated"])
         if stored.settings.runtime == "local" and defaults.is_default(stored):
             settings = defaults.with_default_workers(schema, settings)
             facts["provisional"] = settings.runtime == "ray" and settings.workers is None

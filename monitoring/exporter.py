@@ -22,7 +22,7 @@ from monitoring.usage import DURATION_BUCKETS
 
 PUSH_SECONDS, PUSH_TIMEOUT = 5.0, 1.0
 LAST_SCRAPE_SECONDS = 16.0
-_IF_STATED = ("case_calls", "level_evaluations")
+_IF_STATED = ("case_calls", "level_evaluations", "step_attempts", "step_seconds")
 
 
 def metrics(summary: Summary) -> Iterator[Metric]:
@@ -57,6 +57,9 @@ def metrics(summary: Summary) -> Iterator[Metric]:
     calls = [(n, "made", each["calls"]) for n, each in summary["cases"].items()]
     calls += [(n, "skipped", each["skipped"]) for n, each in summary["cases"].items()]
     levels = [(label, each["evaluations"]) for label, each in summary["levels"].items()]
+    steps = summary["steps"].items()
+    attempts = [(n, "worked", each["attempts"] - each["failures"]) for n, each in steps]
+    attempts += [(n, "failed", each["failures"]) for n, each in steps]
     statuses = [(each, float(each == summary["status"])) for each in get_args(Status)]
     actor, worker = "actor role node", "worker group"
     counters = (
@@ -66,6 +69,8 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         ("evaluation_failures", "Evaluations that failed.", "reason", failures),
         ("case_calls", "Calls of a case, made or spared.", "case outcome", calls),
         ("level_evaluations", "Designs evaluated at a level of fidelity.", "level", levels),
+        ("step_attempts", "Attempts of a step.", "step outcome", attempts),
+        ("step_seconds", "Time in a step.", "step", [(n, each["seconds"]) for n, each in steps]),
         ("migrants", "Designs on a route.", "source target outcome", migrants),
         ("cpu_seconds", "CPU time, child programs included.", actor, per_actor("cpu_seconds")),
         ("restarts", "Times the process was replaced.", actor, per_actor("restarts")),

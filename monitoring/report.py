@@ -100,6 +100,7 @@ def _run_data(name: str, run: RunView) -> dict[str, Any]:
             "islands": list(summary["islands"].items()),
             "cases": list(summary["cases"].items()),
             "goals": list(summary["goals"].items()),
+            "steps": list(summary["steps"].items()),
             "levels": list(summary["levels"].items()),
             "changes": summary["changes"][-200:],
             "history": [],

@@ -52,6 +52,12 @@ class RouteFigures(TypedDict):
     front_designs: int  # of the target, that followed a migrant on this route
 
 
+class StepFigures(TypedDict):
+    attempts: int
+    failures: int
+    seconds: float
+
+
 class WorkerFigures(TypedDict):
     group: str
     evaluations: int
@@ -109,6 +115,7 @@ class Summary(TypedDict):
     islands: dict[str, IslandFigures]
     cases: dict[str, CaseFigures]
     levels: dict[str, LevelFigures]
+    steps: dict[str, StepFigures]
     incomplete: int  # designs without some result, after a change or since cases were put off
     changes: list[ChangeRecord]
     at_bounds: dict[str, BoundFigures]

@@ -49,7 +49,9 @@ def edited(before: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
         return [COMMAND if COMMAND in before else FUNCTION]
     if before.get(PYTHON) != now.get(PYTHON):
         return [f"{PYTHON}, so that the function's code cannot be compared"]
-    names = before.keys() | now.keys() if COMMAND in now else before.keys() & now.keys()
+    names = before.keys() & now.keys()
+    if COMMAND in now:  # a file may come or go, but a function's log gains parts as it fills
+        names |= {e for e in before.keys() ^ now.keys() if "[" not in e}
     found = sorted(n for n in names if STATE != before.get(n) != now.get(n) != STATE)
     return [each for each in found if each != FUNCTION or not is_namesake(before, now)]
 

@@ -11,6 +11,7 @@ from problems.fidelity import Fidelity
 from problems.fingerprint import Fingerprint, fingerprint
 from problems.language.parser import CONSTANTS, errors_at, names_in, syntax_tree
 from problems.programs.command import Command
+from problems.programs.steps import Steps, as_steps
 from problems.schema import Schema
 from problems.space.rules import Repair, Rule, Rules
 from problems.space.variables import Variable
@@ -41,7 +42,7 @@ class Problem:
 
     def __init__(
         self,
-        function: Callable[..., Any] | Command,
+        function: Callable[..., Any] | Command | Steps,
         variables: Mapping[str, Variable],
         objectives: Mapping[str, str],
         constraints: Sequence[str] = (),
@@ -82,7 +83,7 @@ class Problem:
 
     def _take_up(
         self,
-        function: Callable[..., Any] | Command,
+        function: Callable[..., Any] | Command | Steps,
         schema: Schema,
         vectorized: bool,
         noisy: bool,
@@ -92,11 +93,12 @@ class Problem:
         if not isinstance(noisy, bool):
             raise ValueError(f"noisy must be True or False, not {noisy!r}")
         precision = None
-        if isinstance(function, Command):
+        self.steps = as_steps(function)
+        if self.steps is not None:
             if vectorized:
                 raise ValueError("a Command evaluates one design at a time; leave vectorized off")
-            function.check_against(schema)
-            precision = function.precision(schema.space)
+            self.steps.check_against(schema)
+            precision = self.steps.precision(schema.space)
         else:
             _check_signature(function, schema.arguments)
         self.schema = schema
@@ -119,8 +121,7 @@ class Problem:
 
     def fingerprint(self) -> Fingerprint:
         """As things stand now: a function's constants may have been set since it was given."""
-        function = self.function
-        return function.digests() if isinstance(function, Command) else fingerprint(function)
+        return self.steps.digests() if self.steps else fingerprint(self.function)
 
     def __repr__(self) -> str:
         return (

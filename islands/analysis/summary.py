@@ -74,6 +74,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         if state.assembly
         else {},
         levels=_levels(state),
+        steps={name: each.copy() for name, each in statistics.steps.items()},
         incomplete=len(state.incomplete)
         + len(state.assembly.deferred.designs if state.assembly else ()),
         changes=list(state.changes),

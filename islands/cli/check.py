@@ -24,8 +24,11 @@ from problems.arrays import Floats
 from problems.failure import Failure
 from problems.fingerprint import edited
 from problems.problem import Problem
-from problems.programs.command import STREAM, Attempt, Command
+from problems.programs.chain import Setting
+from problems.programs.command import Attempt, Command
+from problems.programs.deck import STREAM
 from problems.programs.inputs import write_file
+from problems.programs.steps import Steps
 from problems.reading.found import quoted
 from problems.schema import Schema
 from problems.structure import Assessment, Structure
@@ -51,7 +54,11 @@ def check(options: dict[str, Any], folder: Path | None = None, design: int | Non
         print(f"  {name} is off" if value is None else f"  {name} = {value}")
     for group in options.get("workers", [])[:1]:
         os.environ.update(group.env or {})
-    with contextlib.closing(Evaluator(problem, options.get("timeout"))) as evaluator:
+    with contextlib.ExitStack() as stack:
+        sharing = Setting(keys=problem.steps.keys({}, "") if problem.steps else None)
+        stack.callback(sharing.coordinator.close, True)
+        evaluator = Evaluator(problem, options.get("timeout"), sharing=sharing)
+        stack.callback(evaluator.close)
         evaluator.keep = "failed" if kept is None else "all"
         evaluator.prepare()
         if (structure := schema.structure) is None:
@@ -112,23 +119,26 @@ def _call(
     evaluator: Evaluator, genes: Floats, keep_in: Path | None, stored: dict[str, float]
 ) -> Batch:
     batch, schema = next(evaluator.run(genes)), evaluator.problem.schema
-    attempt, failure = evaluator.last_attempt, batch.failures.get(0)
-    command, structure = evaluator.problem.function, schema.structure
-    if attempt is not None and isinstance(command, Command):
-        print(*_inputs(attempt, command), sep="\n")
+    chain, failure = evaluator.last_chain, batch.failures.get(0)
+    steps, structure = evaluator.problem.steps, schema.structure
+    attempts = chain.attempts if chain else []
+    for attempt in attempts:
+        assert steps is not None
+        print(*_attempt(attempt, steps, is_last=attempt is attempts[-1]), sep="\n")
     if failure is None or (failure.reason == "non_finite" and not structure):
         print(f"\nOutputs, after {batch.calls[0][1]:.3g} s")
         values = batch.measured.get(0) or dict(zip(schema.outputs, batch.outputs[0], strict=True))
         for name, value in list(values.items())[:MAX_LINES_SHOWN]:
             verdict = _verdict(value) if name in schema.constraints and not structure else ""
-            source = f"    read from {quoted(attempt.outputs[name].line)}" if attempt else ""
+            source = f"    read from {quoted(chain.outputs[name].line)}" if chain else ""
             beside = ""
             if name in stored:
                 beside = " (as stored)" if stored[name] == value else f" (stored: {stored[name]})"
             print(f"  {name} = {value}{verdict}{beside}{source}")
-    if attempt is not None and isinstance(command, Command):
-        for line in _matches(attempt, command, structure.outputs if structure else schema.outputs):
-            print(line)
+    for attempt in attempts:
+        if steps and (command := steps.commands.get(attempt.step)):
+            for line in _matches(attempt, command):
+                print(line)
     if failure is not None:
         print(_failure(failure))
     for folder in batch.folders.values():
@@ -174,9 +184,9 @@ def _plan(options: dict[str, Any]) -> Plan:
     return plan
 
 
-def _matches(attempt: Attempt, command: Command, names: list[str]) -> Iterator[str]:
-    for name in names:
-        found = command.matches(name, attempt.results) if attempt.results else []
+def _matches(attempt: Attempt, command: Command) -> Iterator[str]:
+    for name, pattern in command.patterns.items():
+        found = pattern.matches(attempt.results.text) if attempt.results else []
         if len(found) > 1:
             yield f"\nThe pattern for {name} matches {len(found):,} times, and the last one counts"
             if len(found) > MAX_MATCHES_SHOWN:
@@ -186,17 +196,32 @@ def _matches(attempt: Attempt, command: Command, names: list[str]) -> Iterator[s
             )
 
 
+def _attempt(attempt: Attempt, steps: Steps, is_last: bool) -> Iterator[str]:
+    command = steps.commands.get(attempt.step)
+    tries = len(command.attempts) if command else 1
+    if len(steps.steps) > 1 or tries > 1:
+        which = f", attempt {attempt.number + 1} of {tries}" * (tries > 1)
+        once = ", once for the design" * (attempt.step < steps.shared)
+        yield f"\nIn {steps.label(attempt.step)}{which}{once}: {attempt.seconds:.3g} s"
+    if command is not None:
+        yield from _inputs(attempt, command)
+    if len(steps.steps) > 1 and attempt.outputs:
+        yield f"It gave {', '.join(attempt.outputs):.500}"
+    if attempt.failed is not None and not is_last:
+        yield f"It failed: {attempt.failed.failure.message}"
+
+
 def _inputs(attempt: Attempt, command: Command) -> Iterator[str]:
-    for name, text in attempt.written.items():
+    for name, text in attempt.filled.written.items():
         yield f"\n{'Standard input' if name == STREAM else f'File {name}'}"
         lines = text.encode("utf-8", "surrogateescape").decode("utf-8", "replace").splitlines()
         shown = list(enumerate(lines, 1))
-        if len(lines) > MAX_LINES_SHOWN and (template := command.template(name)):
+        if len(lines) > MAX_LINES_SHOWN and (template := command.deck.template(name)):
             unfilled = set(template.splitlines())
             shown = [(number, line) for number, line in shown if line not in unfilled]
             yield f"  (of {len(lines):,} lines, those that were filled in)"
         yield from (f"  {number:4} | {line}" for number, line in shown[:MAX_LINES_SHOWN])
-    yield f"\nCommand\n  {shlex.join(attempt.arguments)}"
+    yield f"\nCommand\n  {shlex.join(attempt.filled.arguments)}"
 
 
 def _failure(failure: Failure) -> str:

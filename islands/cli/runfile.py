@@ -27,6 +27,7 @@ from problems.benchmarks import BENCHMARKS, benchmark, benchmark_options
 from problems.fidelity import Fidelity
 from problems.problem import Problem
 from problems.programs.command import Command
+from problems.programs.steps import Step, Steps
 from problems.space.variables import KINDS
 from problems.text import fold, read_text
 from topology.builders import divided_range, ring, tree
@@ -47,12 +48,13 @@ TOPOLOGIES: dict[str, Callable[..., Any]] = {
     "divided-range": divided_range,
     "custom": Topology,
 }
-_COMMAND_KEYS = ("files", "templates", "input", "output", "markers", "read", "keep")
+_COMMAND_KEYS = tuple(inspect.signature(Command).parameters)[1:]
 STATEMENT_KEYS = (
     *("variables", "objectives", "constraints", "extras", "rules", "repair", "noisy"),
     *("outputs", "derived", "cases", "fidelity"),
 )
 _PROBLEM_KEYS = {"python": [], "command": [*_COMMAND_KEYS, *STATEMENT_KEYS]}
+_PROBLEM_KEYS["steps"] = ["keep", *STATEMENT_KEYS]
 # TOML's strings and comments, or else an unusual space from a word processor or a web page.
 _ODD_SPACE = re.compile(
     r'("""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|\'{3}[\s\S]*?\'{3}|\'[^\'\n]*\'|#.*)|[^\S \t\n]|\u200b'
@@ -125,7 +127,7 @@ def _problem(base: Path, needs_function: bool, table: Any) -> Problem:
     if len(given) != 1:
         keyed(table, [*sources, *_PROBLEM_KEYS["command"], "file"])  # perhaps a misspelling
         raise ValueError(
-            "give exactly one of python, benchmark and command; only `islands ask` needs none"
+            "give exactly one of python, benchmark, command and steps; `islands ask` needs none"
         )
     if given == ["benchmark"]:
         name, rest = split_kind(table, "benchmark", BENCHMARKS, "benchmark")
@@ -134,16 +136,31 @@ def _problem(base: Path, needs_function: bool, table: Any) -> Problem:
     options = keyed(table, given + _PROBLEM_KEYS[given[0]])
     if given == ["python"]:
         return load_problem(as_text(options["python"]).replace("\\", "/"), base)
-    return _command_problem(base, options)
+    if given == ["command"]:
+        own = {key: options.pop(key) for key in ("command", *_COMMAND_KEYS) if key in options}
+        return _stated_problem(base, _command(base, own), options)
+    steps = []
+    for number, each in enumerate(as_list(options.pop("steps")), 1):
+        with at(f"steps[{number}]"):
+            steps.append(_step(base, each))
+    return _stated_problem(base, Steps(*steps, keep=options.pop("keep", None)), options)
 
 
-def _command_problem(base: Path, options: dict[str, Any]) -> Problem:
+def _step(base: Path, table: Any) -> Step:
+    options = keyed(table, ["python", "command", *_COMMAND_KEYS])
+    if options.keys() == {"python"}:
+        return _function(base, options["python"])
+    if "python" in options or "command" not in options:
+        raise ValueError('a step has a command with its options, or only python = "FILE.py:NAME"')
+    return _command(base, options)
+
+
+def _command(base: Path, options: dict[str, Any]) -> Command:
     def paths(values: Any) -> list[Path]:
         return [_path(base, value) for value in as_list(values)]
 
     options = read_values(options, {"files": paths, "templates": paths})
-    given = {key: options.pop(key) for key in _COMMAND_KEYS if key in options}
-    return _stated_problem(base, Command(options.pop("command"), **given), options)
+    return Command(options.pop("command"), **options)
 
 
 def _stated_problem(base: Path, function: Any, options: dict[str, Any]) -> Problem:

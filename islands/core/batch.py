@@ -34,6 +34,7 @@ class Batch:
     # Of a problem with a structure, whose rows here are single calls: the raw outputs by label.
     measured: dict[int, dict[str, float]] = field(default_factory=dict)
     raw: Raw | None = None  # of whole designs of such a problem, for the model
+    steps: list[tuple[str, float, bool]] = field(default_factory=list)  # name, seconds, failed
     _designs: Population | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
@@ -81,6 +82,7 @@ class Batch:
         joined, offset = cls(np.concatenate(genes), np.concatenate(outputs), [], {}), 0
         for part in parts:
             joined.calls += part.calls
+            joined.steps += part.steps
             if part.failures or part.units or part.folders or part.measured:
                 joined.measured |= {offset + row: each for row, each in part.measured.items()}
                 joined.failures |= {offset + row: each for row, each in part.failures.items()}
@@ -98,20 +100,24 @@ class Batch:
         return np.full((len(self), *other.values.shape[1:]), np.nan)
 
     def state(self) -> dict[str, Any]:
-        return {
+        usual = {
             "genes": self.genes,
             "outputs": self.outputs,
             "calls": [list(call) for call in self.calls],
             "failures": {row: list(failure) for row, failure in self.failures.items()},
             "units": self.units,
-        } | ({"raw": list(self.raw)} if self.raw else {})
+        }
+        further = {"raw": self.raw and list(self.raw), "steps": [*map(list, self.steps)]}
+        return usual | {key: each for key, each in further.items() if each}
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> "Batch":
         calls = [(size, seconds) for size, seconds in state["calls"]]
         failures = {row: Failure(*failure) for row, failure in state["failures"].items()}
         raw = Raw(*state["raw"]) if "raw" in state else None
-        return cls(state["genes"], state["outputs"], calls, failures, state["units"], raw=raw)
+        batch = cls(state["genes"], state["outputs"], calls, failures, state["units"], raw=raw)
+        batch.steps = [(name, seconds, failed) for name, seconds, failed in state.get("steps", ())]
+        return batch
 
     def encode(self) -> bytes:
         """For another process, with the folders, which no checkpoint or journal holds."""

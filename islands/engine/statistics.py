@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from islands.core.batch import Batch
 from islands.trials.entries import WorkerNames
-from monitoring.summary import ActorFigures, Durations, HistoryPoint, WorkerFigures
+from monitoring.summary import ActorFigures, Durations, HistoryPoint, StepFigures, WorkerFigures
 from monitoring.usage import DURATION_BUCKETS, Usage
 
 NO_WORKERS = "islands"  # the group of the evaluations that islands make themselves
@@ -20,6 +20,7 @@ class Statistics:
     actors: dict[str, ActorFigures] = field(default_factory=dict)
     history: list[HistoryPoint] = field(default_factory=list)
     search_seconds: dict[str, float] = field(default_factory=dict)  # by island
+    steps: dict[str, StepFigures] = field(default_factory=dict)
     waiting_workers: int = 0
 
     def mean_seconds(self) -> float:
@@ -40,6 +41,11 @@ class Statistics:
         for size, seconds in batch.calls:
             durations["counts"][bisect_left(DURATION_BUCKETS, seconds / size)] += size
             durations["seconds"] += seconds
+        for name, seconds, has_failed in batch.steps:
+            step = self.steps.setdefault(name, StepFigures(attempts=0, failures=0, seconds=0.0))
+            step["attempts"] += 1
+            step["failures"] += has_failed
+            step["seconds"] += seconds
 
     def add_search_time(self, island: str, seconds: float) -> None:
         self.search_seconds[island] = self.search_seconds.get(island, 0.0) + seconds

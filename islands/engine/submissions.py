@@ -370,6 +370,9 @@ def _joined(entries: Iterable[Entry]) -> list[Entry]:
             for name in ("trials", "cases", "designs", "errors", "notes")
         }
         if len(notes := lists["notes"] or []) > MOST_NOTES and not parts[0].reason:
-            lists["notes"] = [*notes[:MOST_NOTES], f"{len(notes) - MOST_NOTES:,} more trials came with these."]
+            lists["notes"] = [
+                *notes[:MOST_NOTES],
+                f"{len(notes) - MOST_NOTES:,} more trials came with these.",
+            ]
         joined.append(parts[0]._replace(batch=Batch.join([e.batch for e in parts]), **lists))  # type: ignore[arg-type]
     return joined

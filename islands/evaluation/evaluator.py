@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -11,12 +12,15 @@ import numpy as np
 from islands.core.batch import Batch
 from islands.evaluation.calling import arguments, call, case_of
 from islands.evaluation.forks import reset_signals_in_forks
+from islands.evaluation.programs import design_name, run_chain
 from islands.evaluation.sandbox import Sandbox
 from islands.evaluation.units import OutputUnits
 from problems.arrays import Floats
 from problems.failure import Failed, Failure
 from problems.problem import Problem
-from problems.programs.command import Attempt, Command
+from problems.programs.chain import Chain, Setting
+from problems.programs.command import Attempt
+from problems.programs.steps import Steps
 from problems.reading.found import quoted
 from problems.scoring import AS_GOOD_AS_INFINITE
 
@@ -25,7 +29,8 @@ class Evaluator:
     """Calls the function here, or in a child process if it may have to be ended or may crash.
 
     `keeps_folders` is off when there is no run folder to keep a program's folders in.
-    `environment` is added to that of a program, or of the function's own process.
+    `environment` is added to that of a program, or of the function's own process. `sharing`
+    has what a chain's calls share with those of other workers.
     """
 
     def __init__(
@@ -36,6 +41,7 @@ class Evaluator:
         keeps_folders: bool = False,
         salt: int = 0,
         environment: dict[str, str] | None = None,
+        sharing: Setting | None = None,
     ) -> None:
         self.problem, self.timeout, self.retries = problem, timeout, retries
         self.isolate = False
@@ -45,18 +51,26 @@ class Evaluator:
         self._env = os.environ | environment if environment else None
         self.sandbox = Sandbox(problem, salt, self._env)
         self.units: OutputUnits | None = None  # if results are used before the driver has them
-        self.last_attempt: Attempt | None = None
+        self.last_chain: Chain | None = None
         self._schema = problem.schema
-        self._command = problem.function if isinstance(problem.function, Command) else None
-        self.keep: Any = (self._command and self._command.keep) if keeps_folders else "none"
+        self._steps = problem.steps
+        self._setting = replace(
+            sharing or Setting(),
+            timeout=timeout,
+            env=self._env,
+            may_wait=lambda: self.may_retry,
+            may_go_on=lambda: self.may_fail,
+        )
+        self.keep = self._steps.keep if self._steps and keeps_folders else "none"
+        self._attempts: list[Attempt] = []  # of the present call
         self.call_began = 0.0
         self._orientation_is_known = False
         reset_signals_in_forks()
 
     def prepare(self) -> None:
         """Check and start what the first evaluation would otherwise wait for."""
-        if self._command is not None:
-            if program := self._command.missing_program():
+        if self._steps is not None:
+            if program := self._steps.missing_program():
                 raise ValueError(f"the program {program!r} is not installed, or not on the PATH")
         elif self.timeout is not None or self.isolate:
             self.sandbox.start()
@@ -71,7 +85,9 @@ class Evaluator:
         return self._first_calls(genes) if self._schema.vectorized else self._call_by_row(genes)
 
     def isolated_copy(self) -> "Evaluator":
-        copy = Evaluator(self.problem, self.timeout, self.retries, environment=self._added)
+        """It takes seats like any other, and runs every step anew."""
+        shared = replace(self._setting, keys=None)
+        copy = Evaluator(self.problem, self.timeout, self.retries, False, 0, self._added, shared)
         copy.isolate = True
         return copy
 
@@ -83,15 +99,15 @@ class Evaluator:
     def drain(self) -> None:
         """Ctrl-C also reaches what a function in this process has started, which then fails."""
         self.may_retry = False
-        self.may_fail &= bool(self._command or self.isolate or self.timeout)
+        self.may_fail &= bool(self._steps or self.isolate or self.timeout)
 
     def close(self) -> None:
         self.sandbox.close()
 
     def attempt(self, genes: Floats, values: dict[str, Any]) -> Any:
         """The only code in a local run that a signal may interrupt."""
-        if self._command is not None:
-            return self._run_command(self._command, values, case_of(self.problem, genes))
+        if self._steps is not None:
+            return self._run_chain(self._steps, genes)
         if self.isolate or self.timeout:
             return self.sandbox.call(genes, self.timeout and self.timeout * len(genes))
         return call(self.problem, values, genes)
@@ -115,6 +131,7 @@ class Evaluator:
     def _evaluate(self, genes: Floats, values: dict[str, Any]) -> Batch:
         began, count, retried = perf_counter(), len(genes), 0
         structure, measured, self.call_began = self._schema.structure, [], began
+        self._attempts, self.last_chain = [], None
         while True:
             try:
                 outputs = self.attempt(genes, values)
@@ -142,29 +159,39 @@ class Evaluator:
         batch = Batch(genes, outputs, [(count, perf_counter() - began)], failures)
         if measured:
             batch.measured = {row: e for row, e in enumerate(measured) if row not in failures}
-        if self.last_attempt is not None:
-            self._add_attempt(batch, self.last_attempt)
+        if self.last_chain is not None:
+            self._add_chain(batch, self.last_chain)
         return batch
 
-    def _run_command(self, command: Command, values: dict[str, Any], case: str) -> Any:
-        attempt = command.attempt(
-            values, self._schema.expected(case), self.timeout, self.keep, self._env
-        )
-        self.last_attempt = attempt
-        if attempt.failed is not None:
-            raise attempt.failed
-        numbers = {label: found.value for label, found in attempt.outputs.items()}
+    def _run_chain(self, steps: Steps, genes: Floats) -> Any:
+        setting, case = replace(self._setting, keep=self.keep), case_of(self.problem, genes)
+        is_retry = self.last_chain is not None
+        chain = self.last_chain = run_chain(self.problem, steps, setting, genes, case, is_retry)
+        self._attempts += chain.attempts
+        if chain.failed is not None:
+            raise chain.failed
+        numbers = {label: found.value for label, found in chain.outputs.items()}
         return [numbers] if self._schema.structure else np.array([[*numbers.values()]])
 
-    def _add_attempt(self, batch: Batch, attempt: Attempt) -> None:
+    def _add_chain(self, batch: Batch, chain: Chain) -> None:
+        assert self._steps is not None
+        if self._setting.keys:  # the driver says when the design's other cases have ended
+            name = design_name(batch.genes[0, : self._schema.space.width])
+            has_others = len(self._schema.cases) > 1
+            self._setting.coordinator.forget(name, chain.own_keys if has_others else None)
+        if len(self._steps.steps) > 1 or any(
+            len(e.attempts) > 1 for e in self._steps.commands.values()
+        ):
+            names = self._steps.names
+            batch.steps = [(names[e.step], e.seconds, bool(e.failed)) for e in self._attempts]
         if not batch.failures:
-            batch.units[0] = [found.unit for found in attempt.outputs.values()]
+            batch.units[0] = [found.unit for found in chain.outputs.values()]
             if self.units is not None and not batch.measured:
                 self.units.enforce(batch)
-        elif attempt.outputs:
-            values = attempt.outputs.values()
+        elif chain.failed is None:
+            values = chain.outputs.values()
             line = next(f.line for f in values if not abs(f.value) < AS_GOOD_AS_INFINITE)
             message = f"{batch.failures[0].message}: the program wrote {quoted(line)}"
             batch.failures[0] = Failure("non_finite", message)
-        if attempt.folder is not None and (batch.failures or self.keep in ("all", "front")):
-            batch.folders[0] = attempt.folder
+        if chain.folder is not None and (batch.failures or self.keep in ("all", "front")):
+            batch.folders[0] = chain.folder

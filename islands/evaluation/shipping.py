@@ -50,7 +50,7 @@ def pack_rules(problem: Problem) -> bytes | None:
     if problem.checked_rules is None:
         return None
     rules_alone: Any = copy.copy(problem)
-    rules_alone.function = None
+    rules_alone.function = rules_alone.steps = None
     return pack_problem(rules_alone)
 
 
@@ -151,7 +151,8 @@ def _is_users_file(file: object) -> bool:
 def _sources(problem: Problem) -> dict[str, bytes]:
     """The modules and packages in the folder that the function was imported from."""
     rules = problem.checked_rules.functions if problem.checked_rules else []
-    function: Any = next(filter(callable, [problem.function, *rules]), problem.function)
+    steps = problem.steps.steps if problem.steps else []
+    function: Any = next(filter(callable, [problem.function, *steps, *rules]), problem.function)
     function = getattr(function, "func", function)
     code = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
     if code is None or not _is_users_file(code.co_filename):

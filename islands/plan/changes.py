@@ -6,7 +6,6 @@ from islands.core.notices import log
 from islands.plan.plan import Plan, StoredFunction
 from problems.fingerprint import edited
 from problems.problem import Problem
-from problems.programs.command import Command
 from problems.space.rules import Rules
 
 RULE, REPAIR, EITHER = "rule", "repair", "rule or repair"
@@ -15,11 +14,12 @@ KEPT = "are kept"
 
 def facts_of(problem: Problem) -> dict[str, Any]:
     """The fields of a plan that come from the problem."""
-    command = problem.function if isinstance(problem.function, Command) else None
+    steps = problem.steps
     return rule_facts(problem.checked_rules) | {
         "noisy": problem.noisy,
-        "is_program": command is not None,
-        "keep": command and command.keep,
+        "is_program": steps is not None,
+        "is_coordinated": bool(steps and steps.is_coordinated),
+        "keep": steps and steps.keep,
     }
 
 

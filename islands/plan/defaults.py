@@ -49,11 +49,9 @@ def with_default_workers(schema: Schema, settings: Settings) -> Settings:
     return settings
 
 
-def with_workers_for_calls(
-    schema: Schema, settings: Settings, has_incomplete: bool = False
-) -> Settings:
+def with_workers_for_calls(schema: Schema, settings: Settings, is_needed: bool = False) -> Settings:
     """Only the driver knows which calls are due and what they cost, so it must share them out."""
-    needs_them = schema.structure or schema.fidelity or has_incomplete
+    needs_them = schema.structure or schema.fidelity or is_needed
     lacks_them = needs_them and settings.runtime == "ray" and not settings.workers
     return replace(settings, workers=[Workers()]) if lacks_them else settings
 

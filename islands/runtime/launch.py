@@ -14,6 +14,7 @@ from islands.runtime.session import Session
 from islands.runtime.signals import Signals
 from islands.storage.folder import RunFolder
 from problems.problem import Problem
+from problems.programs.coordinator import Coordinator
 
 
 def launch(
@@ -63,6 +64,7 @@ def launch(
 
 def _run(session: Session, problem: Problem, runtime: contextlib.ExitStack) -> None:
     if session.plan.settings.runtime == "local":
+        session.coordinate(problem.steps, Coordinator, runtime)
         kind = ParallelRun if session.plan.settings.is_parallel else LocalRun
         kind(session, problem).run()
         while session.must_rebuild and session.start_again():

@@ -20,6 +20,7 @@ from islands.engine.outages import Outages
 from islands.engine.rebuilding import latest_results, rebuilt, with_amendments
 from islands.engine.repetitions import Repetitions
 from islands.engine.state import RunState
+from islands.evaluation.programs import design_name
 from islands.exchange import exports
 from islands.plan.plan import Plan
 from islands.runtime.signals import Signals
@@ -36,9 +37,13 @@ from monitoring.usage import Meter, Usage
 from problems.arrays import Floats
 from problems.failure import Failure
 from problems.fingerprint import STATE, Fingerprint, edited
+from problems.programs.chain import Setting
+from problems.programs.coordinator import Coordinator
+from problems.programs.steps import Steps
 from topology.graph import Topology
 
 SYNC_SECONDS, REPORT_SECONDS = 0.25, 15.0
+FINISHED_STEPS = ".islands-steps"
 
 
 class Throttle:
@@ -69,6 +74,7 @@ class Session:
         self.resumed, self.writes = resumed, True
         self.plan: Plan = state.plan
         self.failed_probe: tuple[Floats, Failure] | None = None  # while an outage lasts
+        self.sharing: Setting | None = None  # between the calls of a chain
         self._follow_plan()
         self._follow_state()
         self.began: float | None = None
@@ -147,6 +153,16 @@ class Session:
         state.budget.share_out(reserved)
         self._follow_plan()
         self.save()
+
+    def coordinate(
+        self, steps: Steps | None, kind: type[Coordinator], stack: contextlib.ExitStack
+    ) -> None:
+        """For as long as the `stack` is open."""
+        if steps is not None and steps.is_coordinated:
+            coordinator = kind(self.folder.path / FINISHED_STEPS if self.folder else None)
+            stack.callback(lambda: coordinator.close(self.state.status == "finished"))
+            keys = steps.keys(self.plan.fingerprint, repr(self.plan.schema.describe()))
+            self.sharing = Setting(coordinator, keys if len(keys) > 1 else None)
 
     def note_state(self, now: Fingerprint) -> None:
         """What has changed while the function ran is no part of the model."""
@@ -256,6 +272,8 @@ class Session:
             if batch.failures and entry.designs and kept:
                 self._failed_folders[entry.designs[0]] = kept[0]
         for each in closed:
+            if self.sharing and each.designs[0] not in state.unfinished_designs():
+                self.sharing.coordinator.forget(design_name(each.entry.batch.genes[0]))
             folder = self._failed_folders.pop(each.designs[0], None)
             self._failures.add(each.entry.batch, {0: folder} if folder else {})
         for whole in [entry] if state.assembly is None else (each.entry for each in closed):

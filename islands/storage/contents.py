@@ -108,6 +108,7 @@ def state_data(state: RunState) -> Data:
         "actors": state.statistics.actors,
         "history": state.statistics.history,
         "search_seconds": state.statistics.search_seconds,
+        "steps": state.statistics.steps,
         "router": state.router,
         "known": state.known.state() if state.known and not all_have_begun else None,
         "training_data": state.training_data.state()
@@ -143,7 +144,7 @@ def state_from(data: Data, plan: Plan) -> RunState:
     state.failures.latest.extend(data["failed"])
     state.units.first, state.router = data["units"], data["router"]
     state.statistics = Statistics(
-        data["workers"], data["durations"], data["actors"], data["history"], data["search_seconds"]
+        *(data[e] for e in ("workers", "durations", "actors", "history", "search_seconds", "steps"))
     )
     state.known, state.training_data = (
         data[e] and Batch.restore(data[e]) for e in ("known", "training_data")

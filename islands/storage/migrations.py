@@ -137,7 +137,7 @@ def _checkpoint_from_3(old: Data) -> Data:
     """Some formulas gave wrong numbers, so the designs are judged again from their outputs."""
     state = old["state"]
     state |= {"incomplete": state.pop("owed"), "training_data": state.pop("lessons")}
-    state |= {"similar": None, "amendments": [], "lost": []}
+    state |= {"similar": None, "amendments": [], "lost": [], "steps": {}}
     state["archive"] = _archive_from_3(state["archive"])
     for island in state["islands"].values() if old["plan"]["noisy"] else ():
         if island["snapshot"] and (snapshot := unpack(island["snapshot"]))["repeats"]:

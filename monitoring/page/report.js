@@ -37,6 +37,12 @@ function showLevels({ levels }) {
   add(parent, "p", "Only the last level reaches the front.");
 }
 
+function showSteps({ steps }) {
+  if (!steps.length) return;
+  table(section("steps", "Steps"), ["Step", "Attempts", "Failed", "Seconds in all", "Seconds each"],
+    steps.map(([name, { attempts, failures, seconds }]) => [name, attempts, failures, seconds, seconds / attempts]));
+}
+
 function showChanges({ changes, incomplete }) {
   if (!changes.length) return;
   const parent = section("changes", "Changes");
@@ -60,7 +66,7 @@ function showPage({ runs: given, comparison }) {
   if (front.length) [showPinned, showDesigns, showChosen].forEach((show) => show(state));
   [showVariables, showModelQuality].forEach((show) => show(state));
   showProgress(runs);
-  [showCases, showLevels, showChanges].forEach((show) => show(summary));
+  [showCases, showLevels, showSteps, showChanges].forEach((show) => show(summary));
   showFailures(state);
   [showTopology, showWorkers].forEach((show) => show(summary));
   return runs;

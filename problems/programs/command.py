@@ -1,61 +1,55 @@
-"""An outside program as a problem's function."""
+"""An outside program, as a problem's function or as one of its steps."""
 
 import contextlib
 import hashlib
 import json
-import logging
+import math
 import os
 import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 from pathlib import Path
-from typing import IO, Any, get_args
-
-import numpy as np
+from typing import IO, Any, Literal, get_args
 
 from problems.failure import DETAIL_LIMIT, Failed, tidy
 from problems.fingerprint import COMMAND
 from problems.programs import folders, processes
-from problems.programs.inputs import read_inputs, write_file
-from problems.programs.placeholders import (
-    BRACES,
-    Markers,
-    Values,
-    placeholder_values,
-    words,
-)
+from problems.programs.deck import STREAM, Deck, Filled, plain
+from problems.programs.inputs import read_inputs
+from problems.programs.placeholders import BRACES, Markers
 from problems.programs.streams import Capture, follow
 from problems.reading.decoding import TAIL_BYTES, Log, log_of, plain_lines, read_log
-from problems.reading.expected import Expected
-from problems.reading.found import Found
+from problems.reading.found import Found, quoted
 from problems.reading.patterns import Pattern
-from problems.reading.printed import read_printed
-from problems.schema import Schema
-from problems.space.layout import Space
-from problems.space.precision import Precision
-from problems.space.variables import storable
 from problems.text import look_up
 
 PathLike = str | os.PathLike[str]
-STREAM = "-"
-SHELL_WORDS = {"&&", "||", "|", ";", ">", ">>", "<", "2>", "2>&1", "&"}
+Per = Literal["case", "design"]
 KEPT_STREAM_BYTES = folders.MAX_FOLDER_BYTES // 4
-log = logging.getLogger("islands")
+MOST_ATTEMPTS = 100
 
 
 @dataclass
 class Attempt:
-    """One run of the program. It has `outputs` or has `failed`."""
+    """One run of a step. It has `outputs` or has `failed`."""
 
-    arguments: list[str] = field(default_factory=list)
-    written: dict[str, str] = field(default_factory=dict)  # the filled templates, and `input`
+    step: int = 0  # its place in the chain
+    number: int = 0  # its place among the step's attempts
+    filled: Filled = field(default_factory=Filled)
+    seconds: float = 0.0
     outputs: dict[str, Found] = field(default_factory=dict)  # by label
     failed: Failed | None = None
     results: Log | None = None  # the text that the outputs were looked for in
-    folder: folders.Folder | None = None
+    streams: dict[str, Capture] = field(default_factory=dict)
+
+    def last_words(self) -> str:
+        streams = (self.streams.get(name) for name in ("stderr", "stdout"))
+        said = (plain_lines(each.tail(4 * DETAIL_LIMIT)) for each in streams if each)
+        return next(filter(None, said), "")
 
 
 class Command:
@@ -72,6 +66,14 @@ class Command:
         read: A regular expression for an output, with one group around its number.
         keep: Whose folders are brought into the run folder: "front", "failed", "all" or "none".
             "front" also keeps those of the first five failed evaluations.
+        fail_if: A regular expression, or several. The attempt fails if the program prints one, or
+            writes it to `output`.
+        attempts: Further placeholders, in a dict for each try. The next is tried after a failure.
+        stdin: A file in the folder, such as a template, that the program gets on standard input.
+        env: Added to the program's environment. Its values may have placeholders.
+        timeout: Seconds after which one attempt is ended.
+        at_once: The most attempts of this command at one time in the whole run.
+        per: In `Steps`, "design" runs it once for all of a design's cases.
     """
 
     def __init__(
@@ -85,204 +87,113 @@ class Command:
         markers: tuple[str, str] = BRACES,
         read: Mapping[str, str | re.Pattern[str]] | None = None,
         keep: folders.Keep | None = None,
+        fail_if: str | re.Pattern[str] | Sequence[str | re.Pattern[str]] = (),
+        attempts: Sequence[Mapping[str, Any]] | None = None,
+        stdin: str | None = None,
+        env: Mapping[str, Any] | None = None,
+        timeout: float | None = None,
+        at_once: int | None = None,
+        per: Per = "case",
     ) -> None:
-        self._arguments = _texts("arguments", arguments)
-        if not self._arguments:
+        if not (words := _texts("arguments", arguments)):
             raise ValueError("a command needs at least the program's name")
-        self._inputs = read_inputs(_texts("files", files), _texts("templates", templates))
-        self._input = None if input is None else _inside("input", input)
-        self._output = _inside("output", output)
-        if self._output in self._inputs:
+        inputs = read_inputs(_texts("files", files), _texts("templates", templates))
+        self.output = _inside("output", output)
+        if self.output in inputs:
             raise ValueError(f"output {output!r} is also an input, so it could be read unchanged")
-        self._markers = Markers(markers)
         if not isinstance(read, Mapping | None):
             raise ValueError(f"read must be a dict of patterns by output, not {read!r}")
-        self._patterns = {name: Pattern(name, source) for name, source in (read or {}).items()}
-        self.keep = look_up(keep or "front", get_args(folders.Keep), "value of keep")
-        program = self._arguments[0]
-        if program in self._inputs:
-            self._arguments[0] = f"./{os.path.normpath(program)}"
-        elif os.sep in program and not Path(program).is_absolute():
-            raise ValueError(
-                f"the program {program!r} runs in a fresh folder: list it under files, "
-                "or give its full path"
-            )
+        self.patterns = {name: Pattern(name, source) for name, source in (read or {}).items()}
+        self.keep = keep and look_up(keep, get_args(folders.Keep), "value of keep")
+        json_file = None if input is None else _inside("input", input)
+        self.deck = Deck(words, inputs, json_file, Markers(markers), _environment(env))
+        self.stdin = None if stdin is None else _inside("stdin", stdin)
+        if stdin is not None and input == STREAM:
+            raise ValueError("stdin and input='-' would both be standard input; give one")
+        self.fail_if = _compiled(fail_if)
+        self.attempts = _attempts(attempts)
+        self.timeout = _positive("timeout", timeout, Real)
+        self.at_once = _positive("at_once", at_once, Integral)
+        self.is_per_design = look_up(per, get_args(Per), "value of per") == "design"
 
     def __repr__(self) -> str:
-        return f"Command({self._arguments})"
+        return f"Command({self.deck.arguments})"
 
-    def check_against(self, schema: Schema) -> None:
-        outputs = schema.structure.outputs if schema.structure else schema.outputs
-        cases = list(schema.structure.cases.values()) if schema.structure else [{}]
-        for name in self._patterns.keys() - outputs:
-            raise ValueError(f"read has a pattern for {name!r}; the outputs are {outputs}")
-        space = schema.space
-        for word in sorted(SHELL_WORDS.intersection(self._arguments))[:1]:
-            raise ValueError(
-                f"the command runs without a shell, so {self._arguments[0]} would get {word!r} as "
-                'an argument; write ["sh", "-c", "the whole line"]'
-            )
-        corners = zip(space.designs(space.corners()), (cases[0], cases[-1]), strict=True)
-        ends = [placeholder_values(_plain(design | case)) for design, case in corners]
-        used = set().union(*(self._check_text(*each, ends) for each in self._texts().items()))
-        used |= {name.rpartition("[")[0] for name in used}
-        for name in [*space.variables, *cases[0]] if self._input is None else ():
-            if name not in used:
-                kind = "variable" if name in space.variables else "case value"
-                raise ValueError(
-                    f"{kind} {name!r} never reaches the program: put "
-                    f"{self._markers.around(name)} in an argument or a template, or give "
-                    "input='design.json'"
-                )
-
-    def precision(self, space: Space) -> Precision | None:
-        """None if the program gets every digit of every variable."""
-        if self._input is not None:
-            return None
-        values = placeholder_values(_plain(next(space.designs(space.middle()))))
-        places = {label: [place] for place, (label, _) in enumerate(space.columns())}
-        places |= {name: [*range(span.start, span.stop)] for name, span in space.spans.items()}
-        formats: dict[int, set[str]] = {}
-        for text in self._texts().values():
-            for _, placeholder in self._markers.find(text, values):
-                for place in places.get(placeholder.name, ()):
-                    formats.setdefault(place, set()).add(placeholder.rounding)
-        rounded = {
-            place: sorted(each)
-            for place, each in formats.items()
-            if "" not in each and space.ordered[place] and not space.columns()[place][1].has_labels
-        }
-        return Precision(space, rounded) if rounded else None
+    @property
+    def program(self) -> str:
+        return self.deck.arguments[0]
 
     def digests(self) -> dict[str, str]:
         """By file, so that a later run can tell what has been edited."""
-        patterns = {name: pattern.source for name, pattern in self._patterns.items()}
-        words = [self._arguments, self._input, self._output, self._markers.pair, patterns]
-        files = self._inputs.files | self._inputs.templates
+        deck, patterns = self.deck, {name: each.source for name, each in self.patterns.items()}
+        words: list[object] = [deck.arguments, deck.input, self.output, deck.markers.pair, patterns]
+        further: list[object] = [
+            [e.pattern for e in self.fail_if],
+            any(self.attempts) and self.attempts,
+        ]
+        further += [self.stdin, deck.env, self.is_per_design]
+        words += further * any(further)
+        files = deck.inputs.files | deck.inputs.templates
         contents = {name: file.content for name, file in files.items()}
         contents[COMMAND] = json.dumps(words, sort_keys=True).encode()
         return {tidy(name): hashlib.sha256(each).hexdigest() for name, each in contents.items()}
 
-    def matches(self, name: str, results: Log) -> list[tuple[int, str]]:
-        """The lines that an output's pattern matches, with their numbers."""
-        return self._patterns[name].matches(results.text) if name in self._patterns else []
+    def is_missing(self) -> bool:
+        """Whether this machine lacks the program."""
+        is_ours = self.program.startswith("./") or self.deck.markers.pair[0] in self.program
+        return not (is_ours or shutil.which(self.program, path=self.deck.env.get("PATH")))
 
-    def missing_program(self) -> str | None:
-        """The program's name, if this machine lacks it."""
-        program = self._arguments[0]
-        known = program.startswith("./") or self._markers.pair[0] in program
-        return None if known or shutil.which(program) else program
-
-    def template(self, name: str) -> str | None:
-        file = self._inputs.templates.get(name)
-        return None if file is None else _text(file.content)
-
-    def attempt(
+    def run(
         self,
+        attempt: Attempt,
         design: Mapping[str, Any],
-        expected: Expected,
+        folder: Path,
         timeout: float | None,
-        keep: folders.Keep = "none",
-        env: Mapping[str, str] | None = None,
-    ) -> Attempt:
-        attempt, stderr = Attempt(), Capture(KEPT_STREAM_BYTES)
-        stdout = Capture(TAIL_BYTES if self._output == STREAM else KEPT_STREAM_BYTES)
-        with processes.scratch_folder() as folder, tempfile.TemporaryFile() as stdin:
-            try:
-                self._lay_out(attempt, _plain(design), folder, stdin)
-                _execute(
-                    attempt.arguments, timeout, stdout, stderr, cwd=folder, stdin=stdin, env=env
-                )
-                attempt.results = self._results(attempt, folder, stdout)
-                attempt.outputs = read_printed(attempt.results, expected, self._patterns)
-            except Failed as failed:
-                said = _last_words(stderr) or _last_words(stdout)
-                message = f"{self._arguments[0]} {failed.failure.message}"
-                attempt.failed = Failed(failed.failure.reason, message, said)
-            finite = all(np.isfinite(found.value) for found in attempt.outputs.values())
-            if keep in ("all", "front") or (keep == "failed" and (attempt.failed or not finite)):
-                for name, stream in (("stdout", stdout), ("stderr", stderr)):
-                    with contextlib.suppress(OSError):  # the program may have removed its folder
-                        tail = stream.tail(KEPT_STREAM_BYTES)
-                        (folder / f"islands-{name}.txt").write_bytes(tail)
-                attempt.folder = folders.collect(folder)
-        return attempt
-
-    def _texts(self) -> dict[str, str]:
-        """All that has placeholders, by its place."""
-        texts = {f"the argument {each!r}": each for each in self._arguments}
-        return texts | {name: _text(file.content) for name, file in self._inputs.templates.items()}
-
-    def _check_text(self, place: str, text: str, ends: Sequence[Values]) -> set[str]:
-        """The names that the text uses. Its formats are tried on each variable's bounds."""
-        found = list(dict.fromkeys(each for _, each in self._markers.find(text, ends[0])))
-        for placeholder in found:
-            try:
-                low, high = (words(placeholder, values) for values in ends)
-            except OverflowError:
-                continue  # that fails the designs that are too wide, and no others
-            except ValueError as error:
-                raise ValueError(f"{place}: {error}") from None
-            varies = ends[0][placeholder.name] != ends[1][placeholder.name]
-            if placeholder.format and varies and low == high:
-                raise ValueError(
-                    f"{place}: {placeholder.text} writes {low[0].strip()} for every value; "
-                    "give it more digits, or the format e"
-                )
-        for shell in (each.text for each in found if each.after_dollar):
-            raise ValueError(
-                f"{place}: ${shell} could be a placeholder or the file's own; choose other "
-                "markers, such as markers=('<<', '>>')"
-            )
-        for miss in self._markers.near_misses(text, ends[0]):
-            raise ValueError(
-                f"{place}: {miss} cannot be filled in; formats are Python's, like 10.4f"
-            )
-        formulas = list(self._markers.formulas(text, ends[0]))
-        for formula in (formula for formula, formatted in formulas if formatted):
-            raise ValueError(
-                f"{place}: {formula} cannot be filled in, since a placeholder holds only a "
-                "variable's name and a format; do the arithmetic in the solver's own language"
-            )
-        for formula, _ in formulas[:1]:
-            log.warning(f"In {place}, {formula} is left as it is: a placeholder is no formula.")
-        return {each.name for each in found}
-
-    def _lay_out(
-        self, attempt: Attempt, design: dict[str, Any], folder: Path, stdin: IO[bytes]
-    ) -> None:
-        values, place = placeholder_values(design), "the arguments"
-        for name in self._inputs.folders:
-            (folder / name).mkdir(parents=True, exist_ok=True)
-        for name, file in self._inputs.files.items():
-            write_file(folder / name, *file)
-        try:
-            for argument in self._arguments:
-                attempt.arguments += self._markers.expand(argument, values)
-            for place, file in self._inputs.templates.items():
-                attempt.written[place] = text = self._markers.fill(_text(file.content), values)
-                write_file(folder / place, text.encode("utf-8", "surrogateescape"), file.mode)
-        except (ValueError, OverflowError) as error:
-            raise Failed("error", f"was not started: in {place}, {error}") from None
-        if self._input is not None:
-            attempt.written[self._input] = text = json.dumps(design)
-            if self._input == STREAM:
-                stdin.write(text.encode())
-                stdin.seek(0)
-            else:
-                write_file(folder / self._input, text.encode())
-
-    def _results(self, attempt: Attempt, folder: Path, stdout: Capture) -> Log:
-        if self._output == STREAM:
+        env: Mapping[str, str] | None,
+    ) -> Log:
+        """The text that has its results. `timeout` is what the evaluation has left."""
+        is_read = self.output == STREAM or self.fail_if
+        stdout = Capture(TAIL_BYTES if is_read else KEPT_STREAM_BYTES)
+        attempt.streams = {"stdout": stdout, "stderr": Capture(KEPT_STREAM_BYTES)}
+        filled = attempt.filled
+        self.deck.lay_out({**design, **self.attempts[attempt.number]}, folder, filled)
+        before = _stamp(folder / self.output)
+        if filled.env:
+            env = {**(os.environ if env is None else env), **filled.env}
+        limit = min((each for each in (timeout, self.timeout) if each is not None), default=None)
+        with self._standard_input(filled, folder) as stdin:
+            stderr = attempt.streams["stderr"]
+            _execute(filled.arguments, limit, stdout, stderr, cwd=folder, stdin=stdin, env=env)
+        for each in attempt.streams.values() if self.fail_if else ():
+            self._refuse_if_said(log_of(each.tail(), each.is_cut))
+        if self.output == STREAM:
             return log_of(stdout.tail(), stdout.is_cut)
+        if _stamp(folder / self.output) in (None, before):  # an earlier step may have left one
+            raise Failed("output", f"did not write {self.output}")
         try:
-            with (folder / self._output).open("rb") as file:
+            with (folder / self.output).open("rb") as file:
                 results = read_log(file)
         except OSError:
-            results = None
-        if results is None or results.text == attempt.written.get(self._output):
-            raise Failed("output", f"did not write {self._output}")
+            raise Failed("output", f"did not write {self.output}") from None
+        self._refuse_if_said(results)
         return results
+
+    @contextlib.contextmanager
+    def _standard_input(self, filled: Filled, folder: Path) -> Iterator[IO[bytes]]:
+        with tempfile.TemporaryFile() as file:
+            try:
+                file.write((folder / self.stdin).read_bytes() if self.stdin else b"")
+            except OSError:
+                raise Failed("error", f"was not started: there is no {self.stdin}") from None
+            file.write(filled.written.get(STREAM, "").encode())
+            file.seek(0)
+            yield file
+
+    def _refuse_if_said(self, said: Log) -> None:
+        for match in filter(None, (each.search(said.text) for each in self.fail_if)):
+            start = said.text.rfind("\n", 0, match.start()) + 1
+            line = said.text[start : start + 1000].partition("\n")[0]
+            raise Failed("output", f"wrote {quoted(line.strip())}, which matches fail_if")
 
 
 def _execute(
@@ -326,19 +237,55 @@ def _inside(what: str, name: str) -> str:
     return name
 
 
-def _text(content: bytes) -> str:
-    """A template as text. Bytes of any code page pass through; a byte-order mark does not."""
-    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return content.decode("utf-16")
-    return content.decode("utf-8-sig", "surrogateescape")
+def _stamp(path: Path) -> tuple[int, int, int] | None:
+    """A file's time may be coarse, so its contents count too."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        found = os.fstat(file.fileno())
+        return found.st_mtime_ns, found.st_size, hash(file.read(2**20))
+    return None
 
 
-def _plain(design: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: storable(value.tolist() if isinstance(value, np.ndarray) else value)
-        for name, value in design.items()
-    }
+def _compiled(given: Any) -> list[re.Pattern[str]]:
+    found: list[re.Pattern[str]] = []
+    for each in given if isinstance(given, list | tuple) else [given]:
+        if not isinstance(getattr(each, "pattern", each), str):
+            raise ValueError(f"fail_if must be a pattern or a list of them, not {each!r:.100}")
+        try:
+            found.append(re.compile(each, re.M) if isinstance(each, str) else each)
+        except re.error as error:
+            raise ValueError(f"fail_if: the pattern {each!r} is not valid: {error}") from None
+        if found[-1].search(""):
+            raise ValueError(f"fail_if: the pattern {each!r} matches any text")
+    return found
 
 
-def _last_words(stream: Capture) -> str:
-    return plain_lines(stream.tail(4 * DETAIL_LIMIT))
+def _attempts(given: object) -> list[dict[str, Any]]:
+    if given is None:
+        return [{}]
+    if not isinstance(given, list | tuple) or not all(isinstance(e, Mapping) for e in given):
+        raise ValueError(f"attempts must be a list with a dict for each try, not {given!r:.100}")
+    if not 1 <= len(given) <= MOST_ATTEMPTS:
+        raise ValueError(f"attempts must have 1 to {MOST_ATTEMPTS} tries, not {len(given):,}")
+    for number, each in enumerate(given, 1):
+        if each.keys() != given[0].keys():
+            raise ValueError(f"attempts: try {number} has {[*each]}, and the first {[*given[0]]}")
+    return [plain(each) for each in given]
+
+
+def _environment(given: object) -> dict[str, str]:
+    """Its values may be secrets, so no message shows them."""
+    if not isinstance(given, Mapping | None):
+        raise ValueError("env must be a dict of values by name")
+    for name, value in (given or {}).items():
+        is_plain = isinstance(value, str | Real | os.PathLike) and "\0" not in str(value)
+        if not (isinstance(name, str) and re.fullmatch(r"[^=\0]+", name) and is_plain):
+            raise ValueError(f"env: {name!r} needs a plain name, and text or a number as its value")
+    return {name: str(value) for name, value in (given or {}).items()}
+
+
+def _positive(name: str, value: Any, kind: type) -> Any:
+    is_number = isinstance(value, kind) and not isinstance(value, bool)
+    if value is not None and not (is_number and 0 < value < math.inf):
+        what = "a whole number" if kind is Integral else "a number of seconds"
+        raise ValueError(f"{name} must be {what} above 0, not {value!r:.100}")
+    return value

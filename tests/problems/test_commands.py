@@ -15,6 +15,7 @@ import islands
 from islands.evaluation.evaluator import Evaluator
 from islands.storage import attempts
 from problems.programs import folders
+from problems.programs.chain import Call, Chain, Setting
 from problems.reading.expected import Expected
 from problems.space.start import start_genes
 from tests.helpers import (
@@ -182,8 +183,9 @@ def filled(tmp_path, template, **options):
     (tmp_path / "deck").write_text(template)
     command = islands.Command(["echo", "1 2"], templates=[tmp_path / "deck"], **options)
     problem_b(command)
-    attempt = command.attempt({"x0": 0.25, "x1": 1.0}, Expected(["f1", "f2"]), None)
-    return attempt.failed or attempt.written["deck"]
+    call = Call({"x0": 0.25, "x1": 1.0}, {}, Expected(["f1", "f2"]))
+    chain = Chain(islands.Steps(command), call, Setting()).run()
+    return chain.failed or chain.attempts[0].filled.written["deck"]
 
 
 def test_formats_and_markers(tmp_path, capsys):

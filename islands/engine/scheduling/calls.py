@@ -64,6 +64,7 @@ class Calls:
             )
             one.units = {0: batch.units[row]} if row in batch.units and names else {}
             one.folders = {0: batch.folders[row]} if row in batch.folders else {}
+            one.steps = [] if row else batch.steps
             worker = workers and WorkerNames(workers.names[row : row + 1], workers.group)
             closed += self._enter(Entry(island, one, worker, names=names), batch.genes[[row]])
         return closed

@@ -96,6 +96,7 @@ class ParallelRun:
                 session.folder is not None,
                 secrets.randbits(63),
                 group.environment(),
+                session.sharing,
             )
             for _ in range(count)
         ]

@@ -62,6 +62,7 @@ class LocalRun:
             keeps_folders=session.folder is not None,
             salt=self.state.evaluations,
             environment=environment,
+            sharing=session.sharing,
         )
         self.evaluator.isolate = bool(environment)
         self.evaluator.units = self.state.units

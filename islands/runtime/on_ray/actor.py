@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import ray
@@ -13,6 +14,7 @@ from islands.runtime.on_ray import printing
 from islands.runtime.on_ray.offline import Changes, change_environment
 from monitoring.usage import Meter, Usage, host_name
 from problems.problem import Problem
+from problems.programs.chain import Setting
 
 if TYPE_CHECKING:
     from islands.runtime.session import Session
@@ -39,14 +41,20 @@ class EvaluatorSpec(NamedTuple):
     timeout: float | None
     retries: int
     keeps_folders: bool
+    sharing: Setting | None
 
     @classmethod
     def of(cls, session: "Session") -> "EvaluatorSpec":
         settings = session.plan.settings
-        return cls(settings.timeout, settings.retries, session.folder is not None)
+        return cls(settings.timeout, settings.retries, session.folder is not None, session.sharing)
+
+    def for_holder(self, name: str) -> "EvaluatorSpec":
+        """Its seats are freed if it dies."""
+        return self._replace(sharing=self.sharing and replace(self.sharing, holder=name))
 
     def build(self, problem: bytes) -> Evaluator:
         return self.evaluator(unpack_problem(problem))
 
     def evaluator(self, problem: Problem) -> Evaluator:
-        return Evaluator(problem, *self, salt=secrets.randbits(63))
+        options = self.timeout, self.retries, self.keeps_folders, secrets.randbits(63)
+        return Evaluator(problem, *options, sharing=self.sharing)

@@ -23,6 +23,7 @@ from islands.plan.plan import Plan
 from islands.runtime import recovery
 from islands.runtime.on_ray import internals, placement
 from islands.runtime.on_ray.connection import Connection, connect
+from islands.runtime.on_ray.coordination import RemoteCoordinator
 from islands.runtime.on_ray.island_group import IslandGroup
 from islands.runtime.on_ray.supervisor import ActorSlot, Supervisor
 from islands.runtime.on_ray.takeover import Takeover
@@ -61,6 +62,7 @@ def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) 
         placement.await_nodes()
         log.info(f"Joined the Ray cluster {placement.describe_cluster()}.")
     placement.require(_demands(plan), patient=not connection.embedded)
+    session.coordinate(problem.steps, RemoteCoordinator, stack)
     finished, stored = False, (ray.put(packed), rules and ray.put(rules))
     while not finished:
         supervisor = Supervisor(session.state, connection.environment)

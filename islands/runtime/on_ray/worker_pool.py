@@ -21,6 +21,7 @@ from islands.runtime.on_ray.worker_actor import ActorReport, WorkerActor
 from islands.runtime.session import Session
 from islands.runtime.workers import breeding_for
 from islands.trials.entries import WorkerNames
+from problems.programs.reaper import GRACE_SECONDS
 
 GROWTH_SECONDS = 2.0
 MOST_WORKERS_TO_AN_ACTOR = 128
@@ -57,7 +58,9 @@ class WorkerPool:
         self._takeover = takeover
         self._session, self._supervisor, self._scheduler = session, supervisor, scheduler
         plan, self._statistics = session.plan, session.state.statistics
-        self._start_arguments = problem, EvaluatorSpec.of(session), *breeding_for(session.state)
+        self._problem = problem
+        self._spec = EvaluatorSpec.of(session)
+        self._breeding = breeding_for(session.state)
         self._groups = plan.settings.groups()
         cpus = placement.default_worker_cpus(plan)
         self._demands = {n: placement.worker_demand(g, cpus) for n, g in self._groups.items()}
@@ -183,7 +186,7 @@ class WorkerPool:
 
     def _spawn(self, group: str, names: list[str]) -> None:
         host, demand = _Host(group, names), self._demands[group]
-        environment = self._groups[group].env or {}
+        environment, spec = self._groups[group].env or {}, self._spec.for_holder(names[0])
         cpus = math.floor(demand.get("CPU", 0))
         if (cpus > 1 or len(names) > 1) and "OMP_NUM_THREADS" not in os.environ:
             environment = {"OMP_NUM_THREADS": str(max(1, cpus))} | environment
@@ -192,7 +195,7 @@ class WorkerPool:
             "worker",
             _Worker,
             {name: amount * len(names) for name, amount in demand.items()},
-            start_arguments=lambda: (*self._start_arguments, len(names)),
+            start_arguments=lambda: (self._problem, spec, *self._breeding, len(names)),
             on_ready=partial(self._ready, host),
             on_lost=partial(self._lost, host),
             environment=environment,
@@ -221,6 +224,8 @@ class WorkerPool:
     def _lost(self, host: _Host) -> None:
         host.clocked, host.orders, host.unfinished, host.calls, host.awaited = None, [], 0, 0, False
         before = self._session.state.evaluations
+        if self._session.sharing is not None:
+            self._session.sharing.coordinator.holder_died(host.names[0], GRACE_SECONDS + 0.5)
         self._scheduler.host_lost(host.slot.name, host.slot.out_of_memory)
         if self._session.state.evaluations > before:
             host.slot.note_progress()  # the design that was to blame has been failed
