@@ -26,9 +26,11 @@ from islands.cli.source import digests_of_designs, find_run_file, run_file_sourc
 from islands.cli.tables import assignments
 from islands.core.errors import RunError
 from islands.exchange import exports, ownership
+from islands.exchange.bundle import write_bundle
 from islands.plan.plan import Plan
 from islands.plan.problem_changes import changed_arguments
 from islands.plan.settings import LIMITS
+from islands.storage import attempts
 from islands.storage.folder import holds_run
 from islands.storage.reading import read_plan
 from islands.study import Study
@@ -283,9 +285,18 @@ def export(
     output: Annotated[
         Path | None, typer.Option(help="A folder or an .xlsx file; else DIR.")
     ] = None,
+    design: Annotated[
+        int | None, typer.Option(metavar="ID", help="Write this design's bundle to --output.")
+    ] = None,
+    run_file: Annotated[
+        Path | None, typer.Option(help="For a bundle: the run file, if it has moved.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Write the front so far to front.csv, and the journal to evaluations.csv."""
+    if design is not None:
+        _export_design(folder.absolute(), design, output, run_file)
+        return
     result, target = api.load(folder), output or folder
     if target.suffix.lower() == ".xlsx" and not target.is_dir():
         if not force:
@@ -397,6 +408,20 @@ def _for_a_resume(options: dict[str, Any], plan: Plan, assumed: dict[str, Any]) 
         names = changed_arguments(plan, options["problem"].schema)
         options["assume"] = {n: e for n, e in options.get("assume", {}).items() if n in names}
     return options | {"assume": options.get("assume", {}) | assumed}
+
+
+def _export_design(folder: Path, design: int, output: Path | None, run_file: Path | None) -> None:
+    if output is None:
+        raise ValueError("a design's bundle needs a new folder: give --output")
+    target, result, source = output.absolute(), api.load(folder), read_plan(folder).source
+    if run_file is None and source and "run_file" in source:
+        run_file = find_run_file(source, folder)
+    problem = read_run_file(run_file, needs_function=False)["problem"] if run_file else None
+    kept = attempts.folders_of(folder, design)
+    has_script = write_bundle(result, design, problem, kept, target, islands.__version__)
+    print(f"Wrote {output}")
+    if not has_script:
+        print("It has no script: that takes a run file whose steps are all commands.")
 
 
 def _with_flags(options: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:

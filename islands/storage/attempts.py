@@ -32,6 +32,11 @@ class CallName(NamedTuple):
         return f"{self.design:06}" + (f"-{self.trial:06}" if self.trial != self.design else "")
 
 
+def folders_of(run_folder: Path, design: int) -> list[Path]:
+    found = (run_folder / NAME).glob(f"{design:06}*")
+    return sorted(each for each in found if each.name.partition("-")[0] == f"{design:06}")
+
+
 class AttemptStore:
     """A folder is named for its design's id, and then for its own if it is not the first call.
 

@@ -43,7 +43,7 @@ class Pattern:
                 f"read: the pattern for {name!r} needs exactly one group, around the number, and "
                 f"has {self._strict.groups}; write other groups as (?:...)"
             )
-        self.source = text
+        self.source, self.flags = text, self._strict.flags
         self._name, self._loose = name, _loosened(self._strict)
 
     def matches(self, text: str) -> list[tuple[int, str]]:
