@@ -265,7 +265,7 @@ def new_state(
     schema, given = problem.schema, _given(keywords)
     if given.assume is not None and not given.has_results:
         raise ValueError("assume gives values for known designs, and there is no known")
-    settings = Settings(**_with_worker_list(keywords))
+    settings = defaults.on_this_system(Settings(**_with_worker_list(keywords)))
     seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
     settings = replace(
         settings, seed=seed, name=settings.name or (folder and folder.name) or "islands"
@@ -350,7 +350,7 @@ def _reopened(
         if stored.study:
             raise ValueError(f"{folder} holds a study: go on with islands.Study, or `islands ask`")
         settings = _resumed_settings(stored.settings, _with_worker_list(keywords))
-        settings = settings if is_preview else with_secrets(settings)
+        settings = settings if is_preview else defaults.on_this_system(with_secrets(settings))
         facts: dict[str, Any] = changes.facts_of(problem) | {"source": source or stored.source}
         settings = defaults.with_workers_for_calls(schema, settings, facts["is_coordinated"])
         if stored.settings.runtime == "local" and defaults.is_default(stored):

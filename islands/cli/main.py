@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import io
 import itertools
 import shlex
 import sys
@@ -356,7 +357,9 @@ def init(
     """Write a working problem and run file to edit."""
     starter = Path(__file__).with_name("starter")
     _write_new(
-        folder, {name: (starter / name).read_text() for name in ("beam.py", "run.toml")}, force
+        folder,
+        {name: (starter / name).read_text("utf-8") for name in ("beam.py", "run.toml")},
+        force,
     )
     print(f"Next: islands run {shlex.quote(str(folder / 'run.toml'))}")
 
@@ -387,6 +390,9 @@ def list_parts() -> None:
 
 def main() -> None:
     """Exit with 2 for bad input and 1 for a run that failed, and print no traceback of ours."""
+    for stream in (sys.stdout, sys.stderr):  # Windows gives a pipe a code page that lacks letters
+        if isinstance(stream, io.TextIOWrapper) and sys.platform == "win32":
+            stream.reconfigure(encoding="utf-8")
     try:
         app(prog_name="islands")
     except (ValueError, RunError, OSError) as error:

@@ -13,8 +13,10 @@ Source = dict[str, str]
 
 def run_file_source(run_file: Path, folder: Path) -> Source:
     path = run_file.absolute()
-    from_folder = os.path.relpath(path.parent.resolve() / path.name, folder.resolve())
-    return {"run_file": str(path), "from_folder": from_folder}
+    from_folder = str(path)
+    if path.resolve().drive == folder.resolve().drive:  # no path leads to another drive
+        from_folder = os.path.relpath(path.parent.resolve() / path.name, folder.resolve())
+    return {"run_file": str(path), "from_folder": Path(from_folder).as_posix()}
 
 
 def find_run_file(source: Source, folder: Path) -> Path:

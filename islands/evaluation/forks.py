@@ -8,7 +8,7 @@ from collections.abc import Callable
 from multiprocessing.reduction import ForkingPickler
 from typing import Any
 
-_SIGNALS = (signal.SIGTERM, signal.SIGHUP)
+_SIGNALS = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
 _thread = threading.local()
 # Functions and classes that arrived by value, by id. No module here has them under their names.
 _references: dict[int, tuple[Callable[..., Any], tuple[Any, ...]]] = {}
@@ -17,6 +17,8 @@ _references: dict[int, tuple[Callable[..., Any], tuple[Any, ...]]] = {}
 @functools.cache
 def reset_signals_in_forks() -> None:
     """A pool ends its processes with SIGTERM, and waits for ever if they inherit a handler."""
+    if not hasattr(os, "fork"):
+        return
     # Held back during the fork, since a quick pool sends it before the child has got this far.
     os.register_at_fork(before=_block, after_in_parent=_unblock, after_in_child=_reset_signals)
 

@@ -1,8 +1,8 @@
 """The user's function in a child process, which can be ended, or die, without harm."""
 
 import contextlib
+import multiprocessing
 import os
-import socket
 import subprocess
 import sys
 from multiprocessing.connection import Connection
@@ -46,13 +46,12 @@ class Sandbox:
         if self._child is not None:
             return
         packed, root = pack_problem(self.problem), str(Path(__file__).parents[2])
-        ours, theirs = socket.socketpair()
+        ours, theirs = multiprocessing.Pipe()
         with theirs:
             command = [sys.executable, "-u", "-P", "-c", _CHILD, root, str(theirs.fileno())]
-            process = processes.start(
-                command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, env=self._env
-            )
-        self._child = process, Connection(ours.detach())
+            options = _passing(theirs.fileno()) | {"stdin": subprocess.DEVNULL, "env": self._env}
+            process = processes.start(command, **options)
+        self._child = process, ours
         salt, self._starts = (self._salt, self._starts), self._starts + 1
         if refusal := self._ask((self._path, packed, salt), None):
             self.close()
@@ -92,9 +91,20 @@ class Sandbox:
         raise Failed("crash", f"the function's process {ending}")
 
 
+def _passing(handle: int) -> dict[str, Any]:
+    """The options with which a child inherits it."""
+    if sys.platform == "win32":
+        os.set_handle_inheritable(handle, True)
+        return {"startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})}
+    return {"pass_fds": [handle]}
+
+
 def serve(descriptor: int) -> None:
     """The child's side. It ends when the parent closes the pipe."""
-    pipe: Connection[Any, Any] = Connection(descriptor)
+    if sys.platform == "win32":
+        pipe = multiprocessing.connection.PipeConnection(descriptor)
+    else:
+        pipe: Connection[Any, Any] = Connection(descriptor)
     with contextlib.suppress(EOFError, ConnectionError):
         sys.path[:], packed, salt = pipe.recv()
         try:

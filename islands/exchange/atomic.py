@@ -2,9 +2,17 @@
 
 import contextlib
 import os
+import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
+
+PATIENCE_SECONDS = 2.0
+
+
+class InUse(PermissionError):
+    """On Windows, a file that another program has open cannot be replaced."""
 
 
 @contextlib.contextmanager
@@ -17,8 +25,8 @@ def replacing(path: Path, keep_as: Path | None = None) -> Iterator[IO[bytes]]:
             file.flush()
             os.fsync(file.fileno())
         if keep_as is not None and path.exists():
-            path.replace(keep_as)
-        draft.replace(path)
+            _move(path, keep_as)
+        _move(draft, path)
     finally:
         draft.unlink(missing_ok=True)
     # Not every file system can sync a folder.
@@ -28,6 +36,21 @@ def replacing(path: Path, keep_as: Path | None = None) -> Iterator[IO[bytes]]:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def _move(source: Path, target: Path) -> None:
+    """Windows refuses while a reader, or a virus scanner, has either file open."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        try:
+            source.replace(target)
+            return
+        except PermissionError as error:
+            if sys.platform != "win32":
+                raise
+            if time.monotonic() > deadline:
+                raise InUse(error.errno, f"{target.name} is open in another program") from None
+            time.sleep(0.02)
 
 
 def write(path: Path, text: str) -> None:

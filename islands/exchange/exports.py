@@ -6,7 +6,7 @@ import io
 import itertools
 import json
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -36,8 +36,24 @@ Table = tuple[list[str], Iterable[Sequence[Any]]]
 def write_outputs(folder: Path, result: Result, report: bool = True) -> None:
     from monitoring.exporter import exposition
 
-    write_summary(folder, result.summary)
-    _renew_evaluations(folder / EVALUATIONS, result)
+    is_over = result.status not in ("running", "interrupted")
+    metrics = f"# format {FORMAT}\n{exposition(result.summary)}"
+    writers: list[Callable[[], object]] = [
+        lambda: write_summary(folder, result.summary),
+        lambda: _renew_evaluations(folder / EVALUATIONS, result),
+        lambda: _write_front(folder, result),
+        lambda: _write_changes(folder / CHANGES, result),
+        lambda: atomic.write(folder / "metrics.prom", metrics),
+        lambda: write_report(folder / "report.html", [result], is_over),
+    ]
+    for write in writers if report else writers[:-1]:
+        try:
+            write()
+        except atomic.InUse as error:  # the record has it all
+            log.warning(f"{error.strerror}, so it is not up to date.")
+
+
+def _write_front(folder: Path, result: Result) -> None:
     if (
         result.status == "interrupted"
         and len(result) * result.schema.space.width > MAX_CELLS_IN_A_HURRY
@@ -50,13 +66,11 @@ def write_outputs(folder: Path, result: Result, report: bool = True) -> None:
         write_designs(folder / "least_violating.csv", result.least_violating)
     else:
         (folder / "least_violating.csv").unlink(missing_ok=True)
-    if result.summary["changes"] and _is_ours(folder / CHANGES, b"time,change\r\n"):
-        write_table(folder / CHANGES, *_changes(result))
-    atomic.write(folder / "metrics.prom", f"# format {FORMAT}\n{exposition(result.summary)}")
-    if report:
-        write_report(
-            folder / "report.html", [result], result.status not in ("running", "interrupted")
-        )
+
+
+def _write_changes(path: Path, result: Result) -> None:
+    if result.summary["changes"] and _is_ours(path, b"time,change\r\n"):
+        write_table(path, *_changes(result))
 
 
 def _renew_evaluations(path: Path, result: Result) -> None:

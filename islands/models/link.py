@@ -28,9 +28,8 @@ class Link:
         least: float,
         features: Features,
         noisy: bool,
-        assumed: Floats | None = None,
     ) -> None:
-        """`least` is the lowest coarse value that it will be given. `assumed` are under way."""
+        """`least` is the lowest coarse value that it will be given."""
         both, prior = np.concatenate([coarse, fine, [least]]), Prior(features.lengths, noisy)
         choices = warps.candidates(both if np.ptp(both) else np.array([least, least + 1]))
         data = Data(features.of(genes), fine, np.ones(len(fine)), features.owners)
@@ -48,8 +47,7 @@ class Link:
         if can_fit:
             parameters = _fitted(data._replace(values=ours - self._factor * theirs), prior)
             self._factor = _factor(Posterior(parameters, data, none), ours, theirs)
-        rest = data._replace(values=ours - self._factor * theirs)
-        self._rest = Posterior(parameters, rest, none if assumed is None else features.of(assumed))
+        self._rest = Posterior(parameters, data._replace(values=ours - self._factor * theirs), none)
         self.error_ratio = 0.0
         if can_fit and np.ptp(ours):
             data = data._replace(values=ours)
@@ -58,9 +56,6 @@ class Link:
             without = min(np.abs(each.left_out_errors()).mean() for each in rivals)
             with_it = np.abs(self._rest.left_out_errors()).mean() * len(fine) / (len(fine) - 1)
             self.error_ratio = float(with_it / (without + 1e-300))
-
-    def left_out_errors(self) -> Floats:
-        return self._rest.left_out_errors()
 
     def predict(self, genes: Floats, coarse: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations of the warped fine value."""

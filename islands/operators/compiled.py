@@ -115,7 +115,7 @@ def _node_lock(name: str) -> contextlib.AbstractContextManager[Any]:
 
     stack = contextlib.ExitStack()
     with contextlib.suppress(OSError):  # without the lock, work is repeated but still right
-        folder = Path(tempfile.gettempdir(), f"islands-kernels-{os.getuid()}")
+        folder = Path(tempfile.gettempdir(), f"islands-kernels-{getattr(os, 'getuid', str)()}")
         folder.mkdir(mode=0o700, exist_ok=True)
         stack.enter_context(FileLock(folder / name))
     return stack

@@ -1,10 +1,13 @@
 """The search that a user gets by choosing nothing. docs/default-search.md describes it."""
 
+import importlib.util
 import math
+import sys
 from dataclasses import replace
 from typing import Any
 
 from islands.algorithms import GA, NCGA, Algorithm, Auto
+from islands.core.notices import log
 from islands.operators.variation.options import Uniform
 from islands.plan import topologies
 from islands.plan.budget import Budget
@@ -22,6 +25,21 @@ SLOW_SECONDS = 0.001
 # A quicker one gets an island on each CPU, if each has work for longer than it takes to start.
 RING_EVALUATIONS, RING_SECONDS, LARGEST_RING = 100_000, 10.0, 64
 RING_INTERVAL, RING_MIGRANTS = 20, 16
+
+
+def has_ray() -> bool:
+    return sys.platform != "win32" and importlib.util.find_spec("ray") is not None
+
+
+def on_this_system(settings: Settings) -> Settings:
+    """Ray has no build for some systems, and we do not use it on Windows."""
+    if settings.runtime != "ray" or has_ray():
+        return settings
+    if settings.address or any(each.gpus or each.resources for each in settings.workers or ()):
+        raise ValueError("a cluster, gpus or resources: that needs Ray, which this system lacks")
+    advice = "" if settings.workers else " Give it workers to use more than one core."
+    log.warning(f"This system has no Ray, so the run uses the local runtime.{advice}")
+    return replace(settings, runtime="local")
 
 
 def default_search(schema: Schema, settings: Settings) -> tuple[Tree | Algorithm, Settings]:

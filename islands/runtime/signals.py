@@ -5,6 +5,7 @@ the user's function, and elsewhere sets a flag.
 """
 
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from types import FrameType
@@ -12,7 +13,9 @@ from typing import Any
 
 from islands.evaluation.evaluator import Evaluator
 
-_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_STOPS = [e for e in signal.Signals if e.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
+# On Windows, no other wakes a call that sleeps.
+_CUT_OFF = signal.SIGINT if sys.platform == "win32" else signal.SIGTERM
 
 
 class Signals:
@@ -28,8 +31,9 @@ class Signals:
         if threading.current_thread() is threading.main_thread():
             handlers = {number: signal.getsignal(number) for number in _STOPS}
             self._before = {number: old for number, old in handlers.items() if old is not None}
-            if self._before.get(signal.SIGHUP) == signal.SIG_IGN:  # under nohup
-                del self._before[signal.SIGHUP]
+            for number, old in list(self._before.items()):
+                if number.name == "SIGHUP" and old == signal.SIG_IGN:  # under nohup
+                    del self._before[number]
         self.install()
         return self
 
@@ -45,12 +49,15 @@ class Signals:
 
     def cut_off(self) -> None:
         """From another thread: interrupt the evaluation under way, as a signal would."""
-        if signal.SIGTERM in self._before:
+        if _CUT_OFF in self._before:
             self._cuts_off = True
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+            if sys.platform == "win32":
+                signal.raise_signal(_CUT_OFF)
+            else:
+                signal.pthread_kill(threading.main_thread().ident or 0, _CUT_OFF)
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
-        is_own, self._cuts_off = self._cuts_off and number == signal.SIGTERM, False
+        is_own, self._cuts_off = self._cuts_off and number == _CUT_OFF, False
         if not is_own:
             self.drains = number == signal.SIGINT and self.received is None and not self.starting
             self.received = self.received or number

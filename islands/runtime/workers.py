@@ -2,7 +2,7 @@
 
 import contextlib
 import queue
-import resource
+import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator
@@ -218,6 +218,10 @@ class WorkerThreads:
 
 
 def _allow_open_files(count: int) -> None:
+    if sys.platform == "win32":
+        return
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= soft < count:
         with contextlib.suppress(ValueError, OSError):

@@ -51,7 +51,8 @@ class Journal:
             self._synced = self.length
 
     def cut(self, length: int) -> None:
-        self._file.truncate(length)
+        if os.fstat(self._file.fileno()).st_size != length:  # Windows refuses while it is read
+            self._file.truncate(length)
         self.length = self._synced = length
 
     def close(self) -> None:

@@ -6,7 +6,6 @@ So the holder also makes a file, which only one can do, and touches it for as lo
 
 import contextlib
 import errno
-import fcntl
 import json
 import os
 import socket
@@ -17,6 +16,7 @@ from pathlib import Path
 import psutil
 
 from islands.core.codec import FORMAT
+from islands.core.system_lock import try_to_lock
 
 LOCK, HOLDER = "lock", "lock.holder"
 TOUCH_SECONDS, SILENT_SECONDS, POLL_SECONDS = 2.0, 20.0, 0.02
@@ -64,7 +64,7 @@ class FolderLock:
         """On a disk without locks, the holder's file has to do."""
         self._is_in_doubt = False
         try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            try_to_lock(self._file)
         except OSError as error:
             return error.errno not in (errno.EWOULDBLOCK, errno.EACCES)
         return True
@@ -130,8 +130,9 @@ class FolderLock:
 
 
 def _identity(pid: int) -> list[float] | None:
-    """With its start after the boot, since ids are used again."""
+    """With its start, since ids are used again."""
     with contextlib.suppress(psutil.Error):
         if (process := psutil.Process(pid)).status() != psutil.STATUS_ZOMBIE:
-            return [pid, round(process.create_time() - psutil.boot_time(), 1)]
+            # Linux counts it from the boot, whose time moves when the clock is set.
+            return [pid, round(process.create_time() - psutil.LINUX * psutil.boot_time(), 1)]
     return None

@@ -227,12 +227,7 @@ def _texts(what: str, items: Sequence[PathLike]) -> list[str]:
 
 
 def _inside(what: str, name: str) -> str:
-    if (
-        not isinstance(name, str)
-        or not name
-        or Path(name).is_absolute()
-        or ".." in Path(name).parts
-    ):
+    if not isinstance(name, str) or not name or Path(name).anchor or ".." in Path(name).parts:
         raise ValueError(f"{what} must name a file inside the attempt's folder, not {name!r}")
     return name
 

@@ -42,7 +42,7 @@ class Deck:
         program = self.arguments[0]
         if program in self.inputs:
             self.arguments[0] = f"./{os.path.normpath(program)}"
-        elif os.sep in program and not Path(program).is_absolute():
+        elif Path(program).name != program and not Path(program).is_absolute():
             raise ValueError(
                 f"the program {program!r} runs in a fresh folder: list it under files, "
                 "or give its full path"

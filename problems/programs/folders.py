@@ -25,7 +25,7 @@ def collect(folder: Path) -> Folder:
                 sizes[path] = path.stat().st_size
     kept, room = Folder({}, []), MAX_FOLDER_BYTES
     for path in sorted(sizes, key=sizes.__getitem__):
-        name = os.fsencode(path.relative_to(folder)).decode("utf-8", "backslashreplace")
+        name = os.fsencode(path.relative_to(folder).as_posix()).decode("utf-8", "backslashreplace")
         fits = sizes[path] <= room and len(kept.files) < MAX_FOLDER_FILES
         if fits and os.access(path, os.R_OK):
             kept.files[name] = path.read_bytes(), path.stat().st_mode & 0o777

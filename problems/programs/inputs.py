@@ -23,7 +23,7 @@ class Inputs:
     templates: dict[str, InputFile]
 
     def __contains__(self, name: str) -> bool:
-        name = os.path.normpath(name)
+        name = Path(os.path.normpath(name)).as_posix()
         return name in self.files or name in self.templates
 
 

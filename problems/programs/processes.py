@@ -17,6 +17,9 @@ import psutil
 
 from problems.programs.reaper import end_groups, identity
 
+if sys.platform == "win32":
+    from problems.programs import windows
+
 _lock, _ending_lock = threading.Lock(), threading.Lock()
 _running: "dict[subprocess.Popen[bytes], int]" = {}  # each with the thread that started it
 _ending: "weakref.WeakSet[subprocess.Popen[bytes]]" = weakref.WeakSet()
@@ -25,6 +28,10 @@ _reaper: IO[bytes] | None = None  # the pipe to it
 
 def start(arguments: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
     """Start a program in a process group of its own. Always follow it with `end`."""
+    if sys.platform == "win32":
+        child = windows.start(arguments, **options)
+        _running[child] = threading.get_ident()
+        return child
     # Until the child has an id, the reaper knows it by its folder.
     folder = os.fsencode(options["cwd"]).hex() if "cwd" in options else ""
     _tell_reaper(f"({folder}\n")
@@ -52,6 +59,10 @@ def end_all(threads: Collection[object] | None = None, others: Collection[object
 
 
 def _end(children: "list[subprocess.Popen[bytes]]") -> None:
+    if sys.platform == "win32":
+        for child in children:
+            windows.end(child)
+        return
     members: list[int] = []
     for child in children:
         with contextlib.suppress(psutil.Error):
@@ -115,6 +126,8 @@ def describe_exit(status: int) -> str:
 
 def _tell_reaper(line: str) -> None:
     global _reaper
+    if sys.platform == "win32":
+        return
     with _lock:
         if _reaper is not None:
             try:

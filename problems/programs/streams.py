@@ -1,14 +1,18 @@
 """What a program prints, taken from its pipes as it comes. Only the end is kept."""
 
+import contextlib
 import os
 import selectors
 import subprocess
+import sys
+import threading
 from collections import deque
 from collections.abc import Mapping
 from time import monotonic
 from typing import IO
 
 from problems.programs import processes
+from problems.programs.reaper import GRACE_SECONDS
 
 CHUNK_BYTES = 2**16
 POLL_SECONDS = 0.25  # a child of the program may hold a pipe open after the program has ended
@@ -40,6 +44,8 @@ def follow(
     child: "subprocess.Popen[bytes]", captures: Mapping[IO[bytes], Capture], timeout: float | None
 ) -> bool:
     """Read the child's pipes until it ends. Whether that was in time."""
+    if sys.platform == "win32":
+        return _follow_in_threads(child, captures, timeout)
     deadline = monotonic() + (timeout or float("inf"))
     with selectors.PollSelector() as selector:
         for pipe, capture in captures.items():
@@ -53,6 +59,32 @@ def follow(
             if not _read(selector, 0):
                 break
     return processes.finishes(child, timeout and max(deadline - monotonic(), 0.01))
+
+
+def _follow_in_threads(
+    child: "subprocess.Popen[bytes]", captures: Mapping[IO[bytes], Capture], timeout: float | None
+) -> bool:
+    """Windows cannot poll a pipe. Each closes once the child's whole tree has been ended."""
+
+    def read(pipe: IO[bytes], capture: Capture) -> None:
+        with contextlib.suppress(OSError, ValueError):
+            while chunk := os.read(pipe.fileno(), CHUNK_BYTES):
+                capture.add(chunk)
+
+    readers = [threading.Thread(target=read, args=each, daemon=True) for each in captures.items()]
+    for each in readers:
+        each.start()
+    deadline = monotonic() + (timeout or float("inf"))
+    try:
+        # In short waits, since a long one would not hear Ctrl-C.
+        while child.poll() is None and (left := deadline - monotonic()) > 0:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                child.wait(min(left, POLL_SECONDS))
+        return child.poll() is not None
+    finally:
+        processes.end(child)
+        for each in readers:
+            each.join(GRACE_SECONDS)
 
 
 def _read(selector: selectors.BaseSelector, seconds: float) -> bool:

@@ -15,7 +15,7 @@ from tests.helpers import TWO, UNIT_SQUARE, run_command
 @pytest.fixture
 def local_locks(monkeypatch):
     """Each caller is as if on a host of its own."""
-    monkeypatch.setattr(locking.fcntl, "flock", lambda *_: None)
+    monkeypatch.setattr(locking, "try_to_lock", lambda *_: None)
 
 
 def from_host(name, monkeypatch, folder):

@@ -39,7 +39,7 @@ class ModelSet:
         self._task, self._objectives, schema = task, len(task.columns), task.schema
         judged = len(schema.objectives) + len(schema.constraints)
         self._places = [*task.columns, *range(len(schema.objectives), judged)]
-        self._related = task.similar and Related(task, self._places, features, how)
+        self._related = task.similar and Related(task, self._places, history, how)
         self.is_helped = False  # by similar results, in the last models that it built
 
     def build(
@@ -67,16 +67,16 @@ class ModelSet:
                 [self._shared(_CONSTRAINTS, genes[rows], values, assumed)],
                 {output: each for output, each in samples.items() if output not in limits},
             )
-        linked = {output: each for output, each in whole.items() if output in samples}
+        plain = {output: each for output, each in whole.items() if output in samples}
         samples = {output: each for output, each in samples.items() if output not in models}
         if len(failed):
             labels = np.append(np.full(len(rows), -1.0), np.ones(len(failed)))
             samples[FAILURE] = Sample(np.vstack([genes[rows], failed]), labels, labels**2)
         models |= self._each_alone(samples, assumed)
-        if self._related and self._related.is_still_wanted(self._history.count):
-            linked_models = self._related.models(linked, models, sizes, assumed)
-            self.is_helped = any(each < self._objectives for each in linked_models)
-            models |= linked_models
+        if self._related:
+            pooled = self._related.models(plain, models, sizes, assumed)
+            self.is_helped = any(each < self._objectives for each in pooled)
+            models |= pooled
         failure, order = models.pop(FAILURE, None), sorted(models)
         objectives = {each: models[each] for each in order if each < self._objectives}
         return Models(

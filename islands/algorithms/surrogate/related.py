@@ -1,7 +1,8 @@
-"""Models that go by similar results, as far as today's results bear them out.
+"""Models that learn from similar results too, as far as today's results bear them out.
 
-Each output gets a model of the similar results. That stands in for a coarse level of fidelity, and
-is linked to today's results in the same way.
+A model of the similar results alone says what they would have been at today's designs. If that
+follows today's results, they are shifted and scaled to match, and both teach one model. It has a
+further variable that tells the two apart, and so learns how far they differ.
 """
 
 from collections.abc import Callable, Mapping
@@ -9,97 +10,131 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from islands.algorithms.protocol import Task
+from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.core.population import magnitudes
 from islands.models.features import Features
-from islands.models.link import FEWEST_FOR_A_FIT, Link
-from islands.models.output_model import OutputModel, Sample, refit
-from islands.models.warps import Warp
+from islands.models.link import FACTOR_SPREAD, FEWEST_FOR_A_FIT
+from islands.models.output_model import Fit, OutputModel, Sample, refit
 from islands.operators.layout import Layout
 from problems.arrays import Floats
 
 FITS = 3
-Guess = Callable[[Floats], Floats]  # by design: a deviation below, the likely value, and one above
+APART = 0.2  # the two kinds of result at first, as a share of a variable's range
+MOST_UNEXPLAINED = 0.8  # of the variance of today's results
+REFIT_GROWTH = 1.15
+_FIRST_KEY = -2  # of the fits in the history, downwards
 
 
-class LinkedModel:
-    floor = -np.inf
+class PooledFeatures(Features):
+    """Of designs with a last gene that is 1 for a similar result, and 0 for one of today's."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        self.owners = np.append(self.owners, self.lengths)
+        self.lengths += 1
+
+    def of(self, genes: Floats, logarithms: bool = False) -> Floats:
+        return np.hstack([super().of(genes[:, :-1], logarithms), APART * genes[:, -1:]])
+
+
+class PooledModel:
+    """It takes today's designs, which `placed` turns into those of the pool."""
 
     def __init__(
-        self, guess: Guess, sample: Sample, features: Features, noisy: bool, assumed: Floats
+        self, model: OutputModel, placed: Callable[[Floats], Floats], floor: float
     ) -> None:
-        self._guess, likely = guess, guess(sample.genes)[1]
-        self._link = Link(
-            sample.genes, likely, sample.values, likely.min(), features, noisy, assumed
-        )
-        self.warp, self.error_ratio = self._link.warp, self._link.error_ratio
-        self.miss = _typical(self.warp, sample.values, self._link.left_out_errors())
+        self._model = model
+        self._placed = placed
+        self.warp = model.warp
+        self.floor = floor
 
     def predict(self, genes: Floats) -> tuple[Floats, Floats]:
-        """Its doubt is that of the link, and that of the similar results' model."""
-        low, likely, high = self._guess(genes)
-        means, deviations = self._link.predict(genes, likely)
-        return means, np.hypot(deviations, (self.warp.apply(high) - self.warp.apply(low)) / 2)
+        return self._model.predict(self._placed(genes))
 
     def excess(self, genes: Floats) -> tuple[Floats, Floats]:
-        means, deviations = self.predict(genes)
-        return (means - self.warp.apply(np.zeros(1)))[:, None], deviations[:, None]
+        return self._model.excess(self._placed(genes))
 
     def likely_values(self, genes: Floats) -> Floats:
-        return self.warp.undo(self.predict(genes)[0])
+        return self._model.likely_values(self._placed(genes))
 
 
 class Related:
-    """It follows from the task and the samples alone, so a resumed run has the same models."""
-
-    def __init__(
-        self, task: Task, places: list[int], features: Features, how: ModelSettings
-    ) -> None:
+    def __init__(self, task: Task, places: list[int], history: History, how: ModelSettings) -> None:
         assert task.similar is not None
-        self._task, self._similar = task, task.similar
-        self._features, self._how = features, how
+        self._task = task
+        self._similar = task.similar
+        self._history = history
+        self._how = how
         self._outputs = task.similar.outputs[:, places]
         self._space = task.similar.space()
         self._is_todays_space = repr(self._space.describe()) == repr(task.schema.space.describe())
-        self._own_features = Features(Layout(self._space))
-        self._models: dict[int, tuple[OutputModel, float] | None] = {}
-
-    def is_still_wanted(self, results: int) -> bool:
-        """The links cost time, and in the end today's results say more."""
-        return results <= len(self._outputs) + self._how.first_sample[1]
+        self._features = Features(Layout(self._space))
+        self._pooled = PooledFeatures(Layout(self._space))
+        self._alone: dict[int, tuple[OutputModel, float] | None] = {}
 
     def models(
         self, samples: dict[int, Sample], own: Mapping[int, object], sizes: Floats, assumed: Floats
-    ) -> dict[int, LinkedModel]:
-        """For the outputs that are predicted better with the similar results than without."""
-        found = {}
+    ) -> dict[int, PooledModel]:
+        """For the outputs that the pool predicts better than their `own` models do."""
+        found: dict[int, PooledModel] = {}
+        # The pool costs time, and in the end today's results say more.
+        if self._history.count > len(self._outputs) + self._how.first_sample[1]:
+            return found
         for output, sample in samples.items():
-            if (guess := self._guess(output, float(sizes[output]))) is not None:
-                model = LinkedModel(guess, sample, self._features, self._task.noisy, assumed)
-                rival = own.get(output)
-                if isinstance(rival, OutputModel) and model.miss > _miss(rival, sample.values):
-                    continue
-                if model.error_ratio < self._how.useless_ratio:
-                    found[output] = model
+            if (pool := self._pool(output, sample, float(sizes[output]))) is None:
+                continue
+            model = OutputModel(self._fit(output, pool), pool, self._pooled, self._placed(assumed))
+            rival = own.get(output)
+            # A model that has been fitted to few results flatters itself.
+            is_judged = len(sample.values) >= self._how.first_sample[1]
+            if (
+                is_judged
+                and isinstance(rival, OutputModel)
+                and _miss(model, sample.values) > _miss(rival, sample.values)
+            ):
+                continue
+            found[output] = PooledModel(model, self._placed, getattr(rival, "floor", -np.inf))
         return found
 
-    def _guess(self, output: int, size: float) -> Guess | None:
-        if output not in self._models:
-            self._models[output] = self._fitted(self._outputs[:, output])
-        if (fitted := self._models[output]) is None:
+    def _pool(self, output: int, sample: Sample, size: float) -> Sample | None:
+        """Today's results, and then the similar ones. None if those do not follow these."""
+        if output not in self._alone:
+            self._alone[output] = self._model_alone(self._outputs[:, output])
+        if (alone := self._alone[output]) is None:
             return None
-        model, own_size = fitted
+        (model, own_size), ours = alone, self._placed(sample.genes)
+        likely = np.maximum(model.likely_values(ours[:, :-1]), model.floor) * (own_size / size)
+        x, y = likely - likely.mean(), sample.values - sample.values.mean()
+        weight = ((y - x) ** 2).mean() / FACTOR_SPREAD**2 + 1e-300
+        factor = (x @ y + weight) / (x @ x + weight)
+        if len(y) > FEWEST_FOR_A_FIT and ((y - factor * x) ** 2).sum() > MOST_UNEXPLAINED * (y @ y):
+            return None
+        known = np.isfinite(self._outputs[:, output])
+        theirs = sample.values.mean() + factor * (
+            self._outputs[known, output] / size - likely.mean()
+        )
+        ones = np.ones(len(theirs))
+        genes = np.vstack([ours, np.column_stack([self._similar.genes[known], ones])])
+        return Sample(genes, np.append(sample.values, theirs), np.append(sample.repeats, ones))
 
-        def guess(genes: Floats) -> Floats:
-            if not self._is_todays_space:
-                genes = self._similar.placed(genes, self._task.schema.space, self._space)
-            means, deviations = model.predict(genes)
-            values = model.warp.undo(means + np.array([[-1], [0], [1]]) * deviations)
-            return np.maximum(values, model.floor) * (own_size / size)
+    def _fit(self, output: int, pool: Sample) -> Fit:
+        fits, count, key = self._history.fits, self._history.count, _FIRST_KEY - output
+        fit = Fit(*fits[key]) if key in fits else None
+        if fit is None:
+            fit = refit(None, pool, self._pooled, self._task.noisy, 0, True)
+        if count >= min(fit.results * REFIT_GROWTH, fit.results + self._how.refit_every):
+            fit = refit(fit, pool, self._pooled, self._task.noisy, count, True)
+        fits[key] = list(fit)
+        return fit
 
-        return guess
+    def _placed(self, genes: Floats) -> Floats:
+        if not self._is_todays_space:
+            genes = self._similar.placed(genes, self._task.schema.space, self._space)
+        return np.hstack([genes, np.zeros((len(genes), 1))])
 
-    def _fitted(self, values: Floats) -> tuple[OutputModel, float] | None:
+    def _model_alone(self, values: Floats) -> tuple[OutputModel, float] | None:
+        """And the size by which its values are divided. It follows from the task alone."""
         known = np.isfinite(values)
         if known.sum() < FEWEST_FOR_A_FIT or not np.ptp(values[known]):
             return None
@@ -107,17 +142,12 @@ class Related:
         sample = Sample(self._similar.genes[known], values[known] / size, np.ones(known.sum()))
         fit = None
         for _ in range(FITS):
-            fit = refit(fit, sample, self._own_features, self._task.noisy, len(values), True)
+            fit = refit(fit, sample, self._features, self._task.noisy, len(values), True)
         assert fit is not None
-        return OutputModel(fit, sample, self._own_features, sample.genes[:0]), size
+        return OutputModel(fit, sample, self._features, sample.genes[:0]), size
 
 
 def _miss(model: OutputModel, values: Floats) -> float:
-    """A model that has been fitted to few results flatters itself."""
-    is_judged = len(values) >= ModelSettings.first_sample[1]
-    return _typical(model.warp, values, model.posterior.left_out_errors()) if is_judged else np.inf
-
-
-def _typical(warp: Warp, values: Floats, errors: Floats) -> float:
-    """How far a value is from its prediction by the others, in its own units."""
-    return float(np.median(np.abs(warp.undo(warp.apply(values) - errors) - values)))
+    """How far one of its first `values` usually is from its prediction by the others."""
+    errors = model.posterior.left_out_errors()[: len(values)]
+    return float(np.median(np.abs(model.warp.undo(model.warp.apply(values) - errors) - values)))
