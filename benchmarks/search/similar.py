@@ -15,7 +15,7 @@ from islands.indicators import hypervolume
 # by having more designs, which nothing but evaluations can bring.
 NAMES = ["kur-3", "zdt3-8", "dtlz2-3", "wfg4", "zdt1-30", "rotated-20"]
 BUDGET, LONGEST, SHIFT, SCALE = 100, 130, 0.03, 1.1
-KINDS, CLOSE = ("own", "related", "misleading"), 0.99
+KINDS = ("own", "related", "misleading")
 
 
 def altered(name: str, is_misleading: bool) -> islands.Problem:
@@ -73,11 +73,8 @@ def evaluations_needed(name: str, runs: dict[str, list[Any]]) -> list[float]:
         return float(np.mean([hypervolume(each, np.full(len(span), 1.1)) for each in parts]))
 
     wanted = volume("own", BUDGET)
-    return [
-        next((n for n in range(1, LONGEST + 1) if volume(kind, n) >= share * wanted), np.inf)
-        for share in (1, CLOSE)
-        for kind in KINDS
-    ]
+    counts = range(1, LONGEST + 1)
+    return [next((n for n in counts if volume(kind, n) >= wanted), np.inf) for kind in KINDS[1:]]
 
 
 if __name__ == "__main__":
@@ -89,5 +86,5 @@ if __name__ == "__main__":
         for name in NAMES
     ]
     rows = [[name, *each] for name, each in zip(NAMES, counts, strict=True)]
-    header = ["Problem", *KINDS, *(f"{each}, to 99%" for each in KINDS)]
+    header = ["Problem", "With related results", "With misleading ones"]
     table("Evaluations", header, [*rows, ["Median", *np.median(counts, axis=0).tolist()]])

@@ -62,7 +62,7 @@ class Suggestions:
 
     def _by_models(self, under_way: Floats, rng: Rng, strategy: Strategy) -> Floats | None:
         history, features = self._history, self._features
-        settings = self._settings.after(history.count)
+        settings = self._present_settings()
         outputs, own = self._models.estimated()
         sizes, goals = magnitudes(outputs), self._task.own_goals
         outputs = np.clip(outputs / sizes, -LARGEST, LARGEST)
@@ -121,6 +121,11 @@ class Suggestions:
             layout = layout.holding(history.genes[middle], focus.few_variables(layout, rng))
         return self._best(layout, worth, allowed, parents, strategy, rng)
 
+    def _present_settings(self) -> ModelSettings:
+        """Similar results have shown where the front ends, as the first of our own would."""
+        similar = len(self._task.similar.genes) if self._task.similar else 0
+        return self._settings.after(self._history.count + similar)
+
     def _leaders(
         self, feasible: Ints, objectives: Floats, goals: Floats | None
     ) -> tuple[Ints, Floats | None]:
@@ -139,7 +144,7 @@ class Suggestions:
         self, points: Floats, centre: Floats, weights: Floats, strategy: Strategy, rng: Rng
     ) -> tuple[Ints, float]:
         """The points to model, and the squared distance from the centre within which to search."""
-        settings, count = self._settings.after(self._history.count), self._most_points
+        settings, count = self._present_settings(), self._most_points
         if strategy is Strategy.WHOLE_SPACE:
             return focus.spread_results(points, centre, count, rng), np.inf
         rows, radius = focus.nearest_results(points, centre, count, settings, rng)
