@@ -29,6 +29,7 @@ FUNCTION, COMMAND, PYTHON = "the function", "the command", "the version of Pytho
 # In place of the digest of a log, a counter or a cache, which the function itself changes.
 STATE = ""
 MOST_NAMED_ITEMS, MOST_LEVELS = 100, 40
+MOST_ITEMS, MOST_BYTES = 10**6, 2**28  # of larger data, an even sample counts
 _OURS = tuple(f"{Path(__file__).parents[1] / each}{os.sep}" for each in ("islands", "problems"))
 
 
@@ -104,30 +105,35 @@ class _Walk:
     def add(self, name: str, value: Any, names: Iterable[str] = ()) -> None:
         """`names` are those that the code speaks of, and so may take from a module."""
         found = self.parts.setdefault(name, [])
-        if isinstance(value, ModuleType) and _is_users(value):
+        if type(value) is ModuleType and _is_users(value):
             for each in (e for e in names if e in vars(value)):
                 self.add(f"{name}.{each}", vars(value)[each], [e for e in names if e != each])
         found.append(self._described(name, value))
 
     def _described(self, name: str, value: Any) -> str:
+        """An object may do anything when it is looked at, and must not keep a run from starting."""
+        self._level += 1
+        try:
+            return "deep" if self._level > MOST_LEVELS else self._by_kind(name, value)
+        except Exception:
+            return type(value).__qualname__
+        finally:
+            self._level -= 1
+
+    def _by_kind(self, name: str, value: Any) -> str:
         if isinstance(value, str | PurePath):  # a project may move
             return repr(Path(value).name if os.path.isabs(value) else str(value))  # noqa: PTH117
         if value is None or isinstance(value, Number | bytes | range | Enum | np.generic):
             return repr(value.item() if isinstance(value, np.generic) else value)
-        if self._level > MOST_LEVELS:
-            return "deep"
-        self._level += 1
-        try:
-            if isinstance(value, FunctionType):
-                return self._function(value)
-            if isinstance(value, type):
-                return self._class(value)
-            if isinstance(value, ModuleType):
-                return value.__name__
-            is_new = isinstance(value, tuple) or self._is_new(value)
-            return self._data(name, value) if is_new else "again"
-        finally:
-            self._level -= 1
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if isinstance(value, type):
+            return self._class(value)
+        if isinstance(value, ModuleType):
+            return value.__name__
+        return (
+            self._data(name, value) if isinstance(value, tuple) or self._is_new(value) else "again"
+        )
 
     def _is_new(self, value: Any) -> bool:
         is_new = id(value) not in self._met
@@ -185,7 +191,8 @@ class _Walk:
             array = np.asarray(value)
             if array.dtype.hasobject:
                 return self._items(array.ravel().tolist())
-            return f"{array.shape}{hashlib.sha256(array.tobytes()).hexdigest()}"
+            sample = array.flat[:: 1 + array.nbytes // MOST_BYTES]
+            return f"{array.shape}{hashlib.sha256(sample.tobytes()).hexdigest()}"
         if hasattr(kind, "model_parts"):  # an adapter says where the user's model is
             return self._items(value.model_parts())
         wrapped = getattr(value, "__dict__", {}).get("__wrapped__")
@@ -195,7 +202,8 @@ class _Walk:
 
     def _items(self, items: list[Any]) -> str:
         """A collection that starts empty is there to be filled."""
-        return _digest(*(self._described("", each) for each in items)) if items else STATE
+        sample = (self._described("", each) for each in items[:: 1 + len(items) // MOST_ITEMS])
+        return _digest(str(len(items)), *sample) if items else STATE
 
     def _entries(self, name: str, entries: dict[Any, Any]) -> str:
         """Each is a part of its own, since settings and a counter may share one dict."""

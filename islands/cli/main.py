@@ -1,12 +1,9 @@
 """The `islands` command."""
 
-import contextlib
 import inspect
 import io
-import itertools
 import shlex
 import sys
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,21 +12,19 @@ import typer
 import islands
 from islands import api
 from islands.algorithms import ALGORITHMS
-from islands.analysis.at_bounds import in_words
-from islands.analysis.result import Result
 from islands.cli import trials
 from islands.cli.check import check as check_one_design
+from islands.cli.options import for_a_resume, free_folder, only_folder, with_flags
 from islands.cli.predictions import write_predictions
 from islands.cli.results import tell_file
 from islands.cli.runfile import TOPOLOGIES, read_run_file
+from islands.cli.showing import carry_out, show_changes, show_front
 from islands.cli.slurm import batch_script
 from islands.cli.source import digests_of_designs, find_run_file, run_file_source
 from islands.cli.tables import assignments
 from islands.core.errors import RunError
 from islands.exchange import exports, ownership
 from islands.exchange.bundle import write_bundle
-from islands.plan.plan import Plan
-from islands.plan.problem_changes import changed_arguments
 from islands.plan.settings import LIMITS
 from islands.storage import attempts
 from islands.storage.folder import holds_run
@@ -112,16 +107,16 @@ def run(
         name = look_up(target, BENCHMARKS, "benchmark (and no such file)")
         source = {"benchmark": name}
     here = Path.cwd()  # loading the user's code may change it
-    options = _with_flags(_read(source), flags)
+    options = with_flags(_read(source), flags)
     if options.pop("allow_changes", False) and not options.keys() & {"known", "similar"}:
         options.pop("assume", None)  # it is for the earlier trials of a resume
-    shown = Path(options.get("output") or _free_folder(here, name))
+    shown = Path(options.get("output") or free_folder(here, name))
     options["output"] = here / shown
     if "run_file" in source:
         source = run_file_source(Path(source["run_file"]), here / shown) | digests_of_designs(
             options
         )
-    _carry_out(lambda: api.start_run(source=source, **options), here, shown)
+    carry_out(lambda: api.start_run(source=source, **options), here, shown)
 
 
 @app.command()
@@ -138,7 +133,7 @@ def check(
         raise ValueError("--output names the run of a --design, and there is none")
     folder = None
     if design is not None:
-        folder = here / (output or options.get("output") or _only_folder(here, run_file.stem))
+        folder = here / (output or options.get("output") or only_folder(here, run_file.stem))
     if not check_one_design(options, folder, design):
         raise typer.Exit(1)
 
@@ -188,16 +183,16 @@ def resume(
     known = inspect.signature(api.resume).parameters.keys() - {*LIMITS, "runtime", "metrics_port"}
     options = {key: value for key, value in _read(source).items() if key in known}
     source = source | digests_of_designs(options, plan.source)
-    options = _for_a_resume(options, plan, assumed)
+    options = for_a_resume(options, plan, assumed)
     flags["old_results"] = old_results
     options["allow_changes"] = allow_changes or options.get("allow_changes", False)
     if (runtime or plan.settings.runtime) == "local":
         flags["runtime"] = "local"
-    options = _with_flags(options, flags) | {"source": source}
+    options = with_flags(options, flags) | {"source": source}
     if dry_run:
-        _show_changes(api.preview(here / folder, **options))
+        show_changes(api.preview(here / folder, **options))
     else:
-        _carry_out(lambda: api.resume_run(here / folder, **options), here, folder)
+        carry_out(lambda: api.resume_run(here / folder, **options), here, folder)
 
 
 @app.command()
@@ -241,7 +236,7 @@ def tell(
     """Record the results of trials, from a sheet with their ids."""
     study = Study(folder)
     print(tell_file(study, results, replace, partial, as_made))
-    _show_front(study.result(), folder)
+    show_front(study.result(), folder)
 
 
 @app.command(context_settings={"ignore_unknown_options": True})  # a known design's id is negative
@@ -251,7 +246,7 @@ def withdraw(
     reason: Annotated[str, typer.Option(help="Why, for the record.")],
 ) -> None:
     """Take back results, or trials under way. They stay in the record, and no longer count."""
-    _show_front(api.withdraw(folder, ids, reason), folder)
+    show_front(api.withdraw(folder, ids, reason), folder)
 
 
 @app.command()
@@ -343,7 +338,7 @@ def slurm(
     """Write a batch script, RUN.sbatch, that runs on a SLURM cluster."""
     here = Path.cwd()
     stated = read_run_file(run_file).get("output")
-    folder = here / (output or stated or _free_folder(here, run_file.stem))
+    folder = here / (output or stated or free_folder(here, run_file.stem))
     name = f"{run_file.stem}.sbatch"
     script = batch_script(here / run_file, folder, nodes, time, cpus, memory, gpus)
     _write_new(here, {name: script}, force)
@@ -406,16 +401,6 @@ def _read(source: dict[str, str]) -> dict[str, Any]:
     return {"problem": benchmark(source["benchmark"]), "evaluations": BENCHMARK_EVALUATIONS}
 
 
-def _for_a_resume(options: dict[str, Any], plan: Plan, assumed: dict[str, Any]) -> dict[str, Any]:
-    """Rows that the folder has read need not be there any more, nor fit a changed problem."""
-    unchanged = dict(digests_of_designs(options, plan.source).items() & (plan.source or {}).items())
-    options = {key: each for key, each in options.items() if key not in unchanged}
-    if not options.keys() & {"known", "similar"}:
-        names = changed_arguments(plan, options["problem"].schema)
-        options["assume"] = {n: e for n, e in options.get("assume", {}).items() if n in names}
-    return options | {"assume": options.get("assume", {}) | assumed}
-
-
 def _export_design(folder: Path, design: int, output: Path | None, run_file: Path | None) -> None:
     if output is None:
         raise ValueError("a design's bundle needs a new folder: give --output")
@@ -430,81 +415,13 @@ def _export_design(folder: Path, design: int, output: Path | None, run_file: Pat
         print("It has no script: that takes a run file whose steps are all commands.")
 
 
-def _with_flags(options: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    """A limit on the command line replaces the file's limits, and "local" those of Ray."""
-    given = {key: value for key, value in flags.items() if value is not None}
-    replaced = [*LIMITS] if given.keys() & LIMITS else []
-    if given.get("runtime") == "local" != options.get("runtime"):
-        replaced += ["workers", "schedule", "address"]
-        if options.get("workers"):
-            print('[[workers]] is unused, since the file lacks runtime = "local".', file=sys.stderr)
-    return {"progress": True} | {k: v for k, v in options.items() if k not in replaced} | given
-
-
-def _free_folder(here: Path, name: str) -> Path:
-    names = (Path("runs", name if n == 1 else f"{name}-{n}") for n in itertools.count(1))
-    return next(path for path in names if not holds_run(here / path))
-
-
-def _only_folder(here: Path, name: str) -> Path:
-    first, free = Path("runs", name), _free_folder(here, name)
-    if free.name not in (name, f"{name}-2"):
-        raise ValueError(f"there are several runs named like {first}; say which with --output")
-    return first
-
-
 def _change_study(folder: Path, run_file: Path, dry_run: bool, **flags: Any) -> None:
     if dry_run:
-        _show_changes(trials.preview(folder, run_file, **flags))
+        show_changes(trials.preview(folder, run_file, **flags))
     else:
-        _show_front(
+        show_front(
             trials.open_study(folder, run_file, allow_changes=True, **flags).result(), folder
         )
-
-
-def _show_changes(words: list[str]) -> None:
-    print(*words or ["Nothing changes."], "This was a dry run, so nothing was written.", sep="\n")
-
-
-def _show_front(result: Result, folder: Path) -> None:
-    print(
-        f"{result.evaluations:,} evaluations, {len(result):,} on the front: {folder / 'front.csv'}"
-    )
-    _show_bounds(result)
-
-
-def _carry_out(action: Callable[[], Result], here: Path, folder: Path) -> None:
-    with _resume_hint(here, folder):
-        result = action()
-    if result.status in ("converged", "stopped"):
-        cause = (
-            "The front has settled" if result.status == "converged" else "The callback stopped it"
-        )
-        print(f"{cause}. To go on: islands resume {shlex.quote(str(folder))}")
-    if result.status == "infeasible":
-        print(f"No design met the constraints. The nearest are in {folder / 'least_violating.csv'}")
-    else:
-        print(f"{len(result):,} designs on the front: {folder / 'front.csv'}")
-    print(
-        f"{result.evaluations:,} evaluations, {result.failures:,} failed: {folder / 'report.html'}"
-    )
-    _show_bounds(result)
-
-
-def _show_bounds(result: Result) -> None:
-    if result.status != "running" and (found := result.summary["at_bounds"]):
-        print(in_words(found), file=sys.stderr)
-
-
-@contextlib.contextmanager
-def _resume_hint(here: Path, folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except (KeyboardInterrupt, SystemExit) as stop:
-        if holds_run(here / folder):
-            resume_it = f"islands resume {shlex.quote(str(folder))}"
-            print(f"Interrupted and saved. To go on: {resume_it}", file=sys.stderr)
-        sys.exit(stop.code if isinstance(stop, SystemExit) else 130)
 
 
 def _first_line(documented: object) -> str:

@@ -19,14 +19,14 @@ Probe = Callable[[Floats], Batch | None]  # None if the run must stop meanwhile
 
 def check_for_outage(session: Session, probe: Probe) -> None:
     """If there is one, the session says to stop, and starts again without its failures."""
-    outages = session.outages
+    outages = session.health.outages
     if not outages.is_suspected or session.must_stop() or not session.state.lists(0):
         return
     if (call := outages.probe(session.trials())) is None:
         return
     log.info("Many evaluations in a row have failed, so one that worked is made again.")
     if (batch := probe(call)) is not None and batch.failures:
-        session.failed_probe, session.must_rebuild = (call, batch.failures[0]), True
+        session.failed_probe, session.has_outage = (call, batch.failures[0]), True
         log.warning(
             f"A design that had worked fails now: {batch.failures[0].message}\n"
             "That is an outage. Its failures cost no budget, and the run waits for up to "

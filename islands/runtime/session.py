@@ -3,10 +3,9 @@
 import contextlib
 import math
 import signal
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
-from pathlib import Path
 from time import monotonic
 from typing import Any
 
@@ -15,22 +14,19 @@ from islands.analysis.summary import progress, summarise
 from islands.core.errors import RunError
 from islands.core.notices import log
 from islands.engine.deadlines import CallTimes, Deadlines, end_of_batch_job
-from islands.engine.failures import RecentFailures
-from islands.engine.outages import Outages
+from islands.engine.health import Health
 from islands.engine.rebuilding import latest_results, rebuilt, with_amendments
-from islands.engine.repetitions import Repetitions
 from islands.engine.state import RunState
 from islands.evaluation.programs import design_name
 from islands.exchange import exports
 from islands.plan.plan import Plan
+from islands.runtime.recording import Recording
 from islands.runtime.signals import Signals
 from islands.runtime.stopping import Callback, Patience
-from islands.storage import rescue
-from islands.storage.attempts import AttemptStore, CallName
-from islands.storage.folder import RunFolder, statement_of
+from islands.storage.folder import RunFolder
 from islands.storage.reopening import on_noise
 from islands.trials.builder import table_of
-from islands.trials.entries import Entry, Event, Statement
+from islands.trials.entries import Entry, Event
 from islands.trials.table import Trials
 from monitoring.summary import Status, Summary, Watcher
 from monitoring.usage import Meter, Usage
@@ -70,13 +66,15 @@ class Session:
         resumed: bool,
         callback: Callable[[Result], object] | None = None,
     ) -> None:
-        self.state, self.folder, self.signals = state, folder, signals
+        self.state, self.signals = state, signals
+        self.health = Health(state)
+        self.has_outage = False  # whose failures the state still counts
+        self._recording = Recording(state, folder)
         self.resumed, self.writes = resumed, True
         self.plan: Plan = state.plan
         self.failed_probe: tuple[Floats, Failure] | None = None  # while an outage lasts
         self.sharing: Setting | None = None  # between the calls of a chain
         self._follow_plan()
-        self._follow_state()
         self.began: float | None = None
         self.deadlines, self.call_times = Deadlines(), CallTimes()
         self.before_saving: Callable[[], None] = lambda: None
@@ -88,16 +86,9 @@ class Session:
         self._reporting = Throttle(REPORT_SECONDS)
         self._evaluations_reported = state.evaluations
         self._meter = Meter(children=self.plan.settings.runtime == "local")
-        self._attempts: AttemptStore | None = None
         self._evaluations_shown = 0
         self._watchers: list[Watcher] = []
         self._result: Result | None = None
-        # The table's events, for a run without a folder.
-        self._held: list[Event] = list(state.given)
-        self._is_listing = self._is_holding = True
-        self._holds_events = folder is None
-        self._rescue_home = rescue.rescue_home() if folder is None else None
-        self._failed_folders: dict[int, Path] = {}  # by design, until it has ended
         patience = self.plan.settings.patience
         self._callback = None if callback is None else Callback(callback, state)
         self._patience = None if patience is None else Patience(patience, state)
@@ -105,12 +96,13 @@ class Session:
         self._stopped: Status | None = None
         self._is_finishing = False
 
-    def _follow_state(self) -> None:
-        state, schema = self.state, self.plan.schema
-        self.must_rebuild = False  # after an outage, or once the function has proved noisy
-        self.outages = Outages(state.evaluations, state.failures.total)
-        self._failures = RecentFailures(schema.space, self.plan.settings.give_up_after)
-        self._repetitions = None if self.plan.noisy else Repetitions(schema, state.archive)
+    @property
+    def folder(self) -> RunFolder | None:
+        return self._recording.folder
+
+    @property
+    def must_rebuild(self) -> bool:
+        return self.has_outage or self.health.has_proved_noisy
 
     def open_displays(self, stack: contextlib.ExitStack) -> None:
         settings = self.plan.settings
@@ -199,32 +191,28 @@ class Session:
         self._is_finishing = self.state.is_ending = True
         return True
 
-    def trials(self) -> Trials:
-        return table_of(with_amendments(self._events()(), self.state), self.plan.schema)
+    def trials(self, *further: Event) -> Trials:
+        events = with_amendments(self._recording.events()(), self.state)
+        return table_of(chain(events, further), self.plan.schema)
 
     def start_again(self) -> bool:
         """From the table, without an outage's failures. Whether the run goes on."""
         before, self.before_saving = self.state, lambda: None
         self._read_clock()
         self._seconds_before, self.began, self._ended = before.seconds, monotonic(), None
-        events: list[Event] = []
-        if self.outages.is_probing:
-            events.append(self.outages.withdrawal(self.trials()))
-        trials = table_of(
-            chain(with_amendments(self._events()(), self.state), events), self.plan.schema
+        events: list[Event] = (
+            [self.health.outages.withdrawal(self.trials())] if self.has_outage else []
         )
-        self.state = rebuilt(replace(self.plan, provisional=False), trials, before)
+        self.state = rebuilt(replace(self.plan, provisional=False), self.trials(*events), before)
         events += on_noise(before, self.state)
-        if self.folder is not None and not self.folder.broken:
-            self.folder.commit([statement_of(before), *events])
+        self.health, self.has_outage = Health(self.state), False
+        self._recording.amend(before, events)
         for event in events:
             self.state.note(event)
-        self._held += events * self._holds_events
         for each in (self._callback, self._patience):
             if each is not None:
                 each.follow(self.state)
         self._follow_plan()
-        self._follow_state()
         self.save()
         return not self.must_stop()
 
@@ -259,34 +247,17 @@ class Session:
         entry = state.identified(entry)
         self.call_times.add(batch)
         closed = state.record(entry)
-        if self._holds_events:
-            self._hold(entry)
-        if self.folder is not None and not self.folder.broken:
-            self._journal(self.folder, entry, first)
-        kept = self._keep_folders(entry, first) if batch.folders or self._attempts else {}
-        if state.assembly is None and batch.calls:
-            self._failures.add(batch, kept)
-            self.outages.add_calls(entry, first, self.plan.schema.vectorized)
-        if state.assembly is not None:
-            self.outages.add_cases(entry, [(each.designs, each.entry.batch) for each in closed])
-            if batch.failures and entry.designs and kept:
-                self._failed_folders[entry.designs[0]] = kept[0]
+        kept = self._recording.add(entry, first, state)
         for each in closed:
             if self.sharing and each.designs[0] not in state.unfinished_designs():
                 self.sharing.coordinator.forget(design_name(each.entry.batch.genes[0]))
-            folder = self._failed_folders.pop(each.designs[0], None)
-            self._failures.add(each.entry.batch, {0: folder} if folder else {})
-        for whole in [entry] if state.assembly is None else (each.entry for each in closed):
-            if self._repetitions and whole.for_front and self._repetitions.differ_in(whole.batch):
-                self.must_rebuild, self._repetitions = state.lists(0), None
-        if self._failures.is_hopeless() and not self.outages.is_suspected:
-            self._give_up()
+        self.health.add(entry, first, closed, kept)
         return [each.entry for each in closed]
 
     def tick(self) -> None:
         """The recurring jobs that need no island's state."""
-        if self._rescue_home is not None:
-            self._rescue()
+        if self._recording.rescue(self.state):
+            self.save()
         if self.signals.received is not None and not self.signals.drains:
             self._note_interruption()
         if self.folder is not None and monotonic() >= self._next_sync:
@@ -326,7 +297,7 @@ class Session:
         """Settle the status and write the folder. Once done, it only returns the result."""
         if self._result is None:
             self.signals.starting = False
-            if self.must_rebuild and not (self.folder and self.folder.broken):
+            if self.must_rebuild:
                 self.start_again()
             self.stop_clock()
             self.state.archive.settle()
@@ -339,9 +310,7 @@ class Session:
                 result.summary = self._refresh()
             if self.folder is not None and self.writes and not self.folder.broken:
                 if self.state.status != "failed":  # the disk may be the cause
-                    self.folder.commit(
-                        [statement_of(self.state)._replace(status=self.state.status)]
-                    )
+                    self._recording.note_status(self.state)
                 self.folder.save(self.state)
                 with self.folder.writing():
                     exports.write_outputs(self.folder.path, result)
@@ -353,71 +322,22 @@ class Session:
         if self.failed_probe is not None and self.signals.received is None:
             raise RunError("the run has ended during an outage. Mend the cause, and resume.")
         if self.state.evaluations and nothing_worked and self.signals.received is None:
-            self._give_up()
+            self.health.give_up()
 
     def _follow_plan(self) -> None:
         self.plan = self.state.plan
         self._saving = Throttle(5.0 if self.plan.journalled else 2.0)
 
-    def _hold(self, entry: Entry) -> None:
-        if self.state.evaluations <= self.plan.most_held or self.state.assembly:
-            self._held.append(entry)
-        elif self._is_holding:
-            self._is_holding = False
-            self._held = list(self.state.given)
-
-    def _journal(self, folder: RunFolder, entry: Entry, first: int) -> None:
-        if self.state.lists(0):
-            ids = list(range(first, first + len(entry.batch))) if entry.kind == "results" else None
-            folder.append(entry._replace(trials=entry.trials or ids))
-        elif self._is_listing:
-            self._is_listing = False
-            folder.restate(self.state, always=True)  # its count shows that rows are missing
-
     def _note_interruption(self) -> None:
         """At once, since a kill may follow before the programs under way have ended."""
         if self.folder is not None and self.began is not None and self.state.status == "running":
             self.state.status = "interrupted"
-            self.folder.commit([statement_of(self.state)._replace(status="interrupted")])
+            self._recording.note_status(self.state)
             with self.folder.writing():
                 exports.write_summary(self.folder.path, summarise(self.state))
 
-    def _give_up(self) -> None:
-        raise RunError(self._failures.explanation(self.state.failures))
-
-    def _keep_folders(self, entry: Entry, first: int) -> dict[int, Path]:
-        batch, state = entry.batch, self.state
-        if (folder := self.folder) is None or folder.broken:
-            return {}
-        with folder.writing():
-            if self._attempts is None:
-                self._attempts = AttemptStore(folder.path, self.plan)
-            ids = entry.trials or list(range(first, first + len(batch)))
-            calls = zip(entry.designs or ids, ids, entry.cases or [""] * len(ids), strict=True)
-            labels, front = entry.names or self.plan.schema.outputs, state.archive.front()[0].genes
-            names = [CallName(*each) for each in calls]
-            kept = self._attempts.add(batch, names, labels, front, state.unfinished_designs())
-        batch.folders = {}
-        return kept
-
-    def _rescue(self) -> None:
-        """A run without a folder gets one, once its results are worth keeping."""
-        if self.state.statistics.total_seconds() < rescue.WORTH_KEEPING_SECONDS:
-            return
-        home, self._rescue_home = self._rescue_home, None
-        if home is None or (folder := rescue.open_rescue_folder(home)) is None:
-            return
-        self.folder = folder
-        folder.commit([Statement(self.plan, 0, [])])
-        for entry in self._held:
-            folder.append(entry)
-        folder.restate(self.state, always=not self._is_holding)
-        self.save()
-
     def close(self) -> None:
-        if self._holds_events and self.folder is not None:
-            has_ended = self.state.status not in ("running", "interrupted", "failed")
-            rescue.close_rescue_folder(self.folder, has_ended)
+        self._recording.close(self.state)
 
     def _set_status(self, error: BaseException | None) -> None:
         state = self.state
@@ -433,10 +353,7 @@ class Session:
                 log.warning(missed)
 
     def _result_so_far(self) -> Result:
-        return Result(self.state, self._events())
-
-    def _events(self) -> Callable[[], Iterable[Event]]:
-        return self._held.copy if self._holds_events or not self.folder else self.folder.events
+        return Result(self.state, self._recording.events())
 
     def _seconds(self) -> float:
         return self._seconds_before + (

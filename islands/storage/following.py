@@ -14,6 +14,10 @@ class Follower:
         self._length = 0
         self._mark = b""  # the last bytes that were read, which show a journal that was replaced
 
+    def __reduce__(self) -> tuple[type["Follower"], tuple[()]]:
+        """A copy of a study reads the journal anew."""
+        return Follower, ()
+
     def up_to(self, events: Events) -> LiveTable:
         path = events.folder / journal.NAME
         if events.known or events.length < self._length or self._read_mark(events) != self._mark:

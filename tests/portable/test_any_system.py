@@ -178,5 +178,5 @@ def test_a_batch_file_runs_and_takes_no_value_for_a_command(tmp_path):
 
 @on_windows
 def test_a_call_that_hangs_past_the_seconds_is_cut_off(monkeypatch):
-    monkeypatch.setattr("islands.runtime.local.turns.LEAST_GRACE_SECONDS", 0.1)
+    monkeypatch.setattr("islands.runtime.local.grace.LEAST_GRACE_SECONDS", 0.1)
     assert local(lambda x, y: time.sleep(600), seconds=0.5).evaluations == 0

@@ -160,3 +160,13 @@ def test_wrapped_problems_count_by_the_users_class():
 
 def test_code_of_another_python_is_not_taken_to_be_the_same():
     assert "cannot be compared" in edited(of(SCRIPT) | {PYTHON: "3.2"}, of(SCRIPT))[0]
+
+
+def test_an_object_that_cannot_be_looked_at_is_no_obstacle():
+    class Proxy:
+        def __getattribute__(self, name):
+            raise RuntimeError("not connected")
+
+    proxy, endless = Proxy(), [10**5000]
+    endless.append(endless)
+    assert not edited(*(fingerprint(lambda x: proxy.solve(x, endless)) for _ in range(2)))

@@ -86,7 +86,7 @@ def test_a_signal_ends_the_programs_and_their_designs_come_first(tmp_path):
 
 @pytest.mark.parametrize("is_program", [False, True])
 def test_a_call_that_hangs_past_the_seconds_is_cut_off(is_program, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("islands.runtime.local.turns.LEAST_GRACE_SECONDS", 0.1)
+    monkeypatch.setattr("islands.runtime.local.grace.LEAST_GRACE_SECONDS", 0.1)
     once = tmp_path / "once"
 
     def model(x0, x1):

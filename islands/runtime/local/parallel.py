@@ -156,7 +156,7 @@ class ParallelRun:
 
     def _probe(self, call: Floats) -> Batch | None:
         """No work is handed out meanwhile."""
-        group = self._session.outages.worker.rpartition("/")[0]
+        group = self._session.health.outages.worker.rpartition("/")[0]
         answer = self._groups.get(group, next(iter(self._groups.values()))).probe_aside(call)
         while not answer.done() and not self._session.must_stop():
             self._take_results(POLL_SECONDS)

@@ -16,20 +16,19 @@ from islands.engine.incomplete import IncompleteDesign
 from islands.engine.scheduling.calls import Calls
 from islands.evaluation.evaluator import Evaluator
 from islands.runtime import recovery
+from islands.runtime.local.grace import within_the_grace
 from islands.runtime.session import Session
 from islands.search.island import IslandLoop
 from islands.search.warm_up import warm_up
 from islands.trials.entries import Entry
 from problems.arrays import Floats
 from problems.problem import Problem
-from problems.programs import processes
 from topology.messages import Post
 from topology.router import Router
 
 # A call this long is recorded at once. Quicker ones gather for a quarter of a second at most.
 SLOW_CALL_SECONDS, GATHER_SECONDS = 0.02, 0.25
 GATHER_STEPS_SECONDS = 0.004
-LEAST_GRACE_SECONDS, GRACE_SHARE = 5.0, 0.1  # of the run's seconds
 
 
 class _Stopped(Exception):
@@ -96,8 +95,12 @@ class LocalRun:
             self.session.signals.on_drain = partial(self._drain, notice)
             self.session.begin()
             try:
-                with self._recorder(), self._within_the_grace():
+                with (
+                    within_the_grace(self.session, self.evaluator),
+                    contextlib.ExitStack() as stack,
+                ):
                     recovery.wait_out(self.session, self._probe, sleep)
+                    stack.enter_context(self._recorder())
                     with contextlib.suppress(_Stopped):
                         self._finish_open_designs()
                         self._take_turns()
@@ -110,38 +113,6 @@ class LocalRun:
             finally:
                 notice.cancel()
                 self._keep_states()
-
-    @contextlib.contextmanager
-    def _within_the_grace(self) -> Iterator[None]:
-        """A call that is under way when the run's time is up may hang for ever."""
-        session, over, is_cut_off = self.session, threading.Event(), threading.Event()
-        grace = max(LEAST_GRACE_SECONDS, GRACE_SHARE * (session.plan.settings.seconds or 0))
-
-        def watch() -> None:
-            if over.wait(
-                min(session.deadlines.own - monotonic(), threading.TIMEOUT_MAX / 2) + NOTICE_SECONDS
-            ):
-                return
-            log.warning(f"Time is up. The evaluation under way has {grace:,.0f} s more to end.")
-            if not over.wait(grace):
-                is_cut_off.set()
-                self.evaluator.may_retry = self.evaluator.may_fail = False
-                processes.end_all([caller])
-                session.signals.cut_off()
-
-        caller, thread = threading.get_ident(), threading.Thread(target=watch, daemon=True)
-        if session.deadlines.own < inf:
-            thread.start()
-        try:
-            yield
-        except KeyboardInterrupt:
-            if not is_cut_off.is_set():
-                raise
-            log.warning("It was cut off, and is made again if the run is extended.")
-        finally:
-            over.set()
-            if thread.is_alive():
-                thread.join()
 
     def _probe(self, call: Floats) -> Batch:
         return self.evaluator.probe(call)

@@ -185,7 +185,7 @@ class Driver:
 
     def _prober(self) -> ActorSlot | None:
         if self._pool is not None:
-            return self._pool.slot_of(self._session.outages.worker)
+            return self._pool.slot_of(self._session.health.outages.worker)
         return next((each for each in self._islands.slots.values() if each.ready), None)
 
     def _grow_team(self, scheduler: Scheduler) -> None:
