@@ -13,8 +13,9 @@ run: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(WRAP) $(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 
-# Clusters of several nodes, an autoscaler, SLURM, and the other tests that take longest.
+# The tests that take longest; and then, one at a time, clusters, an autoscaler and SLURM.
 test-slow: $(VENV)/.installed-test
+	$(WRAP) $(BIN)/python -m pytest -m "long and not slow" --numprocesses 3 --dist loadgroup
 	$(WRAP) $(BIN)/python -m pytest -m slow
 
 lint: $(VENV)/.installed-lint

@@ -114,6 +114,7 @@ def case(name, script, megabytes, *marks):
         case("a run file of 1 MB", RUN_FILE, 1500, pytest.mark.slow),
     ],
 )
+@pytest.mark.long
 def test_a_limit(script, megabytes, tmp_path):
     command = [sys.executable, "-c", f"{START}{script}print('held')", tmp_path, str(megabytes)]
     assert run_command(command, ROOT, OPENBLAS_NUM_THREADS="1").stdout == "held\n"

@@ -83,6 +83,7 @@ def test_the_journal_alone_brings_back_trials_and_results(tmp_path):
     assert len({each.variables["x0"] for each in trials + later}) == 5
 
 
+@pytest.mark.long
 def test_two_processes_at_once_and_no_ray(tmp_path):
     script = f"""
 import sys, islands
@@ -169,6 +170,7 @@ def test_the_laboratory_example(tmp_path):
     assert len(result) > 1
 
 
+@pytest.mark.long
 def test_two_rounds_in_the_laboratory_usually_beat_last_months_best(tmp_path):
     """That has a hardness of 64.7. Seven seeds in ten pass 70, so the median of nine must."""
     options = read_run_file(ROOT / "examples" / "coating" / "run.toml", needs_function=False)

@@ -19,6 +19,7 @@ def facts_of(problem: Problem) -> dict[str, Any]:
         "noisy": problem.noisy,
         "is_program": steps is not None,
         "is_coordinated": bool(steps and steps.is_coordinated),
+        "has_shared_steps": bool(steps and steps.shared),
         "keep": steps and steps.keep,
     }
 

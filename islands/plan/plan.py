@@ -42,7 +42,7 @@ class StoredFunction(NamedTuple):
 class Plan:
     """Everything about a run but the user's function. `source` is what the command line was given.
 
-    `is_program`, `is_coordinated` and `keep` come from the problem, and are not stored. Nor is
+    The fields from `is_program` to `keep` come from the problem, and are not stored. Nor is
     `provisional`: the default search on Ray may change its plan once it has timed the function.
     Nor is `may_form_team`, which holds if the user has chosen no topology.
     """
@@ -55,6 +55,7 @@ class Plan:
     source: dict[str, str] | None = None
     is_program: bool = False
     is_coordinated: bool = False  # its calls share seats, or the folders of finished steps
+    has_shared_steps: bool = False
     keep: str | None = None
     study: str | None = None  # a random word that tells it from other studies
     provisional: bool = False

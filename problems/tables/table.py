@@ -192,6 +192,8 @@ class Table:
 
     def _is_units(self, cells: dict[str, str]) -> bool:
         words = {name: loose(cell) for name, cell in cells.items() if not is_blank(cell)}
+        if not words:  # a dash is the unit of a pure number
+            return any(cell.strip() == "-" for cell in cells.values())
         return not words.keys() <= self._options.keys() and all(
             _UNIT.fullmatch(word)
             and not re.match(r"\W*\d(?!/)", word)

@@ -85,6 +85,7 @@ class Bench:
 
 
 @every_algorithm
+@pytest.mark.long
 def test_bounds_are_kept_and_constraints_honoured(algorithm):
     population = Bench(algorithm, rounds=rounds(algorithm, 100)).search.population
     feasible = population.objectives[population.violation == 0]
@@ -94,6 +95,7 @@ def test_bounds_are_kept_and_constraints_honoured(algorithm):
 
 @every_algorithm
 @pytest.mark.parametrize("size", [1, 2, 3, 7, 25])
+@pytest.mark.long
 def test_a_size_is_kept_or_refused_with_the_minimum(algorithm, size):
     minimum = 4 if algorithm.key == "niching-de" else 2
     if size < minimum:
@@ -108,6 +110,7 @@ def test_a_size_is_kept_or_refused_with_the_minimum(algorithm, size):
 
 
 @every_algorithm
+@pytest.mark.long
 def test_children_can_be_told_late_in_any_order_and_number(algorithm):
     bench, waiting, lately = Bench(algorithm), [], deque(maxlen=20)
     for _ in range(rounds(algorithm, 500)):
@@ -134,6 +137,7 @@ def test_a_good_migrant_is_taken_in_once(algorithm):
 
 
 @every_algorithm
+@pytest.mark.long
 def test_a_restored_state_goes_on_as_the_original_does(algorithm):
     first, second = Bench(algorithm, rounds=4), Bench(algorithm)
     in_flight = first.children(7)
@@ -161,6 +165,7 @@ def test_degenerate_values_give_no_nan_warning_or_empty_island(algorithm, spread
 
 @pytest.mark.parametrize("name", [name for name in VARIANTS if name not in ONE_OBJECTIVE])
 @pytest.mark.parametrize("objectives", [1, 3, 5])
+@pytest.mark.long
 def test_any_number_of_objectives(name, objectives):
     result = local(
         problem_for(VARIANTS[name], objectives),
@@ -194,6 +199,7 @@ def test_an_algorithm_without_operators_serves_workers_and_resumes(
     assert len(result.populations["main"]) == 20
 
 
+@pytest.mark.long
 def test_each_runs_on_ray(shared_ray, tmp_path):
     """No island waits for another, so each slows down late in its run until all have had mail."""
     delivered, calls = tmp_path / "delivered", []

@@ -98,6 +98,7 @@ def test_a_swap_keeps_the_number_of_bits_set_and_moves_a_full_or_empty_row_too()
 
 
 @pytest.mark.parametrize("part", PARTS)
+@pytest.mark.long
 def test_any_part_can_be_left_out_and_makes_a_difference(part):
     def function(x):
         return *(x[:, :width] + x[:, 3:].sum(axis=1)[:, None]).T, 0.5 - (x[:, :3] ** 2).sum(

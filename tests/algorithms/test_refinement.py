@@ -102,6 +102,7 @@ def test_a_state_goes_on_alike_in_every_phase(function, phases):
     assert kinds == {"scan", "descent"} | phases
 
 
+@pytest.mark.long
 def test_nothing_waits_for_a_design_that_is_not_under_way():
     """Results come late and in any order, some designs fail or are withdrawn, and it restarts."""
     problem, rng, out = problem_of(valley), np.random.default_rng(2), []

@@ -70,6 +70,7 @@ def test_start_points_that_all_but_coincide():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.long
 def test_flat_outputs_keep_it_exploring(seed):
     centre = np.random.default_rng(seed).uniform(0.1, 0.9, 2)
     problem = problem_b(lambda x0, x1: [min(math.dist((x0, x1), centre) - 0.1, 0)] * 2)
@@ -127,6 +128,7 @@ def test_it_learns_where_the_function_fails():
     assert result.hypervolume([1, 1]) > 0.78
 
 
+@pytest.mark.long
 def test_extending_a_run_never_sets_it_back(tmp_path):
     problem, calls = logged(bowls, {"x": Real(0, 1, 10)})
     local(problem, evaluations=200, output=tmp_path)
@@ -161,6 +163,7 @@ def test_nor_does_it_shrink_the_population(tmp_path):
 
 
 @pytest.mark.parametrize("search", [None, islands.NSGA2(population=8)])
+@pytest.mark.long
 def test_repeats_are_averaged_and_a_lucky_draw_does_not_hold_the_front(search, tmp_path):
     rng, draws = np.random.default_rng(0), defaultdict(list)
 
@@ -181,6 +184,7 @@ def test_repeats_are_averaged_and_a_lucky_draw_does_not_hold_the_front(search, t
 
 
 @pytest.mark.parametrize("search", [None, islands.Surrogate()])
+@pytest.mark.long
 def test_an_interrupted_run_resumes_to_the_unbroken_result(search, tmp_path):
     calls = iter([True] * 27)
     stopping = Problem(

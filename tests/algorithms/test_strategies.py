@@ -77,6 +77,7 @@ def test_few_variables_leave_the_others_as_they_were():
 
 
 @pytest.mark.parametrize("strategy", Strategy)
+@pytest.mark.long
 def test_each_strategy_gives_valid_new_designs_of_every_kind(strategy, monkeypatch):
     monkeypatch.setattr(Model, "_compares", lambda self: True)
     monkeypatch.setattr(Payoffs, "choose", lambda self, rng: strategy)
@@ -98,6 +99,7 @@ def test_each_strategy_gives_valid_new_designs_of_every_kind(strategy, monkeypat
     assert history.objectives[20:, 1].mean() < history.objectives[:20, 1].mean()
 
 
+@pytest.mark.long
 def test_evolution_gets_few_designs_while_the_model_gains_more(monkeypatch):
     proposed, propose = [], Model.propose
     monkeypatch.setattr(Model, "propose", lambda *given: proposed.append(1) or propose(*given))

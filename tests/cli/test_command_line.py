@@ -85,6 +85,7 @@ def test_a_terminal_gets_a_live_table(tmp_path):
         (MODEL.format("1 / 0", "0, 1"), [], 1, 'model.py", line 2, in <lambda>'),
     ],
 )
+@pytest.mark.long
 def test_a_mistake_shows_no_traceback_of_ours(model, arguments, status, said, tmp_path):
     (tmp_path / "model.py").write_text(model)
     (tmp_path / "run.toml").write_text(RUN.format("model.py:problem"))
@@ -96,12 +97,14 @@ def test_a_mistake_shows_no_traceback_of_ours(model, arguments, status, said, tm
 @pytest.mark.parametrize(
     "arguments", ["run absent.toml", "run zdt9", "resume .", "report .", "export x"]
 )
+@pytest.mark.long
 def test_a_wrong_path_or_name_is_one_line(arguments, tmp_path):
     stderr = run_command(command_line(*arguments.split()), tmp_path, 2).stderr
     assert stderr.startswith("Error: ")
     assert stderr.count("\n") == 1
 
 
+@pytest.mark.long
 def test_files_that_hide_our_packages(tmp_path):
     (tmp_path / "topology.py").write_text("def shape(x):\n    return x\n")
     (tmp_path / "problems.py").write_text(

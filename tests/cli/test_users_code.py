@@ -48,6 +48,7 @@ def project(folder, model, settings=""):
     return folder
 
 
+@pytest.mark.long
 def test_the_function_may_change_the_working_folder(tmp_path):
     (tmp_path / "elsewhere").mkdir()
     model = f"import os\ndef model(x):\n    os.chdir({str(tmp_path / 'elsewhere')!r})\n    return x"
@@ -62,6 +63,7 @@ def test_the_function_may_change_the_working_folder(tmp_path):
 
 
 @pytest.mark.parametrize("settings", ["", "timeout = 60"])
+@pytest.mark.long
 def test_the_function_may_use_a_pool(settings, tmp_path):
     run_command(command_line("run", "run.toml"), project(tmp_path, POOL, settings))
     result = islands.load(tmp_path / "runs" / "run")

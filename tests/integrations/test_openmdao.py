@@ -56,6 +56,7 @@ def test_units_indices_bounds_and_scaling():
         islands.wrap(model(upper=None))
 
 
+@pytest.mark.long
 def test_parallel_trials_failures_and_a_restart(shared_ray, tmp_path):
     options = {
         "workers": islands.Workers(2),
@@ -137,6 +138,7 @@ def by_its_own_driver(folder, thickness):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("runtime", ["local", "ray"])
+@pytest.mark.long
 def test_aliases_units_late_settings_and_failures_are_as_for_its_own_driver(
     runtime, tmp_path, shared_ray
 ):

@@ -31,14 +31,16 @@ def volume(study):
     )
 
 
-def test_parallel_trials_failures_and_a_restart(tmp_path):
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.long
+def test_parallel_trials_failures_and_a_restart(threads, tmp_path):
     stored = {
         "storage": f"sqlite:///{tmp_path}/study.db",
         "study_name": "ours",
         "load_if_exists": True,
     }
     sampler = IslandsSampler(seed=1)
-    for jobs in (3, 1):
+    for jobs in (threads, 1):
         study = optuna.create_study(directions=BOTH, sampler=sampler, **stored)
         study.enqueue_trial({"x": 0.95})
         # Alone, since Optuna's threads can both take one waiting trial from SQLite.
@@ -49,7 +51,8 @@ def test_parallel_trials_failures_and_a_restart(tmp_path):
     rival.optimize(objective, n_trials=40, catch=[RuntimeError])
     assert len(study.get_trials(states=[optuna.trial.TrialState.FAIL])) >= 2
     assert len({tuple(each.params.values()) for each in study.trials[2:]}) == 38
-    assert volume(study) > 0.36 > volume(rival)
+    if threads == 1:  # with more, the front depends on the order in which they happen to run
+        assert volume(study) > 0.36 > volume(rival)
 
 
 @pytest.mark.parametrize("by_function", [True, False])

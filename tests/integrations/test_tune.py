@@ -101,6 +101,7 @@ def suggested(search, count, outcome=lambda config: {"a": 0, "b": 0}):
         tune.qrandint(0, 3, 1),
     ],
 )
+@pytest.mark.long
 def test_a_quantised_domain_is_drawn_from_as_tune_draws_from_it(domain):
     search = searcher(space={"v": domain, "w": tune.uniform(0, 1)})
     ours = np.array([search.suggest(str(number))["v"] for number in range(40)])

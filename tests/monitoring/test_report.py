@@ -35,6 +35,7 @@ def hover_text(page):
 
 
 @pytest.mark.parametrize(("objectives", "plots"), [(2, 1), (3, 2), (6, 2)])
+@pytest.mark.long
 def test_a_front_with_values_on_hover(objectives, plots, show, tmp_path):
     problem = islands.benchmark("dtlz2", objectives=objectives)
     local(problem, small_tree(), evaluations=1500, output=tmp_path)
@@ -45,12 +46,14 @@ def test_a_front_with_values_on_hover(objectives, plots, show, tmp_path):
     assert page.locator("#progress .scatterlayer .point").count() > 3
 
 
+@pytest.mark.long
 def test_an_empty_front(show, tmp_path):
     problem = problem_b(lambda x0, x1: (*line(x0, x1), 1), constraints=["c"])
     local(problem, evaluations=50, output=tmp_path)
     assert "no design met the constraints" in show(tmp_path / "report.html").inner_text("#front")
 
 
+@pytest.mark.long
 def test_users_text_stays_text_and_reads_back_unchanged(show, tmp_path):
     bold, formula, closing = "<b>x</b>", "=1+1", "</script><img src=x>"
     options = ["@sum", "'=quoted", bold, "-2"]
@@ -97,6 +100,7 @@ def test_two_runs_side_by_side(show, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_worker_use(thread_actors, show, tmp_path):
     log = CallLog(tmp_path)
 
@@ -174,6 +178,7 @@ def test_limits_sorting_pins_and_the_download(show, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_one_objective_close_values_and_where_it_fails(show, tmp_path):
     def function(n, x):
         return 10_000_001 + 2 * n if x < 0.7 else 1 / 0
@@ -208,6 +213,7 @@ def test_the_report_is_written_while_the_run_goes_on(tmp_path, monkeypatch):
     assert result.status == "stopped"
 
 
+@pytest.mark.long
 def test_cases_goals_and_variables_that_are_off(show, tmp_path):
     result = local(plate(), SMALL, evaluations=80, goals={"price": 40}, output=tmp_path)
     page, gust = show(tmp_path / "report.html"), result.summary["cases"]["gust"]

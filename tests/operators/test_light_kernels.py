@@ -3,6 +3,7 @@
 import sys
 
 import numpy as np
+import pytest
 
 import islands
 from islands.operators import compiled
@@ -84,6 +85,7 @@ print(loaded[0], *compiled.dispatchers)
 """
 
 
+@pytest.mark.long
 def test_a_small_run_starts_without_numba_and_needs_one_kernel(tmp_path):
     done = run_command([sys.executable, "-c", SMALL_RUN], tmp_path)
     assert done.stdout.split() == ["False", "gains_in_boxes"]

@@ -284,6 +284,7 @@ def test_check_shows_the_files_the_command_and_the_lines(tmp_path):
 
 
 @needs_calculix
+@pytest.mark.long
 def test_the_calculix_example_agrees_with_beam_theory_and_exports_elsewhere(tmp_path):
     run = ["run", BRACKET, "--runtime", "local", "--evaluations", 30, "--output", "run"]
     run_command(command_line(*run), tmp_path)

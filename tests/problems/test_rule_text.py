@@ -198,6 +198,7 @@ def test_all_66_blends_are_offered_and_accepted():
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )
+@pytest.mark.long
 def test_a_rule_that_leaves_a_tiny_share_is_sampled_directly(variable, rule, holds):
     designs = tried({"w": variable}, [rule], 60, islands.NSGA2(population=30)).variables["w"]
     assert [row for row in designs.tolist() if not holds(np.array(row))] == []

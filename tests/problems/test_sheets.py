@@ -289,3 +289,11 @@ def test_a_sheet_with_known_values_among_distractions_is_read_right_or_refused(t
             outcomes.append(True)
             assert found == true, table
     assert np.mean(outcomes) > 0.55
+
+
+def test_a_row_of_dashes_under_the_header_gives_the_units_of_pure_numbers(tmp_path):
+    (tmp_path / "start.csv").write_text("x0,x1\n-,-\n0.25,0.5\n")
+    (tmp_path / "cases.csv").write_text("case,load\n,-\nlight,1\n")
+    problem = problem_b(lambda x0, x1, load: (x0, x1 * load), cases=tmp_path / "cases.csv")
+    result = islands.optimize(problem, evaluations=1, start=tmp_path / "start.csv", runtime="local")
+    assert result.objectives.tolist() == [[0.25, 0.5]]

@@ -28,12 +28,6 @@ def sh(line, *arguments, **options):
     return Command(["sh", "-c", line, *arguments], **options)
 
 
-def way(name, request):
-    if name == "ray":
-        request.getfixturevalue("shared_ray")
-    return WAYS[name]
-
-
 def lines(path):
     return path.read_text().splitlines() if path.exists() else []
 
@@ -47,12 +41,18 @@ def wing(log, solver="", **options):
     return islands.Problem(Steps(shape, solve), UNIT_SQUARE, TWO, **stated | options)
 
 
-@pytest.mark.parametrize("name", WAYS)
-def test_one_geometry_serves_all_of_a_designs_cases(name, tmp_path, request):
+@pytest.mark.long
+def test_geometries_and_seats_on_ray(tmp_path_factory, shared_ray):
+    test_one_geometry_serves_all_of_a_designs_cases("ray", tmp_path_factory.mktemp("cases"))
+    test_no_more_run_at_once_than_there_are_seats("ray", tmp_path_factory.mktemp("seats"))
+
+
+@pytest.mark.parametrize("name", ["local", "local workers"])
+def test_one_geometry_serves_all_of_a_designs_cases(name, tmp_path):
     log, run = tmp_path / "log", tmp_path / "run"
     problem = wing(log, constraints=["area >= 0.3"])
     start = {"x0": np.linspace(0.1, 0.9, 6), "x1": np.linspace(0.9, 0.1, 6)}
-    result = islands.optimize(problem, evaluations=6, start=start, output=run, **way(name, request))
+    result = islands.optimize(problem, evaluations=6, start=start, output=run, **WAYS[name])
     made = Counter(each.split()[0] for each in lines(log))
     assert (result.failures, made) == (0, {"shape": 6, "solve": 4 * 3})
     assert np.array_equal(result.objectives, np.array([*start.values()]).T[2:])
@@ -66,6 +66,27 @@ def test_one_geometry_serves_all_of_a_designs_cases(name, tmp_path, request):
     # Under a looser limit, the designs that ended early get their cases.
     looser = islands.resume(run, wing(log), allow_changes=True)
     assert (len(looser), looser.evaluations) == (6, 6)
+
+
+def test_workers_make_other_geometries_while_one_is_being_made(tmp_path):
+    meet = f'touch {tmp_path}/$$; until [ "$(ls {tmp_path} | wc -l)" -ge 3 ]; do sleep 0.01; done'
+    steps = Steps(sh(meet, "{x0}", per="design"), sh("echo $0 $1", "{x1}", "{load}"))
+    options = {"evaluations": 3, "workers": islands.Workers(count=3), "timeout": 60}
+    assert local(problem_b(steps, cases=CASES), SMALL, **options).failures == 0
+
+
+def test_a_column_of_a_steps_csv_file_is_a_list():
+    polar = sh(
+        'printf "alpha,CL,CD\\n0,0.2,0.01\\n5,$0,0.02\\n9,1.1,0.1\\n" >p.csv', "{x}", output="p.csv"
+    )
+    problem = islands.Problem(
+        Steps(polar, sh("echo mass = 3")),
+        {"x": islands.Real(0.8, 0.8)},
+        {"best": "max", "mass": "min"},
+        outputs=["CL", "CD", "mass"],
+        derived={"best": "max(CL / CD)"},
+    )
+    assert local(problem, SMALL, evaluations=1).objectives.tolist() == [[40, 3]]
 
 
 def test_a_failed_geometry_is_not_made_again_for_each_case(tmp_path):
@@ -147,8 +168,8 @@ def test_nor_does_a_resume_after_a_kill(tmp_path):
     assert sum(each.startswith("shape") for each in lines(log)) == 2
 
 
-@pytest.mark.parametrize("name", ["local workers", "ray"])
-def test_no_more_run_at_once_than_there_are_seats(name, tmp_path, request):
+@pytest.mark.parametrize("name", ["local workers"])
+def test_no_more_run_at_once_than_there_are_seats(name, tmp_path):
     seats, log = tmp_path / "seats", tmp_path / "log"
     seats.mkdir()
     line = f"trap 'rm {seats}/$$; exit 1' TERM; touch {seats}/$$; ls {seats} | wc -l >>{log}; "
@@ -158,7 +179,7 @@ def test_no_more_run_at_once_than_there_are_seats(name, tmp_path, request):
     )
     line += f"sleep 0.1 & wait; rm {seats}/$$; echo $0 $1"
     problem = problem_b(sh(line, "{x0}", "{x1}", at_once=2))
-    result = islands.optimize(problem, SMALL, evaluations=16, **way(name, request))
+    result = islands.optimize(problem, SMALL, evaluations=16, **WAYS[name])
     assert (result.evaluations, result.failures, max(map(int, lines(log)))) == (16, 0, 2)
 
 

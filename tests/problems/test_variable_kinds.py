@@ -43,6 +43,7 @@ def checked(**values):
 
 @pytest.mark.parametrize("name", VARIANTS)
 @pytest.mark.parametrize("kind", [*KINDS, "all"])
+@pytest.mark.long
 def test_every_algorithm_handles_a_kind_or_refuses_it_by_name(name, kind):
     variables = KINDS if kind == "all" else {kind: KINDS[kind]}
     objectives = {"f1": "min"} if name in ONE_OBJECTIVE else TWO

@@ -128,6 +128,7 @@ class Campaign:
 
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("runtime", ["local", "local workers", "ray workers", "study"])
+@pytest.mark.long
 def test_the_front_is_that_of_the_log_of_calls(runtime, seed, tmp_path, thread_actors):
     campaign = Campaign(tmp_path, runtime, seed)
     steps = ["change", "edit", "withdraw", "kill", "change"]

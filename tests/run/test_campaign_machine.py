@@ -211,6 +211,7 @@ MORE_SEEDS = range(1, int(os.environ.get("CAMPAIGNS", 2)))
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in MORE_SEEDS)]
 )
+@pytest.mark.long
 def test_the_front_is_always_that_of_the_raw_results(seed, has_cases, tmp_path):
     campaign, sizes = Campaign(tmp_path, seed, has_cases), []
     for _ in range(90):

@@ -187,6 +187,7 @@ def test_a_resume_refuses_other_cases(tmp_path):
 
 
 @pytest.mark.parametrize("count", [1, 3, 9])
+@pytest.mark.long
 def test_a_study_asks_for_one_call_at_a_time(tmp_path, count):
     islands.Study(tmp_path, **STATEMENT, evaluations=10, seed=1)
     calls = []

@@ -230,6 +230,7 @@ def test_a_long_run_that_listed_only_its_start_keeps_its_front(tmp_path, monkeyp
 @pytest.mark.parametrize(
     "name", ["format-1/killed-tree", "format-1/finished-default", "format-2/killed-default"]
 )
+@pytest.mark.long
 def test_the_runs_of_earlier_releases_can_be_changed(name, tmp_path):
     folder = shutil.copytree(Path(make.__file__).parent / name, tmp_path / "run")
     made, old = islands.load(folder).history, make.problem()

@@ -29,6 +29,7 @@ def check(result, budget):
 
 
 @pytest.mark.parametrize("runtime", ["local", "ray"])
+@pytest.mark.long
 def test_the_budget_is_in_units_of_the_finest_level(runtime, thread_actors, tmp_path):
     problem = problem_b(meshed, fidelity=MESH)
     check(islands.optimize(problem, evaluations=8, runtime=runtime, seed=1, output=tmp_path), 8)

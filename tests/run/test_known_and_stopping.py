@@ -135,6 +135,7 @@ def test_a_callback_that_raises_leaves_the_run_saved(tmp_path):
 
 
 @pytest.mark.parametrize("runtime", ["local", "ray"])
+@pytest.mark.long
 def test_patience_ends_a_run_that_has_settled(runtime, thread_actors, tmp_path):
     options = {"evaluations": 10**7, "patience": 300, "runtime": runtime, "output": tmp_path}
     result = islands.optimize(problem_b(), SMALL, seed=1, **options)

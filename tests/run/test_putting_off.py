@@ -90,6 +90,7 @@ def test_nothing_waits_if_the_cases_differ_or_no_model_has_time(tmp_path, functi
     assert {each.summary["incomplete"] for each in seen} == {0}
 
 
+@pytest.mark.long
 def test_the_default_puts_off_on_ray(tmp_path, thread_actors, full_thinking):
     solver = Solver(tmp_path / "log")
     result = islands.optimize(
@@ -110,6 +111,7 @@ def test_cases_are_put_off_on_real_actors(tmp_path, shared_ray):
     ("runtime", "has_checkpoint", "budget"),
     [("local", True, BUDGET), ("local", False, BUDGET), ("ray", True, 30)],
 )
+@pytest.mark.long
 def test_a_resume_finishes_them(tmp_path, thread_actors, runtime, has_checkpoint, budget):
     solver = Solver(tmp_path / "log", stop_at=60)
     with pytest.raises(KeyboardInterrupt):
@@ -122,6 +124,7 @@ def test_a_resume_finishes_them(tmp_path, thread_actors, runtime, has_checkpoint
     )
 
 
+@pytest.mark.long
 def test_a_resumed_local_run_makes_the_calls_of_an_unbroken_one(tmp_path):
     whole, broken = Solver(tmp_path / "whole"), Solver(tmp_path / "broken", stop_at=60)
     local(whole.problem(), MODEL, evaluations=BUDGET)

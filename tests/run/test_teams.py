@@ -158,6 +158,7 @@ def forms_a_team(monkeypatch, folder, kind, first_pause):
 
 
 @pytest.mark.parametrize("kind", ["plain", "cases"])
+@pytest.mark.long
 def test_a_team_forms_in_a_run_and_is_resumed(kind, thread_actors, monkeypatch, tmp_path):
     problem = forms_a_team(monkeypatch, tmp_path, kind, 0.1)
     for total, search in ((99, None), (108, islands.Auto())):

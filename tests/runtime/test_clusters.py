@@ -270,6 +270,7 @@ def test_the_ngspice_example(shared_ray, full_thinking, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("nec2c") and not os.environ.get("CI"), reason="needs nec2c")
+@pytest.mark.long
 def test_the_antenna_example(full_thinking):
     from islands.cli.runfile import read_run_file
 

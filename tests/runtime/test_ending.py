@@ -73,6 +73,7 @@ def test_the_first_ctrl_c_lets_those_under_way_finish(runtime, workers, tmp_path
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 @pytest.mark.parametrize(("runtime", "workers"), RUNTIMES)
+@pytest.mark.long
 def test_a_solver_gets_its_grace_and_its_design_runs_first(runtime, workers, number, tmp_path):
     checkpoint = tmp_path / "runs" / "run" / "checkpoint.msgpack"
     with waiting_driver(tmp_path, runtime, workers) as driver:

@@ -34,6 +34,7 @@ def test_programs_run_side_by_side_with_their_environment(tmp_path):
 
 
 @pytest.mark.parametrize("schedule", ["async", "sync", islands.Broods(size=3)])
+@pytest.mark.long
 def test_functions_run_in_processes_that_end_with_the_run(schedule, tmp_path):
     log = CallLog(tmp_path)
 

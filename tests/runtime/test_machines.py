@@ -123,6 +123,7 @@ variables = {{ x = {{ kind = "real", low = 0, high = 1 }} }}
     wait_until(lambda: is_gone(int(solver)) and not Path(folder).exists(), 60)
 
 
+@pytest.mark.long
 def test_only_deaths_without_progress_end_a_run(shared_ray, tmp_path):
     def function(x0, x1):
         if (calls := len(log.read())) % 4 == 3 and first_time(tmp_path / str(calls)):
@@ -194,6 +195,7 @@ def test_a_quick_vectorised_function_gets_an_island_on_every_core(
     assert islands.resume(tmp_path, problem, evaluations=6100, runtime="local").evaluations == 6100
 
 
+@pytest.mark.long
 def test_many_workers_of_a_function_share_an_actor_and_have_a_process_each(
     shared_ray, tmp_path, monkeypatch
 ):
@@ -220,6 +222,7 @@ def test_many_workers_of_a_function_share_an_actor_and_have_a_process_each(
     assert len(log.read()) == 60
 
 
+@pytest.mark.long
 def test_many_programs_share_an_actor_and_survive_its_death(shared_ray, tmp_path):
     """No program ends until all 40 are running, and then their actor is killed once."""
     marks, go = tmp_path / "marks", tmp_path / "go"

@@ -59,6 +59,7 @@ def test_an_outage_of_one_case_and_without_a_folder(tmp_path):
 
 
 @pytest.mark.parametrize("way", ["local", "ray workers"])
+@pytest.mark.long
 def test_in_the_end_it_stops_with_an_error_ready_to_resume(
     way, tmp_path, monkeypatch, thread_actors
 ):

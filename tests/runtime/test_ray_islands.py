@@ -138,6 +138,7 @@ def all_actors_are_gone():
     return not live_actors(os.getpid(), "ray::Island", "ray::Topology")
 
 
+@pytest.mark.long
 def test_no_actor_outlives_its_run_though_the_function_left_a_thread(shared_ray, tmp_path):
     def function(x0, x1):
         if first_time(tmp_path / str(os.getpid())):
@@ -150,6 +151,7 @@ def test_no_actor_outlives_its_run_though_the_function_left_a_thread(shared_ray,
 
 
 @pytest.mark.parametrize("synchronous", [True, False])
+@pytest.mark.long
 def test_dead_islands_and_a_dead_topology_actor_are_replaced(shared_ray, synchronous, tmp_path):
     log, driver = CallLog(tmp_path), os.getpid()
 
@@ -179,6 +181,7 @@ def test_dead_islands_and_a_dead_topology_actor_are_replaced(shared_ray, synchro
     wait_until(all_actors_are_gone, 20)
 
 
+@pytest.mark.long
 def test_past_the_bound_on_restarts_the_run_ends_with_the_cause_and_the_front(shared_ray, tmp_path):
     log = CallLog(tmp_path)
 
@@ -212,6 +215,7 @@ def test_a_run_moves_between_the_runtimes(thread_actors, tmp_path):
     assert first.summary["reference"] == third.summary["reference"]
 
 
+@pytest.mark.long
 def test_a_long_run_lists_its_first_evaluations_and_then_only_the_best(
     thread_actors, tmp_path, monkeypatch
 ):

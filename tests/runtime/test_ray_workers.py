@@ -39,6 +39,7 @@ def run(problem, search=SMALL, count=2, **options):
     return islands.optimize(problem, search, **{"workers": [Workers(count=count)]} | options)
 
 
+@pytest.mark.long
 def test_code_that_only_the_driver_can_import_travels_once_with_its_data(
     shared_ray, tmp_path, monkeypatch
 ):
@@ -71,6 +72,7 @@ def test_a_lock_fails_at_once_with_the_cause_and_a_remedy(thread_actors, tmp_pat
     assert [path.name for path in tmp_path.iterdir()] == ["lock"]
 
 
+@pytest.mark.long
 def test_a_function_that_ends_its_process_once(shared_ray, tmp_path):
     log = CallLog(tmp_path)
 
@@ -89,6 +91,7 @@ def test_a_function_that_ends_its_process_once(shared_ray, tmp_path):
     assert restarts(result, "worker") == 1
 
 
+@pytest.mark.long
 def test_a_function_that_ends_its_process_for_some_designs(shared_ray, tmp_path, caplog):
     log = CallLog(tmp_path)
 
@@ -136,6 +139,7 @@ def assert_a_time_out_ends_the_call_and_its_children_and_spares_the_queue(functi
     wait_until(lambda: all(map(is_gone, function.log.read()[0])))
 
 
+@pytest.mark.long
 def test_a_time_out_on_a_worker(shared_ray, tmp_path):
     function = StuckForSome(CallLog(tmp_path))
     assert_a_time_out_ends_the_call_and_its_children_and_spares_the_queue(function)
@@ -147,6 +151,7 @@ def test_a_time_out_in_a_local_run(tmp_path, monkeypatch):
     assert_a_time_out_ends_the_call_and_its_children_and_spares_the_queue(function, **options)
 
 
+@pytest.mark.long
 def test_quick_workers_never_wait_for_a_slow_one_even_in_the_first_population(shared_ray, tmp_path):
     log = CallLog(tmp_path)
 
@@ -231,6 +236,7 @@ def test_a_local_default_run_takes_every_core_when_it_moves_to_ray(
     assert len(result.summary["workers"]) == workers
 
 
+@pytest.mark.long
 def test_an_island_that_dies_while_workers_hold_its_children(shared_ray, tmp_path):
     log, driver = CallLog(tmp_path), os.getpid()
 
@@ -263,6 +269,7 @@ class JoinableWorker(WorkerActor):
         self._threads._threads[0].join()
 
 
+@pytest.mark.long
 def test_a_worker_begins_no_call_once_the_run_is_over(shared_ray, tmp_path, monkeypatch):
     log, over, leftovers = CallLog(tmp_path), tmp_path / "over", []
 

@@ -36,6 +36,7 @@ def test_the_budget_is_exact_whatever_dies(seed):
 
 
 @pytest.mark.parametrize(("workers", "seconds", "until"), [(10_000, 10, 35), (1000, 0.1, 4)])
+@pytest.mark.long
 def test_leases_keep_thousands_of_workers_busy_with_few_messages(workers, seconds, until):
     costs = np.random.default_rng(0).uniform(0.5, 1.5, workers) * seconds
     options = {"host_size": 125, "overheads": Overheads(1e-3, 3e-5, 3e-5), "evaluations": 10**6}

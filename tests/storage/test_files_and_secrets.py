@@ -172,6 +172,7 @@ def test_the_fronts_folders_are_kept_by_default_and_stay_when_a_case_is_added(tm
 
 @pytest.mark.parametrize("ending", [None, KeyboardInterrupt, RuntimeError])
 @pytest.mark.parametrize("runtime", ["local", "ray"])
+@pytest.mark.long
 def test_a_costly_run_without_a_folder_is_stored_until_it_ends(
     ending, runtime, tmp_path, monkeypatch, capsys, thread_actors
 ):

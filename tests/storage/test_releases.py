@@ -115,6 +115,7 @@ def test_extras_and_known_designs_come_through_a_migration(stored, tmp_path):
 
 
 @stored_copies("study")
+@pytest.mark.long
 def test_a_stored_study_keeps_its_trials_under_way_and_its_rules(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "study")
     study = islands.Study(folder)

@@ -51,6 +51,7 @@ ARGUMENTS = st.fixed_dictionaries(
 
 @settings(max_examples=25)
 @given(st.lists(ARGUMENTS, min_size=2, max_size=3))
+@pytest.mark.long
 def test_every_argument_is_kept_changed_or_refused_by_name(openings):
     text, noisy, functions, known, start = "True", False, set(), set(), set()
     with tempfile.TemporaryDirectory() as folder:

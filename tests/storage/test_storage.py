@@ -57,6 +57,7 @@ def test_three_times_200_repeats_and_loses_nothing(tmp_path):
 
 @pytest.mark.parametrize("search", SEARCHES.values(), ids=SEARCHES)
 @pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.long
 def test_an_interrupted_run_resumes_to_the_unbroken_result(search, vectorized, tmp_path):
     finished, breaks = [], [5, 130, 131, 420]
 
@@ -80,6 +81,7 @@ def test_an_interrupted_run_resumes_to_the_unbroken_result(search, vectorized, t
 
 
 @pytest.mark.parametrize("search", SEARCHES.values(), ids=SEARCHES)
+@pytest.mark.long
 def test_a_cut_checkpoint_falls_back_aloud_and_the_journal_fills_the_gap(search, tmp_path, capsys):
     log, folder = CallLog(tmp_path), tmp_path / "run"
     whole = local(log.problem(), search, evaluations=300, output=folder)
@@ -111,6 +113,7 @@ def test_with_no_sound_checkpoint_and_no_whole_journal_nothing_starts_afresh(tmp
 
 
 @pytest.mark.parametrize("search", SEARCHES.values(), ids=SEARCHES)
+@pytest.mark.long
 def test_front_and_search_are_built_again_from_the_trials_alone(search, tmp_path, capsys):
     calls = []
 
@@ -222,6 +225,7 @@ def test_a_full_disk_gives_a_clear_error_and_leaves_the_last_good_state(tmp_path
     assert islands.resume(tmp_path, problem, evaluations=200).status == "finished"
 
 
+@pytest.mark.long
 def test_a_journal_that_cannot_grow_stops_the_run(tmp_path):
     script = f"""
 import resource

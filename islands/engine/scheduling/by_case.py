@@ -18,12 +18,18 @@ from problems.arrays import Floats
 
 
 class CaseScheduler(Scheduler):
-    """The oldest design's cases go first, side by side. The budget still counts designs."""
+    """The oldest design's cases go first, side by side. The budget still counts designs.
+
+    Where the cases share their first steps, the others would only wait for the first. So they are
+    held back until it has ended, while there are other designs for the workers.
+    """
 
     def __init__(self, state: RunState, record: Callable[[Entry], list[Entry]]) -> None:
         super().__init__(state, record)
         assert state.assembly is not None
         self._calls, self._cases = Calls(state, record), len(state.assembly.figures)
+        self._held: dict[float, list[Job]] = {}  # by design
+        self._holds_back = self._plan.has_shared_steps
         for island, calls in self._calls.left_over():
             self._sources[island].reserve(1)
             self._ready += (Job(island, call[None]) for call in calls)
@@ -36,19 +42,38 @@ class CaseScheduler(Scheduler):
 
     def decide(self, now: float) -> list[Decision]:
         self._has_incomplete = self._state.gather_incomplete()
+        has_room = any(each.room > 0 or each.asked for each in self._sources.values())
+        if self._held and not (self._ready or has_room):
+            for key in list(self._held)[: self.waiting]:
+                self._ready += self._held.pop(key)
         return super().decide(now)
+
+    def adopt(self, island: str, call: Floats, is_new: bool) -> int | None:
+        self._ready += (job for jobs in self._held.values() for job in jobs)
+        self._held, self._holds_back = {}, False
+        try:
+            return super().adopt(island, call, is_new)
+        finally:
+            self._holds_back = self._plan.has_shared_steps
 
     def designs_left(self) -> int:
         """Each is counted for all its calls, since that is the work for more workers."""
-        return self._cases * (super().designs_left() - len(self._ready)) + len(self._ready)
+        begun = len(self._ready) + sum(map(len, self._held.values()))
+        return self._cases * (super().designs_left() - len(self._ready)) + begun
 
     def _requests(self, sources: list[Source]) -> dict[Source, int]:
         wanted = super()._requests(sources)
-        return {source: math.ceil(calls / self._cases) for source, calls in wanted.items()}
+        at_once = 1 if self._holds_back else self._cases
+        return {source: math.ceil(calls / at_once) for source, calls in wanted.items()}
 
     def _stock(self, job: Job) -> None:
         for genes in job.genes:
-            self._ready += (Job(job.island, call[None]) for call in self._calls.of_new(genes))
+            first, *others = (Job(job.island, call[None]) for call in self._calls.of_new(genes))
+            self._ready.append(first)
+            if self._holds_back and others:
+                self._held[first.genes[0, KEY]] = others
+            else:
+                self._ready += others
 
     def _next_job(self, size: int) -> Job:
         """A vectorised function takes the calls of one case together."""
@@ -83,6 +108,7 @@ class CaseScheduler(Scheduler):
         self._sources[entry.island].reserved += len(entry.batch)  # only a whole design counts
         self._pass_on(self._calls.enter(entry.island, entry.batch, entry.workers))
         for call in entry.batch.genes:
+            self._ready.extendleft(reversed(self._held.pop(call[KEY], [])))
             self._skip_what_may_be(entry.island, call)
 
     def _skip_what_may_be(self, island: str, call: Floats) -> None:
