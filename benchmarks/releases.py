@@ -5,7 +5,6 @@ import hashlib
 import importlib
 import os
 import pickle
-import shutil
 import subprocess
 import sys
 import tarfile
@@ -23,15 +22,13 @@ KEPT = ROOT / "runs" / "releases"
 
 @functools.cache
 def checkout(release: str) -> Path:
-    """The release's code, with today's benchmarks."""
+    """The release's code with its own benchmarks, since today's import today's layout."""
     folder = KEPT / release / "code"
     if not folder.exists():
         with tempfile.NamedTemporaryFile() as archive:
             subprocess.run(["git", "archive", release], cwd=ROOT, stdout=archive, check=True)
             with tarfile.open(archive.name) as files:
                 files.extractall(folder, filter="data")
-    shutil.rmtree(folder / "benchmarks")
-    shutil.copytree(ROOT / "benchmarks", folder / "benchmarks")
     return folder
 
 

@@ -3,6 +3,7 @@
 import logging
 import os
 import shutil
+import signal
 import sys
 import tempfile
 from pathlib import Path
@@ -25,6 +26,8 @@ def pytest_configure(config):
     change_environment({"RAY_ADDRESS": None, "RAY_API_SERVER_ADDRESS": None})
     # Each of the many actors would otherwise compile our source anew.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    # A shell's background job ignores Ctrl-C, and so would every driver that a test interrupts.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects by the marks, and xdist groups by them

@@ -15,6 +15,7 @@ from islands.operators.threads import one_blas_thread
 from islands.trials.designs import DesignTable
 from problems.arrays import Flags, Floats, Ints
 from problems.language.values import Value
+from problems.space.conversion import converted
 from problems.space.rules import Rules
 from problems.structure import Raw
 
@@ -47,25 +48,36 @@ class Prediction:
 
 
 class Predictor:
-    """It learns from the finest level, and also from designs that no longer fit."""
+    """It learns from the finest level, and also from designs that no longer fit.
 
-    def __init__(self, table: DesignTable, noisy: bool, most: int = MOST_DESIGNS) -> None:
+    If it `widens`, its models have the variables that were pinned or dropped since. Else it passes
+    over the designs that differ in those.
+    """
+
+    def __init__(
+        self, table: DesignTable, noisy: bool, most: int = MOST_DESIGNS, widens: bool = False
+    ) -> None:
         self._table, self._schema, self._noisy = table, table.schema, noisy
-        self.features = features_within(table.schema.space, MOST_FEATURES, "predictions need")
-        self._most = most
-        usable = ~np.isnan(table.genes[:, 0]) & ~table.has_failed
-        usable &= ~table.first.is_of_another_model
-        self._rows = self._front_first(
-            np.flatnonzero(usable & ~table.schema.is_coarse(table.genes))
+        self._space, self._genes, self._most = table.schema.space, table.genes, most
+        usable = ~table.has_failed & ~table.first.is_of_another_model
+        usable &= ~table.schema.is_coarse(np.nan_to_num(table.genes))
+        is_pinned = self._space.low == self._space.high
+        differs = np.isnan(table.genes[:, 0]) | (table.genes != self._space.low)[:, is_pinned].any(
+            axis=1
         )
+        if widens and (usable & differs).any():
+            self._space, self._genes = table.first.as_made()
+            differs = np.isnan(self._genes[:, 0])
+        self.features = features_within(self._space, MOST_FEATURES, "predictions need")
+        self._rows = self._front_first(np.flatnonzero(usable & ~differs))
         if len(self._rows) < FEWEST_DESIGNS:
             raise ValueError(
                 f"predictions need {FEWEST_DESIGNS} designs with results, not {len(self._rows)}"
             )
-        self._points = self.features.of(table.genes[self._rows])
+        self._points = self.features.of(self._genes[self._rows])
         self._raw = table.raw.values[self._rows].reshape(len(self._rows), -1)
         self._models: dict[bytes, CalibratedModel | float] = {}
-        self._anywhere = table.schema.space.sample(MOST_DESIGNS, np.random.default_rng(0))
+        self._anywhere = self._space.sample(MOST_DESIGNS, np.random.default_rng(0))
         self._samples: dict[bytes, Ints] = {}
 
     def predict(self, genes: Floats, rules: Rules | None) -> Prediction:
@@ -107,11 +119,17 @@ class Predictor:
                     float(values[rows[0]]) if len(rows) >= FEWEST_DESIGNS else np.nan
                 )
             else:
-                genes = self._table.genes[self._rows[rows]]
+                genes = self._genes[self._rows[rows]]
                 self._models[key] = CalibratedModel(
                     genes, values[rows], self.features, self._noisy, FITS, self._anywhere
                 )
         return self._models[key]
+
+    def _placed(self, genes: Floats) -> Floats:
+        if self._space is self._schema.space:
+            return genes
+        assumed = self._table.first.definitions[-1].assumed
+        return converted(genes, self._schema.space, assumed, self._space)
 
     def _front_first(self, rows: Ints) -> Ints:
         designs, self._on_front = self._table.designs(rows), 0
@@ -141,11 +159,11 @@ class Predictor:
     def _part(
         self, genes: Floats, models: list[CalibratedModel | float], errors: Floats
     ) -> tuple[dict[str, Floats], Floats]:
-        schema, count = self._schema, len(genes)
+        schema, count, placed = self._schema, len(genes), self._placed(genes)
         raw = np.empty((count, DRAWS, len(models)))
         for column, model in enumerate(models):
             raw[:, :, column] = (
-                model if isinstance(model, float) else model.draws(genes, errors[column])
+                model if isinstance(model, float) else model.draws(placed, errors[column])
             )
         outputs, values = raw.reshape(count * DRAWS, -1), dict[str, Value]()
         if schema.structure is not None:
@@ -164,7 +182,7 @@ class Predictor:
 
     def _warn(self, genes: Floats, models: list[CalibratedModel | float]) -> None:
         points, seen = (
-            self.features.of(genes),
+            self.features.of(self._placed(genes)),
             self._points[self._sample(np.ones(len(self._rows), bool))],
         )
         gaps = np.sqrt(np.partition(squared_distances(seen, seen), 1, axis=1)[:, 1])

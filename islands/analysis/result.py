@@ -285,7 +285,7 @@ class Result(Designs):
         table = self._table(None if self._count <= plan.most_held else MOST_CANDIDATES)
         if plan.study:
             table = DesignTable(trials_of(self), with_parts=True)
-        return Predictor(table, plan.noisy)
+        return Predictor(table, plan.noisy, widens=True)
 
     def _can_be_sampled(self) -> bool:
         """Whether each trial is a whole design that has one entry, and so can be read alone."""

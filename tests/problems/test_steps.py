@@ -254,12 +254,19 @@ def bundle_of_the_best(tmp_path, *display):
 def test_the_airfoil_example(tmp_path):
     example("airfoil", tmp_path, "xfoil", "xvfb-run")
     display = ["xvfb-run", "--auto-servernum"]
+    # Two workers take another path each time. So two designs that meet the limits are given, and
+    # the first attempt has too few iterations for any design.
+    (tmp_path / "start.csv").write_text(
+        "camber,place,thickness\n0.031,0.59,0.099\n0.055,0.25,0.098"
+    )
+    text = (tmp_path / "run.toml").read_text().replace("iterations = 10,", "iterations = 2,")
+    (tmp_path / "run.toml").write_text(f'start = "start.csv"\n{text}')
     words = [sys.executable, "-m", "islands", "run", "run.toml", "--evaluations", "20"]
     run_command([*display, *words], tmp_path)
     result = islands.load(tmp_path / "runs" / "run")
     steps = result.summary["steps"]
     assert steps["python3"]["attempts"] == 20
-    assert steps["xfoil"]["failures"] > result.failures  # some converged at the second attempt
+    assert steps["xfoil"]["attempts"] > steps["xfoil"]["failures"] >= steps["xfoil"]["attempts"] / 2
     kept = [e for e in (tmp_path / "runs/run/attempts").iterdir() if int(e.name[:6]) in result.ids]
     assert len(kept) == 3 * len(result) > 3
     for folder in kept:

@@ -237,13 +237,22 @@ def test_similar_results_teach_and_never_reach_the_front():
 @pytest.mark.parametrize("pin", [(1.25, 1.25), None])
 def test_results_teach_after_a_variable_is_pinned_or_dropped(pin, tmp_path):
     start = {"x": np.random.default_rng(0).random((100, 4)), "p": np.linspace(1, 1.5, 100)}
-    local(wavy(pin=(1, 1.5)), islands.Surrogate(), evaluations=100, start=start, output=tmp_path)
+    free = wavy(pin=(1, 1.5))
+    before = local(free, islands.Surrogate(), evaluations=100, start=start, output=tmp_path)
+    points = np.random.default_rng(1).random((50, 4))
+
+    def error(run, has_p):
+        found = run.predict({"x": points} | ({"p": np.full(50, 1.25)} if has_p else {}))
+        return np.abs(found.mean["f"] - [wavy().function(each) for each in points]).mean()
+
+    unpinned = error(before, True)
     assume = None if pin else {"p": 1.25}
     result = islands.resume(
         tmp_path, wavy(pin=pin), evaluations=112, allow_changes=True, assume=assume
     )
     alone = [local(wavy(), islands.Surrogate(), evaluations=12, seed=e) for e in range(3)]
     assert result.ids[0] > 100
+    assert error(result, pin) <= unpinned < min(error(each, False) for each in alone)
     assert 2 * result.objectives[0, 0] < np.median([each.objectives[0, 0] for each in alone])
 
 

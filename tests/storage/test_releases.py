@@ -56,7 +56,9 @@ def test_a_stored_run_opens_whole_and_resumes(stored, tmp_path):
     assert loaded.evaluations == made
     assert loaded.failures == sum(map(bool, trials_in(folder).failures))
     assert all(len(designs) for designs in loaded.populations.values())
-    resumed = islands.resume(folder, problem(lambda: calls.append(1)), evaluations=520)
+    resumed = islands.resume(
+        folder, problem(lambda: calls.append(1)), evaluations=520, old_results="keep"
+    )
     assert resumed.status == "finished"
     assert resumed.evaluations == 520
     assert len(calls) == 520 - made
@@ -103,7 +105,9 @@ def test_extras_and_known_designs_come_through_a_migration(stored, tmp_path):
     }
     stated = {key: options[key] for key in options.keys() & {"function", "vectorized", "noisy"}}
     total = loaded.evaluations + 40
-    resumed = islands.resume(folder, make.problem_with_extras(**stated), evaluations=total)
+    resumed = islands.resume(
+        folder, make.problem_with_extras(**stated), evaluations=total, old_results="keep"
+    )
     assert_extras_belong_to_their_designs(resumed)
     assert resumed.hypervolume([20, -20]) >= loaded.hypervolume([20, -20])
     for name in (checkpoint.CURRENT, checkpoint.PREVIOUS):  # the journal now has everything
@@ -146,7 +150,7 @@ def test_a_run_with_formulas_is_judged_by_what_they_mean_today(stored, tmp_path)
     best = slow_front(zip(allowed.sum(axis=1), 3 / allowed.prod(axis=1), strict=True))
     assert (loaded.status, loaded.evaluations) == ("finished", 50)
     assert rows(loaded.objectives) <= best
-    resumed = islands.resume(folder, make.problem_with_cases(), evaluations=64)
+    resumed = islands.resume(folder, make.problem_with_cases(), evaluations=64, old_results="keep")
     assert resumed.extras["thick"].tolist() == (resumed.variables["t"] == 3).sum(axis=1).tolist()
     assert len(rows(resumed.history.genes)) == 64
     assert resumed.constraints.max() <= 0
@@ -172,3 +176,11 @@ def test_a_copied_project_of_format_1_finds_its_own_run_file(tmp_path):
         (tmp_path / name / "run.toml").write_text(f"# {name}")
     source = {"run_file": str(tmp_path / "original" / "run.toml")}
     assert find_run_file(source, tmp_path / "copy/runs/run") == tmp_path / "copy" / "run.toml"
+
+
+def test_a_folder_without_a_fingerprint_resumes_as_before_and_then_has_one(tmp_path):
+    (stored,) = (each for each in FOLDERS if each.match("format-3/finished-default"))
+    folder = shutil.copytree(stored, tmp_path / "run")
+    assert islands.resume(folder, problem(lambda: 1), evaluations=510).evaluations == 510
+    with pytest.raises(ValueError, match="edited since"):
+        islands.resume(folder, problem(lambda: 2), evaluations=520)
