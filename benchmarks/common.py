@@ -16,6 +16,8 @@ from typing import Any
 
 import islands
 
+_PORTS = iter(range(20_000 + os.getpid() % 100 * 100, 32_768))  # processes start apart
+
 
 def arguments(description: str | None, parts: Iterable[str] = ()) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
@@ -79,9 +81,12 @@ def embedded_ray() -> Iterator[None]:
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Above Ray's workers' ports, and below those that the system could give away meanwhile."""
+    for port in _PORTS:
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no port is free")
 
 
 def wait_for(condition: Callable[[], Any], seconds: float = 180) -> None:

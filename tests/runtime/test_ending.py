@@ -22,7 +22,8 @@ SOLVER = """
 trap '' PIPE
 trap 'sleep 0.3; echo "$1" >>HERE/trapped; exit 1' TERM
 echo "$1" >>HERE/began
-if [ "$(wc -l <HERE/began)" -gt 4 ]; then until [ -e HERE/go ]; do sleep 0.05; done; fi
+place=$(grep -nxF -m1 -e "$1" HERE/began | cut -d: -f1)  # another call may have begun since
+if [ "$place" -gt 4 ]; then until [ -e HERE/go ]; do sleep 0.05; done; fi
 echo "f1 = $1"
 echo "f2 = -$1"
 """
