@@ -10,6 +10,9 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from problems.programs.processes import reaper_name
+from problems.programs.reaper import has_finished
+
 PAUSE_SECONDS, PAUSE_FOR_EACH = 0.005, 0.002  # between two tries for a seat
 
 
@@ -31,10 +34,8 @@ class Coordinator:
     def take(self, name: str, seats: int, ticket: str, holder: str) -> float:
         """0 if the ticket has a seat now, and else the seconds after which to ask again."""
         with self._lock:
-            now, held = time.monotonic(), self._seats.get(name, {})
-            held = self._seats[name] = {
-                t: e for t, e in held.items() if now < self._ends.get(t, now + 1)
-            }
+            held = self._seats.get(name, {})
+            held = self._seats[name] = {t: e for t, e in held.items() if not self._has_lapsed(t)}
             waiting = self._waiting.setdefault(name, set())
             if len(held) >= seats and ticket not in held:
                 waiting.add(ticket)
@@ -52,7 +53,7 @@ class Coordinator:
                 self._waiting.pop(name, None)
 
     def holder_died(self, holder: str, grace: float) -> None:
-        """Its programs hold their seats until they have been ended."""
+        """Its programs hold their seats until they have ended, or for `grace` if out of sight."""
         with self._lock:
             tickets = [t for held in self._seats.values() for t, e in held.items() if e == holder]
             self._ends = dict.fromkeys(tickets, time.monotonic() + grace) | self._ends
@@ -96,6 +97,12 @@ class Coordinator:
         elif is_over and self._given is not None:
             shutil.rmtree(self._given, ignore_errors=True)
 
+    def _has_lapsed(self, ticket: str) -> bool:
+        end = self._ends.get(ticket)
+        return end is not None and (
+            time.monotonic() >= end or has_finished(ticket.partition(" ")[2])
+        )
+
     def _home(self) -> Path:
         with self._lock:
             if self._given is not None and self._given.parent.is_dir():
@@ -111,7 +118,7 @@ def seat(
     coordinator: Coordinator, name: str, seats: int, holder: str, may_wait: Callable[[], bool]
 ) -> Iterator[None]:
     """It raises `KeyboardInterrupt` if the run stops while it waits."""
-    ticket = secrets.token_hex(8)
+    ticket = f"{secrets.token_hex(8)} {reaper_name()}"
     try:
         while pause := coordinator.take(name, seats, ticket, holder):
             if not may_wait():

@@ -24,6 +24,7 @@ _lock, _ending_lock = threading.Lock(), threading.Lock()
 _running: "dict[subprocess.Popen[bytes], int]" = {}  # each with the thread that started it
 _ending: "weakref.WeakSet[subprocess.Popen[bytes]]" = weakref.WeakSet()
 _reaper: IO[bytes] | None = None  # the pipe to it
+_reaper_name = ""
 
 
 def start(arguments: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
@@ -124,8 +125,13 @@ def describe_exit(status: int) -> str:
     return f"was ended by signal {-status} ({signal.strsignal(-status)})"
 
 
+def reaper_name() -> str:
+    """Of the reaper that this process has started, or else empty."""
+    return _reaper_name
+
+
 def _tell_reaper(line: str) -> None:
-    global _reaper
+    global _reaper, _reaper_name
     if sys.platform == "win32":
         return
     with _lock:
@@ -137,14 +143,14 @@ def _tell_reaper(line: str) -> None:
                 _reaper.close()
         reading, writing = os.pipe()
         script = str(Path(__file__).with_name("reaper.py"))
-        subprocess.run(
+        _reaper_name = subprocess.run(
             [sys.executable, "-I", "-S", script],
             stdin=reading,
-            stdout=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             start_new_session=True,
             check=False,
-        )
+        ).stdout.decode()
         os.close(reading)
         _reaper = os.fdopen(writing, "wb", buffering=0)
         _reaper.write(line.encode())

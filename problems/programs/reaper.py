@@ -19,8 +19,11 @@ GRACE_SECONDS = 5.0  # between SIGTERM and SIGKILL
 
 
 def main() -> None:
-    if os.fork():  # Ray kills the direct children of a worker that ends, so this must not be one
+    # Ray kills the direct children of a worker that ends, so this must not be one.
+    if child := os.fork():
+        print(f"{system()}/{identity(child)}", end="")
         return
+    os.close(sys.stdout.fileno())
     sets: dict[str, set[str]] = {"+": set(), ">": set(), "(": set(), "*": set()}
     removals = {"-": "+", "<": ">", ")": "(", "/": "*"}
     for line in sys.stdin:
@@ -68,6 +71,24 @@ def is_running(pid: int) -> bool:
 def identity(pid: int) -> str:
     """An id alone may be given to another process during a long run."""
     return f"{pid} {b''.join(_status(pid)[19:20]).decode() or 'unknown'}"
+
+
+def system() -> str:
+    """The same for processes that see one another under the same ids. Only Linux tells."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {Path('/proc/self/ns/pid').stat().st_ino}"
+    except OSError:
+        return ""
+
+
+def has_finished(reaper: str) -> bool:
+    """Whether the reaper that printed this name is known to be gone, and its programs with it."""
+    place, _, name = reaper.partition("/")
+    if not place or place != system():
+        return False
+    pid = int(name.split()[0])
+    return identity(pid) != name or not is_running(pid)
 
 
 def _status(pid: int) -> list[bytes]:

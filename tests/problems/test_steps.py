@@ -13,6 +13,7 @@ import pytest
 
 import islands
 from islands import Command, Steps
+from problems.programs.coordinator import Coordinator
 from tests.helpers import ROOT, TWO, UNIT_SQUARE, local, problem_b, run_command, wait_until
 
 SMALL = islands.NSGA2(population=4)
@@ -181,6 +182,34 @@ def test_no_more_run_at_once_than_there_are_seats(name, tmp_path):
     problem = problem_b(sh(line, "{x0}", "{x1}", at_once=2))
     result = islands.optimize(problem, SMALL, evaluations=16, **WAYS[name])
     assert (result.evaluations, result.failures, max(map(int, lines(log)))) == (16, 0, 2)
+
+
+HOLDER = """
+import subprocess, sys
+from problems.programs import processes
+solver = "trap 'until [ -e go ]; do sleep 0.01; done; exit' TERM; touch began; sleep 600 & wait"
+child = subprocess.Popen(["sh", "-c", solver], start_new_session=True, stdout=subprocess.DEVNULL)
+processes._tell_reaper(f"+{child.pid}\\n")
+print(processes.reaper_name(), flush=True)
+sys.stdin.read()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows the reaper")
+def test_a_dead_workers_seat_is_free_when_its_program_has_ended(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", HOLDER], cwd=tmp_path, **pipes) as worker:
+        reaper = worker.stdout.readline().strip()
+        wait_until((tmp_path / "began").exists)
+        worker.kill()
+    coordinator = Coordinator()
+    assert not coordinator.take("here", 1, f"a {reaper}", "dead")
+    assert not coordinator.take("on another host", 1, f"b other{reaper}", "dead")
+    coordinator.holder_died("dead", 3600)
+    assert coordinator.take("here", 1, "c", "next")
+    (tmp_path / "go").touch()
+    wait_until(lambda: not coordinator.take("here", 1, "c", "next"))
+    assert coordinator.take("on another host", 1, "d", "next")
 
 
 def test_two_steps_may_not_give_one_output_two_values():
