@@ -56,12 +56,6 @@ class Batch:
             self._designs = Population(genes, *schema.scoring.score(outputs))
         return self._designs
 
-    def with_failures(self, schema: Schema) -> Population:
-        """Every row. Those that failed have NaN for all outputs."""
-        outputs = self.outputs.copy()
-        outputs[list(self.failures)] = np.nan
-        return Population.of(self.genes, outputs, schema)
-
     @classmethod
     def of(cls, designs: Population, schema: Schema, calls: list[tuple[int, float]]) -> "Batch":
         return cls(designs.genes, designs.outputs(schema), calls, {})

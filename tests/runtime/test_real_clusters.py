@@ -16,6 +16,10 @@ from tests.helpers import command_line, is_gone, run_command, wait_until
 from tests.runtime.test_clusters import started_head
 
 pytestmark = pytest.mark.slow
+needs_slurm = pytest.mark.skipif(
+    (not shutil.which("slurmctld") or os.geteuid()) and not os.environ.get("CI"),
+    reason="needs SLURM, and root",
+)
 MODEL = """
 import os, time, islands
 def model(x):
@@ -112,10 +116,7 @@ def test_a_design_that_runs_the_node_out_of_memory_is_a_failed_evaluation(tmp_pa
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.skipif(
-    (not shutil.which("slurmctld") or os.geteuid()) and not os.environ.get("CI"),
-    reason="needs SLURM, and root",
-)
+@needs_slurm
 def test_a_slurm_job_with_a_node_late_and_one_lost_drains_and_goes_on(tmp_path):
     log = tmp_path / "log"
     body = f"""
@@ -151,10 +152,7 @@ def test_a_slurm_job_with_a_node_late_and_one_lost_drains_and_goes_on(tmp_path):
 
 
 @pytest.mark.timeout(600)
-@pytest.mark.skipif(
-    (not shutil.which("slurmctld") or os.geteuid()) and not os.environ.get("CI"),
-    reason="needs SLURM, and root",
-)
+@needs_slurm
 def test_a_preempted_slurm_job_saves_its_run(tmp_path):
     log = tmp_path / "log"
     body = f"""
