@@ -1,6 +1,7 @@
 """Tells a solver that has stopped working from designs that cannot be solved."""
 
 import math
+from itertools import chain
 
 import numpy as np
 
@@ -28,12 +29,16 @@ class Outages:
         self._designs = 0
         self._length = 0.0
         self._open: dict[int, list[int]] = {}  # the same, of designs that lack some cases yet
+        # By worker, its failures since its last success. Workers report late and out of turn, so
+        # another's success from before an outage may cut the row short.
+        self._latest: dict[str, list[int]] = {}
         self.is_probing = False
         self.worker = ""  # of the last failure
 
     def add_calls(self, entry: Entry, first: int, is_vectorized: bool) -> None:
         """Of a problem whose designs take one call each. `first` is the id of its first row."""
         failures, count = entry.batch.failures, len(entry.batch)
+        self._follow_workers(entry, first)
         if not failures or (is_vectorized and len(failures) < count):
             self._end_row(entry.batch.evaluations, len(failures))
             return
@@ -47,6 +52,7 @@ class Outages:
 
     def add_cases(self, entry: Entry, closed: list[tuple[list[int], Batch]]) -> None:
         """Of one with several. `closed` are the designs that these calls complete."""
+        self._follow_workers(entry, 0)
         for row in entry.batch.failures:
             assert entry.designs
             assert entry.trials
@@ -84,11 +90,12 @@ class Outages:
 
     def dismiss(self) -> None:
         self.is_probing, self._caution = False, 2 * self._caution
+        self._latest = {}
         self._end_row(0, 0)
 
     def withdrawal(self, trials: Trials) -> Entry:
         """Of all that has failed since the row began."""
-        ids = [*self._row, *(trial for calls in self._open.values() for trial in calls)]
+        ids = [*self._row, *chain(*self._open.values(), *self._latest.values())]
         failed = trials.take(np.isin(trials.ids, ids))
         note = (
             f"{len(failed):,} calls failed in an outage, and were withdrawn. A design that had "
@@ -98,6 +105,18 @@ class Outages:
         return Entry(
             "", batch, trials=failed.ids.tolist(), kind="withdrawn", reason=REASON, notes=[note]
         )
+
+    def _follow_workers(self, entry: Entry, first: int) -> None:
+        batch = entry.batch
+        if not batch.failures and not self._latest:
+            return
+        names = entry.workers.names if entry.workers else [entry.island] * len(batch)
+        for row, name in zip(range(len(batch)), names, strict=False):
+            if row in batch.failures:
+                trial = entry.trials[row] if entry.trials else first + row
+                self._latest.setdefault(name, []).append(trial)
+            elif self._latest and not self.is_probing:
+                self._latest.pop(name, None)
 
     def _lengthen(self, calls: list[int], reason: str) -> None:
         """NaN counts half, since it is also how a function says that a design is impossible."""
