@@ -7,6 +7,7 @@ import logging
 import multiprocessing
 import os
 import platform
+import re
 import socket
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -32,6 +33,19 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> N
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(_cell, row))} |", flush=True)
+
+
+def publish(
+    name: str, header: Sequence[str], rows: Iterable[Sequence[Any]], is_whole: bool
+) -> None:
+    """Print a table. That of a whole run also takes its place in the manual, between its marks."""
+    lines = [f"| {' | '.join(map(_cell, row))} |" for row in (header, *rows)]
+    text = "\n".join([lines[0], "|" + "---|" * len(header), *lines[1:]])
+    print(f"\n{text}", flush=True)
+    place = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.S)
+    for page in (Path(__file__).parents[1] / "docs").rglob("*.md") if is_whole else ():
+        if place.search(before := page.read_text("utf-8")):
+            page.write_text(place.sub(lambda e: f"{e[1]}\n{text}\n\n{e[2]}", before), "utf-8")
 
 
 def _cell(value: Any) -> str:

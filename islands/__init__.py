@@ -18,10 +18,11 @@ from islands.algorithms import (
     SPEA2,
     Auto,
     NichingDE,
+    Sample,
     Surrogate,
 )
 from islands.analysis.result import Designs, Result
-from islands.api import load, optimize, resume
+from islands.api import load, optimize, resume, verify
 from islands.core.errors import RunError
 from islands.operators.variation.options import (
     BLX,
@@ -50,7 +51,7 @@ __all__ = [
     "BLX", "CMAES", "FSMOA", "GA", "MOEAD", "MOGA", "NCGA", "NSGA2", "NSGA3", "S4GA", "SBX",
     "SMSEMOA", "SPEA2", "Auto", "Binary", "BitFlip", "Bits", "Broods", "Choice", "Command",
     "Designs", "Fidelity", "Fractions", "Integer", "Island", "NichingDE", "OnePoint", "Permutation",
-    "PolynomialMutation", "Problem", "Real", "Result", "Route", "RunError", "Steps", "Study",
-    "Surrogate", "Topology", "TwoPoint", "Uniform", "Workers", "benchmark", "divided_range",
-    "indicators", "load", "optimize", "resume", "ring", "tree", "wrap",
+    "PolynomialMutation", "Problem", "Real", "Result", "Route", "RunError", "Sample", "Steps",
+    "Study", "Surrogate", "Topology", "TwoPoint", "Uniform", "Workers", "benchmark",
+    "divided_range", "indicators", "load", "optimize", "resume", "ring", "tree", "verify", "wrap",
 ]  # fmt: skip

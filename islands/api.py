@@ -1,4 +1,4 @@
-"""optimize, resume and load."""
+"""optimize, resume, verify and load."""
 
 import contextlib
 import os
@@ -8,8 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from islands.algorithms import Algorithm
+from islands.algorithms import Algorithm, Sample
+from islands.algorithms.sample.listed import MOST_DESIGNS
 from islands.analysis.result import Result
+from islands.analysis.verification import Verification
 from islands.core.notices import log
 from islands.engine.rebuilding import with_amendments, with_known
 from islands.engine.state import RunState
@@ -18,6 +20,8 @@ from islands.plan import changes, defaults, edits, topologies
 from islands.plan.credentials import with_secrets
 from islands.plan.edits import OldResults
 from islands.plan.plan import Plan
+from islands.plan.review import Review
+from islands.plan.samples import with_listed_designs
 from islands.plan.settings import LIMITS, Broods, Settings, Workers
 from islands.runtime.launch import launch
 from islands.storage.folder import RunFolder, check_is_free, holds_run
@@ -26,6 +30,7 @@ from islands.storage.outputs import save_all
 from islands.storage.reading import load_result
 from islands.storage.reopening import Reopening, amend
 from islands.storage.replanning import changed_plan
+from islands.storage.verifying import with_verification
 from islands.trials.builder import table_of
 from problems.problem import Problem
 from problems.space.start import Start
@@ -46,6 +51,7 @@ def optimize(
     seconds: float | None = None,
     generations: int | None = None,
     seed: int | None = None,
+    baseline: Start | None = None,
     start: Start | None = None,
     known: Any = None,
     similar: Any = None,
@@ -76,11 +82,13 @@ def optimize(
 
     Args:
         problem: What to optimise.
-        topology: A topology, one algorithm, or None for the default search.
+        topology: A topology, one algorithm, a `Sample`, or None for the default search.
         evaluations: The exact number of designs to evaluate. The first limit reached ends the run.
         seconds: The time to search for, start-up aside.
         generations: Each island's evaluations, in multiples of its population.
         seed: Repeats a local run exactly. By default one is drawn, and kept in the summary.
+        baseline: The design in use today, as a dict by variable. It is evaluated first, at every
+            case, even if it breaks a rule. The result gives each design's change from it.
         start: Designs to evaluate first: a list of dicts, a dict of columns, or a CSV file.
         known: Designs that have been evaluated, with their outputs: any of those forms, a
             DataFrame, a Result, a run folder, or a list of these. They teach the search, and
@@ -128,6 +136,7 @@ def optimize(
         seconds=seconds,
         generations=generations,
         seed=seed,
+        baseline=baseline,
         start=start,
         known=known,
         similar=similar,
@@ -181,6 +190,7 @@ def resume(
     allow_changes: bool = False,
     assume: Mapping[str, Any] | None = None,
     old_results: OldResults | None = None,
+    baseline: Start | None = None,
     start: Start | None = None,
     known: Any = None,
     similar: Any = None,
@@ -194,7 +204,8 @@ def resume(
 
     If the function, the command or its files have been edited, `old_results` must say what that
     means: "keep" if it changes no result, or "redo" to evaluate the old front again and let the
-    old results only teach. `start`, `known` and `similar` add the rows that are new.
+    old results only teach. `start`, `known` and `similar` add the rows that are new. A `Sample`
+    goes on as a search if you give one as `topology`.
     """
     return resume_run(
         folder,
@@ -204,6 +215,7 @@ def resume(
         allow_changes=allow_changes,
         assume=assume,
         old_results=old_results,
+        baseline=baseline,
         start=start,
         known=known,
         similar=similar,
@@ -231,6 +243,38 @@ def resume(
 def load(folder: Folder) -> Result:
     """A stored run's result, with all that its journal holds. No user code is run."""
     return load_result(Path(folder))
+
+
+def verify(
+    folder: Folder,
+    problem: Problem,
+    design: int,
+    samples: int = 30,
+    *,
+    runtime: Literal["ray", "local"] | None = None,
+    address: str | None = None,
+    workers: Sequence[Workers] | Workers | None = None,
+    progress: bool = False,
+) -> Verification:
+    """Evaluate so many parts within the tolerances of one design, given by its id.
+
+    The calls are made as the run's were, unless you say otherwise. They join its record and teach
+    its models, and its budget grows by as many. A design leaves the front if a part does not hold.
+    The outcome counts the parts of all the design's verifications.
+    """
+    options = {"runtime": runtime, "address": address, "workers": workers, "progress": progress}
+    return verify_run(folder, problem, design, samples, **options).verifications[design]
+
+
+def verify_run(folder: Folder, problem: Problem, design: int, samples: int, **given: Any) -> Result:
+    with _reopened(folder, problem, None, **given) as (held, reopening):
+        state, count = with_verification(held, reopening.commit(), design, samples)
+        settings = defaults.with_default_workers(state.plan.schema, state.plan.settings)
+        if state.incomplete:
+            settings = defaults.with_workers_for_calls(state.plan.schema, settings, True)
+        limit = {"stops_at": state.committed() + count, "status_before": reopening.status_before}
+        state.reopen(settings=settings, provisional=False, **limit)
+        return launch(problem, state, held, True, None)
 
 
 def start_run(
@@ -265,6 +309,8 @@ def new_state(
     schema, given = problem.schema, _given(keywords)
     if given.assume is not None and not given.has_results:
         raise ValueError("assume gives values for known designs, and there is no known")
+    if isinstance(topology, Sample) and topology.is_listed and not any(map(keywords.get, LIMITS)):
+        keywords["evaluations"] = MOST_DESIGNS
     settings = defaults.on_this_system(Settings(**_with_worker_list(keywords)))
     seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
     settings = replace(
@@ -276,11 +322,20 @@ def new_state(
         topology, settings = defaults.default_search(schema, settings)
         facts["provisional"] = settings.runtime == "ray" and settings.workers is None
         facts["may_form_team"] = True
+    elif isinstance(topology, Sample):
+        settings = defaults.with_default_workers(schema, settings)
     settings = defaults.with_workers_for_calls(schema, settings, facts["is_coordinated"])
     resolved = topologies.resolve(topology, schema)
     genes, earlier = given.read(problem, facts["fingerprint"])
+    review = facts["review"] = given.review(problem, Review())
+    genes = genes[~review.are_baseline(genes)]
     plan = Plan(schema, resolved, settings, genes, source=source, study=study, **facts)
-    plan.check()
+    if plan.is_sample:
+        known = table_of(earlier, schema)
+        plan = with_listed_designs(plan, problem.checked_rules, known.genes[known.fits])
+    plan.check(is_new=not earlier)
+    if review.misfit:
+        log.warning(f"The baseline {review.misfit}. It is evaluated, and stays off the front.")
     state = with_known(plan, earlier, problem.checked_rules)
     if left_out := plan.start_points_left_out(state.budget):
         log.warning(

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from islands import api
+from islands.algorithms import Auto, Sample
 from islands.analysis.result import Result
 from islands.core.errors import RunError
 from islands.core.notices import log
@@ -31,6 +32,7 @@ from islands.storage.given import Given
 from islands.storage.outputs import save_all
 from islands.storage.reopening import Reopening, amend
 from islands.storage.replanning import changed_plan, problem_difference
+from islands.storage.verifying import with_verification
 from islands.trials.builder import table_of
 from islands.trials.designs import DesignTable
 from islands.trials.entries import Entry, Event
@@ -68,7 +70,7 @@ class Study:
     that is left out keeps its stored value: `evaluations` sets a new total, `start`, `known` and
     `similar` add what is new, and the others replace what was stored. The problem itself changes
     only with `allow_changes`. Rules and a repair that are functions cannot be stored, so give them
-    again in order to ask.
+    again in order to ask. `topology` may be a `Sample`, and later `Auto()` to go on as a search.
     """
 
     def __init__(
@@ -84,6 +86,8 @@ class Study:
         noisy: bool | None = None,
         evaluations: int | None = None,
         seed: int | None = None,
+        topology: Sample | Auto | None = None,
+        baseline: Start | None = None,
         start: Start | None = None,
         known: Any = None,
         similar: Any = None,
@@ -104,8 +108,11 @@ class Study:
         stated |= {"constraints": constraints, "extras": extras, "outputs": outputs}
         stated |= {"derived": derived, "cases": cases, "fidelity": fidelity}
         stated = {key: None if isinstance(e, tuple) and not e else e for key, e in stated.items()}
-        limits = {"evaluations": evaluations, "seed": seed, "goals": goals}
-        given = Given(start, known, similar, assume)
+        limits: dict[str, Any] = {"evaluations": evaluations, "seed": seed, "goals": goals}
+        given = Given(start, known, similar, assume, baseline=baseline)
+        if not isinstance(topology, Sample | Auto | None):
+            raise ValueError(f"a study's topology is a Sample or Auto(), not {topology!r:.100}")
+        limits["topology"] = topology
         if not holds_run(self._path):
             if (variables is None and objectives is None) or evaluations is None:
                 raise ValueError(
@@ -173,6 +180,16 @@ class Study:
             _check_origin(state, trials, [trial] if isinstance(trial, Trial) else [])
             self._commit(folder, state, [Submissions(state, trials).withdrawal(_id(trial), reason)])
 
+    def verify(self, design: int, samples: int = 30) -> list[Trial]:
+        """Trials for so many parts within one design's tolerances. The budget grows by as many.
+
+        Once they are told, `result().verifications` has the outcome.
+        """
+        with self._held() as (folder, state):
+            state, count = with_verification(folder, state, design, samples)
+            self._save(folder, state)
+        return self.ask(count * len(self.schema.cases))
+
     def pending(self) -> list[Trial]:
         """The trials that have been asked for, and whose result is not all in."""
         with self._held() as (folder, state):
@@ -186,7 +203,7 @@ class Study:
         """False if another process has been quicker."""
         identity = secrets.token_hex(8)
         state = api.new_state(
-            problem, None, self._path, study=identity, runtime="local", **given._asdict(), **limits
+            problem, folder=self._path, study=identity, runtime="local", **given._asdict(), **limits
         )
         with contextlib.closing(RunFolder(self._path, LOCK_SECONDS)) as folder:
             if holds_run(self._path):
@@ -207,8 +224,9 @@ class Study:
         given: Given,
     ) -> Reopening:
         stored, rules = state.plan, problem.checked_rules
-        settings = replace(stored.settings, **{k: v for k, v in limits.items() if v is not None})
-        plan = changed_plan(self._path, state, problem, None, settings, allow_changes, given)
+        limits = {key: each for key, each in limits.items() if each is not None}
+        topology, settings = limits.pop("topology", None), replace(stored.settings, **limits)
+        plan = changed_plan(self._path, state, problem, topology, settings, allow_changes, given)
         facts = changes.rule_facts(rules)
         if missing := changes.missing_functions(stored.functions, rules):
             facts["functions"] = stored.functions

@@ -43,6 +43,17 @@ class BoundFigures(TypedDict):
     share: float
 
 
+class BaselineFigures(TypedDict):
+    """A change is a design's value less the baseline's. There are no objectives if it failed."""
+
+    design: dict[str, Any]
+    objectives: dict[str, float]
+    breaks: list[str]  # in words
+    beaten_by: int  # designs of the front
+    best_change: dict[str, float]
+    free_change: dict[str, float]  # the best among those, which give up nothing for it
+
+
 class RouteFigures(TypedDict):
     source: str
     target: str
@@ -112,6 +123,7 @@ class Summary(TypedDict):
     within_goals: int  # designs of the front
     objectives: dict[str, str]
     best: dict[str, float]
+    baseline: BaselineFigures | None
     islands: dict[str, IslandFigures]
     cases: dict[str, CaseFigures]
     levels: dict[str, LevelFigures]

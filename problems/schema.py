@@ -11,9 +11,11 @@ from problems.arrays import Flags, Floats
 from problems.cases import Cases
 from problems.fidelity import Fidelity
 from problems.language.conditions import Switches
+from problems.limits import Limit
 from problems.reading.expected import Expected
 from problems.scoring import Scoring
 from problems.space.layout import Space
+from problems.space.tolerances import tolerances_of
 from problems.space.variables import KINDS, Variable
 from problems.structure import Structure
 
@@ -48,6 +50,7 @@ class Schema:
             self.space = Space({**variables, fidelity.name: fidelity.level})
         if any(each.when is not None for each in variables.values()):
             self.space.conditions = Switches(self.space)
+        self.tolerances = tolerances_of(self.space)
         if not isinstance(objectives, Mapping) or not 1 <= len(objectives) <= MAX_OBJECTIVES:
             raise ValueError(
                 f"objectives must be a dict of 1 to {MAX_OBJECTIVES} names, like {{'mass': 'min'}}"
@@ -120,6 +123,11 @@ class Schema:
     def returned(self) -> list[str]:
         """The names of what a call returns."""
         return self.structure.outputs if self.structure else self.outputs
+
+    @property
+    def limits(self) -> list[Limit]:
+        """For each constraint."""
+        return self.structure.limits if self.structure else [Limit()] * len(self.constraints)
 
     def expected(self, case: str = "") -> Expected:
         """What a call in this case is to give."""

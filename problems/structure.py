@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from problems.language.conditions import Condition
 from problems.language.interpreter import Scope
 from problems.language.parser import Needs, Node, Parser, errors_at
 from problems.language.values import Value
+from problems.limits import Limit, limit_of
 from problems.reading.expected import Expected, how_to_state
 from problems.scoring import AS_GOOD_AS_INFINITE
 from problems.space.layout import Space
@@ -94,6 +96,11 @@ class Structure:
             "derived": self.derived,
             "cases": cases if self.has_cases else None,
         }
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        trees = (each.tree for each in self._judged[len(self._objectives) :])
+        return [Limit() if e in self._named else limit_of(e, self._space) for e in trees]
 
     def expected(self, case: str) -> Expected:
         """With cases, a call need give only the outputs that are asked of its own."""

@@ -12,6 +12,7 @@ from islands.algorithms.nsga2 import NSGA2
 from islands.algorithms.nsga3 import NSGA3
 from islands.algorithms.protocol import Algorithm
 from islands.algorithms.s4ga import S4GA
+from islands.algorithms.sample.search import Sample
 from islands.algorithms.smsemoa import SMSEMOA
 from islands.algorithms.spea2 import SPEA2
 from islands.algorithms.surrogate.search import Surrogate
@@ -33,5 +34,6 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
         GA,
         S4GA,
         NichingDE,
+        Sample,
     )
 }

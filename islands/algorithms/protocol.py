@@ -1,6 +1,7 @@
 """What the rest of Islands knows of an algorithm: its options, and a search to ask and tell."""
 
 import math
+from collections.abc import Callable
 from copy import copy
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -50,6 +51,9 @@ class Task(NamedTuple):
     goals: Floats | None = None  # for all objectives: minimised, and infinite where there is none
     region: tuple[int, int] | None = None  # in a team: its place, and how many there are
     similar: Similar | None = None
+    seed: int = 0  # the run's
+    # From designs and their constraints, the constraints at their worst within the tolerances.
+    as_made: Callable[[Floats, Floats], Floats] | None = None
 
     @property
     def own_goals(self) -> Floats | None:
@@ -71,6 +75,7 @@ class Algorithm(Part):
     """
 
     avoids_repeats: ClassVar[bool] = False  # even for a vectorised function, where others do not
+    seeks_optimum: ClassVar[bool] = True
     warm_up_rounds: ClassVar[int] = 4  # of made-up results, to reach every kernel
     population: Size = 100
 

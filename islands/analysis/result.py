@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from islands.analysis.limits import within
-from islands.analysis.summary import summarise
+from islands.analysis.summary import baseline_outputs, beat, summarise
+from islands.analysis.verification import Verification, verifications
 from islands.core.dominance import non_dominated
 from islands.core.notices import log
 from islands.core.population import Population, without_nan
@@ -18,7 +19,7 @@ from islands.operators.ranking.pareto import scaled
 from islands.operators.ranking.sorting import lexicographic_order
 from islands.plan.plan import Plan
 from islands.search.noisy_archive import NoisyArchive
-from islands.trials.builder import table_of
+from islands.trials.builder import Wanted, table_of
 from islands.trials.designs import DesignTable
 from islands.trials.entries import Event
 from islands.trials.ids import IdFinder, in_ranges, lost_ids
@@ -164,7 +165,8 @@ class Result(Designs):
 
     `status` is "finished", "converged" (by `patience`), "stopped" (by `callback`), "infeasible" (no
     design met the constraints: see `least_violating`), "interrupted", "failed", or "running"
-    (still, or until it was killed).
+    (still, or until it was killed). `chance` has, for each design, the chance that it holds its
+    constraints throughout its tolerances.
     """
 
     def __init__(self, state: RunState, events: Callable[[], Iterable[Event]] = list) -> None:
@@ -178,10 +180,13 @@ class Result(Designs):
             estimates, (schema, parts) = parts[0], ids.as_measured(parts)
             if state.plan.noisy:
                 parts[0] = estimates._replace(extras=parts[0].extras)
-        if isinstance(state.archive, NoisyArchive):  # now, since the run may go on
+        self.chance: Floats = state.archive.chances(parts[0].genes)
+        if state.plan.noisy and isinstance(
+            state.archive, NoisyArchive
+        ):  # now, since the run may go on
             self._estimated_errors = state.archive.estimated_errors(parts[0].genes)
         super().__init__(schema, parts[0], ids)
-        self._finder = ids
+        self._finder, self._baseline = ids, baseline_outputs(state)
         self.status, self.evaluations = state.status, state.spent
         self.failures, self._count = state.failures.total, state.evaluations
         self.least_violating = Designs(schema, parts[1], ids)
@@ -212,6 +217,47 @@ class Result(Designs):
         return designs_in(table, rows[: self._count])
 
     @cached_property
+    def baseline(self) -> Designs | None:
+        """One row, once it has been evaluated. None if the run was given no baseline."""
+        review, schema = plan_of(self).review, plan_of(self).schema
+        if not len(review.baseline):
+            return None
+        if self._baseline is None:
+            return take(self, [])
+        if self._can_be_sampled():
+            wanted: Wanted = lambda _, genes: review.are_baseline(genes)  # noqa: E731
+            table = DesignTable(table_of(self._events(), schema, wanted))
+        else:
+            table = self._table()
+        rows = np.flatnonzero(review.are_baseline(table.genes) & ~table.first.is_of_another_model)
+        if not len(rows):  # the run was too long to list
+            return Designs(
+                schema, Population.of(review.baseline, self._baseline, schema), np.ones(1, np.int64)
+            )
+        found = designs_in(table, rows[[np.argmax(table.is_whole[rows])]])
+        means = Population.of(review.baseline, self._baseline, schema)._replace(genes=found.genes)
+        extras = found._designs.extras if schema.structure else means.extras
+        return Designs(found.schema, means._replace(extras=extras), found.ids)
+
+    @property
+    def change(self) -> Floats:
+        """`objectives` less the baseline's. It is NaN if there is none with a result."""
+        if self._baseline is None:
+            return np.full(self.objectives.shape, np.nan)
+        return self.objectives - self._baseline[:, : self.objectives.shape[1]]
+
+    @property
+    def beats_baseline(self) -> Flags:
+        """Which designs are no worse than the baseline in any objective, and better in one."""
+        return beat(self.change * self.schema.signs)
+
+    @cached_property
+    def verifications(self) -> dict[int, Verification]:
+        """By design id, the outcome of `verify`."""
+        review = plan_of(self).review
+        return verifications(self._table(), review) if len(review.parts) else {}
+
+    @cached_property
     def incomplete(self) -> Designs:
         """The designs that lack some case or output, and could yet reach the front."""
         if not (unfinished := self._state.unfinished_designs()):
@@ -231,7 +277,7 @@ class Result(Designs):
 
     @cached_property
     def _repeats_and_errors(self) -> tuple[Ints, Floats]:
-        if not isinstance(archive := self._state.archive, NoisyArchive):
+        if not (isinstance(archive := self._state.archive, NoisyArchive) and plan_of(self).noisy):
             return np.ones(len(self), np.int64), np.zeros(self.objectives.shape)
         if self._state.lists(0):
             repeats, errors = repeats_and_errors(self._table(), self.genes)
@@ -330,7 +376,7 @@ def knee_row(designs: Designs) -> int | None:
 
 def columns_of(designs: Designs, labels: bool = True, ids: bool = True) -> dict[str, list[Any]]:
     """The table, by column."""
-    outputs = outputs_of(designs).T.tolist()
+    outputs = shown_outputs(designs).T.tolist()
     space = designs.schema.space
     columns = (space.cells if labels else space.values)(designs._designs.genes) + outputs
     table = dict(zip(designs.schema.labels(), columns, strict=True))
@@ -342,6 +388,12 @@ def columns_of(designs: Designs, labels: bool = True, ids: bool = True) -> dict[
         errors = zip(designs.schema.objectives, designs.errors.T.tolist(), strict=True)
         table["run.repeats"] = designs.repeats.tolist()
         table |= {f"run.error[{name}]": each for name, each in errors}
+    if isinstance(designs, Result) and designs.schema.tolerances:
+        table["run.chance"] = designs.chance.tolist()
+    if isinstance(designs, Result) and designs._baseline is not None:
+        changes = zip(designs.schema.objectives, designs.change.T.tolist(), strict=True)
+        table |= {f"run.change[{name}]": each for name, each in changes}
+        table["run.beats_baseline"] = designs.beats_baseline.tolist()
     return table | {ID: [each or None for each in designs.ids.tolist()]}
 
 
@@ -358,6 +410,20 @@ def of_todays_model(designs: Designs) -> Designs:
 def outputs_of(designs: Designs) -> Floats:
     """A column for each of its schema's outputs."""
     return designs._designs.outputs(designs.schema)
+
+
+def shown_outputs(designs: Designs) -> Floats:
+    """The same, but a constraint such as `stress <= 200` has the stress, and not its excess."""
+    outputs, first = outputs_of(designs), len(designs.schema.objectives)
+    for place, limit in enumerate(designs.schema.limits if len(designs) else (), first):
+        outputs[:, place] = quantity = limit.quantity(outputs[:, place])
+        # That sum has a rounding error, which the quantity's own column lacks.
+        if (own := (designs.variables | designs.extras).get(limit.name or "")) is not None:
+            own = own.reshape(len(designs), -1) if own.dtype.kind in "fi" else quantity[:, None]
+            gaps = np.nan_to_num(np.abs(own - quantity[:, None]), nan=np.inf)
+            is_it = gaps.min(axis=1) <= 1e-9 * (abs(limit.bound) + np.abs(quantity))
+            outputs[is_it, place] = own[is_it, gaps.argmin(axis=1)[is_it]]
+    return outputs
 
 
 def take(designs: Designs, rows: Sequence[int]) -> Designs:

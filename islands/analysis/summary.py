@@ -3,6 +3,7 @@
 import copy
 import sys
 from collections import Counter
+from itertools import compress
 
 import numpy as np
 
@@ -14,8 +15,16 @@ from islands.engine.state import RunState
 from islands.operators.selection.thinning import evenly_spread
 from islands.plan.budget import UNLIMITED
 from monitoring.indicators import estimated_hypervolume, hypervolume
-from monitoring.summary import HistoryPoint, IslandFigures, LevelFigures, RouteFigures, Summary
-from problems.arrays import Floats, Ints
+from monitoring.summary import (
+    BaselineFigures,
+    HistoryPoint,
+    IslandFigures,
+    LevelFigures,
+    RouteFigures,
+    Summary,
+)
+from problems.arrays import Flags, Floats, Ints
+from problems.space.conversion import cells_beyond
 
 # The most designs whose exact hypervolume takes well under a second, by number of objectives.
 _EXACT_UP_TO = {1: UNLIMITED, 2: UNLIMITED, 3: UNLIMITED, 4: 2000, 5: 500}
@@ -69,6 +78,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         within_goals=front.size if goals is None else int((front.objectives <= goals).all(1).sum()),
         objectives=schema.objectives,
         best={name: float(value) for name, value in zip(schema.objectives, best, strict=False)},
+        baseline=_baseline(state, front),
         islands=islands,
         cases={n: each.copy() for n, each in state.assembly.figures.items() if n}
         if state.assembly
@@ -87,6 +97,50 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         failures_by_reason=dict(state.failures.counts),
         latest_failures=list(state.failures.latest),
         history=list(statistics.history),
+    )
+
+
+def baseline_outputs(state: RunState) -> Floats | None:
+    """One row: the mean of its results. It is NaN if it has failed."""
+    if state.baseline is None:
+        return None
+    known = ~np.isnan(state.baseline)
+    sums = np.where(known, state.baseline, 0).sum(axis=0, keepdims=True)
+    return np.asarray(sums / np.where(known.any(axis=0), known.sum(axis=0), np.nan))
+
+
+def beat(changes: Floats) -> Flags:
+    """Which rows of minimised changes lose nothing and gain something."""
+    return np.asarray((changes <= 0).all(axis=1) & (changes < 0).any(axis=1))
+
+
+def _baseline(state: RunState, front: Population) -> BaselineFigures | None:
+    schema, review = state.plan.schema, state.plan.review
+    if (outputs := baseline_outputs(state)) is None:
+        return None
+    own = Population.of(review.baseline, outputs, schema)
+    changes, names = front.objectives - own.objectives, schema.objectives
+    beats, has_worked = beat(changes), bool(np.isfinite(own.objectives).all())
+
+    def by_name(values: Floats) -> dict[str, float]:
+        is_known = has_worked and len(values)
+        return (
+            dict(zip(names, (values.min(axis=0) * schema.signs).tolist(), strict=True))
+            if is_known
+            else {}
+        )
+
+    cells = [each for (each,) in cells_beyond(schema.space, review.baseline)]
+    return BaselineFigures(
+        design={name: cells[place] for name, place in schema.space.places.items()},
+        objectives=by_name(own.objectives),
+        breaks=[
+            *([review.misfit] if review.misfit else []),
+            *(f"breaks {n}" for n in compress(schema.constraints, own.constraints[0] > 0)),
+        ],
+        beaten_by=int(beats.sum()),
+        best_change=by_name(changes),
+        free_change=by_name(changes[beats]),
     )
 
 

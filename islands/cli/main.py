@@ -4,6 +4,7 @@ import inspect
 import io
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,7 @@ import typer
 
 import islands
 from islands import api
-from islands.algorithms import ALGORITHMS
+from islands.algorithms import ALGORITHMS, Auto, Sample
 from islands.cli import trials
 from islands.cli.check import check as check_one_design
 from islands.cli.options import for_a_resume, free_folder, only_folder, with_flags
@@ -22,10 +23,11 @@ from islands.cli.showing import carry_out, show_changes, show_front
 from islands.cli.slurm import batch_script
 from islands.cli.source import digests_of_designs, find_run_file, run_file_source
 from islands.cli.tables import assignments
+from islands.cli.verifying import show_verification
 from islands.core.errors import RunError
 from islands.exchange import exports, ownership
 from islands.exchange.bundle import write_bundle
-from islands.plan.settings import LIMITS
+from islands.plan.settings import LIMITS, Workers
 from islands.storage import attempts
 from islands.storage.folder import holds_run
 from islands.storage.reading import read_plan
@@ -91,6 +93,10 @@ def run(
     address: Address = None,
     metrics_port: Port = None,
     old_results: OldResults = None,
+    sample: Annotated[
+        str | None,
+        typer.Option(metavar="sobol|grid|one-at-a-time|model", help="Only evaluate a sample."),
+    ] = None,
 ) -> None:
     """Solve the problem of a run file, or a benchmark."""
     flags: dict[str, Any] = {
@@ -99,6 +105,7 @@ def run(
         "seconds": seconds,
         "seed": seed,
         "old_results": old_results,
+        "topology": sample and Sample(sample),  # type: ignore[arg-type]
     }
     flags |= {"runtime": runtime, "address": address, "metrics_port": metrics_port}
     if Path(target).is_file() or Path(target).suffix or "/" in target:
@@ -152,6 +159,9 @@ def resume(
     allow_changes: AllowChanges = False,
     assume: Assume = None,
     old_results: OldResults = None,
+    search: Annotated[
+        bool, typer.Option("--search", help="Go on from a sample as a search.")
+    ] = False,
     dry_run: Annotated[
         bool,
         typer.Option(
@@ -185,6 +195,11 @@ def resume(
     source = source | digests_of_designs(options, plan.source)
     options = for_a_resume(options, plan, assumed)
     flags["old_results"] = old_results
+    is_sampling = isinstance(options.get("topology"), Sample)
+    if search and (is_sampling or "topology" not in options):
+        options["topology"] = Auto() if plan.is_sample else None
+    elif plan.is_sample != is_sampling and not search:  # a flag has chosen, and not the file
+        options.pop("topology", None)
     options["allow_changes"] = allow_changes or options.get("allow_changes", False)
     if (runtime or plan.settings.runtime) == "local":
         flags["runtime"] = "local"
@@ -247,6 +262,40 @@ def withdraw(
 ) -> None:
     """Take back results, or trials under way. They stay in the record, and no longer count."""
     show_front(api.withdraw(folder, ids, reason), folder)
+
+
+@app.command()
+def verify(
+    folder: Folder,
+    design: Annotated[int, typer.Option(metavar="ID", help="Its run.id in front.csv.")],
+    samples: Annotated[int, typer.Option(help="How many parts to evaluate.")] = 30,
+    workers: Annotated[int | None, typer.Option(help="How many at once; else as the run.")] = None,
+    runtime: Runtime = None,
+    address: Address = None,
+    run_file: Annotated[Path | None, typer.Option(help="The run file, if it has moved.")] = None,
+) -> None:
+    """Evaluate parts within one design's tolerances, and say what share of them holds."""
+    folder, plan = folder.absolute(), read_plan(folder)
+    if plan.study:
+        study = trials.open_study(folder, run_file)
+        trials.write_trials(study.verify(design, samples), study)
+        return
+    if run_file is None and plan.source is None:
+        raise ValueError(f"{folder} was started from Python: use islands.verify(), or --run-file")
+    source = plan.source or {}
+    if run_file is not None or "run_file" in source:
+        source = {"run_file": str(run_file or find_run_file(source, folder))}
+    stated = _read(source)
+    options: dict[str, Any] = {
+        key: stated[key] for key in ("workers", "pushgateway") if key in stated
+    }
+    if (runtime or plan.settings.runtime) == "local" != stated.get("runtime"):
+        options.pop("workers", None)
+    if workers is not None:
+        options["workers"] = [replace((options.get("workers") or [Workers()])[0], count=workers)]
+    options |= {"runtime": runtime, "address": address or stated.get("address"), "progress": True}
+    result = api.verify_run(folder, stated["problem"], design, samples, **options)
+    show_verification(result.verifications[design], result)
 
 
 @app.command()

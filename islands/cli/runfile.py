@@ -70,6 +70,7 @@ def read_run_file(path: Path, needs_function: bool = True) -> dict[str, Any]:
         "schedule": _schedule,
         "output": partial(_path, base),
         "start": lambda start: _path(base, start) if isinstance(start, str) else start,
+        "baseline": lambda one: _path(base, one) if isinstance(one, str) else one,
         "known": partial(_known, base),
         "similar": partial(_known, base),
         "callback": partial(_function, base),

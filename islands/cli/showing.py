@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from islands.analysis.at_bounds import in_words
-from islands.analysis.result import Result
+from islands.analysis.result import Result, plan_of
 from islands.storage.folder import holds_run
+from monitoring.sentences import baseline_in_words
 
 
 def show_changes(words: list[str]) -> None:
@@ -19,6 +20,7 @@ def show_front(result: Result, folder: Path) -> None:
     print(
         f"{result.evaluations:,} evaluations, {len(result):,} on the front: {folder / 'front.csv'}"
     )
+    _show_baseline(result)
     _show_bounds(result)
 
 
@@ -31,17 +33,31 @@ def carry_out(action: Callable[[], Result], here: Path, folder: Path) -> None:
         )
         print(f"{cause}. To go on: islands resume {shlex.quote(str(folder))}")
     if result.status == "infeasible":
-        print(f"No design met the constraints. The nearest are in {folder / 'least_violating.csv'}")
+        how = "is sure to hold its constraints as made" if result.schema.tolerances else ""
+        print(
+            f"No design {how or 'met the constraints'}. The nearest are in "
+            f"{folder / 'least_violating.csv'}"
+        )
     else:
         print(f"{len(result):,} designs on the front: {folder / 'front.csv'}")
     print(
         f"{result.evaluations:,} evaluations, {result.failures:,} failed: {folder / 'report.html'}"
     )
+    _show_baseline(result)
     _show_bounds(result)
 
 
+def _show_baseline(result: Result) -> None:
+    if found := result.summary["baseline"]:
+        print(baseline_in_words(found, result.summary))
+
+
 def _show_bounds(result: Result) -> None:
-    if result.status != "running" and (found := result.summary["at_bounds"]):
+    if (
+        result.status != "running"
+        and not plan_of(result).is_sample
+        and (found := result.summary["at_bounds"])
+    ):
         print(in_words(found), file=sys.stderr)
 
 

@@ -47,9 +47,9 @@ def _is_a_copy(path: Path, stored: Path, folder: Path) -> bool:
 def digests_of_designs(
     options: Mapping[str, Any], before: Mapping[str, str] | None = None
 ) -> dict[str, str]:
-    """Of a run file's start, known and similar. One whose file is gone stays as it was `before`."""
+    """Of a run file's designs and results. One whose file is gone stays as it was `before`."""
     found = {}
-    for key in options.keys() & {"start", "known", "similar"}:
+    for key in options.keys() & {"baseline", "start", "known", "similar"}:
         sources = options[key] if isinstance(options[key], list) else [options[key]]
         try:
             found[key] = hashlib.sha256(repr([*map(_contents, sources)]).encode()).hexdigest()

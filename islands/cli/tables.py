@@ -100,5 +100,6 @@ def read_values(
 
 # The options whose values are words of ours, in whatever case they are typed.
 _WORDS = {
-    *("runtime", "mating", "order", "selection", "scalarisation", "select", "replace", "direction")
+    *("runtime", "mating", "order", "selection", "scalarisation", "select", "replace", "direction"),
+    "method",
 }

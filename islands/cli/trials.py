@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from islands import study as studies
+from islands.algorithms import Auto, Sample
 from islands.analysis.result import trials_of
 from islands.cli.runfile import STATEMENT_KEYS, read_run_file
 from islands.cli.source import find_run_file, run_file_source
@@ -43,7 +44,7 @@ def open_study(folder: Path, run_file: Path | None, **flags: Any) -> Study:
 
 def preview(folder: Path, run_file: Path, **flags: Any) -> list[str]:
     problem, options = _stated(run_file, False, _without_none(flags))
-    limits = {name: options.get(name) for name in ("evaluations", "seed", "goals")}
+    limits = {name: options.get(name) for name in ("evaluations", "seed", "goals", "topology")}
     return studies.preview(folder, problem, limits, Given(*map(options.get, Given._fields)))
 
 
@@ -52,7 +53,10 @@ def _stated(run_file: Path, is_new: bool, flags: dict[str, Any]) -> tuple[Any, d
     problem = options.pop("problem")
     if not is_new:
         options.pop("evaluations", None)  # as for a resume, the folder knows its limit
-    given = {key: options.pop(key) for key in inspect.signature(Study).parameters.keys() & options}
+    names = inspect.signature(Study).parameters.keys() & options
+    if not isinstance(options.get("topology"), Sample | Auto):
+        names -= {"topology"}
+    given = {key: options.pop(key) for key in names}
     if options:
         print(f"A study has no use for {', '.join(options)} in {run_file}.", file=sys.stderr)
     if "assume" in given and "assume" in flags:

@@ -62,6 +62,20 @@ class Archive:
     def settle(self) -> None:
         """The run has ended."""
 
+    def learn_aside(self, designs: Population) -> None:
+        """They cannot be on the front."""
+
+    def reject(self, genes: Floats) -> None:
+        """These designs have failed a verification."""
+
+    def chances(self, genes: Floats) -> Floats:
+        """For designs of the front: that each holds its limits as made."""
+        return np.ones(len(genes))
+
+    def contenders(self) -> Floats:
+        """The designs of the front, and any that may yet join it."""
+        return self.front()[0].genes
+
     def ids(self) -> tuple[Floats, Ints]:
         """The genes of the front's designs, and their ids or 0."""
         return self._kept.genes, self._marks[:, 1]

@@ -9,7 +9,7 @@ from hashlib import blake2b
 
 import numpy as np
 
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 
 
 def keys(genes: Floats) -> list[bytes]:
@@ -40,3 +40,9 @@ def rows_beyond(genes: Floats, others: Floats) -> Ints:
         else:
             rows.append(row)
     return np.array(rows, np.int64)
+
+
+def among(genes: Floats, known: frozenset[bytes]) -> Flags:
+    if not known:
+        return np.zeros(len(genes), bool)
+    return np.fromiter(map(known.__contains__, keys(genes)), bool, len(genes))

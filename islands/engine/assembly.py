@@ -57,8 +57,10 @@ class Closed(NamedTuple):
 class Assembly:
     """A design's id is that of its first call. With noise, one case proves nothing."""
 
-    def __init__(self, schema: Schema) -> None:
+    def __init__(self, schema: Schema, whole: frozenset[bytes] = frozenset()) -> None:
+        """The `whole` designs get all their cases."""
         assert schema.structure is not None
+        self._whole = whole
         self._schema, self._structure = schema, schema.structure
         self.open: dict[int, OpenDesign] = {}
         self.labels: list[str] | None = None  # of the calls that have worked
@@ -151,7 +153,8 @@ class Assembly:
                     design.is_ruled_out = self._is_ruled_out(design, front, skips)
                     self.figures[case]["decisive"] += 1
                     self.figures[case]["ruled_out"] += design.is_ruled_out
-                if defers and not (design.skips_the_rest or design.is_counted):
+                is_whole = design.genes.tobytes() in self._whole
+                if defers and not (design.skips_the_rest or design.is_counted or is_whole):
                     design.is_deferred = self.deferred.may_wait(design.results)
             if len(design.ended) == len(self.figures):
                 yield self._close(key, entry.for_front)
@@ -190,6 +193,8 @@ class Assembly:
         """Whatever its other cases may bring. A coarse level is there to be learnt from whole."""
         if design.failure:
             return True
+        if design.genes.tobytes() in self._whole:
+            return False
         if not skips or not design.results or self._schema.is_coarse(design.genes[None])[0]:
             return False
         return is_beaten(self._schema, self._assess(design).outputs[0], front())

@@ -35,7 +35,7 @@ class DeferringSettings:
 def designs_that_may_wait(plan: Plan) -> int:
     """So many of the first. It takes one island, and a run that knows when it will end."""
     how, schema, settings = DeferringSettings(), plan.schema, plan.settings
-    is_plain = not (plan.study or plan.noisy or schema.fidelity)
+    is_plain = not (plan.study or plan.needs_every_case or schema.fidelity)
     ends_by_count = not (settings.seconds or settings.patience or settings.generations)
     is_large = schema.space.width >= how.fewest_variables and len(schema.cases) >= how.fewest_cases
     if not (is_plain and ends_by_count and len(plan.names) == 1 and is_large):

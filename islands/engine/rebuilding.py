@@ -9,6 +9,7 @@ import numpy as np
 from islands.core.batch import Batch
 from islands.core.dominance import non_dominated
 from islands.core.identity import rows_beyond
+from islands.engine import outages
 from islands.engine.incomplete import IncompleteDesigns, best_first
 from islands.engine.reference import FIRST_DESIGNS, MOST_FIRST_DESIGNS
 from islands.engine.state import RunState
@@ -20,7 +21,7 @@ from islands.trials.entries import Entry, Event, Statement
 from islands.trials.noise import has_noise
 from islands.trials.related import front_to_try, similar_results
 from islands.trials.table import State, Trials
-from problems.arrays import Flags, Ints
+from problems.arrays import Flags, Floats, Ints
 from problems.space.rules import Rules
 from problems.structure import Raw
 
@@ -32,7 +33,8 @@ def rebuilt(plan: Plan, trials: Trials, before: RunState) -> RunState:
     """What the table does not hold, such as times and counts by worker, comes from `before`."""
     state = state_of(plan, trials, before.unlisted)
     state.changes, state.units.first = list(before.changes), before.units.first
-    state.lost = before.lost
+    state.lost, state.last_result = before.lost, before.last_result
+    state.cluster_key = before.cluster_key
     state.status, state.error, state.seconds = before.status, before.error, before.seconds
     state.statistics, state.last_trial = before.statistics, max(state.last_trial, before.last_trial)
     if before.plan.names == plan.names:
@@ -46,6 +48,8 @@ def rebuilt(plan: Plan, trials: Trials, before: RunState) -> RunState:
 
 def state_of(plan: Plan, trials: Trials, unlisted: int = 0) -> RunState:
     """Each island has its own results to learn from when it starts."""
+    is_reviewed = plan.review.are_aside(trials.genes) & ~trials.is_of_another_model
+    trials = replace(trials, fits=trials.fits | is_reviewed)
     table = DesignTable(trials)
     if not plan.noisy and has_noise(table, bool(plan.study)):
         plan = replace(plan, noisy=True, repeats_differ=True)
@@ -62,7 +66,11 @@ def state_of(plan: Plan, trials: Trials, unlisted: int = 0) -> RunState:
     told = has_ended | ruled_out
     _count(state, table, unlisted)
     _tell(state, table, told)
-    _fill_the_front(state, table, told)
+    _fill_the_front(state, table, told & ~plan.review.are_aside(table.genes))
+    if plan.review:
+        is_reviewed = plan.review.are_whole(table.genes) & has_ended
+        state.note_reviewed(_batch(table, np.flatnonzero(is_reviewed)))
+        state.islands[plan.names[0]].cut_off = missing_reviews(plan, trials).tolist()
     training_data = ~told & ~np.isnan(table.genes[:, 0]) & ~np.isnan(table.best).all(axis=1)
     training_data &= ~table.first.is_of_another_model
     state.similar = similar_results(table)
@@ -75,10 +83,17 @@ def state_of(plan: Plan, trials: Trials, unlisted: int = 0) -> RunState:
     if state.assembly is None:
         state.again = waiting.ids[waiting.design_ids != waiting.ids].tolist()
     else:
-        state.assembly.take_up(table, is_open, state.front_objectives, not plan.noisy)
+        state.assembly.take_up(table, is_open, state.front_objectives, not plan.needs_every_case)
     state.amendments = _amendments(trials.take(trials.reasons != ""))
     state.budget.share_out()
     return state
+
+
+def missing_reviews(plan: Plan, trials: Trials) -> Floats:
+    """The baseline and the parts as made that have not had their turn. An outage took none."""
+    wanted = np.vstack([*plan.review.baseline, plan.review.verifying(plan.schema)[1]])
+    had_turn = ~trials.is_of_another_model & (trials.reasons != outages.REASON)
+    return wanted[rows_beyond(wanted, trials.genes[had_turn])]
 
 
 def with_amendments(events: Iterable[Event], state: RunState) -> Iterator[Event]:
@@ -164,13 +179,15 @@ def _front_rows(table: DesignTable, among: Flags) -> Ints:
 def _ruled_out(plan: Plan, table: DesignTable, has_ended: Flags, lacking: Flags) -> Flags:
     """Whatever their missing values may be. With noise, a part of a result proves nothing."""
     flags = np.zeros(len(table), bool)
+    lacking = lacking & ~plan.review.are_whole(table.genes)
     rows = np.flatnonzero(lacking & ~table.schema.is_coarse(table.genes))
-    if plan.noisy or not len(rows):
+    if plan.needs_every_case or not len(rows):
         return flags
     designs, flags[rows] = table.designs(rows), True
     left, values = rows[designs.violation == 0], designs.objectives[designs.violation == 0]
     if plan.new_archive().drops_dominated:
-        for other in table.designs(_front_rows(table, has_ended)).objectives:
+        among = has_ended & ~plan.review.are_aside(table.genes)
+        for other in table.designs(_front_rows(table, among)).objectives:
             stays = ~((other <= values).all(axis=1) & (other < values).any(axis=1))
             left, values = left[stays], values[stays]
     flags[left] = False
@@ -219,7 +236,9 @@ def latest_results(trials: Trials) -> Batch | None:
 def with_known(plan: Plan, known: list[Entry], rules: Rules | None) -> RunState:
     """A run that has made no evaluation."""
     if not known:
-        return RunState(plan)
+        state = RunState(plan)
+        state.islands[plan.names[0]].cut_off = plan.review.baseline.tolist()
+        return state
     trials = table_of(known, plan.schema)
     state = state_of(with_similar_front(plan, trials, trials.is_similar, rules), trials)
     state.given = known

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from islands.core.batch import Batch
-from islands.core.identity import digests, keys
+from islands.core.identity import among, digests, keys
 from islands.core.population import Population
 from islands.core.similar import Similar
 from islands.engine.assembly import Assembly, Closed, is_beaten
@@ -41,7 +41,7 @@ class RunState:
         self.seconds, self.evaluations = 0.0, 0
         self.islands = {name: IslandRecord() for name in plan.names}
         self.levels = [0] * len(fidelity.values if fidelity else ())  # evaluations, by gene
-        self.assembly = Assembly(plan.schema) if plan.schema.structure else None
+        self.assembly = Assembly(plan.schema, plan.review.whole) if plan.schema.structure else None
         self.budget = self._new_budget()
         self.archive = plan.new_archive()
         self.reference = ReferencePoint(plan.schema, plan.settings.reference, plan.goals)
@@ -69,6 +69,8 @@ class RunState:
         self.under_way: dict[int, Floats] = {}
         self.outside: list[int] = []
         self.again: list[int] = []
+        self.baseline: Floats | None = None  # a row of outputs for each of its results
+        self.last_result: float | None = None  # when it came, in seconds since 1970
 
     @property
     def spent(self) -> int:
@@ -84,6 +86,7 @@ class RunState:
         self.units.enforce(entry.batch, entry.names)
         if entry.batch.calls:
             self.statistics.add(entry.batch, entry.workers)
+            self.last_result = entry.time or time.time()
         if self.assembly is None:
             self._take_in(entry, self._settle_incomplete(entry) if entry.designs else 0)
             return []
@@ -93,8 +96,8 @@ class RunState:
                 self.incomplete.remove(design)
             elif deferred := self.assembly.deferred.designs.pop(design, None):
                 self.assembly.reopen(deferred)
-        closed, defers = [], self._defers()
-        for each in self.assembly.add(entry, self.front_objectives, not self.plan.noisy, defers):
+        closed, defers, skips = [], self._defers(), not self.plan.needs_every_case
+        for each in self.assembly.add(entry, self.front_objectives, skips, defers):
             self._take_in(each.entry, int(each.is_counted))
             closed.append(each)
         return closed
@@ -116,9 +119,8 @@ class RunState:
     def next_incomplete(self) -> IncompleteDesign | None:
         """The best that is still worth its calls, which the caller must now have made."""
         while self.gather_incomplete() and (design := self.incomplete.next()) is not None:
-            if not self.plan.noisy and is_beaten(
-                self.plan.schema, design.best, self.front_objectives()
-            ):
+            is_needed = self.plan.needs_every_case or self.plan.review.are_whole(design.genes[None])
+            if not is_needed and is_beaten(self.plan.schema, design.best, self.front_objectives()):
                 self.incomplete.remove(design.id)
                 continue
             if self.assembly is None:
@@ -160,8 +162,9 @@ class RunState:
 
     def front_objectives(self) -> Floats:
         """Minimised. There are none if a design may be kept though another dominates it."""
-        objectives = self.archive.front()[0].objectives
-        return objectives if self.archive.drops_dominated else objectives[:0]
+        if not self.archive.drops_dominated:
+            return np.empty((0, len(self.plan.schema.objectives)))
+        return self.archive.front()[0].objectives
 
     def genes_under_way(self, island: str) -> Floats:
         """Of the designs that the table has begun: a study's, and those that lack some cases."""
@@ -191,9 +194,24 @@ class RunState:
                 self.levels[level] += 1
             self.levels[0] += evaluations - len(coarse)
 
+    def note_reviewed(self, batch: Batch) -> None:
+        """Keep the baseline's results, and take a design off the front if a part does not hold."""
+        review, schema = self.plan.review, self.plan.schema
+        if len(outputs := batch.outputs[review.are_baseline(batch.genes)]):
+            earlier = () if self.baseline is None else self.baseline
+            self.baseline = np.array([*earlier, *outputs])
+        if len(rows := np.flatnonzero(review.are_aside(batch.genes))):
+            worked = batch.select(rows.tolist()).designs(schema)
+            self.archive.learn_aside(worked)
+            broken = {*keys(batch.genes[rows])} - {*keys(worked.genes[worked.violation == 0])}
+            designs, parts = review.verifying(schema)
+            self.archive.reject(designs[among(parts, frozenset(broken))])
+
     def _new_budget(self) -> Budget:
         begun = self.assembly.begun if self.assembly else lambda _: 0
-        return Budget(self.plan.topology, self.plan.settings, self.islands, begun)
+        budget = Budget(self.plan.topology, self.plan.settings, self.islands, begun)
+        budget.stops_at = self.plan.stops_at
+        return budget
 
     def _defers(self) -> bool:
         may_wait = self.evaluations < designs_that_may_wait(self.plan) and not self.is_ending
@@ -228,11 +246,15 @@ class RunState:
         if entry.for_island:
             island.told += len(batch)
             island.since.append(batch)
+        if self.plan.review and kind != "chosen":
+            self.note_reviewed(batch)
         if entry.for_front and kind != "chosen":
-            designs = batch.designs(self.plan.schema)
-            if self.levels:
-                designs = designs.take(np.flatnonzero(designs.genes[:, -1] == 0))
-            self.archive.add(designs, self.plan.places[entry.island], self._ids(batch))
+            designs, ids = batch.designs(self.plan.schema), self._ids(batch)
+            if self.levels or self.plan.review.aside:
+                is_coarse = self.plan.schema.is_coarse(designs.genes)
+                rows = np.flatnonzero(~is_coarse & ~self.plan.review.are_aside(designs.genes))
+                designs, ids = designs.take(rows), None if ids is None else ids[rows]
+            self.archive.add(designs, self.plan.places[entry.island], ids)
             if self.reference.point is None:
                 self.reference.observe(designs.objectives[designs.violation == 0])
         if count := batch.evaluations:
@@ -303,4 +325,5 @@ class RunState:
             self.budget = self._new_budget()
             self.router = plan.new_router().state()
         self.budget.change_limits(plan.settings)
+        self.budget.stops_at = plan.stops_at
         self.status, self.error = "running", None

@@ -83,7 +83,8 @@ def _values(table: DesignTable, rows: Any) -> Iterator[list[Any]]:
     for name, (value,) in columns.items():
         cell = "" if value != value else to_cell(value)
         if name in schema.constraints:
-            yield [to_cell(name), "constraint", "", "" if cell == "" else -value]
+            margin = -float(designs.constraints[0, schema.constraints.index(name)])
+            yield [to_cell(name), "constraint", cell, "" if cell == "" else margin]
         elif name != "run.id":
             yield [to_cell(name), roles.get(name, "case"), cell, ""]
 

@@ -153,6 +153,33 @@ class Posterior:
         )
         return means, np.sqrt(np.multiply.outer(np.maximum(left, 1e-14), self.variance))
 
+    def means(self, points: Floats) -> Floats:
+        """Cost: O(n) a point."""
+        cross = self._covariances(points, quadratic_terms(points))
+        return np.asarray(self.mean + cross[:, : len(self._weights)] @ self._weights)
+
+    def doubts(self, points: Floats, others: Floats) -> Floats:
+        """Row for row, the standard deviation of the difference between two points."""
+        terms, their_terms = quadratic_terms(points), quadratic_terms(others)
+        cross = self._covariances(points, terms) - self._covariances(others, their_terms)
+        solved = blas.dtrmm(1.0, self._inverse_factor, cross.T, lower=True, overwrite_b=True)
+        between = matern((((points - others) * self._scales) ** 2).sum(axis=1))
+        between += (self._local * between + self._overall) * (terms * their_terms).sum(axis=1)
+        own = 2 + (self._local + self._overall) * (terms**2 + their_terms**2).sum(axis=1)
+        left = own - 2 * between - np.einsum("ij,ij->j", solved, solved)
+        return np.asarray(np.sqrt(np.multiply.outer(np.maximum(left, 0), self.variance)))
+
+    def variance_taken(self, points: Floats, others: Floats) -> Floats:
+        """By point and other point: how much less variance the other has once that is known."""
+        terms, their_terms = quadratic_terms(points), quadratic_terms(others)
+        own = self._inverse_factor @ self._covariances(points, terms).T
+        theirs = self._inverse_factor @ self._covariances(others, their_terms).T
+        between = matern(squared_distances(points * self._scales, others * self._scales))
+        between += (self._local * between + self._overall) * (terms @ their_terms.T)
+        left = 1 + (self._local + self._overall) * (terms**2).sum(axis=1) - (own**2).sum(axis=0)
+        left = np.maximum(left, 1e-12) + self.noise
+        return np.asarray(self.variance * (between - own.T @ theirs) ** 2 / left[:, None])
+
     def left_out_errors(self) -> Floats:
         """How far each value is from its prediction by all the others."""
         return np.asarray((self._weights.T / np.einsum("ij,ij->j", self._own, self._own)).T)

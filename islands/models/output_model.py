@@ -41,7 +41,18 @@ class OutputModel:
 
     def predict(self, genes: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations of the warped value."""
-        return self.posterior.predict(self._features.of(genes, self._logarithms))
+        return self.posterior.predict(self.points(genes))
+
+    def points(self, genes: Floats) -> Floats:
+        return self._features.of(genes, self._logarithms)
+
+    def means(self, genes: Floats) -> Floats:
+        """As a column."""
+        return self.posterior.means(self.points(genes))[:, None]
+
+    def doubts(self, genes: Floats, others: Floats) -> Floats:
+        """Of the differences between two designs, as a column."""
+        return self.posterior.doubts(self.points(genes), self.points(others))[:, None]
 
     def excess(self, genes: Floats) -> tuple[Floats, Floats]:
         """The same over 0, as a column."""

@@ -56,6 +56,16 @@ class SharedModel:
         basis = _basis(_pairs(self._features, genes), self._fit.terms)
         return means + _trend(basis, self._weights), np.maximum(deviations, self._least)
 
+    def means(self, genes: Floats) -> Floats:
+        basis = _basis(_pairs(self._features, genes), self._fit.terms)
+        points = self._features.of(genes, self._fit.logarithms)
+        return self.posterior.means(points) + _trend(basis, self._weights)
+
+    def doubts(self, genes: Floats, others: Floats) -> Floats:
+        """Of the differences between two designs."""
+        points = (self._features.of(each, self._fit.logarithms) for each in (genes, others))
+        return self.posterior.doubts(*points)
+
     def excess(self, genes: Floats) -> tuple[Floats, Floats]:
         """Over 0, as for constraints."""
         means, deviations = self.predict(genes)

@@ -29,6 +29,7 @@ class Budget:
         records: Mapping[str, Progress],
         begun: Callable[[str], int],
     ) -> None:
+        self.stops_at: int | None = None  # until then, only the first island has anything left
         self._islands = {island.name: island for island in topology.islands}
         self._records, self._settings, self._begun = records, settings, begun
         self.quotas = self._shared_out()
@@ -43,6 +44,9 @@ class Budget:
         self.quotas = self._shared_out(reserved)
 
     def evaluations_left(self, island: str) -> int:
+        if self.stops_at is not None:
+            left = self.stops_at - sum(each.spent for each in self._records.values())
+            return left if island == next(iter(self._records)) else 0
         quota = self.quotas[island] if self.quotas else UNLIMITED
         return quota - self._records[island].spent
 
@@ -52,7 +56,7 @@ class Budget:
             self._settings.generations,
             self._islands[island].algorithm.generation_size,
         )
-        return int(generations * size) if generations else UNLIMITED
+        return int(generations * size) if generations and self.stops_at is None else UNLIMITED
 
     def total(self, island: str) -> int | None:
         """The designs that the island can plan for, from the start of the run."""

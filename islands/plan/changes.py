@@ -1,8 +1,12 @@
 """What a problem brings to a stored run that the run did not have, or no longer brings."""
 
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from islands.core.notices import log
+from islands.evaluation.as_made import worst_constraints
 from islands.plan.plan import Plan, StoredFunction
 from problems.fingerprint import edited
 from problems.problem import Problem
@@ -21,6 +25,7 @@ def facts_of(problem: Problem) -> dict[str, Any]:
         "is_coordinated": bool(steps and steps.is_coordinated),
         "has_shared_steps": bool(steps and steps.shared),
         "keep": steps and steps.keep,
+        "sampler": partial(worst_constraints, problem) if problem.schema.tolerances else None,
     }
 
 
@@ -57,6 +62,12 @@ def differences(before: Plan, after: Plan) -> list[str]:
         found.append(f"edited: {', '.join(parts):.1000}; the results from before {fate}")
     if (was := before.settings.goals) != (now := after.settings.goals):
         found.append(f"goals were {was or 'none'}, and are now {now or 'none'}")
+    if not np.array_equal(before.review.baseline, after.review.baseline):
+        designs = (
+            after.schema.space.plain(after.review.baseline) if len(after.review.baseline) else []
+        )
+        if before.schema is after.schema or not len(before.review.baseline) or not designs:
+            found.append(f"the baseline is {designs[0] if designs else 'dropped'}"[:1000])
     return found
 
 

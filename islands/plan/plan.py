@@ -13,10 +13,14 @@ from islands.core.archive import Archive, NicheArchive
 from islands.core.batch import Batch
 from islands.core.codec import CODEC
 from islands.core.similar import Similar
+from islands.models.features import feature_count
 from islands.plan.budget import Budget
+from islands.plan.review import Review
 from islands.plan.settings import Broods, Settings
+from islands.search.as_made import Sampler
 from islands.search.island import IslandSpec
 from islands.search.noisy_archive import NoisyArchive
+from islands.search.robust_archive import RobustArchive
 from problems.arrays import Floats
 from problems.schema import Schema
 from problems.text import look_up
@@ -25,6 +29,7 @@ from topology.router import Router
 
 # Under a small budget, models may take this long even if the function takes no time at all.
 THINKING_SECONDS, LARGE_BUDGET = 12.0, 5000
+MOST_FEATURES_WITH_TOLERANCES = 500
 MOST_HELD, MOST_HELD_CELLS = 100_000, 2_000_000
 
 
@@ -44,7 +49,7 @@ class Plan:
 
     The fields from `is_program` to `keep` come from the problem, and are not stored. Nor is
     `provisional`: the default search on Ray may change its plan once it has timed the function.
-    Nor is `may_form_team`, which holds if the user has chosen no topology.
+    Nor is `may_form_team`, which holds if the user has chosen no topology, nor any after `review`.
     """
 
     schema: Schema
@@ -66,6 +71,10 @@ class Plan:
     model: int = 0  # how often an edit has superseded the results before it
     repeats_differ: bool = False  # which has made it noisy, whatever the problem says
     assumed: dict[str, Any] = field(default_factory=dict)  # for added or dropped arguments
+    review: Review = field(default_factory=Review)
+    sampler: Sampler | None = None  # of a vectorised function's tolerances
+    stops_at: int | None = None  # the evaluations at which a verification ends
+    status_before: Any = None  # the verification
 
     @property
     def names(self) -> list[str]:
@@ -83,15 +92,36 @@ class Plan:
     def has_team(self) -> bool:
         return any(route.select == "results" for route in self.topology.routes)
 
+    @property
+    def is_sample(self) -> bool:
+        return not any(each.algorithm.seeks_optimum for each in self.topology.islands)
+
+    @property
+    def needs_every_case(self) -> bool:
+        """With noise one case proves nothing, and models of the tolerances learn from them all."""
+        return self.noisy or self.is_sample or self.schema.tolerances is not None
+
+    @cached_property
+    def samples_tolerances(self) -> bool:
+        """Whoever gives a vectorised function so large a budget has a cheap one."""
+        settings, schema = self.settings, self.schema
+        is_remote = any(e.gpus or e.resources or e.env for e in settings.workers or ())
+        is_plain = not (self.noisy or schema.fidelity or settings.timeout or is_remote)
+        return is_plain and schema.vectorized and LARGE_BUDGET <= self._most_designs < math.inf
+
     @cached_property
     def journalled(self) -> bool:
         """Whether the driver hears of every design. A vectorised function can make too many."""
-        generations = (self.settings.generations or math.inf) * sum(
-            e.algorithm.generation_size for e in self.topology.islands
-        )
-        most = min(self.settings.evaluations or math.inf, generations)
-        has_calls = bool(self.settings.workers or self.schema.fidelity or self.schema.structure)
-        return not self.schema.vectorized or has_calls or most <= self.most_held
+        schema = self.schema
+        has_calls = self.settings.workers or schema.fidelity or schema.structure
+        needs_all = bool(has_calls or schema.tolerances or self.is_sample)
+        return not schema.vectorized or needs_all or self._most_designs <= self.most_held
+
+    @property
+    def _most_designs(self) -> float:
+        generation = sum(each.algorithm.generation_size for each in self.topology.islands)
+        generations = self.settings.generations or math.inf
+        return min(self.settings.evaluations or math.inf, generations * generation)
 
     @cached_property
     def most_held(self) -> int:
@@ -115,7 +145,7 @@ class Plan:
         schedule = self.settings.schedule
         return schedule if isinstance(schedule, Broods) else None
 
-    def check(self) -> None:
+    def check(self, is_new: bool = False) -> None:
         settings, schema = self.settings, self.schema
         if settings.reference is not None and len(settings.reference) != len(schema.objectives):
             raise ValueError(f"reference needs a value for each of {list(schema.objectives)}")
@@ -130,6 +160,13 @@ class Plan:
             raise ValueError(
                 f"{len(self.start)} start points do not fit in {settings.evaluations} evaluations"
             )
+        if len(self.review.baseline) and len(self.start) == settings.evaluations and is_new:
+            raise ValueError(
+                f"the baseline and {len(self.start)} start points do not fit in "
+                f"{settings.evaluations} evaluations"
+            )
+        if schema.tolerances:
+            self._check_tolerances()
         self._check_memory()
         for island in self.topology.islands:
             try:
@@ -167,6 +204,8 @@ class Plan:
                 training_data=training_data,
                 follows_leads=self.journalled,
                 avoid_repeats=self._avoids_repeats(island),
+                aside=self.review.aside,
+                samples_tolerances=self.samples_tolerances,
             )
             for island, seed in zip(topology.islands, seeds, strict=True)
         ]
@@ -176,7 +215,8 @@ class Plan:
         team = sorted({each.source for each in self.topology.routes if each.select == "results"})
         region = (team.index(island.name), len(team)) if island.name in team else None
         columns = self._columns(island)
-        return Task(self.schema, columns, total, self.noisy, thinking, None, self.goals, region)
+        task = Task(self.schema, columns, total, self.noisy, thinking, None, self.goals, region)
+        return task._replace(seed=(self.settings.seed or 0) + self.places[island.name])
 
     def new_router(self) -> Router:
         routes = [(route.source, route.target) for route in self.topology.routes]
@@ -186,6 +226,9 @@ class Plan:
         niches = next(filter(None, (e.algorithm.niches() for e in self.topology.islands)), None)
         if niches and len(self.schema.objectives) == 1:
             return NicheArchive(self.schema, self.settings.archive, *niches)
+        if self.schema.tolerances:
+            sampler = self.sampler if self.samples_tolerances else None
+            return RobustArchive(self.schema, self.settings.archive, self.noisy, sampler)
         if self.noisy:
             return NoisyArchive(self.schema, self.settings.archive)
         return Archive(self.schema, self.settings.archive)
@@ -208,11 +251,23 @@ class Plan:
     def _avoids_repeats(self, island: Island) -> bool:
         """Looking a design up costs about as much as a vectorised function's evaluation."""
         is_worth_it = island.algorithm.avoids_repeats or not self.schema.vectorized
-        return not self.noisy and (is_worth_it or self.schema.space.conditions is not None)
+        may_repeat = self.noisy and island.algorithm.seeks_optimum
+        return not may_repeat and (is_worth_it or self.schema.space.conditions is not None)
 
     def _columns(self, island: Island) -> tuple[int, ...]:
         names: list[str | int] = list(self.schema.objectives)
         return tuple(map(names.index, island.objectives or names))
+
+    def _check_tolerances(self) -> None:
+        if any(each.algorithm.niches() for each in self.topology.islands):
+            raise ValueError("a search for several optima, such as S4GA, takes no tolerances")
+        if self.broods:
+            raise ValueError("a worker chooses from a brood as designed, so it takes no tolerances")
+        if (count := feature_count(self.schema.space)) > MOST_FEATURES_WITH_TOLERANCES:
+            raise ValueError(
+                f"a problem with tolerances takes up to {MOST_FEATURES_WITH_TOLERANCES} variables "
+                f"and options, and this one has {count:,}"
+            )
 
     def _check_memory(self) -> None:
         islands = self.topology.islands

@@ -137,12 +137,17 @@ def topology_after(stored: Plan, schema: Schema, settings: Settings) -> Topology
         raise ValueError(f"{error}. Give the topology again, for today's objectives") from None
 
 
-def start_after(before: Plan, after: Plan, front: Floats, rules: Rules | None) -> Floats:
-    """The start points that still fit; and the `front`, if a finer level has left it behind."""
+def definitions(before: Plan, after: Plan) -> tuple[Definition, Definition]:
     old, new = Definition(before.schema), Definition(after.schema)
     for each in (before.assumed, after.assumed):
         old.assume(each)
     new.assume(after.assumed)
+    return old, new
+
+
+def start_after(before: Plan, after: Plan, front: Floats, rules: Rules | None) -> Floats:
+    """The start points that still fit; and the `front`, if a finer level has left it behind."""
+    old, new = definitions(before, after)
     start, fits = old.genes_in(new, before.start)
     best, still = old.genes_in(new, front)
     best = best[still & after.schema.is_coarse(best)]

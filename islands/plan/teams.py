@@ -31,7 +31,7 @@ def can_grow(plan: Plan) -> bool:
     """Repeats of a noisy design, and levels of fidelity, are planned by one island alone."""
     settings, schema = plan.settings, plan.schema
     has_model = feature_count(schema.space) <= ModelSettings.most_features_by_default
-    is_plain = not (plan.noisy or schema.fidelity or settings.generations)
+    is_plain = not (plan.noisy or schema.fidelity or plan.stops_at or settings.generations)
     return has_model and is_plain and settings.schedule == "async" and is_team(plan)
 
 

@@ -90,7 +90,7 @@ class Recording:
             self._attempts = self._attempts or AttemptStore(folder.path, plan)
             ids = entry.trials or list(range(first, first + len(batch)))
             calls = zip(entry.designs or ids, ids, entry.cases or [""] * len(ids), strict=True)
-            labels, front = entry.names or plan.schema.outputs, state.archive.front()[0].genes
+            labels, front = entry.names or plan.schema.outputs, state.archive.contenders()
             names = [CallName(*each) for each in calls]
             kept = self._attempts.add(batch, names, labels, front, state.unfinished_designs())
         batch.folders = {}

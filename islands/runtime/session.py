@@ -9,6 +9,8 @@ from itertools import chain
 from time import monotonic
 from typing import Any
 
+import numpy as np
+
 from islands.analysis.result import Result
 from islands.analysis.summary import progress, summarise
 from islands.core.errors import RunError
@@ -89,7 +91,7 @@ class Session:
         self._evaluations_shown = 0
         self._watchers: list[Watcher] = []
         self._result: Result | None = None
-        patience = self.plan.settings.patience
+        patience = None if self.plan.stops_at else self.plan.settings.patience
         self._callback = None if callback is None else Callback(callback, state)
         self._patience = None if patience is None else Patience(patience, state)
         self.may_stop_early = bool(self._callback or self._patience)
@@ -127,7 +129,8 @@ class Session:
         if self.resumed:
             self.save()  # its new limits, before the journal grows past the old ones
         self.began = monotonic()
-        own = self.began + (self.plan.settings.seconds or math.inf) - self._seconds_before
+        seconds = None if self.plan.stops_at else self.plan.settings.seconds
+        own = self.began + (seconds or math.inf) - self._seconds_before
         self.deadlines = Deadlines(own, end_of_batch_job(), self.state.statistics.mean_seconds())
 
     def change_plan(self, **changes: Any) -> None:
@@ -154,7 +157,9 @@ class Session:
             coordinator = kind(self.folder.path / FINISHED_STEPS if self.folder else None)
             stack.callback(lambda: coordinator.close(self.state.status == "finished"))
             keys = steps.keys(self.plan.fingerprint, repr(self.plan.schema.describe()))
-            self.sharing = Setting(coordinator, keys if len(keys) > 1 else None)
+            names = frozenset(design_name(np.frombuffer(each)) for each in self.plan.review.whole)
+            whole = None if self.plan.needs_every_case else names
+            self.sharing = Setting(coordinator, keys if len(keys) > 1 else None, whole)
 
     def note_state(self, now: Fingerprint) -> None:
         """What has changed while the function ran is no part of the model."""
@@ -347,6 +352,10 @@ class Session:
             state.status, state.error = "failed", str(error)
         elif self.signals.received is not None:
             state.status = "interrupted"
+        elif self.plan.status_before in ("running", "interrupted", "failed"):
+            state.status = "interrupted"  # a verification has ended, and the search has not
+        elif self.plan.status_before in ("converged", "stopped"):
+            state.finish(self.plan.status_before)
         else:
             state.finish(self._stopped)
             if missed := state.missed_goals():

@@ -9,18 +9,20 @@ import numpy as np
 from islands.algorithms.protocol import Algorithm, Task
 from islands.core.batch import Batch
 from islands.core.codec import CODEC, pack, unpack
-from islands.core.identity import rows_beyond
+from islands.core.identity import among, rows_beyond
 from islands.core.population import Population
 from islands.operators import compiled
 from islands.operators.streams import draw_seed
 from islands.search import migration
+from islands.search.as_made import AsMade, Sampler
 from islands.search.goals import judged_by
 from islands.search.leads import Leads
 from islands.search.proposals import usable_designs
 from islands.search.repeats import Repeats
 from islands.search.seen import SeenDesigns
 from islands.search.sharing import SharedResults, Sharing
-from problems.arrays import Floats
+from problems.arrays import Flags, Floats
+from problems.scoring import violation
 from problems.space.rules import Rules
 from topology.graph import Division, Route
 from topology.messages import RESULTS, Message, Post, pooled
@@ -44,19 +46,28 @@ class IslandSpec:
     known: Batch | None
     training_data: Batch | None = None  # results that cannot be on the front
     follows_leads: bool = False  # that costs as much as a quick generation
+    aside: frozenset[bytes] = frozenset()  # designs that only teach, and that no rule bars
+    samples_tolerances: bool = False  # if it is given the function
 
 
 class IslandLoop:
-    def __init__(self, spec: IslandSpec, rules: Rules | None = None) -> None:
+    def __init__(
+        self, spec: IslandSpec, rules: Rules | None = None, sampler: Sampler | None = None
+    ) -> None:
         self.spec, compiled.process.is_short_run = spec, spec.task.is_short
-        self.search = spec.algorithm.new_search(spec.task._replace(rules=rules))
+        task, seeks = spec.task._replace(rules=rules), spec.algorithm.seeks_optimum
+        self._as_made: AsMade | None = None
+        if task.schema.tolerances and task.schema.constraints and seeks:
+            self._as_made = AsMade(task, sampler if spec.samples_tolerances else None)
+            task = task._replace(as_made=self._as_made.worst)
+        self.search = spec.algorithm.new_search(task)
         self.rng = np.random.default_rng(spec.seed)
         self.told = 0  # failures too
         self.waiting = False  # at a barrier
         self._migrated = 0  # the generation of the last look at the routes
         self._start, self._start_asked = spec.start, 0
         self._seen = SeenDesigns() if spec.avoid_repeats else None
-        self._repeats = Repeats(self.search) if spec.task.noisy else None
+        self._repeats = Repeats(self.search) if spec.task.noisy and seeks else None
         self._search_seconds = self._seconds_taken = 0.0
         self._pending: Floats | None = None
         self._journalled: Batch | None = None
@@ -185,6 +196,7 @@ class IslandLoop:
             "start": self._start,
             "seen": None if self._seen is None else self._seen.state(),
             "repeats": None if self._repeats is None else self._repeats.state(),
+            "as_made": None if self._as_made is None else self._as_made.state(),
             "pending": self._pending,
             "leads": self.leads.state(),
         }
@@ -213,6 +225,8 @@ class IslandLoop:
             self.leads.restore(state.get("leads", []))
             if self._repeats is not None and state["repeats"]:
                 self._repeats.restore(state["repeats"])
+            if self._as_made is not None:
+                self._as_made.restore(state["as_made"])
             if self._seen is not None:
                 self._seen = SeenDesigns(state["seen"])
         if cut_off:
@@ -223,7 +237,8 @@ class IslandLoop:
     def learn_aside(self, results: Batch) -> None:
         """They teach a model, and cannot be on the front."""
         self._remember(results.genes)
-        self.search.learn_aside(results.designs(self.spec.task.schema))
+        self._learn_tolerances(designs := results.designs(self.spec.task.schema))
+        self.search.learn_aside(designs)
         if results.raw:
             self.search.note_raw(results.genes, results.raw)
 
@@ -267,12 +282,16 @@ class IslandLoop:
         return [journalled.select(range(count))]
 
     def _children(self, count: int) -> Floats:
-        if self._repeats is None or not len(again := self._repeats.choose(count)):
+        chosen = self._start[:0] if self._repeats is None else self._repeats.choose(count)
+        if self._as_made is not None and not len(chosen):
+            chosen = self._as_made.probes(count, self.told, self.rng)
+            chosen = chosen if self._seen is None else chosen[self._seen.add(chosen)]
+        if not len(chosen):
             return usable_designs(count, self.search, self._seen, self.rng)
-        self.search.expect(again)
-        if len(again) == count:
-            return again
-        return np.vstack([again, usable_designs(count - len(again), self.search, None, self.rng)])
+        self.search.expect(chosen)
+        if not (left := count - len(chosen)):
+            return chosen
+        return np.vstack([chosen, usable_designs(left, self.search, self._seen, self.rng)])
 
     def _learn_known(self, known: Batch) -> None:
         """They come as migrants do, and they stand for a random start."""
@@ -315,10 +334,14 @@ class IslandLoop:
         """The search learns apart from coarse designs, and from those whose cases were put off."""
         schema = self.spec.task.schema
         designs = batch.designs(schema)
-        if schema.fidelity is None and schema.structure is None:
+        if self._as_made is not None:
+            self._learn_tolerances(designs)
+        if schema.fidelity is None and schema.structure is None and not self.spec.aside:
             return designs
         is_deferred = np.isnan(designs.objectives).all(axis=1) & (designs.violation == 0)
-        aside = schema.is_coarse(designs.genes) | is_deferred
+        aside = (
+            schema.is_coarse(designs.genes) | is_deferred | among(designs.genes, self.spec.aside)
+        )
         if aside.any():
             self.search.learn_aside(designs.take(np.flatnonzero(aside)))
         return designs.take(np.flatnonzero(~aside))
@@ -327,27 +350,42 @@ class IslandLoop:
         """A resume may bring rules that designs from before break."""
         if (rules := self.search.task.rules) is None:
             return
-        self._start = self._start[rules.first_broken(self._start) < 0]
+        self._start = self._start[self._are_allowed(self._start)]
         population = self.search.population
         if (broken := rules.first_broken(population.genes) >= 0).any():
             self.search.replace(population.take(np.flatnonzero(~broken)), self.rng)
-        if self._pending is not None and (rules.first_broken(self._pending) >= 0).any():
+        if self._pending is not None and not self._are_allowed(self._pending).all():
             self.catch_up()
 
+    def _are_allowed(self, genes: Floats) -> Flags:
+        flags, rules = among(genes, self.spec.aside), self.search.task.rules
+        flags[~flags] = True if rules is None else rules.first_broken(genes[~flags]) < 0
+        return flags
+
     def _within_rules(self, batch: Batch) -> Batch:
-        rules = self.search.task.rules
-        if rules is None or (meeting := rules.first_broken(batch.genes) < 0).all():
-            return batch
-        return batch.select(np.flatnonzero(meeting).tolist())
+        allowed = self._are_allowed(batch.genes)
+        return batch if allowed.all() else batch.select(np.flatnonzero(allowed).tolist())
+
+    def _learn_tolerances(self, designs: Population) -> None:
+        rows = np.flatnonzero(~self.spec.task.schema.is_coarse(designs.genes))
+        if self._as_made is not None and self._as_made.add(designs.take(rows)):
+            self.search.population = self._judged(self.search.population)
 
     def _as_seen(self, designs: Population) -> Population:
-        """With the means of a noisy function, and with what they lack of the goals."""
-        goals = self.spec.task.goals
+        """With the means of a noisy function."""
         if self._repeats is not None:
             designs = self._repeats.average(designs)
-            if goals is not None:
-                self.search.population = judged_by(goals, self.search.population)
-        return designs if goals is None else judged_by(goals, designs)
+            self.search.population = self._judged(self.search.population)
+        return self._judged(designs)
+
+    def _judged(self, designs: Population) -> Population:
+        """With what they lack of the goals, and of their limits as made."""
+        if (goals := self.spec.task.goals) is not None:
+            designs = judged_by(goals, designs)
+        if self._as_made is None:
+            return designs
+        own = violation(designs.constraints) if goals is None else designs.violation
+        return designs._replace(violation=own + self._as_made.excess(designs))
 
     def _remember(self, genes: Floats) -> None:
         if self._seen is not None:

@@ -12,6 +12,7 @@ from islands.engine.statistics import Statistics
 from islands.plan import topologies
 from islands.plan.credentials import without_secrets
 from islands.plan.plan import Plan, StoredFunction
+from islands.plan.review import Review
 from islands.plan.settings import Broods, Settings, Workers
 from islands.storage import algorithms
 from islands.trials.entries import Entry, Event, Statement, WorkerNames
@@ -30,6 +31,8 @@ _PLAIN = (
     "levels",
     "changes",
     "lost",
+    "baseline",
+    "last_result",
 )
 
 
@@ -50,6 +53,7 @@ def plan_data(plan: Plan) -> Data:
         "model": plan.model,
         "repeats_differ": plan.repeats_differ,
         "assumed": plan.assumed,
+        "review": plan.review.data(),
     }
 
 
@@ -73,6 +77,7 @@ def plan_from(data: Data) -> Plan:
         model=data["model"],
         repeats_differ=data["repeats_differ"],
         assumed=data["assumed"],
+        review=Review(**data["review"]),
     )
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from islands.analysis.result import Result, plan_of
 from islands.core.identity import distinct_rows, rows_beyond
 from islands.exchange.known import read_known, sources_in
 from islands.plan import edits
+from islands.plan.review import Review
 from islands.storage.reading import load_result
 from islands.trials.builder import table_of
 from islands.trials.designs import DesignTable
@@ -18,7 +20,7 @@ from islands.trials.entries import Entry
 from problems.arrays import Floats
 from problems.fingerprint import Fingerprint
 from problems.problem import Problem
-from problems.space.start import Start, start_genes
+from problems.space.start import Start, baseline_genes, start_genes
 
 
 class Given(NamedTuple):
@@ -29,6 +31,7 @@ class Given(NamedTuple):
     similar: Any = None
     assume: Mapping[str, Any] | None = None
     old_results: str | None = None
+    baseline: Start | None = None
 
     @property
     def has_results(self) -> bool:
@@ -38,6 +41,14 @@ class Given(NamedTuple):
     def verdict(self) -> str | None:
         """`assume` already says what the old results are."""
         return edits.checked(self.old_results) or ("keep" if self.assume else None)
+
+    def review(self, problem: Problem, stored: Review) -> Review:
+        """With its baseline, if it has one."""
+        if self.baseline is None:
+            return stored
+        rules = problem.checked_rules
+        genes = baseline_genes(self.baseline, problem.schema.space, rules)
+        return replace(stored, baseline=genes).judged(problem.schema, rules)
 
     def read(self, problem: Problem, fingerprint: Fingerprint) -> tuple[Floats, list[Entry]]:
         """The start points and the results. Only a noisy problem evaluates a design twice."""

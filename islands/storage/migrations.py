@@ -138,6 +138,7 @@ def _checkpoint_from_3(old: Data) -> Data:
     state = old["state"]
     state |= {"incomplete": state.pop("owed"), "training_data": state.pop("lessons")}
     state |= {"similar": None, "amendments": [], "lost": [], "steps": {}}
+    state |= {"baseline": None, "last_result": None}
     state["archive"] = _archive_from_3(state["archive"])
     for island in state["islands"].values() if old["plan"]["noisy"] else ():
         if island["snapshot"] and (snapshot := unpack(island["snapshot"]))["repeats"]:
@@ -166,6 +167,7 @@ def _averages_from_3(averages: Data) -> None:
 
 def _plan_from_3(plan: Data) -> None:
     plan |= {"fingerprint": plan.pop("inputs"), "model": 0, "repeats_differ": False}
+    plan["review"] = {}
 
 
 def _entry_from_3(old: Data) -> Data:

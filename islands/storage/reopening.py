@@ -14,6 +14,9 @@ from islands.exchange.renewal import mended, not_yet_in
 from islands.plan import changes, problem_changes
 from islands.plan.budget import UNLIMITED
 from islands.plan.plan import Plan
+from islands.plan.review import Review
+from islands.plan.samples import with_listed_designs
+from islands.plan.topologies import describe
 from islands.plan.widening import designs_beyond
 from islands.storage.folder import RunFolder, statement_of
 from islands.storage.given import Given, with_more
@@ -49,11 +52,17 @@ class Reopening:
         self.is_changed = False
         self.state, before, rules = state, state.plan, problem.checked_rules
         given = given if given.has_results else given._replace(assume=None)
+        self.status_before = state.status
         start, known = given.read(problem, plan.fingerprint)
-        if len(start := start[rows_beyond(start, plan.start)]):
-            done = _table_after(folder, state, [statement_of(state)._replace(plan=plan)])[1]
-            start = start[rows_beyond(start, done.genes[done.fits & (done.ids == done.design_ids)])]
-            plan = replace(plan, start=np.vstack([plan.start, start]))
+        review = plan.review.judged(plan.schema, rules) if has_all_rules else plan.review
+        plan = replace(plan, review=given.review(problem, review))
+        start = start[~plan.review.are_baseline(start)]
+        is_new_sample = plan.is_sample and describe(plan.topology) != describe(before.topology)
+        if len(start := start[rows_beyond(start, plan.start)]) or is_new_sample:
+            trials = _table_after(folder, state, [statement_of(state)._replace(plan=plan)])[1]
+            done = trials.genes[trials.fits & (trials.ids == trials.design_ids)]
+            plan = replace(plan, start=np.vstack([plan.start, start[rows_beyond(start, done)]]))
+            plan = with_listed_designs(plan, rules, done, state.spent) if is_new_sample else plan
         plan.check()
         restated = problem_changes.differences(before, plan)
         self.words = [*restated, *changes.differences(before, plan)]
@@ -61,6 +70,8 @@ class Reopening:
         rebuilds = bool(restated) or before.noisy != plan.noisy or before.model != plan.model
         rebuilds |= any(getattr(before.settings, e) != getattr(plan.settings, e) for e in _SEARCHED)
         rebuilds |= not np.array_equal(before.start, plan.start)
+        has_other_baseline = not np.array_equal(before.review.baseline, plan.review.baseline)
+        rebuilds |= has_other_baseline or before.review.misfit != plan.review.misfit
         # A function may have been edited under the same name.
         judges = before.rule_texts != plan.rule_texts or bool(before.functions or plan.functions)
         if rebuilds or judges or known:
@@ -77,6 +88,12 @@ class Reopening:
             raise ValueError(
                 f"{folder.path} has already made {made:,} evaluations; "
                 f"evaluations is a new total, so {total:,} is too few"
+            )
+        is_missing = given.baseline is not None and self.state.baseline is None
+        if has_other_baseline and is_missing and total and total <= made:
+            raise ValueError(
+                f"{folder.path} has made its {made:,} evaluations. To evaluate the baseline, give "
+                "evaluations a larger total"
             )
 
     def commit(self) -> RunState:
@@ -124,7 +141,7 @@ class Reopening:
             self.state.archive.front()[0].genes,
             (state.plan.schema.space, plan.schema.space),
         )
-        self.state.islands[plan.names[0]].cut_off = designs_beyond(*spaces, front, rules).tolist()
+        self.state.islands[plan.names[0]].cut_off += designs_beyond(*spaces, front, rules).tolist()
         notes = [note for each in known for note in each.notes or ()]
         self.words = [*self.words, *notes, _counts(trials, self.state, state.plan)]
 
@@ -154,14 +171,25 @@ class Reopening:
         models = np.array([each.model for each in trials.definitions])[table.first.sources]
         was_current = (models == self.state.plan.model) & ~table.first.is_similar
         front = front_to_try(table, was_current, rules)
-        return replace(plan, start=with_more(front, plan.start)[:room])
+        start, review = with_more(front, plan.start), plan.review
+        start = start[~review.are_whole(start)][: room - len(review.baseline)]
+        return replace(plan, start=start, review=Review(review.baseline, review.misfit))
 
 
-def amend(folder: RunFolder, state: RunState, entries: list[Entry]) -> RunState:
-    """Commit entries after which the front and the searches must be built again."""
+def amend(
+    folder: RunFolder,
+    state: RunState,
+    entries: list[Entry],
+    plan: Plan | None = None,
+    notes: list[str] | None = None,
+) -> RunState:
+    """Commit entries, or a `plan` for the same problem, and build the front and searches again."""
     earlier, trials = _table_after(folder, state, entries)
-    after = rebuilt(state.plan, trials, state)
-    events = [*earlier, statement_of(state), *entries, *on_noise(state, after)]
+    after = rebuilt(plan or state.plan, trials, state)
+    statement = statement_of(state)
+    if plan is not None:
+        statement = statement._replace(plan=plan, rebuilds=True, notes=notes)
+    events = [*earlier, statement, *entries, *on_noise(state, after)]
     folder.commit(events)
     for event in events:
         after.note(event)

@@ -48,15 +48,15 @@ def changed_plan(
     plan = replace(stored, schema=schema, topology=resolved, settings=settings, assumed=assumed)
     was, now = map(topologies.describe, (stored.topology, resolved))
     others = problem_changes.differences(stored, plan)
-    if others and not allow_changes:
+    if others and not allow_changes and not stored.is_sample:  # a sample may go on as a search
         raise _refusal(folder, topologies.difference(was, now, "topology") or others[0])
     if not others:
         return plan
     front = state.archive.front()[0]
     best = front.genes[front.objectives[:, 0].argsort(kind="stable")]
-    return replace(
-        plan, start=problem_changes.start_after(stored, plan, best, problem.checked_rules)
-    )
+    start = problem_changes.start_after(stored, plan, best, problem.checked_rules)
+    review = stored.review.converted(*problem_changes.definitions(stored, plan))
+    return replace(plan, start=start, review=review)
 
 
 def problem_difference(stored: Schema, given: Schema) -> str | None:

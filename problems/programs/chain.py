@@ -34,6 +34,7 @@ class Setting:
 
     coordinator: Coordinator = field(default_factory=Coordinator)
     keys: list[str] | None = None  # without, nothing that has finished is stored or used
+    whole: frozenset[str] | None = frozenset()  # designs that never end early; None for all
     holder: str = ""
     timeout: float | None = None
     keep: str = "none"
@@ -108,6 +109,8 @@ class Chain:
                 self._store(place, None)
 
     def _may_end_early(self) -> bool:
+        if (whole := self._setting.whole) is None or self._call.design in whole:
+            return False
         values = {label: found.value for label, found in self.outputs.items()}
         return bool(values) and self._call.breaks_a_constraint(values)
 

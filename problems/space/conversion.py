@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -119,7 +118,7 @@ def _converted(genes: Floats, old: Variable, new: Variable) -> Floats:
 
 
 def _unconditional(variable: Variable) -> dict[str, Any]:
-    return replace(variable, when=None).describe()  # type: ignore[type-var]
+    return {key: e for key, e in variable.describe().items() if key not in ("when", "tolerance")}
 
 
 def _numbers(variable: Variable, genes: Floats) -> Floats:

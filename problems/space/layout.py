@@ -75,15 +75,16 @@ class Space:
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Uniformly random designs."""
-        return self._from_draws(rng.random((count, self.width)))
+        return self.from_draws(rng.random((count, self.width)))
 
     def sample_at_bounds(self, count: int, rng: np.random.Generator) -> Floats:
         """Random designs with any share of their genes at the least value, or at the greatest."""
         draws, shares = rng.random((count, self.width)), rng.random((count, 1)) ** 0.5
         ends = np.where(rng.random((count, 1)) < 0.75, 0.0, 1 - 2**-53)
-        return self._from_draws(np.where(rng.random(draws.shape) < shares, ends, draws))
+        return self.from_draws(np.where(rng.random(draws.shape) < shares, ends, draws))
 
-    def _from_draws(self, draws: Floats) -> Floats:
+    def from_draws(self, draws: Floats) -> Floats:
+        """Designs from numbers between 0 and 1."""
         # Half a step beyond each end gives the end values as much room as the others have.
         low, high = self.low - self.whole / 2, self.high + self.whole / 2
         genes = low + draws * (high - low)

@@ -1,6 +1,7 @@
 """Start points: the user's designs, checked and turned into genes."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,10 +15,21 @@ from problems.space.rules import Rules
 from problems.tables.records import Records
 
 Start = str | os.PathLike[str] | Sequence[Mapping[str, Any]] | Mapping[str, Any]
+MOST_NAMED = 20
+log = logging.getLogger("islands")
 
 
 def start_genes(start: Start | None, space: Space, rules: Rules | None = None) -> Floats:
     return read_designs([] if start is None else start, "start", space, rules)
+
+
+def baseline_genes(baseline: Start, space: Space, rules: Rules | None) -> Floats:
+    """It is the design in use, so no repair changes it and no rule bars it."""
+    is_one = isinstance(baseline, Mapping) and not holds_columns(baseline, space)
+    genes = read_designs([baseline] if is_one else baseline, "baseline", space)  # type: ignore[list-item]
+    if len(genes) != 1:
+        raise ValueError(f"baseline must be one design, as a dict by variable, not {len(genes):,}")
+    return genes if rules is None else rules.rounded(rules.matched(genes))
 
 
 def read_designs(
@@ -38,11 +50,14 @@ def read_designs(
         genes[row] = block.record(row).genes(space, is_lenient)
     if rules is not None and len(genes):
         genes = rules.repaired(genes, are_typed=True)
-        for row, broken in enumerate(rules.first_broken(genes).tolist()):
-            if broken >= 0:
-                raise ValueError(
-                    f"{block.record(row).place} breaks the rule {rules.names[broken]!r}"
-                )
+        broken = rules.first_broken(genes)
+        rows = np.flatnonzero(broken >= 0).tolist()
+        for row in rows[:MOST_NAMED]:
+            place, rule = block.record(row).place, rules.names[broken[row]]
+            log.warning(f"{place} breaks the rule {rule!r}, and is passed over.")
+        if len(rows) > MOST_NAMED:
+            log.warning(f"So are {len(rows) - MOST_NAMED:,} more rows that break a rule.")
+        genes = genes[broken < 0]
     records.announce()
     return space.conditions.settled(genes) if space.conditions and len(genes) else genes
 

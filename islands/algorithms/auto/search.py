@@ -79,7 +79,7 @@ class Auto(Evolutionary):
         columns = task.schema.space.continuous
         if (
             self._adapts()
-            and not task.noisy
+            and not (task.noisy or (task.schema.tolerances and task.schema.constraints))
             and 0 < len(columns) <= RefinementSettings.most_variables
         ):
             chosen.append(Refinement(task, columns, findings))

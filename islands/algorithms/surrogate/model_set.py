@@ -119,7 +119,7 @@ class ModelSet:
         So its first side takes its column, and the others get further ones.
         """
         structure, banded = self._task.schema.structure, set[int]()
-        if structure is None or not raw.size:
+        if structure is None or not raw.size or self._task.as_made:
             return outputs, banded
         table = Raw(raw, self._history.labels)
         for output in range(self._objectives, len(self._places)):
@@ -189,6 +189,8 @@ class ModelSet:
         places = self._places
         sources = {e: structure.sources(places[e], history.labels) for e in samples}
         for output in samples:
+            if self._task.as_made and output >= self._objectives:  # formulas know no tolerances
+                sources[output] = None
             # The worst case of one number has few kinks, and a model of its own can take more care.
             if len(sources[output] or ()) == 1 and {*(sources[output] or ())} <= {*history.labels}:
                 sources[output] = None

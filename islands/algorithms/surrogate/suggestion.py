@@ -64,6 +64,9 @@ class Suggestions:
         history, features = self._history, self._features
         settings = self._present_settings()
         outputs, own = self._models.estimated()
+        if (as_made := self._task.as_made) is not None:
+            objectives, constraints = np.hsplit(outputs, [self._width])
+            outputs = np.hstack([objectives, as_made(history.genes, constraints)])
         sizes, goals = magnitudes(outputs), self._task.own_goals
         outputs = np.clip(outputs / sizes, -LARGEST, LARGEST)
         goals = None if goals is None else goals / sizes[: self._width]

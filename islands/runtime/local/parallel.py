@@ -38,7 +38,10 @@ class ParallelRun:
         self._scheduler = new_scheduler(state, session.record)
         self._router = state.plan.new_router()
         self._router.restore(state.router)
-        self._islands = {e.name: IslandLoop(e, problem.checked_rules) for e in state.island_specs()}
+        self._islands = {
+            e.name: IslandLoop(e, problem.checked_rules, state.plan.sampler)
+            for e in state.island_specs()
+        }
         self._finished: set[str] = set()
         self._outbox: Outbox[tuple[str, Step]] = Outbox()
         self._groups: dict[str, WorkerThreads] = {}

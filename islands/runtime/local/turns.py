@@ -68,7 +68,8 @@ class LocalRun:
         self.router = plan.new_router()
         self.router.restore(self.state.router)
         self.islands = {
-            each.name: IslandLoop(each, problem.checked_rules) for each in self.state.island_specs()
+            each.name: IslandLoop(each, problem.checked_rules, plan.sampler)
+            for each in self.state.island_specs()
         }
         for name, island in self.islands.items():
             record = self.state.islands[name]

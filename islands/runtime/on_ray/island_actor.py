@@ -5,6 +5,7 @@ import threading
 import time
 import traceback
 from dataclasses import dataclass
+from functools import partial
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from islands.core.batch import Batch
 from islands.core.codec import pack, unpack
 from islands.core.dominance import non_dominated
 from islands.core.notices import log
+from islands.evaluation.as_made import worst_constraints
 from islands.evaluation.units import OutputUnits
 from islands.plan.settings import Settings
 from islands.runtime.on_ray.actor import Actor, EvaluatorSpec
@@ -81,7 +83,12 @@ class IslandActor(Actor):
         spec, self._settings = start.spec, start.settings
         log.setLevel(start.log_level or log.level)
         evaluator = None if problem is None else start.evaluator.build(problem)
-        self._loop = IslandLoop(spec, evaluator.problem.checked_rules if evaluator else None)
+        rules = evaluator.problem.checked_rules if evaluator else None
+        has_function = evaluator is not None and not self._settings.workers
+        sampler = (
+            partial(worst_constraints, evaluator.problem) if evaluator and has_function else None
+        )
+        self._loop = IslandLoop(spec, rules, sampler)
         backlog = None if start.backlog is None else Batch.decode(start.backlog)
         if spec.task.region and start.design_seconds and start.snapshot is None:
             self._loop.search.note_time(FIRST_DESIGNS, FIRST_DESIGNS * start.design_seconds)

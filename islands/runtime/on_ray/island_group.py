@@ -164,7 +164,7 @@ class IslandGroup:
             record.snapshot,
             backlog.encode() if backlog else None,
             under_way,
-            [] if self._begun else record.cut_off,
+            [] if self.slots[name].losses else record.cut_off,
             self._state.statistics.mean_seconds() * len(plan.schema.cases),
             self.slots[name].losses,
             log.level if name == self._session.plan.names[0] else None,

@@ -32,9 +32,10 @@ class _Bounded(Variable):
     log: bool = field(default=False, kw_only=True)
     step: float | None = field(default=None, kw_only=True)
     when: str | None = field(default=None, kw_only=True)
+    tolerance: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        for name in ("low", "high"):
+        for name in ("low", "high", "tolerance"):
             end = getattr(self, name)
             if isinstance(end, list | tuple | range) or getattr(end, "ndim", 0) == 1:
                 object.__setattr__(self, "size", len(end) if self.size is None else self.size)
@@ -47,15 +48,22 @@ class _Bounded(Variable):
     @cached_property
     def _elements(self) -> list["_Bounded"]:
         """Empty if all elements have the same bounds."""
-        ends = self.low, self.high
+        ends = self.low, self.high, self.tolerance
         if not any(isinstance(end, tuple | range) for end in ends) or self.size is None:
             return []
-        lows, highs = (end if isinstance(end, tuple | range) else [end] * self.size for end in ends)
+        lows, highs, tolerances = (
+            end if isinstance(end, tuple | range) else [end] * self.size for end in ends
+        )
         if not len(lows) == len(highs) == self.size:
             raise ValueError(
                 f"it has {len(lows)} lows and {len(highs)} highs for {self.size} elements"
             )
-        return [replace(self, low=a, high=b, size=None) for a, b in zip(lows, highs, strict=True)]
+        if len(tolerances) != self.size:
+            raise ValueError(f"it has {len(tolerances)} tolerances for {self.size} elements")
+        return [
+            replace(self, low=low, high=high, tolerance=tolerance, size=None)
+            for low, high, tolerance in zip(lows, highs, tolerances, strict=True)
+        ]
 
     def _by_element(self, convert: Callable[[Any, Floats], Any], array: Floats) -> NDArray[Any]:
         columns = [convert(each, array[..., index]) for index, each in enumerate(self._elements)]
@@ -91,6 +99,7 @@ class _Bounded(Variable):
                 raise ValueError(f"element {index}: {error}") from None
         if not self._elements:
             self._check_bounds()
+            self._check_tolerance()
 
     def unrounded_genes(self, values: Floats) -> Floats:
         low = np.array(self.low, float)
@@ -117,6 +126,23 @@ class _Bounded(Variable):
             if self.bounds[1] > LARGEST_INTEGER or (self.low < self.high and not self.bounds[1]):
                 raise ValueError(f"a step of {self.step} does not suit [{self.low}, {self.high}]")
 
+    def _check_tolerance(self) -> None:
+        if (size := self.tolerance) is None:
+            return
+        if not is_finite(size) or isinstance(size, bool) or size < 0:
+            raise ValueError(
+                f"tolerance must be a number from 0, in the variable's own unit, not {size!r}"
+            )
+        if size and 2 * size > self.high - self.low:
+            raise ValueError(
+                f"a tolerance of plus or minus {size} is wider than the range "
+                f"[{self.low}, {self.high}]"
+            )
+        if self.log and size >= self.low:
+            raise ValueError(
+                f"a tolerance of {size} takes {self.low} to 0 or below, which a log scale lacks"
+            )
+
     def encode(self, value: Any) -> float:
         number = self._within(value, self.low, self.high)
         if self.log:
@@ -132,6 +158,8 @@ class _Bounded(Variable):
 
     def describe(self) -> dict[str, Any]:
         options = {"log": self.log, "step": self.step and float(self.step)}
+        if np.any(self.tolerance):
+            options["tolerance"] = np.nan_to_num(np.array(self.tolerance, float)).tolist()
         bounds = {name: np.array(getattr(self, name), float).tolist() for name in ("low", "high")}
         return super().describe() | bounds | {key: each for key, each in options.items() if each}
 
@@ -140,7 +168,8 @@ class Real(_Bounded):
     """A float from `low` to `high`. `size`, or a list of bounds, makes it an array.
 
     With `log`, each order of magnitude gets the same attention. With `step`, it takes only the
-    values `low`, `low + step`, ..., exactly as one would type them.
+    values `low`, `low + step`, ..., exactly as one would type them. With `tolerance`, the part as
+    made may lie anywhere within plus or minus that much, and the constraints must hold throughout.
     """
 
     kind = "real"
@@ -155,13 +184,14 @@ class Real(_Bounded):
         if self.log:
             values = np.clip(_significant(np.exp(genes)), self.low, self.high)
             least, most = self.bounds
-            return (
-                np.where(genes <= least, self.low, np.where(genes >= most, self.high, values)) * 1.0
-            )
+            values = np.where(genes <= least, self.low, np.where(genes >= most, self.high, values))
+            is_beyond = bool(self.tolerance) & ((genes < least) | (genes > most))  # as made
+            return np.where(is_beyond, np.exp(genes), values) * 1.0
         if self.step is None:
             return genes.copy()
         first, step, scale = self._in_whole_numbers
-        return np.asarray(np.minimum((first + genes * step) / scale, self.high))
+        high = np.where(genes > self.bounds[1], np.inf, self.high) if self.tolerance else self.high
+        return np.asarray(np.minimum((first + genes * step) / scale, high))
 
     @cached_property
     def _in_whole_numbers(self) -> tuple[float, float, float]:
@@ -199,6 +229,8 @@ class Integer(_Bounded):
 
     def _check_bounds(self) -> None:
         super()._check_bounds()
+        if self.tolerance is not None:
+            raise ValueError("only a Real has a tolerance; for whole sizes, use Real with step=1")
         if any(end != int(end) or abs(end) > LARGEST_INTEGER for end in (self.low, self.high)):
             raise ValueError(
                 f"bounds [{self.low}, {self.high}] must be whole numbers within 2**51 of zero"

@@ -1,0 +1,1 @@
+"""Samples, which show how a model behaves and seek no optimum."""
