@@ -5,6 +5,7 @@ import hashlib
 import importlib
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -17,18 +18,21 @@ from benchmarks.common import in_parallel
 
 LATEST = "1645df7"
 ROOT = Path(__file__).parents[1]
+PORTABLE = ("search/hard_problems.py", "search/hard_runs.py")
 KEPT = ROOT / "runs" / "releases"
 
 
 @functools.cache
 def checkout(release: str) -> Path:
-    """The release's code with its own benchmarks, since today's import today's layout."""
+    """The release's code with its own benchmarks, and those of today's that it can run."""
     folder = KEPT / release / "code"
     if not folder.exists():
         with tempfile.NamedTemporaryFile() as archive:
             subprocess.run(["git", "archive", release], cwd=ROOT, stdout=archive, check=True)
             with tarfile.open(archive.name) as files:
                 files.extractall(folder, filter="data")
+    for name in PORTABLE:
+        shutil.copy(ROOT / "benchmarks" / name, folder / "benchmarks" / name)
     return folder
 
 

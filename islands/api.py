@@ -13,9 +13,8 @@ from islands.algorithms.sample.listed import MOST_DESIGNS
 from islands.analysis.result import Result
 from islands.analysis.verification import Verification
 from islands.core.notices import log
-from islands.engine.rebuilding import with_amendments, with_known
+from islands.engine.rebuilding import with_known
 from islands.engine.state import RunState
-from islands.engine.submissions import Submissions
 from islands.plan import changes, defaults, edits, topologies
 from islands.plan.credentials import with_secrets
 from islands.plan.edits import OldResults
@@ -24,14 +23,17 @@ from islands.plan.review import Review
 from islands.plan.samples import with_listed_designs
 from islands.plan.settings import LIMITS, Broods, Settings, Workers
 from islands.runtime.launch import launch
+from islands.storage import live
+from islands.storage.amending import entries_for
 from islands.storage.folder import RunFolder, check_is_free, holds_run
 from islands.storage.given import Given
 from islands.storage.outputs import save_all
-from islands.storage.reading import load_result
+from islands.storage.reading import load_result, read_plan
 from islands.storage.reopening import Reopening, amend
 from islands.storage.replanning import changed_plan
 from islands.storage.verifying import with_verification
 from islands.trials.builder import table_of
+from monitoring.summary import idle
 from problems.problem import Problem
 from problems.space.start import Start
 from topology.builders import Tree
@@ -317,6 +319,7 @@ def new_state(
         settings, seed=seed, name=settings.name or (folder and folder.name) or "islands"
     )
     facts = changes.facts_of(problem)
+    facts["is_from_command"] = source is not None
     facts["fingerprint"] = {} if study else problem.fingerprint()
     if topology is None:
         topology, settings = defaults.default_search(schema, settings)
@@ -369,12 +372,16 @@ def resume_run(
 
 
 def preview(
-    folder: Folder, problem: Problem, topology: Search | None = None, **keywords: Any
+    folder: Folder,
+    problem: Problem,
+    topology: Search | None = None,
+    is_strict: bool = False,
+    **keywords: Any,
 ) -> list[str]:
-    """What a resume would change, in words. Nothing is written."""
+    """What a resume would change, in words. If it `is_strict`, it refuses what that would."""
     keywords.pop("callback", None)
-    keywords["allow_changes"] = True
-    is_undecided = not (keywords.get("old_results") or keywords.get("assume"))
+    keywords["allow_changes"] = keywords.get("allow_changes", False) or not is_strict
+    is_undecided = not (is_strict or keywords.get("old_results") or keywords.get("assume"))
     keywords["old_results"] = "keep" if is_undecided else keywords.get("old_results")
     with _reopened(folder, problem, topology, is_preview=True, **keywords) as (_, reopening):
         undecided = "need --old-results keep or --old-results redo"
@@ -399,7 +406,10 @@ def _reopened(
     schema, given = _checked(problem).schema, _given(keywords)
     if not holds_run(Path(folder)):
         raise ValueError(f"{folder} holds no run to resume")
-    with contextlib.closing(RunFolder(Path(folder).absolute())) as held:
+    with contextlib.ExitStack() as stack:
+        held = RunFolder.to_look_at(Path(folder).absolute())
+        if not is_preview:
+            held = stack.enter_context(contextlib.closing(RunFolder(held.path)))
         state = held.read()
         stored = state.plan
         if stored.study:
@@ -407,6 +417,7 @@ def _reopened(
         settings = _resumed_settings(stored.settings, _with_worker_list(keywords))
         settings = settings if is_preview else defaults.on_this_system(with_secrets(settings))
         facts: dict[str, Any] = changes.facts_of(problem) | {"source": source or stored.source}
+        facts["is_from_command"] = source is not None
         settings = defaults.with_workers_for_calls(schema, settings, facts["is_coordinated"])
         if stored.settings.runtime == "local" and defaults.is_default(stored):
             settings = defaults.with_default_workers(schema, settings)
@@ -449,17 +460,28 @@ def _checked(problem: Problem) -> Problem:
 
 
 def withdraw(folder: Folder, ids: Sequence[int], reason: str) -> Result:
-    """From a study, or from a run that is not running."""
-    if not holds_run(Path(folder)):
+    """From a study or a run, live or not."""
+    amend_run(folder, {"withdraw": [*ids], "reason": reason})
+    return load(folder)
+
+
+def amend_run(folder: Folder, command: live.Command) -> str:
+    """A live run does it itself. Returns what was done, in words."""
+    path = Path(folder).absolute()
+    if not holds_run(path):
         raise ValueError(f"{folder} holds no run")
-    with contextlib.closing(RunFolder(Path(folder).absolute(), WAIT_SECONDS)) as held:
+    plan = read_plan(path)
+    if not plan.study and (answer := live.send(path, command)) is not None:
+        return answer
+    if "known" in command and plan.functions:
+        raise ValueError(f"only a resume can apply {plan.functions[0]}, so give it these as known")
+    with contextlib.closing(RunFolder(path, WAIT_SECONDS)) as held:
         state = held.read()
-        telling = Submissions(
-            state, table_of(with_amendments(held.events(), state), state.plan.schema)
-        )
-        state = amend(
-            held, state, [telling.withdrawal(each, reason) for each in dict.fromkeys(ids)]
-        )
+        entries, words = entries_for(command, held, state, None)
+        stated = (state.plan, [words]) if "known" in command else (None, None)
+        state = amend(held, state, entries, *stated)
         state.finish_if_spent()
+        if state.status == "running" and not plan.study:
+            state.activity = idle("died")
         save_all(held, state)
-        return Result(state, held.events)
+    return words

@@ -48,3 +48,26 @@ def compare(runs: Sequence[tuple[Summary, Floats]]) -> dict[str, Any] | None:
         ],
         "rni": [[indicators.rni(front, other) for other in fronts] for front in fronts],
     }
+
+
+def differences(names: list[str], statements: list[dict[str, Any]]) -> list[str]:
+    """In words: how each run's problem differs from the first's."""
+    found = []
+    for name, statement in zip(names[1:], statements[1:], strict=True):
+        for key, own in statement.items():
+            if repr(first := statements[0][key]) == repr(own):
+                continue
+            if key == "model":
+                # A study, or a run of an earlier release, does not know what made its results.
+                found += [f"{name} and {names[0]} were made by different models."] * bool(
+                    own and first
+                )
+                continue
+            one, other = (
+                e if isinstance(e, dict) else dict.fromkeys(e or (), 0) for e in (first, own)
+            )
+            if changed := [e for e in one | other if repr(one.get(e)) != repr(other.get(e))]:
+                found.append(
+                    f"{name} and {names[0]} differ in their {key}: {'; '.join(changed):.300}."
+                )
+    return found

@@ -62,6 +62,15 @@ _GRAPHS = [
         {"{{island}}": _rate("search_seconds_total", "island")},
     ),
     ("Workers that wait", "short", {"": _now("waiting_workers")}),
+    ("Calls under way", "short", {"": _now("calls_under_way")}),
+    ("Workers in each step", "short", {"{{step}}": _rate("step_seconds_total", "step")}),
+    (
+        "Attempts of each step",
+        "ops",
+        {"{{step}} {{outcome}}": _rate("step_attempts_total", "step, outcome")},
+    ),
+    ("Seats", "short", {"{{step}} {{state}}": _now("seats")}),
+    ("Pauses and outages", "short", {"paused": _now("paused"), "outage": _now("outage")}),
     ("Status", "short", {"{{status}}": f"{_now('status')} == 1"}),
     ("Memory by actor", "bytes", {"{{role}} {{actor}}": _now("memory_bytes")}),
 ]

@@ -22,7 +22,7 @@ from monitoring.usage import DURATION_BUCKETS
 
 PUSH_SECONDS, PUSH_TIMEOUT = 5.0, 1.0
 LAST_SCRAPE_SECONDS = 16.0
-_IF_STATED = ("case_calls", "level_evaluations", "step_attempts", "step_seconds")
+_IF_STATED = ("case_calls", "level_evaluations", "step_attempts", "step_seconds", "seats")
 
 
 def metrics(summary: Summary) -> Iterator[Metric]:
@@ -61,6 +61,16 @@ def metrics(summary: Summary) -> Iterator[Metric]:
     attempts = [(n, "worked", each["attempts"] - each["failures"]) for n, each in steps]
     attempts += [(n, "failed", each["failures"]) for n, each in steps]
     statuses = [(each, float(each == summary["status"])) for each in get_args(Status)]
+    activity = summary["activity"]
+    seats = [
+        (step, state, count)
+        for step, each in activity["seats"].items()
+        for state, count in (
+            ("all", each["seats"]),
+            ("taken", each["taken"]),
+            ("waiting", each["waiting"]),
+        )
+    ]
     actor, worker = "actor role node", "worker group"
     counters = (
         ("evaluations", "Designs evaluated, failures too.", "island", per_island("evaluations")),
@@ -84,6 +94,10 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         ("status", "1 for the run's status, and 0 for the others.", "status", statuses),
         ("last_seen_timestamp_seconds", "When the driver sent this.", "", [[time.time()]]),
         ("waiting_workers", "Workers with nothing to do.", "", [[summary["waiting_workers"]]]),
+        ("calls_under_way", "Calls that have begun.", "", [[activity["under_way"]]]),
+        ("seats", "A step's seats, and the calls that wait for one.", "step state", seats),
+        ("paused", "1 while the run is paused.", "", [[activity["state"] == "paused"]]),
+        ("outage", "1 while it waits out an outage.", "", [[activity["state"] == "outage"]]),
         ("front_size", "Designs on the front.", "", [[summary["front_size"]]]),
         ("front_designs", "Those that an island found.", "island", per_island("front_designs")),
         ("migrant_front_designs", "Those that followed a migrant.", "source target", led),
@@ -91,7 +105,7 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         ("progress_ratio", "The way to the nearest limit.", "", [[summary["progress"]]]),
     )
     yield from (family(Counter, *row) for row in counters if row[3] or row[0] not in _IF_STATED)
-    yield from (family(Gauge, *row) for row in gauges)
+    yield from (family(Gauge, *row) for row in gauges if row[3] or row[0] not in _IF_STATED)
     yield _durations(summary)
 
 

@@ -5,6 +5,7 @@ import hashlib
 import importlib.util
 import json
 import math
+import time
 from collections.abc import Sequence
 from enum import IntEnum
 from pathlib import Path
@@ -13,14 +14,16 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from monitoring.comparison import compare
-from monitoring.summary import BoundFigures, Summary
+from monitoring.comparison import compare, differences
+from monitoring.findings import Findings, answers
+from monitoring.sentences import state_in_words
+from monitoring.summary import BoundFigures, Summary, brief_of
 
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = (
     *("numbers.js", "elements.js", "plots.js", "data.js", "state.js", "model.js", "limits.js"),
     *("front.js", "designs.js", "chosen.js", "variables.js", "failures.js", "progress.js"),
-    *("machines.js", "report.js"),
+    *("what-if.js", "effects.js", "live.js", "machines.js", "report.js"),
 )
 Table = NDArray[np.float64]  # a row for each design, and a column for each `Column`
 
@@ -31,24 +34,19 @@ class Column(TypedDict):
     options: list[Any] | None  # if it has them, its values are their numbers
     log: bool
     bound: BoundFigures | None  # the one that much of the front lies at
+    limit: dict[str, float] | None  # a constraint's: its value, its sign and its scale
 
 
 class Standing(IntEnum):
-    FRONT, BEATEN, INFEASIBLE, FAILED, COARSE, INCOMPLETE = range(6)
+    """A FRAGILE design is not known to hold as made, and a PART is of a verification."""
 
-
-class Progress(NamedTuple):
-    """The hypervolume from one `point` by evaluations, and what the last fifth of them added."""
-
-    point: list[float]
-    curve: list[tuple[int, float]]
-    late_gain: float | None
+    FRONT, BEATEN, INFEASIBLE, FAILED, COARSE, INCOMPLETE, FRAGILE, PART = range(8)
 
 
 class RunView(NamedTuple):
     """`objectives` are of the whole front. `designs` may be a sample, and has the front's first.
 
-    `sampled` is how many of the evaluations it stands for.
+    `further` has more columns for them. `facts` go to the page as they are.
     """
 
     summary: Summary
@@ -58,18 +56,26 @@ class RunView(NamedTuple):
     ids: NDArray[Any]
     standings: NDArray[Any]
     worst_cases: Table
-    sampled: int
-    knee: int | None
-    progress: Progress | None
+    further: dict[str, NDArray[np.float64]]
+    facts: dict[str, Any]
+    statement: dict[str, Any]
+    findings: Findings
     importance: dict[str, dict[str, Any]]
     models: dict[str, Any] | None
 
 
-def render_report(runs: Sequence[RunView]) -> str:
-    names = _distinct([run.summary["name"] for run in runs])
+def render_report(
+    runs: Sequence[RunView], renewal: float | None = None, folders: Sequence[str] = ()
+) -> str:
+    """`renewal` is the seconds within which a live run will write the page again."""
+    names = _distinct([run.summary["name"] for run in runs], folders)
     data = {
         "runs": [_run_data(name, run) for name, run in zip(names, runs, strict=True)],
         "comparison": compare([(run.summary, run.objectives) for run in runs]),
+        "differences": differences(names, [run.statement for run in runs]),
+        "folders": folders if len(runs) > 1 else [],
+        "written": time.time(),
+        "renewal": renewal,
     }
     # Only the library's script is needed, so the slow `plotly` package is never imported.
     spec = importlib.util.find_spec("plotly")
@@ -106,18 +112,30 @@ def _run_data(name: str, run: RunView) -> dict[str, Any]:
             "history": [],
             "workers": list(summary["workers"].items()),
             # A solver's own words may be confidential, and the page is made to be sent on.
-            "latest_failures": [],
+            "latest_failures": [
+                {"reason": each["reason"], "design": str(each["design"])[:300]}
+                for each in summary["latest_failures"][-5:]
+            ],
             "error": None,
         },
         "columns": run.columns,
-        "designs": _packed(np.column_stack([run.ids, run.standings, run.designs, run.worst_cases])),
+        "designs": _packed(
+            np.column_stack(
+                [run.ids, run.standings, run.designs, *run.further.values(), run.worst_cases]
+            )
+        ),
+        "further": [*run.further],
         "count": len(run.ids),
-        "sampled": run.sampled,
-        "knee": run.knee,
-        "progress": run.progress and run.progress._asdict(),
+        **run.facts,
+        "state": (brief := brief_of(summary))["state"],
+        "stateWords": state_in_words(brief),
+        "answers": answers(run.findings, summary),
+        "isSample": run.findings["is_sample"],
+        "verifications": run.findings["verifications"],
+        "progress": run.findings["progress"],
         "models": run.models,
         "importance": [
-            (name, list(each["shares"].items()), each["fit"], each["unexplored"])
+            (name, list(each["shares"].items()), each["fit"], each["unexplored"], each["effects"])
             for name, each in run.importance.items()
         ],
     }
@@ -127,8 +145,9 @@ def _packed(table: Table) -> str:
     return base64.b64encode(table.T.astype("<f8").tobytes()).decode()
 
 
-def _distinct(names: list[str]) -> list[str]:
-    return [name if names.count(name) == 1 else f"{name} ({i})" for i, name in enumerate(names, 1)]
+def _distinct(names: list[str], folders: Sequence[str]) -> list[str]:
+    marks = folders if len({*folders}) == len(names) else range(1, len(names) + 1)
+    return [n if names.count(n) == 1 else f"{n} ({e})" for n, e in zip(names, marks, strict=True)]
 
 
 def _finite(data: Any) -> Any:

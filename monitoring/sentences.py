@@ -1,8 +1,62 @@
 """What the command line and the report both say of a run."""
 
-from monitoring.summary import BaselineFigures, Summary
+import time
+
+from monitoring.summary import BaselineFigures, Brief, Summary
 
 MOST_NAMED = 5
+_STATES = {
+    "starting": "is starting",
+    "running": "is running",
+    "paused": "is paused. `islands steer --go` lets it go on",
+    "outage": "is waiting out an outage: a design that had worked fails now",
+    "stopping": "is stopping, once the evaluations under way have ended",
+    "died": "has died: its process is gone, and it never ended. `islands resume` goes on with it",
+    "finished": "has finished",
+    "converged": "has ended, since the front had settled",
+    "stopped": "was stopped. `islands resume` goes on with it",
+    "infeasible": "has ended, and no design met the constraints",
+    "interrupted": "was interrupted. `islands resume` goes on with it",
+    "failed": "has failed. The cause is in summary.json",
+}
+
+
+def state_in_words(brief: Brief) -> list[str]:
+    """How it stands, what is left, and what is under way."""
+    activity, made, budget = brief["activity"], brief["evaluations"], brief["budget"]
+    left = f" of {budget:,}, so {max(0, budget - made):,} are left" if budget else ""
+    lines = [
+        f"The run {_STATES[brief['state']]}.",
+        f"Evaluations: {made:,}{left}. {brief['failures']:,} failed.",
+    ]
+    if activity["seconds_left"] is not None:
+        lines.append(f"Time left: about {duration(activity['seconds_left'])}, at the pace so far.")
+    if count := activity["under_way"]:
+        longest = [f", the oldest for {duration(e['seconds'])}" for e in activity["longest"][:1]]
+        lines.append(f"Under way: {count:,}{''.join(longest)}.")
+    for step, each in activity["seats"].items():
+        lines.append(
+            f"Seats of {step}: {each['taken']} of {each['seats']} taken, {each['waiting']} waiting."
+        )
+    return lines
+
+
+def status_in_words(brief: Brief) -> list[str]:
+    lines = state_in_words(brief)
+    if (last := brief["last_result"]) is not None:
+        when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(last))
+        lines.append(f"Last result: {when}, {duration(max(0, time.time() - last))} ago.")
+    best = ", ".join(f"{name} {value:,.6g}" for name, value in brief["best"].items())
+    return [
+        *lines,
+        f"On the front: {brief['front_size']:,}." + f" Best so far: {best}." * bool(best),
+    ]
+
+
+def duration(seconds: float) -> str:
+    units = (("days", 86_400), ("hours", 3600), ("minutes", 60))
+    name, size = next((each for each in units if seconds >= 2 * each[1]), ("s", 1))
+    return f"{seconds / size:,.0f} {name}"
 
 
 def baseline_in_words(baseline: BaselineFigures, summary: Summary) -> str:

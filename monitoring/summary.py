@@ -33,6 +33,7 @@ class LevelFigures(TypedDict):
 class ChangeRecord(TypedDict):
     time: str
     change: str
+    evaluations: NotRequired[int]  # that had been made
 
 
 class BoundFigures(TypedDict):
@@ -106,15 +107,59 @@ class HistoryPoint(TypedDict):
     reference: NotRequired[list[float] | None]  # from which that was measured
 
 
+class CallUnderWay(TypedDict):
+    design: dict[str, Any]
+    seconds: float
+
+
+class SeatFigures(TypedDict):
+    seats: int
+    taken: int
+    waiting: int
+
+
+class Activity(TypedDict):
+    """What the driver is doing. It has "died" if none is left and the run never ended."""
+
+    state: Literal["starting", "working", "paused", "outage", "stopping", "died", "idle"]
+    under_way: int
+    longest: list[CallUnderWay]
+    seconds_left: float | None  # at the pace so far
+    seats: dict[str, SeatFigures]  # by step
+
+
+def idle(state: Literal["starting", "died", "idle"] = "idle", under_way: int = 0) -> Activity:
+    return Activity(state=state, under_way=under_way, longest=[], seconds_left=None, seats={})
+
+
+class Brief(TypedDict):
+    """What `islands status` shows. Its `state` is the status, or more exactly the activity."""
+
+    format: int
+    name: str
+    state: str
+    activity: Activity
+    evaluations: int
+    budget: int | None
+    failures: int
+    seconds: float
+    last_result: float | None
+    front_size: int
+    best: dict[str, float]
+
+
 class Summary(TypedDict):
     format: int
     name: str
     status: Status
     error: str | None
     seed: int | None
+    activity: Activity
     evaluations: int
+    budget: int | None
     failures: int
     seconds: float
+    last_result: float | None  # in seconds since 1970
     progress: float
     front_size: int
     hypervolume: float
@@ -139,6 +184,14 @@ class Summary(TypedDict):
     failures_by_reason: dict[str, int]
     latest_failures: list[FailureRecord]
     history: list[HistoryPoint]
+
+
+def brief_of(summary: Summary) -> Brief:
+    activity = summary["activity"]
+    is_usual = activity["state"] in ("working", "idle") or summary["status"] != "running"
+    shared: Any = {key: summary.get(key) for key in Brief.__annotations__}
+    brief: Brief = shared | {"state": summary["status"] if is_usual else activity["state"]}
+    return brief
 
 
 class Watcher(Protocol):

@@ -24,7 +24,7 @@ TWO = {"f0": "min", "f1": "min"}
 
 
 def worst(case: Case, x: np.ndarray, random: int) -> np.ndarray:
-    """Over every corner; or over some random ones, and the one that each limit's slopes point to."""
+    """Over every corner; or over random ones, and the one that each limit's slopes point to."""
     size = x.shape[1]
 
     def at(offsets: np.ndarray) -> np.ndarray:

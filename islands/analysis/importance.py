@@ -1,9 +1,10 @@
 """Which variables drive which objective, from a model of a run's own evaluations."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from islands.analysis.effects import effects_of
 from islands.core.population import Population
 from islands.engine.reference import penalties
 from islands.models.features import Features, far_apart, features_within
@@ -26,10 +27,11 @@ class Importance(NamedTuple):
 
     shares: dict[str, float]
     fit: float
+    effects: dict[str, Any] | None
     unexplored: list[str]
 
 
-def importance(schema: Schema, designs: Population) -> dict[str, Importance]:
+def importance(schema: Schema, designs: Population, with_effects: bool) -> dict[str, Importance]:
     """Total Sobol effects over the whole space, scaled to sum to 1."""
     space = schema.space
     features = features_within(space, MOST_FEATURES, "importance needs")
@@ -43,8 +45,13 @@ def importance(schema: Schema, designs: Population) -> dict[str, Importance]:
         parts = _parts(schema)
         unexplored = _unexplored(space, parts, designs.genes)
         return {
-            name: Importance(*_of_one(space, parts, features, designs.genes, values), unexplored)
-            for name, values in zip(schema.objectives, designs.objectives.T, strict=True)
+            name: Importance(
+                *_of_one(space, parts, features, designs.genes, values, sign * with_effects),
+                unexplored,
+            )
+            for name, sign, values in zip(
+                schema.objectives, schema.signs, designs.objectives.T, strict=True
+            )
         }
 
 
@@ -59,13 +66,20 @@ def _unexplored(space: Space, parts: dict[str, slice], genes: Floats) -> list[st
 
 
 def _of_one(
-    space: Space, parts: dict[str, slice], features: Features, genes: Floats, values: Floats
-) -> tuple[dict[str, float], float]:
+    space: Space,
+    parts: dict[str, slice],
+    features: Features,
+    genes: Floats,
+    values: Floats,
+    sign: float,
+) -> tuple[dict[str, float], float, dict[str, Any] | None]:
+    """With the objective's `sign`, it has the effects too."""
     ordinary = ~penalties(values)
     genes, values = genes[ordinary], values[ordinary]
     if not np.ptp(values):
-        return dict.fromkeys(parts, 0.0), 1.0
-    values = values / np.abs(values).max()
+        return dict.fromkeys(parts, 0.0), 1.0, None
+    size = np.abs(values).max()
+    values = values / size
     sample, fit = Sample(genes, values, np.ones(len(values))), None
     for _ in range(FITS):
         fit = refit(fit, sample, features, noisy=True, results=len(values), warped=True)
@@ -86,7 +100,10 @@ def _of_one(
     # The shares are of the whole space, and a search leaves most of that unseen.
     means, deviations = model.predict(one)
     explained = min(explained, float(means.var() / (means.var() + (deviations**2).mean())))
-    return {label: each / total for label, each in effects.items()}, max(0.0, explained)
+    shares = {label: each / total for label, each in effects.items()}
+    leading = {label: parts[label] for label in sorted(parts, key=lambda each: -shares[each])}
+    found = effects_of(lambda each: sign * size * predicted(each), space, leading) if sign else None
+    return shares, max(0.0, explained), found
 
 
 def _parts(schema: Schema) -> dict[str, slice]:

@@ -440,7 +440,7 @@ def designs_in(table: DesignTable, rows: Ints) -> Designs:
     return Designs(schema, Population.of(genes, outputs[rows], schema), table.ids[rows], superseded)
 
 
-def importances(result: Result) -> dict[str, "Importance"]:
+def importances(result: Result, with_effects: bool = False) -> dict[str, "Importance"]:
     """The importances, each with how well its model fits."""
     from islands.analysis.importance import importance  # loads scipy
 
@@ -448,7 +448,7 @@ def importances(result: Result) -> dict[str, "Importance"]:
     parts = [sample._designs.take(np.flatnonzero(~result.schema.is_coarse(sample.genes)))]
     if len(sample) < min(result._count, DESIGNS_FOR_IMPORTANCE) / 2:
         parts += [result._designs, *(each._designs for each in result.populations.values())]
-    return importance(result.schema, Population.join(parts))
+    return importance(result.schema, Population.join(parts), with_effects)
 
 
 def plan_of(result: Result) -> Plan:

@@ -22,6 +22,7 @@ from monitoring.summary import (
     LevelFigures,
     RouteFigures,
     Summary,
+    idle,
 )
 from problems.arrays import Flags, Floats, Ints
 from problems.space.conversion import cells_beyond
@@ -68,6 +69,9 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         error=state.error,
         seed=plan.settings.seed,
         evaluations=state.spent,
+        budget=plan.settings.evaluations,
+        activity=state.activity or idle(under_way=len(state.under_way)),
+        last_result=state.last_result,
         failures=state.failures.total,
         seconds=state.seconds,
         progress=progress(state),

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import json
 import shlex
 import sys
 from dataclasses import replace
@@ -13,9 +14,9 @@ import typer
 import islands
 from islands import api
 from islands.algorithms import ALGORITHMS, Auto, Sample
-from islands.cli import trials
+from islands.cli import steering, trials
 from islands.cli.check import check as check_one_design
-from islands.cli.options import for_a_resume, free_folder, only_folder, with_flags
+from islands.cli.options import for_a_resume, free_folder, only_folder, resume_options, with_flags
 from islands.cli.predictions import write_predictions
 from islands.cli.results import tell_file
 from islands.cli.runfile import TOPOLOGIES, read_run_file
@@ -27,7 +28,7 @@ from islands.cli.verifying import show_verification
 from islands.core.errors import RunError
 from islands.exchange import exports, ownership
 from islands.exchange.bundle import write_bundle
-from islands.plan.settings import LIMITS, Workers
+from islands.plan.settings import Workers
 from islands.storage import attempts
 from islands.storage.folder import holds_run
 from islands.storage.reading import read_plan
@@ -174,6 +175,7 @@ def resume(
     flags |= {"address": address, "metrics_port": metrics_port}
     here, plan = Path.cwd(), read_plan(folder)
     source, assumed = plan.source, assignments(assume)
+    pending = json.loads((source or {}).get(steering.PENDING, "{}"))  # from `islands steer`
     if plan.study and not (allow_changes or dry_run):
         raise ValueError(f"{folder} holds a study: go on with `islands ask` and `islands tell`")
     if run_file is None and source is None:
@@ -189,17 +191,16 @@ def resume(
         source = run_file_source(run_file, folder)
         print(f"Resuming with {source['run_file']}", file=sys.stderr)
     assert source is not None
-    # The folder knows the limits and the runtime, which flags may have set. The file has the rest.
-    known = inspect.signature(api.resume).parameters.keys() - {*LIMITS, "runtime", "metrics_port"}
-    options = {key: value for key, value in _read(source).items() if key in known}
+    stated = _read(source)
+    options = resume_options(stated, plan)
     source = source | digests_of_designs(options, plan.source)
-    options = for_a_resume(options, plan, assumed)
-    flags["old_results"] = old_results
-    is_sampling = isinstance(options.get("topology"), Sample)
-    if search and (is_sampling or "topology" not in options):
-        options["topology"] = Auto() if plan.is_sample else None
-    elif plan.is_sample != is_sampling and not search:  # a flag has chosen, and not the file
-        options.pop("topology", None)
+    source |= {key: each for key, each in (plan.source or {}).items() if key == "workers"}
+    options = for_a_resume(options, plan, pending.get("assume", {}) | assumed)
+    flags["old_results"] = old_results or pending.get("old_results")
+    if search and plan.is_sample:
+        own = stated.get("topology")
+        options["topology"] = Auto() if isinstance(own, Sample | None) else own
+    allow_changes |= pending.get("allow_changes", False)
     options["allow_changes"] = allow_changes or options.get("allow_changes", False)
     if (runtime or plan.settings.runtime) == "local":
         flags["runtime"] = "local"
@@ -208,6 +209,40 @@ def resume(
         show_changes(api.preview(here / folder, **options))
     else:
         carry_out(lambda: api.resume_run(here / folder, **options), here, folder)
+
+
+@app.command()
+def status(
+    folder: Folder,
+    as_json: Annotated[bool, typer.Option("--json", help="Write it as JSON.")] = False,
+) -> None:
+    """Show a run's state, what is under way, what is left, and the best so far."""
+    steering.show_status(folder, as_json)
+
+
+@app.command()
+def steer(
+    folder: Folder,
+    evaluations: Evaluations = None,
+    workers: Annotated[int | None, typer.Option(help="How many workers to have.")] = None,
+    designs: Annotated[
+        Path | None, typer.Option("--try", metavar="DESIGNS.csv", help="Designs to evaluate next.")
+    ] = None,
+    pause: Annotated[bool, typer.Option("--pause", help="Begin no further evaluation.")] = False,
+    go: Annotated[bool, typer.Option("--go", help="Go on after a pause.")] = False,
+    stop: Annotated[bool, typer.Option("--stop", help="End after those under way.")] = False,
+    run_file: Annotated[Path | None, typer.Option(help="Go on with this problem.")] = None,
+    allow_changes: AllowChanges = False,
+    assume: Assume = None,
+    old_results: OldResults = None,
+) -> None:
+    """Change a run while it goes on. No evaluation under way is lost."""
+    flags = {"evaluations": evaluations, "workers": workers, "try": designs}
+    change = {"run_file": run_file, "allow_changes": allow_changes, "old_results": old_results}
+    orders = {"pause": pause, "go": go, "stop": stop}
+    print(
+        steering.steer(folder.absolute(), flags | orders, change | {"assume": assignments(assume)})
+    )
 
 
 @app.command()
@@ -248,7 +283,14 @@ def tell(
         bool, typer.Option("--as-made", help="Take a row with other variables as that design.")
     ] = False,
 ) -> None:
-    """Record the results of trials, from a sheet with their ids."""
+    """Record the results of a study's trials by their ids, or results from elsewhere in a run."""
+    if not (plan := read_plan(folder)).study:
+        if replace or partial or as_made:
+            raise ValueError(
+                "those options are for a study; in a run, withdraw a result and tell it"
+            )
+        print(steering.tell_run(folder, plan, results))
+        return
     study = Study(folder)
     print(tell_file(study, results, replace, partial, as_made))
     show_front(study.result(), folder)
@@ -320,7 +362,9 @@ def report(
     path = output or (folders[0] / "report.html" if len(folders) == 1 else Path("comparison.html"))
     if not force:
         ownership.refuse_to_replace(path)
-    exports.write_report(path, [api.load(folder) for folder in folders])
+    exports.write_report(
+        path, [api.load(folder) for folder in folders], folders=[*map(str, folders)]
+    )
     print(f"Wrote {path}")
 
 

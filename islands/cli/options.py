@@ -1,15 +1,30 @@
 """A run's options and folder, from its run file and the flags."""
 
+import inspect
 import itertools
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from islands.algorithms import Sample
+from islands.api import resume
 from islands.cli.source import digests_of_designs
 from islands.plan.plan import Plan
 from islands.plan.problem_changes import changed_arguments
 from islands.plan.settings import LIMITS
 from islands.storage.folder import holds_run
+
+
+def resume_options(stated: dict[str, Any], plan: Plan) -> dict[str, Any]:
+    """The folder has the limits and runtime, which flags may have set. The file has the rest."""
+    known = inspect.signature(resume).parameters.keys() - {*LIMITS, "runtime", "metrics_port"}
+    options = {key: value for key, value in stated.items() if key in known}
+    if plan.is_sample != isinstance(options.get("topology"), Sample):  # a flag has chosen
+        options.pop("topology", None)
+    if (count := (plan.source or {}).get("workers")) and len(options.get("workers", ())) == 1:
+        options["workers"] = [replace(options["workers"][0], count=int(count))]  # as steered
+    return options
 
 
 def for_a_resume(options: dict[str, Any], plan: Plan, assumed: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from islands.analysis.at_bounds import in_words
 from islands.analysis.result import Result, plan_of
+from islands.cli.steering import go_on_if_changed
 from islands.storage.folder import holds_run
 from monitoring.sentences import baseline_in_words
 
@@ -27,10 +28,9 @@ def show_front(result: Result, folder: Path) -> None:
 def carry_out(action: Callable[[], Result], here: Path, folder: Path) -> None:
     with _resume_hint(here, folder):
         result = action()
+    go_on_if_changed(here, folder, plan_of(result))
     if result.status in ("converged", "stopped"):
-        cause = (
-            "The front has settled" if result.status == "converged" else "The callback stopped it"
-        )
+        cause = "The front has settled" if result.status == "converged" else "It was stopped"
         print(f"{cause}. To go on: islands resume {shlex.quote(str(folder))}")
     if result.status == "infeasible":
         how = "is sure to hold its constraints as made" if result.schema.tolerances else ""

@@ -24,8 +24,8 @@ from islands.plan.budget import Budget
 from islands.plan.plan import Plan
 from islands.search.goals import judged_by
 from islands.search.island import IslandSpec
-from islands.trials.entries import Entry, Event
-from monitoring.summary import ChangeRecord, Status
+from islands.trials.entries import Entry, Event, Statement
+from monitoring.summary import Activity, ChangeRecord, Status
 from problems.arrays import Floats, Ints
 
 RECENT_LEADS = 2000  # their designs may still be under way
@@ -71,6 +71,7 @@ class RunState:
         self.again: list[int] = []
         self.baseline: Floats | None = None  # a row of outputs for each of its results
         self.last_result: float | None = None  # when it came, in seconds since 1970
+        self.activity: Activity | None = None  # of its driver, if that is known
 
     @property
     def spent(self) -> int:
@@ -106,7 +107,24 @@ class RunState:
         """Keep what it says of a change."""
         for text in event.notes or ():
             when = datetime.fromtimestamp(event.time or time.time(), UTC)
-            self.changes.append(ChangeRecord(time=when.isoformat(timespec="seconds"), change=text))
+            made = (
+                event.evaluations
+                if isinstance(event, Statement) and not self.levels
+                else self.spent
+            )
+            self.changes.append(
+                ChangeRecord(time=when.isoformat(timespec="seconds"), change=text, evaluations=made)
+            )
+
+    def take_over(self, before: "RunState") -> None:
+        """The designs that workers have, when a live run's state has been built again."""
+        self._handed_out, self.is_ending = before._handed_out, before.is_ending  # noqa: SLF001
+        begun = [each for ids in self._handed_out.values() for each in ids]
+        if self.assembly is not None and before.assembly is not None:
+            self.assembly.open = before.assembly.open
+            begun += self.assembly.open
+        for design in begun:
+            self.incomplete.remove(design)
 
     def gather_incomplete(self) -> bool:
         """Whether any design lacks calls. Deferred ones join at the end, or once none may wait."""

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from islands.analysis import report_data
+from islands.analysis.report.views import views
 from islands.analysis.result import Designs, Result, columns_of, designs_made, trials_of
 from islands.core.codec import FORMAT
 from islands.core.notices import log
@@ -33,7 +33,10 @@ _JOURNAL_COLUMNS = (
 Table = tuple[list[str], Iterable[Sequence[Any]]]
 
 
-def write_outputs(folder: Path, result: Result, report: bool = True) -> None:
+def write_outputs(
+    folder: Path, result: Result, report: bool = True, renewal: float | None = None
+) -> None:
+    """`renewal` is the seconds within which a live run will write them again."""
     from monitoring.exporter import exposition
 
     is_over = result.status not in ("running", "interrupted")
@@ -44,7 +47,7 @@ def write_outputs(folder: Path, result: Result, report: bool = True) -> None:
         lambda: _write_front(folder, result),
         lambda: _write_changes(folder / CHANGES, result),
         lambda: atomic.write(folder / "metrics.prom", metrics),
-        lambda: write_report(folder / "report.html", [result], is_over),
+        lambda: write_report(folder / "report.html", [result], is_over, renewal),
     ]
     for write in writers if report else writers[:-1]:
         try:
@@ -99,8 +102,14 @@ def write_designs(path: Path, designs: Designs) -> None:
     write_table(path, *table_of_columns(columns_of(designs)))
 
 
-def write_report(path: Path, results: Sequence[Result], with_models: bool = True) -> None:
-    atomic.write(path, render_report(report_data.views(results, with_models)))
+def write_report(
+    path: Path,
+    results: Sequence[Result],
+    with_models: bool = True,
+    renewal: float | None = None,
+    folders: Sequence[str] = (),
+) -> None:
+    atomic.write(path, render_report(views(results, with_models), renewal, folders))
 
 
 def write_evaluations(path: Path, result: Result) -> bool:

@@ -65,7 +65,8 @@ class CalibratedModel:
         return self._unwarped(means[:, None] + deviations[:, None] * errors)
 
     def _unwarped(self, warped: Floats) -> Floats:
-        return np.maximum(self.model.warp.undo(warped), self.model.floor) * self.size
+        """Results that tie at the best value are no floor: a better one may lie between them."""
+        return self.model.warp.undo(warped) * self.size
 
 
 def _crowding(points: Floats, anywhere: Floats) -> float:

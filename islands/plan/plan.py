@@ -73,6 +73,7 @@ class Plan:
     assumed: dict[str, Any] = field(default_factory=dict)  # for added or dropped arguments
     review: Review = field(default_factory=Review)
     sampler: Sampler | None = None  # of a vectorised function's tolerances
+    is_from_command: bool = False  # so the command line can go on with a changed run file
     stops_at: int | None = None  # the evaluations at which a verification ends
     status_before: Any = None  # the verification
 

@@ -25,7 +25,7 @@ def launch(
     callback: Callable[[Result], object] | None,
 ) -> Result:
     with Signals() as signals, contextlib.ExitStack() as displays:
-        session = Session(state, folder, signals, resumed, callback)
+        session = Session(state, folder, signals, resumed, callback, problem.checked_rules)
         displays.callback(session.close)
         session.open_displays(displays)
         # The runtime closes last: what matters is on disk before Ray takes its time to stop.
@@ -65,10 +65,13 @@ def launch(
 def _run(session: Session, problem: Problem, runtime: contextlib.ExitStack) -> None:
     if session.plan.settings.runtime == "local":
         session.coordinate(problem.steps, Coordinator, runtime)
-        kind = ParallelRun if session.plan.settings.is_parallel else LocalRun
-        kind(session, problem).run()
-        while session.must_rebuild and session.start_again():
-            kind(session, problem).run()
+        goes_on = True
+        while goes_on:
+            kind = ParallelRun if session.plan.settings.is_parallel else LocalRun
+            goes_on = not kind(session, problem).run()
+            session.runner = None
+            if session.must_rebuild:
+                goes_on = session.start_again()
     else:
         from islands.runtime.on_ray.driver import run_on_ray
 

@@ -22,15 +22,26 @@ from islands.engine.state import RunState
 from islands.evaluation.programs import design_name
 from islands.exchange import exports
 from islands.plan.plan import Plan
+from islands.runtime.clock import Clock, Throttle
 from islands.runtime.recording import Recording
 from islands.runtime.signals import Signals
+from islands.runtime.steering import Runner, Steering
 from islands.runtime.stopping import Callback, Patience
+from islands.storage import live
 from islands.storage.folder import RunFolder
 from islands.storage.reopening import on_noise
 from islands.trials.builder import table_of
 from islands.trials.entries import Entry, Event
 from islands.trials.table import Trials
-from monitoring.summary import Status, Summary, Watcher
+from monitoring.summary import (
+    Activity,
+    CallUnderWay,
+    SeatFigures,
+    Status,
+    Summary,
+    Watcher,
+    brief_of,
+)
 from monitoring.usage import Meter, Usage
 from problems.arrays import Floats
 from problems.failure import Failure
@@ -38,25 +49,13 @@ from problems.fingerprint import STATE, Fingerprint, edited
 from problems.programs.chain import Setting
 from problems.programs.coordinator import Coordinator
 from problems.programs.steps import Steps
+from problems.space.rules import Rules
 from topology.graph import Topology
 
-SYNC_SECONDS, REPORT_SECONDS = 0.25, 15.0
+SYNC_SECONDS = 0.25
+REPORT_SECONDS, QUIET_REPORT_SECONDS = 15.0, 60.0  # the latter as a sign of life
+MOST_CALLS_SHOWN = 10
 FINISHED_STEPS = ".islands-steps"
-
-
-class Throttle:
-    """A recurring job that takes no more than a fiftieth of the driver's time."""
-
-    def __init__(self, seconds: float) -> None:
-        self._seconds, self._began = seconds, 0.0
-        self.next = monotonic() + seconds
-
-    def __enter__(self) -> None:
-        self._began = monotonic()
-
-    def __exit__(self, *_: object) -> None:
-        now = monotonic()
-        self.next = now + max(self._seconds, 50 * (now - self._began))
 
 
 class Session:
@@ -67,6 +66,7 @@ class Session:
         signals: Signals,
         resumed: bool,
         callback: Callable[[Result], object] | None = None,
+        rules: Rules | None = None,
     ) -> None:
         self.state, self.signals = state, signals
         self.health = Health(state)
@@ -77,16 +77,23 @@ class Session:
         self.failed_probe: tuple[Floats, Failure] | None = None  # while an outage lasts
         self.sharing: Setting | None = None  # between the calls of a chain
         self._follow_plan()
-        self.began: float | None = None
+        self._clock = Clock(state.seconds)
+        self.runner: Runner | None = None  # while it can be steered
+        self._steering = Steering(self, rules)
+        self.is_paused = self._is_draining = False
+        self._seats: dict[
+            str, tuple[str, int]
+        ] = {}  # by the coordinator's name: the step's, and how many
         self.deadlines, self.call_times = Deadlines(), CallTimes()
         self.before_saving: Callable[[], None] = lambda: None
         # Islands that share the driver's process are charged its CPU time by their turns.
         self.turns: dict[str, float] = {}
-        self._ended: float | None = None
-        self._seconds_before = state.seconds
         self._refreshing, self._next_sync = Throttle(1.0), 0.0
-        self._reporting = Throttle(REPORT_SECONDS)
-        self._evaluations_reported = state.evaluations
+        self._reporting = Throttle(REPORT_SECONDS, 0 if resumed else min(REPORT_SECONDS, 3.0))
+        self._reported: tuple[int, str] = (-1, "")
+        self._reported_at = 0.0
+        if folder is not None:
+            live.write_brief(folder.path, None)  # a driver that was killed has left its own
         self._meter = Meter(children=self.plan.settings.runtime == "local")
         self._evaluations_shown = 0
         self._watchers: list[Watcher] = []
@@ -101,6 +108,19 @@ class Session:
     @property
     def folder(self) -> RunFolder | None:
         return self._recording.folder
+
+    @property
+    def began(self) -> float | None:
+        return self._clock.began
+
+    @property
+    def is_ending(self) -> bool:
+        return self.signals.received is not None or self._stopped is not None
+
+    @property
+    def waits_for_calls(self) -> bool:
+        """Whether those under way may end when it stops."""
+        return self.signals.drains or self._is_draining or self.must_rebuild
 
     @property
     def must_rebuild(self) -> bool:
@@ -128,17 +148,42 @@ class Session:
         self.signals.starting = False
         if self.resumed:
             self.save()  # its new limits, before the journal grows past the old ones
-        self.began = monotonic()
-        seconds = None if self.plan.stops_at else self.plan.settings.seconds
-        own = self.began + (seconds or math.inf) - self._seconds_before
-        self.deadlines = Deadlines(own, end_of_batch_job(), self.state.statistics.mean_seconds())
+        self.deadlines = Deadlines(
+            self._start_clock(), end_of_batch_job(), self.state.statistics.mean_seconds()
+        )
 
     def change_plan(self, **changes: Any) -> None:
         """The time until the next `begin` is start-up, and is not counted."""
-        self.state.reopen(**changes)
-        self._follow_plan()
-        self._seconds_before, self.began = self._seconds(), monotonic()
+        self.go_on_under(replace(self.plan, **changes))
+        self.stop_clock()
         self.save()
+
+    def go_on_under(self, plan: Plan) -> None:
+        self.state.go_on_under(plan)
+        self._follow_plan()
+
+    def adopt(self, state: RunState) -> None:
+        """One that has been built again from the table."""
+        self.state, self.health, self.has_outage = state, Health(state), False
+        for each in (self._callback, self._patience):
+            if each is not None:
+                each.follow(state)
+        self._follow_plan()
+
+    def set_pause(self, is_paused: bool) -> None:
+        self.is_paused = is_paused
+        self.deadlines.own = self._start_clock()
+
+    def stop_gently(self) -> None:
+        self._stopped, self._is_draining = "stopped", True
+
+    def _start_clock(self) -> float:
+        """Returns when the run's seconds will be up."""
+        self._clock.start()
+        if self.is_paused:
+            self._clock.stop()
+        seconds = None if self.plan.stops_at or self.is_paused else self.plan.settings.seconds
+        return monotonic() + (seconds or math.inf) - self._clock.read()
 
     def add_islands(self, topology: Topology, reserved: dict[str, int]) -> None:
         """The new ones start from the results so far. The first has all the start points."""
@@ -156,6 +201,8 @@ class Session:
         if steps is not None and steps.is_coordinated:
             coordinator = kind(self.folder.path / FINISHED_STEPS if self.folder else None)
             stack.callback(lambda: coordinator.close(self.state.status == "finished"))
+            seats = ((at, e.at_once) for at, e in steps.commands.items() if e.at_once)
+            self._seats = {f"step {at}": (steps.names[at], count) for at, count in seats}
             keys = steps.keys(self.plan.fingerprint, repr(self.plan.schema.describe()))
             names = frozenset(design_name(np.frombuffer(each)) for each in self.plan.review.whole)
             whole = None if self.plan.needs_every_case else names
@@ -170,13 +217,12 @@ class Session:
             )
 
     def stop_clock(self) -> None:
-        self._ended = self._ended or monotonic()
+        self._clock.stop()
 
     def must_stop(self) -> bool:
         if self._is_finishing:
             return self.must_stop_at_once()
-        stopped = self.signals.received is not None or self._stopped is not None
-        return stopped or self.must_rebuild or monotonic() >= self.deadlines.own
+        return self.is_ending or self.must_rebuild or monotonic() >= self.deadlines.own
 
     def must_stop_at_once(self) -> bool:
         """Without waiting for the calls under way."""
@@ -203,21 +249,16 @@ class Session:
     def start_again(self) -> bool:
         """From the table, without an outage's failures. Whether the run goes on."""
         before, self.before_saving = self.state, lambda: None
-        self._read_clock()
-        self._seconds_before, self.began, self._ended = before.seconds, monotonic(), None
+        self.stop_clock()
+        self.read_clock()
         events: list[Event] = (
             [self.health.outages.withdrawal(self.trials())] if self.has_outage else []
         )
-        self.state = rebuilt(replace(self.plan, provisional=False), self.trials(*events), before)
+        self.adopt(rebuilt(replace(self.plan, provisional=False), self.trials(*events), before))
         events += on_noise(before, self.state)
-        self.health, self.has_outage = Health(self.state), False
         self._recording.amend(before, events)
         for event in events:
             self.state.note(event)
-        for each in (self._callback, self._patience):
-            if each is not None:
-                each.follow(self.state)
-        self._follow_plan()
         self.save()
         return not self.must_stop()
 
@@ -229,7 +270,7 @@ class Session:
 
     def seconds_left(self) -> float:
         """At the pace so far."""
-        self.state.seconds = self._seconds()
+        self.state.seconds = self._clock.read()
         done = progress(self.state)
         return (
             self.state.seconds * (1 - done) / max(done, 1 / (self.plan.settings.evaluations or 1e9))
@@ -237,9 +278,9 @@ class Session:
 
     def consider_stopping(self, keep_states: Callable[[], None] = lambda: None) -> None:
         """`keep_states` brings the populations up to date for the callback."""
-        if self._callback and self._callback.is_due(self._seconds()):
+        if self._callback and self._callback.is_due(self._clock.read()):
             keep_states()
-            self._read_clock()
+            self.read_clock()
             result = self._result_so_far()
             result.summary = summarise(self.state)  # now, since the run goes on
             self._stopped = self._stopped or self._callback.verdict(result)
@@ -268,14 +309,55 @@ class Session:
         if self.folder is not None and monotonic() >= self._next_sync:
             self._next_sync = monotonic() + SYNC_SECONDS
             self.folder.sync()
+        self._steering.poll()
         if self.refresh_is_due():
             with self._refreshing:
                 self._refresh()
-        changed = self.state.evaluations > self._evaluations_reported
-        if self.folder is not None and changed and monotonic() >= self._reporting.next:
-            self._evaluations_reported = self.state.evaluations
-            with self._reporting, self.folder.writing():
-                exports.write_outputs(self.folder.path, self._result_so_far())
+        if self.folder is not None and monotonic() >= self._reporting.next:
+            self._report(self.folder)
+
+    def show_now(self) -> None:
+        self._refresh()
+        self._reporting.next, self._reported = 0.0, (-1, "")
+
+    def _report(self, folder: RunFolder) -> None:
+        """A page that is not renewed in the time that it names says that the run has died."""
+        now = self.state.evaluations, self._doing()
+        if now == self._reported and monotonic() < self._reported_at + QUIET_REPORT_SECONDS:
+            return
+        self._reported, self._reported_at = now, monotonic()
+        self.state.activity = self._activity() if self.state.status == "running" else None
+        renewal = max(QUIET_REPORT_SECONDS, self._reporting.interval)
+        with self._reporting, folder.writing():
+            exports.write_outputs(folder.path, self._result_so_far(), renewal=renewal)
+
+    def _doing(self) -> Any:
+        if self.failed_probe is not None:
+            return "outage"
+        if self.is_ending or self.is_paused:
+            return "stopping" if self.is_ending else "paused"
+        return "starting" if self.began is None else "working"
+
+    def _activity(self) -> Activity:
+        calls = sorted(self.runner.under_way() if self.runner else [], key=lambda each: -each[1])
+        space, seats = self.plan.schema.space, dict[str, SeatFigures]()
+        longest = [
+            CallUnderWay(design=space.plain(genes[None])[0], seconds=seconds)
+            for genes, seconds in calls[: min(MOST_CALLS_SHOWN, 1 + 1000 // space.width)]
+        ]
+        if self._seats and self.sharing is not None:
+            counts = self.sharing.coordinator.counts([*self._seats])
+            for (name, total), (taken, waiting) in zip(self._seats.values(), counts, strict=False):
+                seats[name] = SeatFigures(seats=total, taken=taken, waiting=waiting)
+        has_pace = self._doing() == "working" and self.state.evaluations and not self.plan.stops_at
+        left = self.seconds_left() if has_pace else None
+        return Activity(
+            state=self._doing(),
+            under_way=len(calls),
+            longest=longest,
+            seconds_left=left,
+            seats=seats,
+        )
 
     @property
     def is_watched(self) -> bool:
@@ -295,21 +377,22 @@ class Session:
         if self.folder is not None:
             with self._saving:
                 self.before_saving()
-                self._read_clock()
+                self.read_clock()
                 self.folder.save(self.state)
 
     def finish(self, error: BaseException | None) -> Result:
         """Settle the status and write the folder. Once done, it only returns the result."""
         if self._result is None:
-            self.signals.starting = False
+            self.signals.starting, self.runner = False, None
             if self.must_rebuild:
                 self.start_again()
             self.stop_clock()
             self.state.archive.settle()
             self._set_status(error)
+            self.state.activity = None
             self.before_saving()
             self.state.reference.settle()
-            self._read_clock()
+            self.read_clock()
             self._result = result = self._result_so_far()
             if self.is_watched:
                 result.summary = self._refresh()
@@ -336,12 +419,14 @@ class Session:
     def _note_interruption(self) -> None:
         """At once, since a kill may follow before the programs under way have ended."""
         if self.folder is not None and self.began is not None and self.state.status == "running":
-            self.state.status = "interrupted"
+            self.state.status, self.state.activity = "interrupted", None
             self._recording.note_status(self.state)
             with self.folder.writing():
                 exports.write_summary(self.folder.path, summarise(self.state))
 
     def close(self) -> None:
+        if self.folder is not None and not self.folder.broken:
+            live.write_brief(self.folder.path, None)
         self._recording.close(self.state)
 
     def _set_status(self, error: BaseException | None) -> None:
@@ -364,17 +449,12 @@ class Session:
     def _result_so_far(self) -> Result:
         return Result(self.state, self._recording.events())
 
-    def _seconds(self) -> float:
-        return self._seconds_before + (
-            0 if self.began is None else (self._ended or monotonic()) - self.began
-        )
-
     def _watch(self, watcher: Watcher, stack: contextlib.ExitStack) -> None:
         stack.callback(watcher.close)
         self._watchers.append(watcher)
 
-    def _read_clock(self) -> None:
-        self.state.seconds = self._seconds()
+    def read_clock(self) -> None:
+        self.state.seconds = self._clock.read()
         usage, total = self._meter.read(), sum(self.turns.values())
         for name, seconds in self.turns.items():
             share = usage.cpu_seconds * seconds / (total or 1)
@@ -385,8 +465,11 @@ class Session:
         )
 
     def _refresh(self) -> Summary:
-        self._read_clock()
+        self.read_clock()
+        self.state.activity = self._activity() if self.state.status == "running" else None
         summary = summarise(self.state, extend_history=True)
+        if self.folder is not None and not self.folder.broken and self.state.activity:
+            live.write_brief(self.folder.path, brief_of(summary))
         self._evaluations_shown = self.state.evaluations
         for watcher in self._watchers:
             watcher.show(summary)

@@ -55,6 +55,13 @@ class RunFolder:
         except OSError as error:
             raise ValueError(f"cannot write the run folder {path}: {error.strerror}") from None
 
+    @classmethod
+    def to_look_at(cls, path: Path) -> "RunFolder":
+        """It takes no lock, so it can only be read."""
+        folder = cls.__new__(cls)
+        folder.path, folder.events = path, Events(path)
+        return folder
+
     def read(self) -> RunState:
         stored = read_run(self.path)
         self.events, self._current_is_sound = stored.events, stored.current_is_sound

@@ -49,7 +49,7 @@ class FolderLock:
         """Another host takes it over if this process has been paused for long."""
         if self._is_held and not 0 <= time.time() - self._confirmed < TOUCH_SECONDS / 2:
             with contextlib.suppress(OSError):  # a disk that is away says nothing
-                self._is_held = (self._look() or (b"",))[0] == json.dumps(self._own).encode()
+                self._is_held = (_look(self._path) or (b"",))[0] == json.dumps(self._own).encode()
                 self._confirmed = time.time()
         return self._is_held
 
@@ -84,7 +84,7 @@ class FolderLock:
 
     def _remove_if_dead(self) -> bool:
         """One at a time, or a second remover could take away the file of the first."""
-        if (found := self._look()) is None:
+        if (found := _look(self._path)) is None:
             return True
         if not self._is_dead(found):
             return False
@@ -97,18 +97,11 @@ class FolderLock:
                 turn.unlink(missing_ok=True)
             return False
         try:
-            if self._look() == found:
+            if _look(self._path) == found:
                 self._path.unlink()
         finally:
             turn.unlink(missing_ok=True)
         return True
-
-    def _look(self) -> tuple[bytes, int] | None:
-        try:
-            with self._path.open("rb") as file:  # opening makes a network disk read the time anew
-                return file.read(), os.fstat(file.fileno()).st_mtime_ns
-        except FileNotFoundError:
-            return None
 
     def _is_dead(self, found: tuple[bytes, int]) -> bool:
         has_stirred = self._seen is not None and found[0] == self._seen[0] and found != self._seen
@@ -127,6 +120,37 @@ class FolderLock:
         while not self._released.wait(TOUCH_SECONDS) and self.is_held():
             with contextlib.suppress(OSError):
                 os.utime(self._path)
+
+
+def living_holder(folder: Path) -> bytes | None:
+    """What tells the process that holds the folder from any other. It needs no right to write."""
+    path = folder / HOLDER
+    try:
+        seen, inode = _look(path), (folder / LOCK).stat().st_ino
+        holder = json.loads(seen[0]) if seen else None
+        if seen is None or holder is None:
+            return None
+        if holder["host"] == socket.gethostname():
+            is_alive = _identity(holder["process"][0]) == holder["process"]
+            return seen[0] if is_alive and holder["inode"] == inode else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    age = time.time() - seen[1] / 1e9
+    if 0 <= age < 2 * TOUCH_SECONDS or age > LONG_AGO_SECONDS:
+        return seen[0] if age < LONG_AGO_SECONDS else None
+    # The two hosts' clocks may differ, so only a touch proves that it lives.
+    deadline = time.monotonic() + 2 * TOUCH_SECONDS
+    while (now := _look(path)) == seen and time.monotonic() < deadline:
+        time.sleep(POLL_SECONDS)
+    return now[0] if now is not None and now != seen else None
+
+
+def _look(path: Path) -> tuple[bytes, int] | None:
+    try:
+        with path.open("rb") as file:  # opening makes a network disk read the time anew
+            return file.read(), os.fstat(file.fileno()).st_mtime_ns
+    except FileNotFoundError:
+        return None
 
 
 def _identity(pid: int) -> list[float] | None:

@@ -10,9 +10,11 @@ from islands.core.notices import log
 from islands.engine.rebuilding import rebuilt, state_of
 from islands.engine.state import RunState
 from islands.plan.plan import Plan
-from islands.storage import checkpoint, contents, journal
+from islands.storage import checkpoint, contents, journal, live
+from islands.storage.locking import living_holder
 from islands.trials.builder import table_of
 from islands.trials.entries import Entry, Event, Statement
+from monitoring.summary import idle
 
 
 @dataclass
@@ -89,7 +91,13 @@ def read_run(path: Path) -> Stored:
 
 def load_result(path: Path) -> Result:
     stored = read_run(path)
-    stored.state.finish_if_spent()
+    state = stored.state
+    state.finish_if_spent()
+    if state.status == "running" and not state.plan.study:
+        if brief := live.read_brief(path):
+            state.activity = brief["activity"]
+        else:
+            state.activity = idle("starting" if living_holder(path) else "died")
     return Result(stored.state, stored.events)
 
 

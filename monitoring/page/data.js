@@ -1,20 +1,48 @@
 "use strict";
 // A run's designs by column. Those of the front come first.
 
-const [FRONT, BEATEN, INFEASIBLE, FAILED, COARSE, INCOMPLETE] = range(6);
+const [FRONT, BEATEN, INFEASIBLE, FAILED, COARSE, INCOMPLETE, FRAGILE, PART] = range(8);
+const STANDINGS = ["on the front", "beaten", "infeasible", "failed", "at a coarse level", "without all results", "not sure to hold as made", "a part as made"];
+
+// A constraint's column has its quantity. Models and verifications have its excess over the limit.
+const quantityOf = ({ limit }, value) => (limit ? limit.value + limit.sign * value : value);
+
+const MOST_ON_HOVER = 54;
 
 class Run {
   constructor(data) {
     Object.assign(this, data);
-    const [ids, standings, ...others] = unpacked(data.designs, data.count, data.columns.length + 2);
-    Object.assign(this, { ids, standings, worstCases: others.slice(data.columns.length), descriptions: new Map() });
+    const [ids, standings, ...others] = unpacked(data.designs, data.count, data.columns.length + data.further.length + 2);
+    const further = Object.fromEntries(data.further.map((name, at) => [name, others[data.columns.length + at]]));
+    const worstCases = others.slice(data.columns.length + data.further.length);
+    Object.assign(this, { ids, standings, further, worstCases, descriptions: new Map(), groups: new Map() });
     this.front = this.rowsThatAre(FRONT);
     this.directions = new Map(this.summary.objectives);
     this.columns.forEach((column, place) => this.prepare(column, others[place]));
     const ofRole = (...roles) => this.columns.filter(({ role }) => roles.includes(role));
     [this.objectives, this.variables, this.constraints] = ["objective", "variable", "constraint"].map((role) => ofRole(role));
-    // Objectives first, and no more than a person can look through.
-    this.listed = [...this.objectives, ...this.variables.slice(0, 40), ...ofRole("constraint", "extra").slice(0, 40)];
+    [...this.objectives, ...this.constraints].forEach((column, at) => { column.rises = further[`rise ${at}`]; });
+    this.others = [...this.variables, ...ofRole("constraint", "extra")];
+    this.listed = [...this.objectives, ...this.others];
+    // Among noisy results the luckiest would be the best.
+    this.hasAllToChooseFrom = this.hasAll && !this.isNoisy;
+  }
+
+  // A design that was judged feasible may lie a rounding error over.
+  excess({ values, limit }, row) {
+    const excess = limit.sign * (values[row] - limit.value);
+    return [FRONT, BEATEN, FRAGILE].includes(this.standings[row]) ? Math.min(excess, 0) : excess;
+  }
+
+  // In the user's signs. It is NaN if the baseline has no result.
+  change({ name, values }, row) {
+    const objectives = this.summary.baseline?.objectives ?? {};
+    return Object.hasOwn(objectives, name) ? values[row] - objectives[name] : NaN;
+  }
+
+  beatsBaseline(row) {
+    const losses = this.objectives.map((column) => (this.directions.get(column.name) === "max" ? -1 : 1) * this.change(column, row));
+    return losses.every((each) => each <= 0) && losses.some((each) => each < 0);
   }
 
   prepare(column, values) {
@@ -31,7 +59,9 @@ class Run {
   }
 
   rowsThatAre(...standings) {
-    return range(this.count).filter((row) => standings.includes(this.standings[row]));
+    const key = standings.join();
+    if (!this.groups.has(key)) this.groups.set(key, range(this.count).filter((row) => standings.includes(this.standings[row])));
+    return this.groups.get(key);
   }
 
   // A long run has not listed every design, and those have the id 0.
@@ -40,15 +70,16 @@ class Run {
   }
 
   nameOf(row) {
-    return `${this.keyOf(row)}${row === this.knee ? " (knee)" : ""}`;
+    return `${this.keyOf(row)}${row === this.knee ? " (knee)" : ""}${row === this.baseline ? " (baseline)" : ""}`;
   }
 
   describe(row) {
     if (!this.descriptions.has(row)) {
-      const lines = this.listed.map((column) => {
+      const lines = this.listed.slice(0, MOST_ON_HOVER).map((column) => {
         const line = `${label(column.name)} = ${label(column.text(column.values[row]))}`;
         return column.role === "objective" ? `<b>${line}</b>` : line;
       });
+      if (this.listed.length > MOST_ON_HOVER) lines.push("Pin it to see the rest.");
       // Long lists go several to a line, so that the label fits in the plot.
       const perLine = Math.ceil(lines.length / 18);
       const text = lines.map((line, at) => line + ((at + 1) % perLine ? ",  " : "<br>")).join("");
@@ -57,18 +88,36 @@ class Run {
     return this.descriptions.get(row);
   }
 
-  // The rows that no other of them beats.
-  unbeaten(rows) {
-    const signs = this.objectives.map(({ name }) => (this.directions.get(name) === "max" ? -1 : 1));
-    const scored = rows.map((row) => ({ row, values: this.objectives.map((column, k) => signs[k] * column.values[row]) }));
-    scored.sort((a, b) => a.values.reduce((order, value, k) => order || value - b.values[k], 0));
-    const beats = (a, b) => a.every((value, k) => value <= b[k]) && a.some((value, k) => value < b[k]);
-    const kept = [];
-    for (const each of scored) {
-      const rivals = signs.length === 2 ? kept.slice(-1) : kept;
-      if (!rivals.some((other) => beats(other.values, each.values))) kept.push(each);
+  // The feasible rows that are allowed, and that no other of those beats.
+  unbeaten(allows) {
+    const width = this.objectives.length;
+    if (!this.ranked) {
+      const signs = this.objectives.map(({ name }) => (this.directions.get(name) === "max" ? -1 : 1));
+      const scores = new Float64Array(this.count * width).map((_, at) => signs[at % width] * this.objectives[at % width].values[Math.floor(at / width)]);
+      const order = (a, b) => signs.reduce((found, _, k) => found || scores[a * width + k] - scores[b * width + k], 0);
+      this.ranked = { scores, rows: [...this.rowsThatAre(FRONT, BEATEN)].sort(order), beaters: new Int32Array(this.count).fill(-1) };
     }
-    return kept.map(({ row }) => row);
+    const { scores, rows, beaters } = this.ranked;
+    const beats = (a, b) => {
+      let isBetter = false;
+      for (let k = 0; k < width; k += 1) {
+        const gap = scores[a * width + k] - scores[b * width + k];
+        if (gap > 0) return false;
+        isBetter ||= gap < 0;
+      }
+      return isBetter;
+    };
+    const [kept, isAllowed] = [[], new Uint8Array(this.count)];
+    for (const row of rows) {
+      if (!allows(row)) continue;
+      isAllowed[row] = 1;
+      if (isAllowed[beaters[row]]) continue; // the one that beat it last time still does
+      let at = this.standings[row] === FRONT ? -1 : kept.length - 1;
+      while (at >= 0 && !beats(kept[at], row)) at = width === 2 ? -1 : at - 1;
+      if (at < 0) kept.push(row);
+      else beaters[row] = kept[at];
+    }
+    return kept;
   }
 }
 

@@ -57,6 +57,35 @@ function axisMenus(parent, state, key, columns, usual) {
   return chosen;
 }
 
+// A menu whose choice is `key` in the state.
+function menuOf(parent, title, names, state, key) {
+  const menu = Object.assign(add(add(parent, "label", `${title} `), "select"), { autocomplete: "off" });
+  names.forEach((name) => add(menu, "option", name));
+  menu.addEventListener("change", () => state.change({ [key]: names[menu.selectedIndex] }));
+  state.follow(() => { menu.selectedIndex = Math.max(0, names.indexOf(state.now[key])); });
+}
+
+// Buttons that go through many items, so many at a time. It returns what gives those on show.
+function pager(parent, state, key, items, size, what) {
+  const first = () => Math.min(Math.max(0, Math.floor(Number(state.now[key]) / size) || 0), Math.ceil(items.length / size) - 1) * size;
+  if (items.length > size) {
+    const bar = add(parent, "div", undefined, "bar");
+    const [back, words] = [button(bar, `Earlier ${what}`, () => state.change({ [key]: first() - size })), add(bar, "span")];
+    const next = button(bar, `Further ${what}`, () => state.change({ [key]: first() + size }));
+    state.follow(() => {
+      words.textContent = `${first() + 1} to ${Math.min(first() + size, items.length)} of ${items.length}`;
+      [back.disabled, next.disabled] = [!first(), first() + size >= items.length];
+    });
+  }
+  return () => items.slice(first(), first() + size);
+}
+
+// It stays as the reader has left it when the page is renewed.
+function keepOpen(details, name) {
+  details.open ||= Boolean(history.state?.[name]);
+  details.addEventListener("toggle", () => history.replaceState({ ...history.state, [name]: details.open }, ""));
+}
+
 // Fills an element anew, and gives the focus back to the control with the same `data-key`.
 function refill(element, fill) {
   const key = element.contains(document.activeElement) ? document.activeElement.dataset.key : undefined;

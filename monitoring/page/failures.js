@@ -59,7 +59,7 @@ function showWhereItFails(parent, state) {
   const failed = run.rowsThatAre(FAILED);
   if (!failed.length) return;
   const worked = range(run.count).filter((row) => run.standings[row] !== FAILED);
-  const chosen = axisMenus(parent, state, "failureAxes", run.variables.slice(0, 200), suspects(run, range(run.count)));
+  const chosen = axisMenus(parent, state, "failureAxes", run.variables.slice(0, 200), suspects(run, thinned(range(run.count), 3000)));
   const element = add(parent, "div");
   let drawn;
   state.followWithPlot(() => {
@@ -69,7 +69,7 @@ function showWhereItFails(parent, state) {
     drawn = key;
     draw(element, [
       backdrop(axes, thinned(worked, 2 * MOST_POINTS), "worked", { color: GREY, size: 5 }),
-      backdrop(axes, failed, "failed", { color: colour(4), size: 7, symbol: "x" }),
+      backdrop(axes, thinned(failed, MOST_POINTS), "failed", { color: colour(4), size: 7, symbol: "x" }),
     ], { height: 340, xaxis: axisOf(axes[0]), yaxis: axisOf(axes[1]) });
   });
 }

@@ -8,12 +8,14 @@ const BACKDROPS = [
   [INFEASIBLE, "infeasible", { color: "#e8a9a0", size: 5, symbol: "x-thin", line: { width: 1, color: "#e8a9a0" } }],
   [COARSE, "at a coarse level", { color: GREY, size: 5, symbol: "square-open" }],
   [INCOMPLETE, "without all results", { color: GREY, size: 5, symbol: "circle-open" }],
+  [FRAGILE, "not sure to hold as made", { color: "#e6c27a", size: 5, symbol: "triangle-up-open" }],
+  [PART, "parts as made", { color: "#6b5b95", size: 3 }],
 ];
 
 // Poor designs can lie far out, so an axis of outputs shows these designs and a margin around them.
 function around(column, rows) {
-  const [least, most] = ends([column.low, column.high, ...pick(column.values, rows)]);
-  if (column.role === "variable" || !(most > least)) return {};
+  const [least, most] = ends([column.low, column.high, ...pick(column.values, rows), column.limit?.value]);
+  if (column.role === "variable" || !(most > least) || (column.log && least <= 0)) return {};
   const [low, high] = [least, most].map(column.log ? Math.log10 : Number);
   return { range: [low - 0.08 * (high - low), high + 0.08 * (high - low)] };
 }
@@ -35,14 +37,14 @@ function scatterTraces(state, axes) {
   const drawn = thinned(state.rows, MOST_POINTS);
   const third = run.objectives.length > 2 && run.objectives.find((column) => !axes.includes(column));
   const shade = third && { color: pick(third.values, drawn), colorscale: "Viridis", colorbar: { thickness: 12, title: { text: label(third.title), side: "right" } } };
-  const others = (standing) => run.rowsThatAre(standing).filter((row) => !kept.has(row) && state.allows(row));
+  const others = (standing) => thinned(run.rowsThatAre(standing).filter((row) => !kept.has(row) && state.allows(row)), MOST_POINTS);
   const known = run.rowsThatAre(FRONT, BEATEN, INFEASIBLE).filter((row) => run.ids[row] < 0 && state.allows(row));
   const outside = thinned(run.front.filter((row) => !kept.has(row)), MOST_POINTS / 3);
   return [
     ...BACKDROPS.map(([standing, name, marker]) => backdrop(axes, others(standing), name, marker)),
     backdrop(axes, thinned(known, MOST_POINTS), "known before the run", { color: colour(2), size: 11, symbol: "circle-open" }),
     points(run, axes, outside, "outside the limits", { color: "#8d97a5", size: 5, symbol: "circle-open" }),
-    points(run, axes, drawn, state.now.amongAll ? "best within the limits" : "front", { color: colour(0), size: 7, ...shade }),
+    { ...points(run, axes, drawn, state.now.amongAll ? "best within the limits" : "front", { color: colour(0), size: 7, ...shade }), meta: "front" },
     ...pinTraces(state, axes),
   ];
 }
@@ -52,23 +54,49 @@ function showScatter(parent, state) {
   const usual = run.objectives.length > 1 ? run.objectives.slice(0, 2) : [run.variables[0], run.objectives[0]];
   const chosen = axisMenus(parent, state, "axes", run.listed, usual);
   const element = add(parent, "div");
+  const names = () => JSON.stringify(chosen().map(({ name }) => name));
+  const hidden = () => (Array.isArray(state.now.hidden) ? state.now.hidden : []);
+  const keyOf = (trace) => trace.meta ?? trace.name;
   state.followWithPlot(() => {
     const axes = chosen();
-    const [xaxis, yaxis] = axes.map((column) => axisOf(column, around(column, state.now.amongAll ? state.rows : [])));
+    const zoom = state.now.zoom?.axes === names() ? state.now.zoom.ranges : []; // it lasts until the axes change
+    const inView = [...(state.now.amongAll ? state.rows : []), ...state.pinned];
+    const [xaxis, yaxis] = axes.map((column, at) => axisOf(column, zoom?.[at] ? { range: [...zoom[at]] } : around(column, inView)));
     // Plotly would dim all that a drag leaves out, and the limits show that already.
-    const traces = scatterTraces(state, axes).filter((trace) => trace.x.length)
-      .map((trace) => ({ ...trace, selectedpoints: null, unselected: { marker: { opacity: 1 } } }));
-    const uirevision = JSON.stringify(axes.map(({ name }) => name)); // a zoom lasts until the axes change
-    draw(element, traces, { xaxis, yaxis, uirevision, dragmode: "select", selections: [], selectionrevision: Math.random(), showlegend: true });
+    const traces = scatterTraces(state, axes).filter((trace) => trace.x.length).map((trace) =>
+      ({ ...trace, visible: hidden().includes(keyOf(trace)) ? "legendonly" : true, selectedpoints: null, unselected: { marker: { opacity: 1 } } }));
+    const shapes = axes.flatMap((column, at) => limitLine(column, "xy"[at])).map((shape) =>
+      ({ ...shape, xref: shape.xref ? "x domain" : "x", yref: shape.yref ? "y domain" : "y" }));
+    draw(element, traces, { xaxis, yaxis, shapes, dragmode: element.layout?.dragmode ?? "select", selections: [], showlegend: true });
+  });
+  element.on("plotly_relayout", (event) => {
+    const keys = Object.keys(event).filter((key) => /^[xy]axis\.(auto)?range/.test(key));
+    if (keys.some((key) => /auto|range$/.test(key))) state.change({ zoom: undefined });
+    else if (keys.length) state.remember({ zoom: { axes: names(), ranges: [element.layout.xaxis.range, element.layout.yaxis.range].map((each) => [...each]) } });
+  });
+  element.on("plotly_legenddoubleclick", () => false);
+  element.on("plotly_legendclick", ({ data, curveNumber }) => {
+    const key = keyOf(data[curveNumber]);
+    state.change({ hidden: hidden().includes(key) ? hidden().filter((each) => each !== key) : [...hidden(), key] });
+    return false;
   });
   element.on("plotly_click", ({ points: [point] }) => point.customdata !== undefined && state.togglePin(point.customdata));
-  element.on("plotly_selected", (event) => event?.range && state.limitTo(chosen().map((column, place) => [column, event.range["xy"[place]]])));
+  element.on("plotly_selected", (event) => {
+    if (!event?.range) return;
+    // Plotly stretches a flat drag over the whole of the other axis, where the reader has chosen nothing.
+    const spans = chosen().map((column, at) => [column, event.range["xy"[at]], element.layout[`${"xy"[at]}axis`].range]);
+    const isChosen = ([column, edges, whole]) => {
+      const [low, high] = ends(edges).map(column.log ? Math.log10 : Number);
+      return high - low < 0.995 * Math.abs(whole[1] - whole[0]);
+    };
+    state.limitTo(spans.filter(isChosen));
+  });
 }
 
-// Each objective's axis of a parallel plot, from 0 to 1 over all the fronts.
-function parallelScales(runs) {
+// Each objective's axis of a parallel plot, from 0 to 1 over all the fronts and some further `rows` of the first run.
+function parallelScales(runs, rows = []) {
   return runs[0].objectives.map((column, k) => {
-    const span = ends(runs.flatMap((run) => [run.objectives[k].low, run.objectives[k].high]).filter(Number.isFinite));
+    const span = ends([...runs.flatMap((run) => [run.objectives[k].low, run.objectives[k].high]), ...pick(column.values, rows)].filter(Number.isFinite));
     const [there, back] = column.log && span[0] > 0 ? [Math.log, Math.exp] : [Number, Number];
     const [low, high] = span.map(there);
     return { column, span, height: (value) => (high > low ? (there(value) - low) / (high - low) : 0.5), value: (at) => back(low + at * (high - low)) };
@@ -89,14 +117,16 @@ function parallelFigure(scales, groups) {
   const annotations = scales.flatMap(({ column, span }, x) =>
     span.map((value, y) => ({ x, y, text: shown(value, 4), hovertext: column.text(value), showarrow: false, yshift: y ? 14 : -14 })));
   const ticks = { tickvals: range(scales.length), ticktext: scales.map(({ column }) => label(column.title)) };
-  const xaxis = { ...ticks, zeroline: false, gridcolor: "#888", range: [-0.3, scales.length - 0.7] };
+  const xaxis = { ...ticks, automargin: true, zeroline: false, gridcolor: "#888", range: [-0.3, scales.length - 0.7] };
   return [traces, { xaxis, yaxis: { visible: false, range: [-0.1, 1.1] }, annotations, margin: { t: 30, r: 10, b: 55, l: 10 } }];
 }
 
 function showParallel(parent, state) {
   const { run } = state;
-  const [element, scales] = [add(parent, "div"), parallelScales([run])];
+  const element = add(parent, "div");
+  let scales;
   state.followWithPlot(() => {
+    scales = parallelScales([run], [...state.rows, ...state.pinned]);
     const pins = state.pinned.map((row, place) => ({ run, name: `design ${run.nameOf(row)}`, rows: [row], color: pinColour(place), width: 3 }));
     const [traces, layout] = parallelFigure(scales, [{ run, name: "front", rows: state.rows, color: colour(0), width: 0.5 }, ...pins]);
     // Plotly offers a drag only where there are markers.
@@ -108,7 +138,9 @@ function showParallel(parent, state) {
     const [left, right] = ends(event.range.x);
     const crossed = scales.filter((_, k) => k >= left && k <= right);
     const limited = crossed.length ? crossed : [scales[Math.round((left + right) / 2)]].filter(Boolean);
-    state.limitTo(limited.map(({ column, value }) => [column, event.range.y.map(value)]));
+    const [low, high] = ends(event.range.y);
+    if (high - low > 0.02) state.limitTo(limited.map(({ column, value }) => [column, event.range.y.map(value)]));
+    else state.drawPlots(); // a flat drag chooses no range
   });
 }
 
@@ -119,8 +151,9 @@ function sayWhatIsSampled(parent, run) {
   if (run.front.length < size) {
     notes.push(`This page holds a sample of ${shown(run.front.length)} of the front's ${shown(size)} designs, and so does its download. front.csv has them all.`);
   }
-  if (run.front.length > (run.objectives.length > 2 ? MOST_LINES : MOST_POINTS)) notes.push("The plots draw an even sample of the designs within the limits.");
-  if (run.sampled < made) {
+  if (run.thinned) notes.push(`Long lists are thinned: this page and its download lack ${shown(run.thinned)} of their columns. front.csv has them all.`);
+  if (run.rowsThatAre(BEATEN).length > MOST_POINTS || run.front.length > (run.objectives.length > 2 ? MOST_LINES : MOST_POINTS)) notes.push("The plots draw an even sample of the designs within the limits.");
+  if (!run.hasAll && run.sampled < made) {
     notes.push(run.sampled ? `The other results on this page are a sample of ${shown(run.sampled)} of the ${shown(made)} evaluations.` : "The other evaluations were not kept.");
   }
   if (notes.length) add(parent, "p", notes.join(" "), "sampled");
@@ -131,11 +164,12 @@ function showFront(state) {
   const parent = section("front", "The front");
   if (!run.front.length) {
     add(parent, "p", run.summary.status === "infeasible"
-      ? "The front is empty: no design met the constraints. The nearest are in least_violating.csv."
-      : "The front is empty: no feasible design has been evaluated.");
+      ? `The front is empty: no design ${run.tolerances.length ? "is sure to hold its constraints as made" : "met the constraints"}. The nearest are in least_violating.csv.`
+      : `The front is empty: no design has ${run.tolerances.length ? "been shown to hold as made" : "met the constraints"} so far.`);
     return;
   }
-  add(parent, "p", "No design here is beaten on every objective by another. Type limits, or drag a box on a plot, to narrow them down. "
+  add(parent, "p", `No design here is beaten on every objective by another${run.tolerances.length ? " that holds as made" : ""}. `
+    + "Type limits, or drag a box on a plot, to narrow them down. "
     + "The page's address keeps your choices, so you can send it on.");
   showLimits(parent, state);
   showScatter(parent, state);

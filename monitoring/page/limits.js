@@ -2,10 +2,11 @@
 // The form that sets the limits.
 
 const ADVICE = "Write a number such as 1234.5 or 1e-3. This limit is not applied.";
+const MOST_LIMITS = 400;
 
 function showRangeLimit(parent, state, column) {
   const boxes = ["least", "most"].map((end, place) => {
-    const box = input(parent, "text", `${end} ${column.name}`);
+    const box = input(add(parent, "label", end, "end"), "text", `${end} ${column.name}`);
     box.placeholder = column.text([column.low, column.high][place]);
     return box;
   });
@@ -22,7 +23,7 @@ function showRangeLimit(parent, state, column) {
       if (!isAsTyped) box.value = Number.isFinite(value) ? value : "";
       box.setCustomValidity(isWrong(box) ? ADVICE : "");
     });
-    advice.textContent = boxes.some(isWrong) ? ADVICE : "";
+    advice.textContent = boxes.some(isWrong) ? ADVICE : low > high ? "The least is above the most, so no design is within them." : "";
   });
 }
 
@@ -41,12 +42,14 @@ function showOptionLimit(parent, state, column) {
 function showLimits(parent, state) {
   const { run } = state;
   const limited = run.columns.filter((column) => state.limits.has(column));
-  const columns = [...new Set([...run.listed, ...run.variables.slice(0, 200), ...limited])];
+  const columns = [...new Set([...run.listed.slice(0, MOST_LIMITS), ...limited])];
   const others = columns.filter(({ role }) => role !== "objective");
   const grids = [add(parent, "div", undefined, "limits")];
   const details = add(parent, "details");
   details.open = others.length <= 9;
   add(details, "summary", "Limits on variables and other outputs");
+  keepOpen(details, "limits");
+  if (columns.length < run.listed.length) add(details, "p", `Only the first ${MOST_LIMITS} columns have boxes. For another, choose it as an axis, and drag on the plot.`);
   grids.push(add(details, "div", undefined, "limits"));
   for (const column of columns) {
     const field = add(grids[Number(others.includes(column))], "div");
@@ -56,6 +59,7 @@ function showLimits(parent, state) {
   const offer = add(parent, "label");
   const amongAll = input(offer, "checkbox", "among all results");
   offer.append(" Show the best trade-offs among all results within the limits, and not only those of the front");
+  offer.hidden = !run.hasAllToChooseFrom;
   amongAll.addEventListener("change", () => state.change({ amongAll: amongAll.checked }));
   const bar = add(parent, "div", undefined, "bar");
   const count = Object.assign(add(bar, "strong"), { id: "count" });

@@ -41,5 +41,5 @@ function predicted(run, model, values) {
   const deviation = Math.sqrt(model.variance * (left + model.noise));
   const reach = NORMAL_REACH * deviation * interpolated(Math.log(deviation), model.knots, model.stretches);
   const [centre, width] = model.warp;
-  return [mean - reach, mean, mean + reach].map((warped) => model.size * Math.max(centre + width * Math.sinh(warped), model.floor ?? -Infinity));
+  return [mean - reach, mean, mean + reach].map((warped) => model.size * (centre + width * Math.sinh(warped)));
 }

@@ -4,6 +4,8 @@
 const range = (count) => Array.from({ length: count }, (_, index) => index);
 const pick = (values, rows) => rows.map((row) => values[row]);
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
+// A change as a share of the value before it. One that is many times that value has no useful share.
+const relative = (change, before) => (Math.abs(change) < 10 * Math.abs(before) ? `${change > 0 ? "+" : ""}${percent(change / Math.abs(before))}` : `${change > 0 ? "+" : ""}${shown(change, 3)}`);
 const formats = new Map(); // by digits, since making one takes far longer than using it
 
 // At most `count` of the rows, evenly spread, with both ends.

@@ -4,17 +4,19 @@
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#6b5b95", "#777"];
 const PIN_SYMBOLS = ["diamond", "square", "triangle-up", "cross", "pentagon", "triangle-down", "hexagram"];
 const GREY = "#c3c9d2";
-const PANEL_WIDTH = 260;
+const [PANEL_WIDTH, PANEL_HEIGHT] = [260, 230];
 
 const colour = (index) => COLOURS[index % COLOURS.length];
 const pinColour = (place) => COLOURS[1 + (place % (COLOURS.length - 1))];
 const label = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
-const axis = (text, more) => ({ title: { text }, automargin: true, zeroline: false, ...more });
+const axis = (text, more) => ({ title: { text }, automargin: true, zeroline: false, exponentformat: "e", minexponent: 6, separatethousands: true, ...more });
+
+const widthFor = ({ parentElement }) => parentElement.clientWidth - 2 * parseFloat(getComputedStyle(parentElement).paddingLeft);
 
 function draw(element, traces, layout) {
   const whole = {
     height: 440,
-    width: element.parentElement.clientWidth - 2 * parseFloat(getComputedStyle(element.parentElement).paddingLeft),
+    width: widthFor(element),
     margin: { t: 30, r: 20, b: 55, l: 60 },
     font: { family: "system-ui, sans-serif" },
     hovermode: "closest",
@@ -41,17 +43,30 @@ function plot(parent, traces, layout) {
   whenResized(() => draw(element, traces, layout));
 }
 
-// Small plots side by side, as many in a row as can be read. Each has its `traces`, `x` and `y`.
+// Small plots side by side, as many in a row as can be read. Each has its `traces`, `x` and `y`, and may have `shapes`.
+// The gaps are in pixels, so that the axes' names have room in a window of any width.
 function drawPanels(element, panels) {
-  const columns = Math.max(1, Math.min(panels.length, Math.floor(element.parentElement.clientWidth / PANEL_WIDTH)));
+  const columns = Math.max(1, Math.min(panels.length, Math.floor(widthFor(element) / PANEL_WIDTH)));
   const rows = Math.ceil(panels.length / columns);
-  const layout = { grid: { rows, columns, pattern: "independent", xgap: 0.35, ygap: 0.45 }, height: 70 + 200 * rows, showlegend: false };
-  const traces = panels.flatMap(({ traces: own, x, y }, index) => {
-    const number = index ? index + 1 : "";
-    Object.assign(layout, { [`xaxis${number}`]: x, [`yaxis${number}`]: y });
+  const layout = { height: PANEL_HEIGHT * rows, showlegend: false, shapes: [], margin: { t: 0, r: 0, b: 0, l: 0 } };
+  const [across, up] = [widthFor(element) / columns, PANEL_HEIGHT];
+  const traces = panels.flatMap(({ traces: own, shapes = [], x, y }, index) => {
+    const [number, left, above] = [index ? index + 1 : "", index % columns, Math.floor(index / columns)];
+    const placed = (given, anchor, domain) => ({ ...given, anchor, domain, automargin: false, title: { ...given.title, standoff: 6, font: { size: 12 } }, tickfont: { size: 10 } });
+    layout[`xaxis${number}`] = placed(x, `y${number}`, [(left + 76 / across) / columns, (left + 1 - 14 / across) / columns]);
+    layout[`yaxis${number}`] = placed(y, `x${number}`, [1 - (above + 1 - 62 / up) / rows, 1 - (above + 12 / up) / rows]);
+    const within = (name, given) => `${name}${number}${given === "domain" ? " domain" : ""}`;
+    layout.shapes.push(...shapes.map((shape) => ({ ...shape, xref: within("x", shape.xref), yref: within("y", shape.yref) })));
     return own.map((trace) => ({ ...trace, xaxis: `x${number}`, yaxis: `y${number}` }));
   });
   draw(element, traces, layout);
+}
+
+// A constraint's limit, across the plot whose `own` axis shows it.
+function limitLine({ limit }, own) {
+  const other = own === "x" ? "y" : "x";
+  const line = { type: "line", name: "limit", line: { color: colour(4), width: 1.5, dash: "dash" }, [`${other}ref`]: "domain", [`${other}0`]: 0, [`${other}1`]: 1 };
+  return limit ? [{ ...line, [`${own}0`]: limit.value, [`${own}1`]: limit.value }] : [];
 }
 
 function axisOf(column, more) {
@@ -61,7 +76,7 @@ function axisOf(column, more) {
   }
   // Plotly would label 10,000,001 and 10,000,003 both as 10M.
   const close = column.digits > 7 ? { tickformat: `,.${column.digits - 2}~r` } : {};
-  return axis(label(column.title), { type: column.log ? "log" : "linear", exponentformat: "power", ...close, ...more });
+  return axis(label(column.title), { type: column.log ? "log" : "linear", ...close, ...more });
 }
 
 function points(run, [x, y], rows, name, marker) {

@@ -1,10 +1,9 @@
 "use strict";
 // The page as a whole.
 
-function showFigures(summary) {
-  const parent = add(page, "div", undefined, "figures");
+function showFigures(parent, summary, state) {
   const figures = {
-    status: summary.status, "designs on the front": summary.front_size, evaluations: summary.evaluations,
+    status: state, "designs on the front": summary.front_size, evaluations: summary.evaluations,
     failed: summary.failures, seconds: Number(summary.seconds.toFixed(1)), seed: String(summary.seed),
   };
   if (summary.goals.length) {
@@ -17,7 +16,24 @@ function showFigures(summary) {
     add(figure, "strong", shown(value));
     figure.append(name);
   }
-  if (summary.status === "failed") add(section("error", "Why the run ended"), "p", "It could not go on. The cause is in summary.json, in the run folder.");
+}
+
+function showAnswers({ answers }) {
+  const list = add(section("review", "For a design review"), "dl");
+  for (const [question, sentences] of answers) {
+    add(list, "dt", question);
+    const answer = add(list, "dd");
+    sentences.forEach((each) => add(answer, "p", each));
+  }
+}
+
+function showWhatTheLinkLacks(state) {
+  const note = Object.assign(add(page, "p", undefined, "alarm"), { id: "lost" });
+  state.follow(() => {
+    const gone = state.lost.length ? `The link names what this page does not hold: ${state.lost.join(", ")}.` : "";
+    note.textContent = `${state.isCut ? "The link was cut short, so some of its choices are missing. " : ""}${gone}`;
+    note.hidden = !note.textContent;
+  });
 }
 
 function showCases({ cases }) {
@@ -50,25 +66,32 @@ function showChanges({ changes, incomplete }) {
   table(parent, ["When", "What"], changes.map(({ time, change }) => [time, change]));
 }
 
-function showPage({ runs: given, comparison }) {
-  const runs = given.map((data) => new Run(data));
+function showPage(data) {
+  const runs = data.runs.map((each) => new Run(each));
   document.title = add(page, "h1", runs.map((run) => run.name).join(" and ")).textContent;
   if (runs.length > 1) {
-    showComparison(runs, comparison);
+    showComparison(runs, data);
     showFronts(runs);
     showProgress(runs);
     return runs;
   }
-  const [{ summary, front }] = runs;
-  const state = new State(runs[0]);
-  showFigures(summary);
+  const [run] = runs;
+  const { summary } = run;
+  const state = new State(run);
+  showFigures(add(page, "div", undefined, "figures"), summary, showState(run, data));
+  showWhatTheLinkLacks(state);
+  if (run.isSample) [showEffects, showModelQuality].forEach((show) => show(state));
+  showAnswers(run);
   showFront(state);
-  if (front.length) [showPinned, showDesigns, showChosen].forEach((show) => show(state));
-  [showVariables, showModelQuality].forEach((show) => show(state));
-  showProgress(runs);
+  if (run.front.length) [showDesigns, showPinned, showChosen].forEach((show) => show(state));
+  showVariables(state);
+  if (!run.isSample) showModelQuality(state);
+  if (!run.isSample) showProgress(runs);
   [showCases, showLevels, showSteps, showChanges].forEach((show) => show(summary));
   showFailures(state);
   [showTopology, showWorkers].forEach((show) => show(summary));
+  returnToPlace();
+  keepRenewing(run);
   return runs;
 }
 

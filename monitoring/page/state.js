@@ -4,7 +4,8 @@
 const PLOT_DELAY = 150; // in milliseconds, so that typing never waits for a plot
 
 // `now` has: `limits`, a list of [name, low, high] or [name, the options left out]; `pins`, as ids;
-// `chosen`, one of those; `sort`, as [name, 1 or -1]; `amongAll`; `axes` and `failureAxes`, as names.
+// `chosen`, one of those; `sort`, as [name, 1 or -1]; `amongAll`; `axes` and `failureAxes`, as names;
+// `zoom`, as the names and ranges of the axes; and `hidden`, the series that the legend has turned off.
 class State {
   constructor(run) {
     Object.assign(this, { run, listeners: [], plots: [], timer: undefined, lastSource: undefined });
@@ -18,43 +19,70 @@ class State {
     whenResized(() => this.drawPlots());
   }
 
+  // Of a link that was cut short, it takes all that came whole.
   inTheAddress() {
-    try {
-      return Object(JSON.parse(decodeURIComponent(location.hash.slice(1))));
-    } catch {
-      return {};
+    let text = location.hash.slice(1);
+    const parsed = (each) => {
+      try {
+        return Object(JSON.parse(decodeURIComponent(each)));
+      } catch {
+        return undefined;
+      }
+    };
+    const whole = text ? parsed(text) : {};
+    if (whole) return whole;
+    text = text.replace(/%2C/gi, ",");
+    while (text.includes(",")) {
+      text = text.slice(0, text.lastIndexOf(","));
+      const part = parsed(`${text}}`) ?? parsed(`${text}]}`);
+      if (part) return { ...part, isCut: true };
     }
+    return { isCut: true };
   }
 
   // A link may be from an earlier state of the run, so what it names may be gone.
-  adopt(wanted) {
+  adopt({ isCut, ...wanted }) {
     const { run } = this;
     const list = (value) => (Array.isArray(value) ? value : []);
     const named = (name) => run.columns.find((column) => column.name === name);
-    const usualPins = run.knee === null ? [] : [run.keyOf(run.knee)];
+    const usualPins = [...new Set([run.baseline, run.knee])].filter((row) => row !== null).map((row) => run.keyOf(row));
     const pins = list(wanted.pins ?? usualPins).filter((key) => this.rowsByKey.has(key));
+    this.lost = list(wanted.pins).filter((key) => !this.rowsByKey.has(key)).map((key) => `design ${key}`);
+    this.isCut = isCut;
     this.limits = new Map();
     for (const [name, ...rest] of list(wanted.limits).map(list)) {
       const column = named(name);
       const [low, high] = [-Infinity, Infinity].map((open, end) => (Number.isFinite(rest[end]) ? rest[end] : open));
-      if (column?.options) this.limits.set(column, new Set(range(column.options.length).filter((at) => list(rest[0]).includes(column.text(at)))));
-      else if (column) this.limits.set(column, { low, high });
+      if (!column || Boolean(column.options) !== Array.isArray(rest[0])) this.lost.push(`the limit on ${name}`);
+      else if (column.options) this.limits.set(column, new Set(range(column.options.length).filter((at) => rest[0].includes(column.text(at)))));
+      else this.limits.set(column, { low, high });
     }
-    this.now = { ...wanted, pins, limits: list(wanted.limits).filter((limit) => named(limit?.[0])) };
+    if (wanted.amongAll && !run.hasAllToChooseFrom) this.lost.push("the choice among all results");
+    const limits = list(wanted.limits).filter((limit) => this.limits.has(named(limit?.[0])));
+    this.now = { ...wanted, pins, limits, amongAll: wanted.amongAll && run.hasAllToChooseFrom };
     this.pinned = pins.map((key) => this.rowsByKey.get(key));
     this.chosen = pins.includes(wanted.chosen) ? this.rowsByKey.get(wanted.chosen) : this.pinned.at(-1);
     this.sortedBy = named(wanted.sort?.[0]);
     this.way = wanted.sort?.[1] === -1 ? -1 : 1;
-    const within = (wanted.amongAll ? run.rowsThatAre(FRONT, BEATEN) : run.front).filter((row) => this.allows(row));
-    this.rows = wanted.amongAll ? run.unbeaten(within) : within;
+    const allows = (row) => this.allows(row);
+    this.rows = this.now.amongAll ? run.unbeaten(allows) : run.front.filter(allows);
+  }
+
+  // A change that needs no drawing, and makes no step for Back.
+  remember(changes) {
+    Object.assign(this.now, changes);
+    history.replaceState(history.state, "", this.address());
+  }
+
+  address() {
+    return `#${encodeURIComponent(JSON.stringify(this.now))}`;
   }
 
   // The keystrokes in one box, which is their `source`, make one step for Back.
   change(changes, source) {
     this.adopt({ ...this.now, ...changes });
-    const address = `#${encodeURIComponent(JSON.stringify(this.now))}`;
-    if (source && source === this.lastSource) history.replaceState(null, "", address);
-    else history.pushState(null, "", address);
+    if (source && source === this.lastSource) history.replaceState(history.state, "", this.address());
+    else history.pushState(history.state, "", this.address());
     this.lastSource = source;
     this.tell(source);
   }

@@ -23,21 +23,25 @@ function byImportance(run) {
   return [...greatest].sort((a, b) => b[1] - a[1]).map(([name]) => name);
 }
 
+function whyNoImportance(run) {
+  return ["running", "interrupted"].includes(run.summary.status) && !run.models
+    ? "`islands report` adds which variables matter."
+    : "To say which variables matter, a model needs 8 designs with all their results, and at most 200 variables and options.";
+}
+
 function showImportance(parent, run) {
   if (!run.importance.length) {
-    add(parent, "p", ["running", "interrupted"].includes(run.summary.status)
-      ? "`islands report` adds which variables matter."
-      : "To say which variables matter, a model needs 8 designs with all their results, and at most 200 variables and options.");
+    add(parent, "p", whyNoImportance(run));
     return;
   }
   add(parent, "p", "Each variable's share in how much an objective varies over the whole space. It comes from a model of the evaluations, "
     + "and the last row says how much that model predicts of designs that it has not seen.");
-  const element = add(parent, "table");
+  const element = add(add(parent, "div", undefined, "scrolling"), "table");
   element.id = "importance";
   const head = add(element, "tr");
   ["Variable", ...run.importance.map(([name]) => name)].forEach((title) => add(head, "th", title));
   const lookups = run.importance.map(([, shares]) => new Map(shares));
-  for (const name of byImportance(run).slice(0, 12)) {
+  for (const name of byImportance(run)) {
     const line = add(element, "tr");
     add(line, "td", name);
     for (const shares of lookups) add(line, "td", percent(shares.get(name)), "share").style.setProperty("--share", percent(shares.get(name)));
@@ -72,12 +76,12 @@ function showVariables(state) {
   // A level of fidelity comes last, and is the finest all along the front.
   const variables = run.variables.slice(0, Object.keys(run.summary.levels).length ? -1 : undefined)
     .filter(({ values }) => run.front.some((row) => !Number.isNaN(values[row])));
-  const columns = inOrderOfImportance(run, variables).slice(0, MOST_PANELS);
-  add(parent, "h3", `Along the front${columns.length < variables.length ? `: ${columns.length} of ${variables.length} variables` : ""}`);
+  add(parent, "h3", "Along the front");
+  const columns = pager(parent, state, "panelsFrom", inOrderOfImportance(run, variables), MOST_PANELS, "variables");
   const [element, across] = [add(parent, "div"), run.objectives[0]];
   state.followWithPlot(() => {
     const rows = thinned(state.rows, 300);
     const trace = (column) => ({ ...backdrop([across, column], rows, "", { color: colour(0), size: 4 }), hoverinfo: "x+y" });
-    drawPanels(element, columns.map((column) => ({ traces: [trace(column)], x: axisOf(across), y: axisOf(column) })));
+    drawPanels(element, columns().map((column) => ({ traces: [trace(column)], x: axisOf(across), y: axisOf(column) })));
   });
 }

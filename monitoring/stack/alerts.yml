@@ -36,6 +36,8 @@ groups:
           sum by (run) (increase(islands_evaluations_total[30m])) == 0
           and on (run) islands_status{status="running"} == 1
           and on (run) islands_progress_ratio offset 30m
+          unless on (run) max_over_time(islands_paused[30m]) == 1
+          unless on (run) islands_outage == 1
         for: 1m
         labels:
           severity: warning
@@ -57,8 +59,47 @@ groups:
         expr: >
           avg by (run, group) (rate(islands_worker_busy_seconds_total[5m])) < 0.5
           and on (run) islands_status{status="running"} == 1
+          unless on (run) islands_paused == 1
+          unless on (run) islands_outage == 1
         for: 10m
         labels:
           severity: warning
         annotations:
           summary: "Workers of {{ $labels.group }} in run {{ $labels.run }} are idle over half the time."
+
+      - alert: IslandsOutage
+        expr: islands_outage == 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "In run {{ $labels.run }}, a design that had worked fails now. Check the solver."
+
+      - alert: IslandsPausedLong
+        expr: islands_paused == 1
+        for: 4h
+        labels:
+          severity: warning
+        annotations:
+          summary: "Run {{ $labels.run }} has been paused for four hours, and keeps its machines."
+
+      - alert: IslandsStepFailing
+        expr: >
+          sum by (run, step) (increase(islands_step_attempts_total{outcome="failed"}[15m]))
+          / sum by (run, step) (increase(islands_step_attempts_total[15m])) > 0.5
+          and sum by (run, step) (increase(islands_step_attempts_total{outcome="failed"}[15m])) > 3
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Over half the attempts of {{ $labels.step }} in run {{ $labels.run }} are failing."
+
+      - alert: IslandsSeatsShort
+        expr: >
+          avg_over_time(islands_seats{state="waiting"}[15m])
+          > ignoring (state) islands_seats{state="all"}
+        for: 15m
+        labels:
+          severity: info
+        annotations:
+          summary: "More calls wait for {{ $labels.step }} in run {{ $labels.run }} than it has seats."

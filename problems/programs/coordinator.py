@@ -52,6 +52,11 @@ class Coordinator:
                 self._seats.pop(name, None)
                 self._waiting.pop(name, None)
 
+    def counts(self, names: list[str]) -> list[tuple[int, int]]:
+        """For each, the seats that are taken and the calls that wait for one."""
+        with self._lock:
+            return [(len(self._seats.get(e, ())), len(self._waiting.get(e, ()))) for e in names]
+
     def holder_died(self, holder: str, grace: float) -> None:
         """Its programs hold their seats until they have ended, or for `grace` if out of sight."""
         with self._lock:

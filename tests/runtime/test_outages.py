@@ -71,7 +71,7 @@ def test_in_the_end_it_stops_with_an_error_ready_to_resume(
         islands.resume(run, problem)
     worked, stored = sum(each[0] for each in CallLog(tmp_path).read()), islands.load(run)
     assert (stored.status, stored.evaluations - stored.failures) == ("failed", worked)
-    assert stored.failures <= (way != "local")  # one may be reported before the last success
+    assert stored.failures == 0  # one may be reported before the last success
     (tmp_path / "mended").touch()
     assert islands.resume(run, problem).evaluations == 60
 

@@ -35,6 +35,10 @@ class CaseScheduler(Scheduler):
             self._ready += (Job(island, call[None]) for call in calls)
             self._skip_what_may_be(island, calls[0])
 
+    def follow(self, state: RunState) -> None:
+        super().follow(state)
+        self._calls.follow(state)
+
     def host_reported(self, name: str, report: WorkReport) -> None:
         super().host_reported(name, report)
         if not self._plan.schema.vectorized:
@@ -43,7 +47,7 @@ class CaseScheduler(Scheduler):
     def decide(self, now: float) -> list[Decision]:
         self._has_incomplete = self._state.gather_incomplete()
         has_room = any(each.room > 0 or each.asked for each in self._sources.values())
-        if self._held and not (self._ready or has_room):
+        if self._held and not (self._ready or has_room or self.is_paused):
             for key in list(self._held)[: self.waiting]:
                 self._ready += self._held.pop(key)
         return super().decide(now)

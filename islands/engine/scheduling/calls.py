@@ -23,6 +23,10 @@ class Calls:
         self._ids: dict[int, int] = {}
         self._keys = itertools.count(-1, -1)
 
+    def follow(self, state: RunState) -> None:
+        assert state.assembly is not None
+        self._state, self._assembly = state, state.assembly
+
     def of_new(self, genes: Floats) -> Floats:
         return self._rows(genes, next(self._keys), self._assembly.order())
 

@@ -42,10 +42,15 @@ class Host:
     cost: float | None = None  # seconds a design, as lately measured
     batch: int = 1
     times: CallTimes = field(default_factory=CallTimes)
+    resting: int = 0  # workers that the run has been told to do without
+
+    @property
+    def size(self) -> int:
+        return len(self.workers) - self.resting
 
     @property
     def idle(self) -> int:
-        return max(0, len(self.workers) - len(self.jobs))
+        return max(0, self.size - len(self.jobs))
 
     @property
     def is_quick(self) -> bool:
@@ -60,7 +65,7 @@ class Host:
         return begun, [*(Job(job.island, job.genes[1:]) for job in running), *spares]
 
     def lacks_jobs(self, spare_share: float) -> bool:
-        return len(self.jobs) < int((1 + spare_share) * len(self.workers))
+        return len(self.jobs) < int((1 + spare_share) * self.size)
 
     def spare_jobs(self, in_bulk: bool) -> int:
         """Jobs that wait here, so that a worker that comes free need not wait for the driver."""

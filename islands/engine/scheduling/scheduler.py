@@ -52,7 +52,8 @@ class Scheduler:
         self._ready: deque[Job] = deque()
         self._decisions: list[Decision] = []
         self._stopping, self._now = False, 0.0
-        self._asks = True
+        self._asks, self.is_paused = True, False
+        self._most_workers: int | None = None
         self._isolate = False  # once the function is known to end its process
         self.serving = 0  # workers
         self.deadlines, self._times = Deadlines(), CallTimes()
@@ -96,10 +97,41 @@ class Scheduler:
         self._plan = state.plan
         self._sources |= {n: Source(n, state) for n in state.islands if n not in self._sources}
 
+    def follow(self, state: RunState) -> None:
+        """The state has other limits, or has been built again. All islands start anew."""
+        if state is not self._state:
+            state.take_over(self._state)
+        self._state, self._plan = state, state.plan
+        for name, source in self._sources.items():
+            self.island_lost(name)
+            source.follow(state)
+        state.budget.share_out(self.reserved)
+        self._has_incomplete = state.gather_incomplete()
+
+    def use_workers(self, count: int) -> None:
+        """Those with a higher number get no more work."""
+        self._most_workers = count
+        for host in self._hosts.values():
+            self.serving -= host.serving * host.size
+            self._rest_workers(host)
+            self.serving += host.serving * host.size
+            self._listening |= {host: None} if host.serving else {}
+
+    def is_needless(self, name: str) -> bool:
+        host = self._hosts.get(name)
+        return host is not None and not host.size and not host.jobs
+
+    def calls_under_way(self, now: float) -> list[tuple[Floats, float]]:
+        """Each one's design, and the seconds since it was handed out."""
+        running = (e for h in self._hosts.values() for e in [*h.jobs.values()][: len(h.workers)])
+        width, jobs = self._plan.schema.space.width, (e for e in running if e.unfinished)
+        return [(e.genes[0 if e.brood else e.finished, :width], now - e.handed_out) for e in jobs]
+
     def host_ready(self, name: str, group: str, workers: list[str]) -> None:
         host = self._hosts.setdefault(name, Host(name, group, workers))
-        host.serving = True
-        self.serving += len(workers)
+        host.serving, host.workers = True, workers
+        self._rest_workers(host)
+        self.serving += host.size
         self._listening[host] = None
 
     def host_reported(self, name: str, report: WorkReport) -> None:
@@ -119,7 +151,7 @@ class Scheduler:
             host.times.add(batch)
             self._times.add(batch)
             if not first.brood:
-                host.measure(batch, self._most_under_way // self.serving)
+                host.measure(batch, self._most_under_way // max(1, self.serving))
             self._enter(
                 Entry(first.island, batch, WorkerNames(by_design, host.group), not first.brood)
             )
@@ -131,7 +163,7 @@ class Scheduler:
         """Its lease goes back, to be handed out again."""
         host = self._hosts.get(name)
         if host is not None and host.serving:
-            self.serving -= len(host.workers)
+            self.serving -= host.size
             jobs, host.jobs, host.serving = list(host.jobs.values()), {}, False
             self._listening.pop(host, None)
             if out_of_memory and len(host.workers) == 1 and jobs and not jobs[0].brood:
@@ -181,7 +213,7 @@ class Scheduler:
     def decide(self, now: float) -> list[Decision]:
         """Give every free worker its work, and ask islands for more. Results go with that call."""
         self._now = now
-        if not self._stopping:
+        if not (self._stopping or self.is_paused):
             if self.deadlines.exist:
                 self._pass_over_late_hosts()
             while self._has_incomplete and len(self._ready) < self.waiting:
@@ -206,7 +238,8 @@ class Scheduler:
         """Whether there is work left, and no worker that has any or would finish it in time."""
         if not self._too_late or not self.designs_left():
             return False
-        return all(h in self._too_late and not h.jobs for h in self._hosts.values() if h.serving)
+        hosts = (each for each in self._hosts.values() if each.serving and each.size)
+        return all(each in self._too_late and not each.jobs for each in hosts)
 
     def awaited(self, now: float) -> tuple[int, float | None]:
         """How many calls are under way, and the seconds that the last is likely to need."""
@@ -244,6 +277,11 @@ class Scheduler:
     @property
     def reserved(self) -> dict[str, int]:
         return {name: source.reserved for name, source in self._sources.items()}
+
+    @property
+    def proposed(self) -> dict[str, int]:
+        """The same, without what islands have been asked for and have not given yet."""
+        return {name: e.reserved - (e.asked or 0) for name, e in self._sources.items()}
 
     def is_saturated(self) -> bool:
         """Whether more workers would speed the run up: all are busy, and with slow calls."""
@@ -324,6 +362,11 @@ class Scheduler:
 
     # What all schedules share.
 
+    def _rest_workers(self, host: Host) -> None:
+        if self._most_workers is not None:
+            numbers = (int(each.rpartition("/")[2]) for each in host.workers)
+            host.resting = sum(each >= self._most_workers for each in numbers)
+
     def _pass_over_late_hosts(self) -> None:
         for host in list(self._listening):
             if self.deadlines.are_near(self._now, host.times.likely or self._times.likely):
@@ -367,7 +410,8 @@ class Scheduler:
             orders = {host: self._lease(host, host.idle) for host in self._listening}
             for host, given in orders.items():
                 if self._ready:
-                    room = len(host.workers) + self._spare_jobs(host) - len(host.jobs)
+                    spares = 0 if host.resting else self._spare_jobs(host)
+                    room = host.size + spares - len(host.jobs)
                     given += self._lease(host, room)
                 if given:
                     self._decisions.append(SendWork(host.name, given))

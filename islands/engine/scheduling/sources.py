@@ -15,6 +15,12 @@ class Source:
         self.started = self.ready = self.finished = False
         self.paused_until = self.asked_at = 0.0
 
+    def follow(self, state: RunState) -> None:
+        """Its island starts again, and its designs under way stay so."""
+        self._state, self._record = state, state.islands[self.name]
+        self._pace, self.finished = state.budget.pace(self.name), False
+        self.proposed = self._record.told + self.reserved
+
     @property
     def unreserved(self) -> int:
         return self._state.budget.evaluations_left(self.name) - self.reserved

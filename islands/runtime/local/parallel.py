@@ -5,6 +5,7 @@ import secrets
 import time
 from time import monotonic
 
+import numpy as np
 import psutil
 
 from islands.core.batch import Batch
@@ -13,6 +14,7 @@ from islands.engine.deadlines import NOTICE_SECONDS, waiting_notice
 from islands.engine.scheduling.messages import AskIsland
 from islands.engine.scheduling.packing import Step, pack_results, unpack_results
 from islands.engine.scheduling.variants import new_scheduler
+from islands.engine.state import RunState
 from islands.evaluation.evaluator import Evaluator
 from islands.plan.settings import Workers
 from islands.runtime import recovery
@@ -36,24 +38,21 @@ class ParallelRun:
         self._problem = problem
         self._state = state = session.state
         self._scheduler = new_scheduler(state, session.record)
-        self._router = state.plan.new_router()
-        self._router.restore(state.router)
-        self._islands = {
-            e.name: IslandLoop(e, problem.checked_rules, state.plan.sampler)
-            for e in state.island_specs()
-        }
-        self._finished: set[str] = set()
+        self._stack = contextlib.ExitStack()
         self._outbox: Outbox[tuple[str, Step]] = Outbox()
-        self._groups: dict[str, WorkerThreads] = {}
+        self._groups: dict[str, WorkerThreads] = {}  # by host
+        self._names: dict[str, tuple[str, list[str]]] = {}  # by host: its group, and its workers
         self._clocked = 0.0
 
-    def run(self) -> None:
+    def run(self) -> bool:
+        """Always true: steering never needs it to start again."""
         session, scheduler = self._session, self._scheduler
-        with contextlib.ExitStack() as stack:
+        with self._stack:
             self._start_islands()
             for name, group in session.plan.settings.groups().items():
-                self._start_group(name, group, stack)
+                self._start_workers(name, group)
             session.begin()
+            session.runner, scheduler.is_paused = self, session.is_paused
             scheduler.deadlines, session.before_saving = session.deadlines, self._keep_states
             self._clocked = monotonic()
             recovery.wait_out(session, self._probe, time.sleep)
@@ -69,28 +68,67 @@ class ParallelRun:
                 while scheduler.has_work and not session.must_stop():
                     self._round()
             scheduler.stop()
-            if session.signals.drains or session.must_rebuild:
+            if session.waits_for_calls:
                 self._drain()
+            session.runner = None
             self._take_results(0)
             session.tick()
             session.stop_clock()
             scheduler.ask_last_states()
             self._carry_out_decisions()
             session.save()  # a batch system may not leave the time for the programs' grace
+        return True
+
+    def hold(self) -> bool:
+        self._keep_states()
+        return True
+
+    def under_way(self) -> list[tuple[Floats, float]]:
+        return self._scheduler.calls_under_way(monotonic())
+
+    def reserved(self) -> dict[str, int]:
+        return self._scheduler.proposed
+
+    def follow(self, before: RunState) -> None:
+        self._state = self._session.state
+        self._scheduler.follow(self._state)
+        self._start_islands()
+
+    def check_workers(self, group: Workers) -> str:
+        return ""
+
+    def set_workers(self) -> None:
+        ((name, group),) = self._session.plan.settings.groups().items()
+        self._scheduler.use_workers(group.count or 1)
+        self._start_workers(name, group)
+
+    def set_pause(self) -> None:
+        self._scheduler.is_paused = self._session.is_paused
 
     def _start_islands(self) -> None:
+        state, rules = self._state, self._problem.checked_rules
+        self._router = state.plan.new_router()
+        self._router.restore(state.router)
+        self._finished: set[str] = set()
+        self._islands = {
+            e.name: IslandLoop(e, rules, state.plan.sampler) for e in state.island_specs()
+        }
         for name, island in self._islands.items():
             record = self._state.islands[name]
             self._scheduler.island_started(name)
             island.restore(record.snapshot, record.backlog(), record.cut_off)
-            under_way = self._state.genes_under_way(name)
+            under_way = np.vstack([state.genes_under_way(name), *self._scheduler.under_way(name)])
             if record.snapshot or record.since or len(under_way):
                 island.catch_up(secrets.randbits(63), under_way)
             self._scheduler.island_ready(name)
 
-    def _start_group(self, name: str, group: Workers, stack: contextlib.ExitStack) -> None:
+    def _start_workers(self, name: str, group: Workers) -> None:
+        """Those that the group lacks."""
         session, settings = self._session, self._session.plan.settings
         count = min(group.count or _room_for(group), settings.evaluations or 2**62)
+        first = sum(len(names) for own, names in self._names.values() if own == name)
+        if first >= count:
+            return
         evaluators = [
             Evaluator(
                 self._problem,
@@ -101,16 +139,17 @@ class ParallelRun:
                 group.environment(),
                 session.sharing,
             )
-            for _ in range(count)
+            for _ in range(first, count)
         ]
-        threads = WorkerThreads(evaluators, Marked(self._outbox, name), is_isolated=True)
-        stack.callback(threads.close, GRACE_SECONDS + 1)
+        host = f"{name}/{first}"
+        threads = WorkerThreads(evaluators, Marked(self._outbox, host), is_isolated=True)
+        self._stack.callback(threads.close, GRACE_SECONDS + 1)
         threads.start(*breeding_for(self._state))
-        self._groups[name] = threads
-        names = [f"{name}/{number}" for number in range(count)]
+        names = [f"{name}/{number}" for number in range(first, count)]
+        self._groups[host], self._names[host] = threads, (name, names)
         for each in names:
             self._state.statistics.worker(each, name)
-        self._scheduler.host_ready(name, name, names)
+        self._scheduler.host_ready(host, name, names)
 
     def _round(self) -> None:
         has_asked = self._carry_out_decisions()
@@ -150,8 +189,9 @@ class ParallelRun:
         for name, threads in self._groups.items():
             for report in unpack_results(pack_results([e for n, e in marked if n == name]), False):
                 self._scheduler.host_reported(name, report)
-            for index in range(len(threads)):
-                figures = self._state.statistics.worker(f"{name}/{index}", name)
+            group, workers = self._names[name]
+            for index, worker in enumerate(workers):
+                figures = self._state.statistics.worker(worker, group)
                 figures["busy_seconds"] += threads.take_busy_seconds(index)
                 figures["seconds"] += now - self._clocked
         self._clocked = now
@@ -160,7 +200,7 @@ class ParallelRun:
     def _probe(self, call: Floats) -> Batch | None:
         """No work is handed out meanwhile."""
         group = self._session.health.outages.worker.rpartition("/")[0]
-        answer = self._groups.get(group, next(iter(self._groups.values()))).probe_aside(call)
+        answer = self._groups.get(f"{group}/0", next(iter(self._groups.values()))).probe_aside(call)
         while not answer.done() and not self._session.must_stop():
             self._take_results(POLL_SECONDS)
             self._session.tick()

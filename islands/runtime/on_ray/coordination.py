@@ -9,7 +9,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from problems.programs.coordinator import Coordinator
 
-CLOSING_SECONDS = 5.0
+CLOSING_SECONDS, COUNTING_SECONDS = 5.0, 0.1
 _Actor: Any = ray.remote(num_cpus=0, max_restarts=-1, max_task_retries=-1)(Coordinator)
 
 
@@ -28,6 +28,11 @@ class RemoteCoordinator(Coordinator):
 
     def give_back(self, name: str, ticket: str) -> None:
         self._actor.give_back.remote(name, ticket)
+
+    def counts(self, names: list[str]) -> list[tuple[int, int]]:
+        with contextlib.suppress(ray.exceptions.RayError):
+            return [*ray.get(self._actor.counts.remote(names), timeout=COUNTING_SECONDS)]
+        return []
 
     def holder_died(self, holder: str, grace: float) -> None:
         self._actor.holder_died.remote(holder, grace)

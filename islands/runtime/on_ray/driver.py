@@ -17,9 +17,11 @@ from islands.engine.deadlines import NOTICE_SECONDS, waiting_notice
 from islands.engine.scheduling.messages import AskIsland
 from islands.engine.scheduling.scheduler import Scheduler
 from islands.engine.scheduling.variants import new_scheduler
+from islands.engine.state import RunState
 from islands.evaluation.shipping import pack_problem, pack_rules
 from islands.plan import teams
 from islands.plan.plan import Plan
+from islands.plan.settings import Workers
 from islands.runtime import recovery
 from islands.runtime.on_ray import internals, placement
 from islands.runtime.on_ray.connection import Connection, connect
@@ -63,8 +65,11 @@ def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) 
         log.info(f"Joined the Ray cluster {placement.describe_cluster()}.")
     placement.require(_demands(plan), patient=not connection.embedded)
     session.coordinate(problem.steps, RemoteCoordinator, stack)
-    finished, stored = False, (ray.put(packed), rules and ray.put(rules))
+    finished, stored_problem = False, ray.put(packed)
     while not finished:
+        if session.plan.settings.workers:  # steering may have brought them
+            rules = rules or pack_rules(problem)
+        stored = stored_problem, rules and ray.put(rules)
         supervisor = Supervisor(session.state, connection.environment)
         scheduler = takeover = None
         if session.plan.settings.workers:
@@ -75,8 +80,10 @@ def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) 
         stack.callback(_end_actors, supervisor, connection)
         driver = Driver(session, supervisor, scheduler, takeover, *stored)
         finished = driver.run(on_a_cluster=not connection.embedded)
-        if session.must_rebuild:
+        session.runner = None
+        if session.must_rebuild or not finished:
             supervisor.kill_all()
+        if session.must_rebuild:
             finished = not session.start_again()
 
 
@@ -119,6 +126,8 @@ class Driver:
             WorkerPool(session, supervisor, scheduler, problem, takeover) if scheduler else None
         )
         self._next_placement_check = self._next_notice = 0.0
+        self._is_outdated = False  # by steering, so that other actors must go on
+        self._ends_early = False
 
     def run(self, on_a_cluster: bool) -> bool:
         """False if the plan has changed, and the run goes on with other actors."""
@@ -133,10 +142,16 @@ class Driver:
         if session.plan.provisional and revise_plan(session, self._supervisor, islands):
             self._supervisor.kill_all()
             return session.must_stop()
-        islands.begin()
+        session.runner = self
         if (scheduler := self._scheduler) is not None:
             scheduler.deadlines, session.before_saving = session.deadlines, self._note_unfinished
-        while not self._islands.have_finished and not session.must_stop():
+            scheduler.is_paused = session.is_paused
+        while session.is_paused and scheduler is None and not self._must_stop():
+            self._round()
+        if self._is_outdated:
+            return session.must_stop()
+        islands.begin()
+        while not self._islands.have_finished and not self._must_stop():
             if scheduler is not None and scheduler.is_out_of_time:
                 session.run_out_of_time()
                 break
@@ -149,11 +164,66 @@ class Driver:
             scheduler.ask_no_more()
             while scheduler.has_work and not session.must_stop():
                 self._round()
-        if session.signals.drains or session.must_rebuild:
+        if session.waits_for_calls:
             self._drain()
+        if scheduler is None and self._ends_early:
+            self._let_islands_end()
+        session.runner = None
         session.stop_clock()
         self._collect_last_reports()
+        return not self._is_outdated or session.must_stop()
+
+    def hold(self) -> bool:
         return True
+
+    def under_way(self) -> list[tuple[Floats, float]]:
+        """Islands that evaluate for themselves do not say."""
+        return self._scheduler.calls_under_way(monotonic()) if self._scheduler else []
+
+    def reserved(self) -> dict[str, int]:
+        if self._scheduler is not None:
+            return self._scheduler.proposed
+        return {slot.name: 1 for slot in self._islands.working() if not self._session.is_paused}
+
+    def follow(self, before: RunState) -> None:
+        """The islands start again, while the workers go on."""
+        if self._scheduler is None:
+            self._is_outdated = self._ends_early = True
+            return
+        self._islands.retire()
+        self._scheduler.follow(self._session.state)
+        self._islands = self._new_islands()
+        self._islands.begin()
+
+    def check_workers(self, group: Workers) -> str:
+        room = placement.capacity(placement.worker_demand(group, 0))
+        if room < (group.count or 1) and not placement.may_grow():
+            raise ValueError(f"the cluster has room for {room:,.0f} such workers")
+        return " They start when the islands' calls have ended." * (self._pool is None)
+
+    def set_workers(self) -> None:
+        if self._pool is None:
+            self._is_outdated = self._ends_early = True
+        else:
+            self._pool.follow_plan()
+
+    def set_pause(self) -> None:
+        if self._scheduler is None:
+            self._is_outdated = self._ends_early = True
+        else:
+            self._scheduler.is_paused = self._session.is_paused
+
+    def _must_stop(self) -> bool:
+        return self._is_outdated or self._session.must_stop()
+
+    def _let_islands_end(self) -> None:
+        """Each after the call that it has under way."""
+        self._supervisor.replacing = False
+        for slot in self._islands.working():
+            self._supervisor.call(slot, "stop")
+        while self._islands.working() and not self._session.must_stop_at_once():
+            self._session.tick()
+            self._supervisor.poll(POLL_SECONDS)
 
     def _round(self) -> None:
         if self._takeover is not None:

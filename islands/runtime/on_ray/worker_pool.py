@@ -64,16 +64,29 @@ class WorkerPool:
         self._groups = plan.settings.groups()
         cpus = placement.default_worker_cpus(plan)
         self._demands = {n: placement.worker_demand(g, cpus) for n, g in self._groups.items()}
-        self._counts = dict.fromkeys(self._groups, 0)
         self._hosts: dict[str, _Host] = {}
         self._to_call: set[_Host] = set()
         self._ending: set[_Host] = set()  # those that were at work when the run stopped
-        self._next_growth = 0.0
+        self._next_growth, self._is_steered = 0.0, False
         self.tick()
+
+    def follow_plan(self) -> None:
+        """Its one group has another count. Workers that ask for no CPUs share those there are."""
+        self._groups = self._session.plan.settings.groups()
+        ((name, group),) = self._groups.items()
+        is_crowded = placement.capacity(self._demands[name]) < (group.count or 1)
+        if is_crowded and not placement.may_grow():
+            self._demands[name] = placement.worker_demand(group, 0)
+        self._scheduler.use_workers(group.count or 1)
+        self._next_growth, self._is_steered = 0.0, True
 
     def tick(self) -> None:
         if monotonic() >= self._next_growth:
             self._next_growth = monotonic() + GROWTH_SECONDS
+            for name in filter(self._scheduler.is_needless, [*self._hosts] * self._is_steered):
+                self._scheduler.host_lost(name)
+                self._to_call.discard(host := self._hosts.pop(name))
+                self._supervisor.retire(host.slot)
             for group in self._groups:
                 self._grow(group)
             self.count_service_time()
@@ -144,7 +157,8 @@ class WorkerPool:
         most = given.count or min(
             self._session.plan.settings.evaluations or MAX_WORKERS, MAX_WORKERS
         )
-        room, had = placement.capacity(demand), self._counts[group]
+        held = {name for host in self._hosts.values() if host.group == group for name in host.names}
+        room, had = placement.capacity(demand), len(held)
         waiting = [
             host for host in self._hosts.values() if host.group == group and host.slot.node is None
         ]
@@ -153,8 +167,8 @@ class WorkerPool:
             wanted = most
         elif not waiting and had >= room and self._is_worth_more_nodes():
             wanted = min(most, 2 * had, had + self._scheduler.designs_left())
-        self._add(group, [f"{group}/{number}" for number in range(had, int(wanted))])
-        self._counts[group] = max(had, int(wanted))
+        names = (f"{group}/{number}" for number in range(int(wanted)))
+        self._add(group, [each for each in names if each not in held], had)
         for host in waiting:
             since = max(host.slot.spawned, self._supervisor.last_arrival)
             late = monotonic() > since + SPLIT_SECONDS
@@ -174,9 +188,9 @@ class WorkerPool:
         worth_it = self._session.plan.is_program or count > MANY_WORKERS
         return worth_it and not self._groups[group].gpus
 
-    def _add(self, group: str, names: list[str]) -> None:
+    def _add(self, group: str, names: list[str], had: int) -> None:
         size = 1
-        if names and self._shares_actors(group, self._counts[group] + len(names)):
+        if names and self._shares_actors(group, had + len(names)):
             size = min(
                 MOST_WORKERS_TO_AN_ACTOR,
                 placement.share_of_a_node(self._demands[group], len(names)),
