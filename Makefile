@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # A command to start Ray under, such as one that gives it a private network.
 WRAP ?=
 
-.PHONY: run test test-slow lint rivals
+.PHONY: run test test-slow lint site rivals
 
 run: $(VENV)/.installed
 	$(WRAP) $(BIN)/islands run examples/cantilever.toml
@@ -23,6 +23,10 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual. A warning fails it.
+site: $(VENV)/.installed-site
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet docs build/site
 
 # What the benchmarks need.
 rivals: $(VENV)/.installed-rivals

@@ -61,6 +61,18 @@ def in_release(
     return [pickle.loads(path(case).read_bytes()) for case in cases]
 
 
+def kept(function: Callable[..., Any], cases: Sequence[Any]) -> list:
+    """A rival's results, which are computed once."""
+    paths = [
+        KEPT / f"{function.__name__}-{hashlib.sha1(repr(e).encode()).hexdigest()}" for e in cases
+    ]
+    missing = {path: case for path, case in zip(paths, cases, strict=True) if not path.exists()}
+    KEPT.mkdir(parents=True, exist_ok=True)
+    for path, result in zip(missing, in_parallel(function, missing.values()), strict=True):
+        path.write_bytes(pickle.dumps(result))
+    return [pickle.loads(path.read_bytes()) for path in paths]
+
+
 if __name__ == "__main__":
     module, name, given, one_by_one, target = pickle.load(sys.stdin.buffer)
     called = getattr(importlib.import_module(module), name)

@@ -196,6 +196,7 @@ class Study:
             return self._trials(folder, state, list(state.under_way))
 
     def result(self) -> Result:
+        """The front so far."""
         with self._held() as (folder, state):
             return Result(state, folder.events)
 

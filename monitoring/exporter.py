@@ -25,7 +25,9 @@ LAST_SCRAPE_SECONDS = 16.0
 _IF_STATED = ("case_calls", "level_evaluations", "step_attempts", "step_seconds", "seats")
 
 
-def metrics(summary: Summary) -> Iterator[Metric]:
+def metrics(summary: Summary, with_empty: bool = False) -> Iterator[Metric]:
+    """Those of cases, levels and steps are left out if the problem has none."""
+
     def family(
         kind: type[Counter] | type[Gauge], name: str, text: str, labels: str, rows: Iterable[Any]
     ) -> Metric:
@@ -104,8 +106,9 @@ def metrics(summary: Summary) -> Iterator[Metric]:
         ("within_goals", "Those that meet the goals.", "", [[summary["within_goals"]]]),
         ("progress_ratio", "The way to the nearest limit.", "", [[summary["progress"]]]),
     )
-    yield from (family(Counter, *row) for row in counters if row[3] or row[0] not in _IF_STATED)
-    yield from (family(Gauge, *row) for row in gauges if row[3] or row[0] not in _IF_STATED)
+    left_out = () if with_empty else _IF_STATED
+    yield from (family(Counter, *row) for row in counters if row[3] or row[0] not in left_out)
+    yield from (family(Gauge, *row) for row in gauges if row[3] or row[0] not in left_out)
     yield _durations(summary)
 
 

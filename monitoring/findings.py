@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, TypedDict
 
-from monitoring.sentences import baseline_in_words
+from monitoring.sentences import baseline_in_words, doubts_in_words
 from monitoring.summary import Summary
 
 SETTLED = 0.002  # of the hypervolume, or of the whole gain in one objective
@@ -54,6 +54,7 @@ def answers(findings: Findings, summary: Summary) -> list[tuple[str, list[str]]]
         "What holds the front back": [*_limits(findings, summary)] if is_search else [],
         "Whether it holds as made": [*_as_made(findings)],
         "Whether more budget would help": [*_budget(findings, summary)] if is_search else [],
+        "Whether the search has missed something": doubts_in_words(summary),
         "How far predictions can be trusted": [_trust(findings)],
     }
     return [(question, said) for question, said in found.items() if said]

@@ -19,6 +19,11 @@ _STATES = {
     "interrupted": "was interrupted. `islands resume` goes on with it",
     "failed": "has failed. The cause is in summary.json",
 }
+_GRADIENTS = {
+    "wrong": "The gradients differed from finite differences",
+    "flat": "The gradients were zero in most variables",
+    "missing": "Ten calls in a row gave no usable gradients",
+}
 
 
 def state_in_words(brief: Brief) -> list[str]:
@@ -57,6 +62,25 @@ def duration(seconds: float) -> str:
     units = (("days", 86_400), ("hours", 3600), ("minutes", 60))
     name, size = next((each for each in units if seconds >= 2 * each[1]), ("s", 1))
     return f"{seconds / size:,.0f} {name}"
+
+
+def doubts_in_words(summary: Summary) -> list[str]:
+    """What the search has found out about other regions, and about the gradients."""
+    said = []
+    if cause := _GRADIENTS.get(summary["gradients"] or ""):
+        said.append(f"{cause}, so the run went on without them. `islands check` compares them.")
+    if (regions := summary["regions"]) is None:
+        return said
+    restarts = f"{regions['restarts']:,} restart{'s' * (regions['restarts'] > 1)} elsewhere"
+    if regions["found"] == 1:
+        return [*said, f"{restarts} led back to the front, so no other region is known."]
+    found = (
+        f"With {restarts}, the search found {regions['found']:,} distinct regions, of which "
+        f"{regions['on_front']:,} reached the front."
+    )
+    if regions["in_doubt"]:
+        return [*said, f"{found} Late restarts still found new ones, so the front is in doubt."]
+    return [*said, f"{found} The late restarts found no new one."]
 
 
 def baseline_in_words(baseline: BaselineFigures, summary: Summary) -> str:

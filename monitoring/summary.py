@@ -14,8 +14,8 @@ class IslandFigures(TypedDict):
     evaluations: int
     generations: int
     failures: int
-    front_designs: int
-    search_seconds: float
+    front_designs: int  # that it has found
+    search_seconds: float  # outside your function
 
 
 class CaseFigures(TypedDict):
@@ -55,6 +55,15 @@ class BaselineFigures(TypedDict):
     free_change: dict[str, float]  # the best among those, which give up nothing for it
 
 
+class RegionFigures(TypedDict):
+    """What came of restarts away from the front. Both counts of regions include the first."""
+
+    restarts: int
+    found: int
+    on_front: int  # those that have reached it at some time
+    in_doubt: bool  # a restart of the later half has found a new one
+
+
 class RouteFigures(TypedDict):
     source: str
     target: str
@@ -87,7 +96,7 @@ class ActorFigures(TypedDict):
 
 
 class Durations(TypedDict):
-    counts: list[int]  # by `usage.DURATION_BUCKETS`, and then the longer ones
+    counts: list[int]  # by the buckets of the duration metric, and then the longer ones
     seconds: float
 
 
@@ -149,41 +158,43 @@ class Brief(TypedDict):
 
 
 class Summary(TypedDict):
-    format: int
+    format: int  # the version of the stored format
     name: str
     status: Status
-    error: str | None
+    error: str | None  # why the run failed
     seed: int | None
     activity: Activity
-    evaluations: int
-    budget: int | None
+    evaluations: int  # over all resumes, like the failures and the seconds
+    budget: int | None  # the total of evaluations that it may make
     failures: int
     seconds: float
     last_result: float | None  # in seconds since 1970
-    progress: float
+    progress: float  # the way to the nearest limit, from 0 to 1
     front_size: int
     hypervolume: float
-    reference: list[float] | None
+    reference: list[float] | None  # the point that the hypervolume is measured from
     goals: dict[str, float]
     within_goals: int  # designs of the front
-    objectives: dict[str, str]
-    best: dict[str, float]
+    objectives: dict[str, str]  # each one's direction
+    best: dict[str, float]  # by objective, on the front
     baseline: BaselineFigures | None
-    islands: dict[str, IslandFigures]
-    cases: dict[str, CaseFigures]
-    levels: dict[str, LevelFigures]
-    steps: dict[str, StepFigures]
+    regions: RegionFigures | None
+    gradients: str | None  # "used", or why they were given up: "wrong", "flat" or "missing"
+    islands: dict[str, IslandFigures]  # by name
+    cases: dict[str, CaseFigures]  # by name
+    levels: dict[str, LevelFigures]  # by value
+    steps: dict[str, StepFigures]  # by name, for a chain or a command with attempts
     incomplete: int  # designs without some result, after a change or since cases were put off
-    changes: list[ChangeRecord]
-    at_bounds: dict[str, BoundFigures]
+    changes: list[ChangeRecord]  # to the problem or the record
+    at_bounds: dict[str, BoundFigures]  # by variable
     routes: list[RouteFigures]
-    workers: dict[str, WorkerFigures]
-    waiting_workers: int
-    actors: list[ActorFigures]
-    durations: dict[str, Durations]
+    workers: dict[str, WorkerFigures]  # by name
+    waiting_workers: int  # that have nothing to do
+    actors: list[ActorFigures]  # one for each process
+    durations: dict[str, Durations]  # by group of workers
     failures_by_reason: dict[str, int]
-    latest_failures: list[FailureRecord]
-    history: list[HistoryPoint]
+    latest_failures: list[FailureRecord]  # the last 100
+    history: list[HistoryPoint]  # points along the run
 
 
 def brief_of(summary: Summary) -> Brief:

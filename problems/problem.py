@@ -13,6 +13,7 @@ from problems.language.parser import CONSTANTS, errors_at, names_in, syntax_tree
 from problems.programs.command import Command
 from problems.programs.steps import Steps, as_steps
 from problems.schema import Schema
+from problems.slopes import MOST_VARIABLES
 from problems.space.rules import Repair, Rule, Rules
 from problems.space.variables import Variable
 
@@ -38,7 +39,13 @@ class Problem:
     constraint is a name or a comparison. With `cases`, the function is called for each, with that
     case's values as further arguments, and an objective or a constraint counts at its worst.
     With `fidelity`, it also takes a level, and the search tries designs at the cheaper ones first.
+
+    With `gradients`, it returns `(outputs, jacobian)`. The jacobian has a row for each output and
+    a column for each real variable, or is a dict of rows by output, or is None for this call. A
+    `Command` prints a line such as `d(mass) = 1.5 0.2` for each output.
     """
+
+    gradients = False
 
     def __init__(
         self,
@@ -56,6 +63,7 @@ class Problem:
         derived: Mapping[str, str] | None = None,
         cases: Cases | None = None,
         fidelity: Fidelity | None = None,
+        gradients: bool = False,
     ) -> None:
         self.outputs = outputs
         self.derived = derived
@@ -80,6 +88,14 @@ class Problem:
             schema.structure.check_meaning()
         self.extras = list(self.extras)
         self._take_up(function, schema, vectorized, noisy, rules, repair)
+        if not isinstance(gradients, bool):
+            raise ValueError(f"gradients must be True or False, not {gradients!r:.100}")
+        if gradients and not 0 < (count := len(schema.space.continuous)) <= MOST_VARIABLES:
+            raise ValueError(
+                f"gradients need 1 to {MOST_VARIABLES:,} real variables without a step, and there "
+                f"are {count:,}"
+            )
+        self.gradients = gradients
 
     def _take_up(
         self,

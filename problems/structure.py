@@ -198,6 +198,15 @@ class Structure:
         """Only the objectives and constraints, of estimates that lack nothing."""
         return self._estimated(genes, raw, [(tree, sign) for _, tree, sign in self._judged])
 
+    def parts(self, genes: Floats, raw: Raw) -> Floats:
+        """The minimised objectives; and each constraint's excess by side, case and element."""
+        scope, width = self._estimating(genes, raw), len(self._objectives)
+        found = [self._worst(scope, tree, sign) for _, tree, sign in self._judged[:width]]
+        found += [scope.value(each) for own in self._sides[width:] for each in own]
+        columns = values.listed(*found, pools_cases=True)
+        is_met = columns.absent | (columns.low == -np.inf)
+        return np.asarray(np.where(is_met, -1.0, columns.low)[:, 0])
+
     def sides_of(self, place: int, genes: Floats, raw: Raw) -> Floats | None:
         """For a constraint with a kink, as a band has: the smooth excesses whose worst it is."""
         if len(parts := self._sides[place]) < 2 or self._judged[place].tree.needs < Needs.OUTPUTS:
@@ -225,10 +234,14 @@ class Structure:
                         "abs(a - b) <= 0.01"
                     )
 
-    def _estimated(self, genes: Floats, raw: Raw, trees: list[tuple[Node, int]]) -> Floats:
+    def _estimating(self, genes: Floats, raw: Raw) -> Scope:
         scope = Scope(self._space, genes, self._inputs(raw, None), is_exact=False)
         for formula in self._parser.formulas.values():
             scope.value(formula)
+        return scope
+
+    def _estimated(self, genes: Floats, raw: Raw, trees: list[tuple[Node, int]]) -> Floats:
+        scope = self._estimating(genes, raw)
         columns = np.empty((len(genes), len(trees)))
         for at, (tree, sign) in enumerate(trees):
             low = self._worst(scope, tree, sign).low.ravel()

@@ -40,7 +40,8 @@ class Handle:
 
     def kill(self):
         self._alive = False
-        getattr(self._instance, "stop", lambda: None)()
+        with contextlib.suppress(AttributeError):  # it has nothing to stop, or has not started
+            self._instance.stop()
         self._calls.shutdown(wait=False)
 
     def _call(self, method, arguments):

@@ -12,7 +12,7 @@ import numpy as np
 from pymoo.problems import get_problem
 
 import islands
-from benchmarks.common import arguments, in_parallel, local, table
+from benchmarks.common import arguments, in_parallel, local, publish, table
 from benchmarks.search.engineering import problem, speed_reducer
 from benchmarks.search.leaving_out import MODEL_DEVICES, without
 
@@ -79,8 +79,12 @@ def main(options: Any) -> None:
     jobs = [(row, seed, options.goals, options.without) for row in rows for seed in seeds]
     means = np.reshape(in_parallel(shares, jobs), (len(rows), len(seeds), 2)).mean(axis=1)
     lines = [[row["problem"], *each.tolist()] for row, each in zip(rows, means, strict=True)]
-    header = ["Problem", "At 5 a variable", "At 10"]
-    table("The share of the record", header, [*lines, ["mean", *means.mean(axis=0).tolist()]])
+    table("The share of the record", ["Problem", "At 5 a variable", "At 10"], lines)
+    summary = [
+        [n, f"{e.mean():.3f}", f"{e.min():.2f}"] for n, e in zip((5, 10), means.T, strict=True)
+    ]
+    is_whole = not (options.quick or options.goals or options.without)
+    publish("classic", ["Evaluations a variable", "Mean", "Worst problem"], summary, is_whole)
 
 
 if __name__ == "__main__":

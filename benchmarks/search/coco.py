@@ -14,13 +14,14 @@ import cocoex
 import numpy as np
 
 import islands
-from benchmarks.common import arguments, in_parallel, local, table
+from benchmarks.common import arguments, in_parallel, local, publish
 from benchmarks.search.leaving_out import without
 from islands.plan.plan import LARGE_BUDGET
 
 TARGETS = np.concatenate([np.logspace(0, -5, 51), [0], -np.logspace(-5, -4, 6)])
 # The record is stored at every second positive target, and is credited with the others late.
 STORED = slice(0, 51, 2)
+SIZES = [20, 1000], [5, 10, 20]  # evaluations a variable, and variables
 INSTANCES = range(1, 6)
 PAIRS = [(first, second) for first in range(10) for second in range(first, 10)]
 EVERY_FUNCTION = range(1, len(PAIRS) + 1)
@@ -99,12 +100,12 @@ def against_the_record(options: Any) -> None:
             yield [each, size, len(functions), *shares, *(f"{ratio:.2f}" for ratio in ratios)]
 
     header = ["Evaluations a variable", "Variables", "Functions", "Default", "Record", "Ratio"]
-    title = "bbob-biobj: the share of targets, by expected running time"
-    table(title, [*header, "Ratio on the record's own targets"], rows())
+    is_whole = not options.quick and (options.per_variable, options.variables) == SIZES
+    publish("coco", [*header, "Ratio on the record's own targets"], rows(), is_whole)
 
 
 if __name__ == "__main__":
     parser = arguments(__doc__)
-    parser.add_argument("--variables", type=int, nargs="+", default=[5, 10, 20])
-    parser.add_argument("--per-variable", type=int, nargs="+", default=[20, 100, 1000])
+    parser.add_argument("--variables", type=int, nargs="+", default=SIZES[1])
+    parser.add_argument("--per-variable", type=int, nargs="+", default=SIZES[0])
     against_the_record(parser.parse_args())

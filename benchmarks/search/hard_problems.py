@@ -90,9 +90,9 @@ def stairs(make: Callable[[int], Problem], size: int, tighter: float, shuffled: 
         )
         parts = zip(smooth.variables, np.split(x, len(smooth.variables)), strict=True)
         values = smooth.function(**dict(parts))
-        return [*values[:2], *(each.max() + tighter for each in np.array_split(values[2:], 10))]
+        return [*values[:2], *(each.max() + tighter for each in np.array_split(values[2:], 4))]
 
-    return problem(function, {f"x{n}": Real(low[n], high[n]) for n in order.tolist()}, 2, 10)
+    return problem(function, {f"x{n}": Real(low[n], high[n]) for n in order.tolist()}, 2, 4)
 
 
 BASINS = {each.__name__: each for each in (valleys, pockets, concepts, shaft, aerials)}

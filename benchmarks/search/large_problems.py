@@ -41,8 +41,8 @@ def stepped_beam(size: int) -> Problem:
     return problem(function, variables, 2, size)
 
 
-def truss(size: int) -> Problem:
-    """Mass and sag of a cross-braced cantilever, with a limit on the stress in each member."""
+def truss_parts(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Each member's strain for each move, and its length; the loads; and the greatest stress."""
     bays = size // 5
     places = np.array([(bay, level) for bay in range(bays + 1) for level in (0, 1)], float)
     pairs = np.array([(0, 2), (1, 3), (2, 3), (0, 3), (1, 2)])
@@ -55,6 +55,12 @@ def truss(size: int) -> Problem:
         strains[row, 2 * second : 2 * second + 2] = spans[row] / lengths[row] ** 2
     strains, loads = strains[:, 4:], np.tile([0, -1.0, 0, 0], bays)
     limit = bays**2 / 8  # the chords at the wall then need 4 of the 10 that they may have
+    return strains, lengths, loads, limit
+
+
+def truss(size: int) -> Problem:
+    """Mass and sag of a cross-braced cantilever, with a limit on the stress in each member."""
+    strains, lengths, loads, limit = truss_parts(size)
 
     def function(area):
         stiffness = strains.T @ (strains * (area * lengths)[:, None])

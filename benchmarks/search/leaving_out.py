@@ -25,7 +25,8 @@ MODEL_DEVICES: dict[str, dict[str, Any]] = {
     "local-solver": {"solver_from": 10**9},
     "strategies": {"has_strategies": False},
     "wide-start": {"early_results": 0},
-    "moves": {"fruitless_before_a_move": 10**9},
+    "scouts": {"has_scouts": False},
+    "together": {"together_from": 10**9},
     "raw-outputs": {"most_raw_columns": -1},
 }
 PARTS = (*PROPOSERS, *DEVICES)

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from benchmarks.common import arguments, in_parallel, local, table
+from benchmarks.common import arguments, in_parallel, local, publish, table
 from benchmarks.search import small_suite
 from islands.core.batch import Batch
 from islands.evaluation.evaluator import Evaluator
@@ -35,9 +35,11 @@ def shares(name: str, seed: int) -> list[float]:
 
 
 if __name__ == "__main__":
-    seeds = range(1 if arguments(__doc__).parse_args().quick else 3)
+    seeds = range(1 if (is_quick := arguments(__doc__).parse_args().quick) else 3)
     runs = in_parallel(shares, [(name, seed) for name in PROBLEMS for seed in seeds])
     means = np.reshape(runs, (len(PROBLEMS), len(seeds), 2)).mean(axis=1)
     lines = zip([*PROBLEMS, "mean"], [*means, means.mean(axis=0)], strict=True)
     rows = ([name, *(f"{each:.0%}" for each in row)] for name, row in lines)
     table("Unseen results within the 90% interval", ["Problem", "Near the front", "Anywhere"], rows)
+    cells = (f"{e.mean():.0%}, and {e.min():.0%} on the worst problem" for e in means.T)
+    publish("predictions", ["Near the front", "Anywhere"], [[*cells]], not is_quick)

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 
 import islands
-from benchmarks.common import arguments, embedded_ray, hardware, in_parallel, table, timed
+from benchmarks.common import arguments, embedded_ray, hardware, in_parallel, publish, table, timed
 from benchmarks.search import optuna_runs, small_suite
 from benchmarks.search.small_scores import SEEDS, best_front, kept, reference_point, scorer
 from benchmarks.search.small_suite import CASES, HELD_OUT, make, true_front
@@ -49,7 +49,6 @@ def quality(quick: bool) -> None:
     sides = {
         "TPE at 100": _means(rival, names, "TPESampler", seeds),
         "Default at 100": _means(ours, names, 100, seeds),
-        "IslandsSampler at 100": _means(rival, names, "IslandsSampler", seeds),
         "Default at 300": _means(ours, names, 300, 1),
     }
     figures = np.stack([*sides.values()], axis=1)
@@ -64,15 +63,22 @@ def quality(quick: bool) -> None:
         ["Mean, starred", "", *starred[:, :, 0].mean(0)],
     ]
     rows.append(["CPU seconds of a run", "", *figures[:, :, 1].mean(0)])
-    cells = ([*row[:2], *(f"{each:.3f}" for each in row[2:])] for row in rows)
+    cells = [[*row[:2], *(f"{each:.3f}" for each in row[2:])] for row in rows]
     table("Share of the best known hypervolume", ["Problem", "Shape", *sides], cells)
+    ahead = (figures[:, :, 0] > figures[:, :1, 0]).sum(axis=0).tolist()
+    summary = [[row[0], *row[2:]] for row in cells[-3:]]
+    summary.append(["Problems on which it leads TPE", "", *ahead[1:]])
+    publish("small-budgets", ["", *sides], summary, not quick)
 
 
 def models(quick: bool) -> None:
     """Against other searches by Gaussian processes."""
     names, seeds = WITH_MODELS[: 1 if quick else None], 1 if quick else SEEDS
     sides = {"Default": _means(ours, names, 100, seeds)}
-    sides |= {each: _means(rival, names, each, seeds) for each in ("qLogNEHVI", "GPSampler")}
+    sides |= {
+        each: _means(rival, names, each, seeds)
+        for each in ("IslandsSampler", "qLogNEHVI", "GPSampler")
+    }
     rows = ([side, *each[:, 0], 10 * each[:, 1].mean()] for side, each in sides.items())
     table("At 100 evaluations", ["Search", *names, "Milliseconds a design"], rows)
 

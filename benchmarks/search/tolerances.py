@@ -128,7 +128,7 @@ def main(options: Any) -> None:
         ]
 
     rows = [
-        [name + " (held out)" * (name in HELD_OUT), f"{CASES[name].share:.0%}", *cells(own)]
+        [name + "*" * (name in HELD_OUT), f"{CASES[name].share:.0%}", *cells(own)]
         for name, own in zip(names, scores, strict=True)
     ]
     rows.append(["all", "", *cells(np.concatenate([*scores], axis=1))])

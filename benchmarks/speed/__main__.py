@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import arguments, hardware, local, table, timed
+from benchmarks.common import arguments, hardware, local, publish, table, timed
 from benchmarks.speed import on_ray as speed_on_ray
 from benchmarks.speed import rivals
 from benchmarks.speed.cheap import FUNCTIONS, cheap_problem, volume
@@ -55,7 +55,7 @@ def nsga2(quick: bool) -> None:
 
     header = ["Objectives", "Population", "Generations", "Islands", "pymoo", "pygmo", "pymoors"]
     header += ["Against the fastest", "Hypervolume against pygmo"]
-    table("NSGA-II, microseconds a generation", header, rows())
+    publish("nsga2", header, rows(), not quick)
 
 
 def others(quick: bool) -> None:

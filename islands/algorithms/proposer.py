@@ -10,6 +10,7 @@ from islands.algorithms.under_way import NOBODY, UnderWay
 from islands.core.identity import rows_beyond
 from islands.core.population import Population
 from problems.arrays import Flags, Floats, Ints
+from problems.slopes import Slopes
 from problems.structure import Raw
 
 Rng = np.random.Generator
@@ -78,6 +79,13 @@ class Proposer:
     def note_raw(self, genes: Floats, raw: Raw) -> None:
         """What was measured of designs that it has just heard of."""
 
+    def note_slopes(self, genes: Floats, slopes: Slopes) -> None:
+        """The gradients of a design that it is about to hear of."""
+
+    def found(self) -> dict[str, Any]:
+        """What it has found out that the user should know."""
+        return {}
+
     def lose(self, genes: Floats, notes: Ints, failed: bool) -> None:
         """These designs have failed, or have been withdrawn."""
 
@@ -136,6 +144,13 @@ class ProposerSearch(Search[Any]):
     def note_raw(self, genes: Floats, raw: Raw) -> None:
         for each in self.listening:
             each.note_raw(genes, raw)
+
+    def note_slopes(self, genes: Floats, slopes: Slopes) -> None:
+        for each in self.listening:
+            each.note_slopes(genes, slopes)
+
+    def found(self) -> dict[str, Any]:
+        return {key: value for each in self.proposers for key, value in each.found().items()}
 
     def genes_under_way(self) -> Floats:
         return self.under_way.genes()

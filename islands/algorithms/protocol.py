@@ -18,6 +18,7 @@ from islands.operators.variation.breeding import Variation
 from islands.operators.variation.options import Part
 from problems.arrays import Flags, Floats, Ints
 from problems.schema import Schema
+from problems.slopes import Slopes
 from problems.space.rules import Rules
 from problems.structure import Raw
 from topology.checking import checked
@@ -54,6 +55,7 @@ class Task(NamedTuple):
     seed: int = 0  # the run's
     # From designs and their constraints, the constraints at their worst within the tolerances.
     as_made: Callable[[Floats, Floats], Floats] | None = None
+    gradients: bool = False
 
     @property
     def own_goals(self) -> Floats | None:
@@ -76,6 +78,7 @@ class Algorithm(Part):
 
     avoids_repeats: ClassVar[bool] = False  # even for a vectorised function, where others do not
     seeks_optimum: ClassVar[bool] = True
+    reports_findings: ClassVar[bool] = False  # through its search's `found`
     warm_up_rounds: ClassVar[int] = 4  # of made-up results, to reach every kernel
     population: Size = 100
 
@@ -173,6 +176,13 @@ class Search(Generic[Options]):
 
     def note_raw(self, genes: Floats, raw: Raw) -> None:
         """What was measured of designs that it has just heard of, if the problem has outputs."""
+
+    def note_slopes(self, genes: Floats, slopes: Slopes) -> None:
+        """The gradients of a design that it is about to be told."""
+
+    def found(self) -> dict[str, Any]:
+        """What it has found out that the user should know, as plain data."""
+        return {}
 
     def genes_under_way(self) -> Floats:
         """If it keeps track of them."""

@@ -44,9 +44,13 @@ ROWS_IN_A_NOTEBOOK, DESIGNS_FOR_IMPORTANCE, TRUSTED_FIT = 10, 3000, 0.9
 
 
 class Designs:
-    """Designs in the user's own types and signs, row for row.
+    """Designs in your own types and signs, row for row.
 
-    `schema` and `genes` are internal.
+    Attributes:
+        variables: Arrays by name.
+        objectives: An array with a column for each, in your order.
+        constraints: Likewise, each one's excess over its limit, which is met at 0 or below.
+        extras: Arrays by name. With `outputs`, it has every output and formula.
     """
 
     def __init__(
@@ -163,10 +167,15 @@ class Designs:
 class Result(Designs):
     """The front, best on the first objective first, and how the run went.
 
-    `status` is "finished", "converged" (by `patience`), "stopped" (by `callback`), "infeasible" (no
-    design met the constraints: see `least_violating`), "interrupted", "failed", or "running"
-    (still, or until it was killed). `chance` has, for each design, the chance that it holds its
-    constraints throughout its tolerances.
+    Attributes:
+        status: "finished"; "converged", by `patience`; "stopped", by `callback` or a command;
+            "infeasible", if no design met the constraints; "interrupted"; "failed"; or "running",
+            also if it was killed.
+        evaluations: How many were made.
+        failures: How many of those failed.
+        chance: For each design, that it holds its constraints throughout its tolerances.
+        populations: Each island's last population, by name.
+        least_violating: The 20 nearest designs, if none met the constraints.
     """
 
     def __init__(self, state: RunState, events: Callable[[], Iterable[Event]] = list) -> None:

@@ -4,6 +4,7 @@ import copy
 import sys
 from collections import Counter
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from monitoring.summary import (
     HistoryPoint,
     IslandFigures,
     LevelFigures,
+    RegionFigures,
     RouteFigures,
     Summary,
     idle,
@@ -62,6 +64,11 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         )
         for island, on_front in zip(plan.topology.islands, found, strict=True)
     }
+    findings = [
+        state.islands[each.name].findings()
+        for each in plan.topology.islands
+        if each.algorithm.reports_findings
+    ]
     return Summary(
         format=FORMAT,
         name=plan.settings.name or "",
@@ -83,6 +90,10 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         objectives=schema.objectives,
         best={name: float(value) for name, value in zip(schema.objectives, best, strict=False)},
         baseline=_baseline(state, front),
+        regions=_regions(findings),
+        gradients=min(
+            (e["gradients"] for e in findings if "gradients" in e), key="used".__eq__, default=None
+        ),
         islands=islands,
         cases={n: each.copy() for n, each in state.assembly.figures.items() if n}
         if state.assembly
@@ -101,6 +112,18 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
         failures_by_reason=dict(state.failures.counts),
         latest_failures=list(state.failures.latest),
         history=list(statistics.history),
+    )
+
+
+def _regions(findings: list[dict[str, Any]]) -> RegionFigures | None:
+    endings = sorted((when, kind) for each in findings for kind, when in each.get("scouts", ()))
+    if not (kinds := [kind for _, kind in endings]):
+        return None
+    return RegionFigures(
+        restarts=len(kinds),
+        found=1 + len(kinds) - kinds.count("joined"),
+        on_front=1 + kinds.count("front"),
+        in_doubt=any(each != "joined" for each in kinds[len(kinds) // 2 :]),
     )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from islands import api
 from islands.analysis.result import plan_of, trials_of
+from islands.cli.gradients import check_gradients
 from islands.core.batch import Batch
 from islands.core.notices import log
 from islands.evaluation.evaluator import Evaluator
@@ -62,23 +63,30 @@ def check(options: dict[str, Any], folder: Path | None = None, design: int | Non
         evaluator.keep = "failed" if kept is None else "all"
         evaluator.prepare()
         if (structure := schema.structure) is None:
-            return not _call(evaluator, genes, kept, stored.get(0, {})).failures
-        results = {}
+            batch = _call(evaluator, genes, kept, stored.get(0, {}))
+            return not batch.failures and _has_sound_gradients(evaluator, genes, batch)
+        results, is_sound = {}, True
         for place, case in enumerate(structure.cases):
             if structure.has_cases:
                 values = (f"{name} = {value}" for name, value in structure.cases[case].items())
                 print(f"\nCase {case}: {', '.join(values)}")
             own = kept / f"case-{place + 1}" if kept and structure.has_cases else kept
-            batch = _call(evaluator, np.hstack([genes, [[0, place]]]), own, stored.get(place, {}))
+            call = np.hstack([genes, [[0, place]]])
+            batch = _call(evaluator, call, own, stored.get(place, {}))
             if batch.failures:
                 return False
             results[case] = batch.measured[0]
+            is_sound &= _has_sound_gradients(evaluator, call, batch)
             if misfit := structure.misfit(
                 results[case], [e for r in results.values() for e in r if r is not results[case]]
             ):
                 print(_failure(misfit))
                 return False
-    return _judge(structure.assess(genes, structure.raw(results)), schema, structure)
+    return _judge(structure.assess(genes, structure.raw(results)), schema, structure) and is_sound
+
+
+def _has_sound_gradients(evaluator: Evaluator, call: Floats, batch: Batch) -> bool:
+    return not evaluator.problem.gradients or check_gradients(evaluator, call, batch)
 
 
 def _first_design(options: dict[str, Any]) -> Floats:

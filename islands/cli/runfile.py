@@ -53,8 +53,8 @@ STATEMENT_KEYS = (
     *("variables", "objectives", "constraints", "extras", "rules", "repair", "noisy"),
     *("outputs", "derived", "cases", "fidelity"),
 )
-_PROBLEM_KEYS = {"python": [], "command": [*_COMMAND_KEYS, *STATEMENT_KEYS]}
-_PROBLEM_KEYS["steps"] = ["keep", *STATEMENT_KEYS]
+_PROBLEM_KEYS = {"python": [], "command": [*_COMMAND_KEYS, *STATEMENT_KEYS, "gradients"]}
+_PROBLEM_KEYS["steps"] = ["keep", *STATEMENT_KEYS, "gradients"]
 # TOML's strings and comments, or else an unusual space from a word processor or a web page.
 _ODD_SPACE = re.compile(
     r'("""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|\'{3}[\s\S]*?\'{3}|\'[^\'\n]*\'|#.*)|[^\S \t\n]|\u200b'

@@ -10,7 +10,7 @@ from islands.analysis.at_bounds import in_words
 from islands.analysis.result import Result, plan_of
 from islands.cli.steering import go_on_if_changed
 from islands.storage.folder import holds_run
-from monitoring.sentences import baseline_in_words
+from monitoring.sentences import baseline_in_words, doubts_in_words
 
 
 def show_changes(words: list[str]) -> None:
@@ -21,7 +21,7 @@ def show_front(result: Result, folder: Path) -> None:
     print(
         f"{result.evaluations:,} evaluations, {len(result):,} on the front: {folder / 'front.csv'}"
     )
-    _show_baseline(result)
+    _show_findings(result)
     _show_bounds(result)
 
 
@@ -43,13 +43,15 @@ def carry_out(action: Callable[[], Result], here: Path, folder: Path) -> None:
     print(
         f"{result.evaluations:,} evaluations, {result.failures:,} failed: {folder / 'report.html'}"
     )
-    _show_baseline(result)
+    _show_findings(result)
     _show_bounds(result)
 
 
-def _show_baseline(result: Result) -> None:
+def _show_findings(result: Result) -> None:
     if found := result.summary["baseline"]:
         print(baseline_in_words(found, result.summary))
+    for words in doubts_in_words(result.summary):
+        print(words)
 
 
 def _show_bounds(result: Result) -> None:

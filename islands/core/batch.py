@@ -1,7 +1,7 @@
 """Finished evaluations, failures too."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from typing import Any
 
@@ -12,7 +12,9 @@ from islands.core.population import Population
 from problems.arrays import Floats
 from problems.failure import Failure
 from problems.programs.folders import Folder
+from problems.reading.jacobians import Gradients
 from problems.schema import Schema
+from problems.slopes import Slopes, slopes_of
 from problems.structure import Raw
 
 
@@ -35,6 +37,8 @@ class Batch:
     measured: dict[int, dict[str, float]] = field(default_factory=dict)
     raw: Raw | None = None  # of whole designs of such a problem, for the model
     steps: list[tuple[str, float, bool]] = field(default_factory=list)  # name, seconds, failed
+    # By row and case. They go to the island and are not stored, since they are so many numbers.
+    gradients: dict[int, dict[str, Gradients]] = field(default_factory=dict)
     _designs: Population | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
@@ -77,7 +81,8 @@ class Batch:
         for part in parts:
             joined.calls += part.calls
             joined.steps += part.steps
-            if part.failures or part.units or part.folders or part.measured:
+            if part.failures or part.units or part.folders or part.measured or part.gradients:
+                joined.gradients |= {offset + row: each for row, each in part.gradients.items()}
                 joined.measured |= {offset + row: each for row, each in part.measured.items()}
                 joined.failures |= {offset + row: each for row, each in part.failures.items()}
                 joined.units |= {offset + row: each for row, each in part.units.items()}
@@ -86,6 +91,18 @@ class Batch:
         if last := next((part.raw for part in reversed(parts) if part.raw), None):
             joined.raw = Raw(np.concatenate([part.raw_like(last) for part in parts]), last.labels)
         return joined
+
+    def slopes(self, schema: Schema) -> Iterator[tuple[Floats, Slopes]]:
+        """With its genes, for each whole design that has all its gradients."""
+        for row, given in self.gradients.items():
+            raw = self.raw and Raw(self.raw.values[[row]], self.raw.labels)
+            if row not in self.failures and (
+                found := slopes_of(schema, self.genes[row], self.outputs[row], raw, given)
+            ):
+                yield self.genes[row], found
+
+    def without_gradients(self) -> "Batch":
+        return replace(self, gradients={}) if self.gradients else self
 
     def raw_like(self, other: Raw) -> Floats:
         """NaN if it has none with those labels."""
@@ -116,12 +133,13 @@ class Batch:
     def encode(self) -> bytes:
         """For another process, with the folders, which no checkpoint or journal holds."""
         folders = {row: list(each) for row, each in self.folders.items()}
-        return pack([self.state(), folders, self.measured])
+        return pack([self.state(), folders, self.measured, self.gradients])
 
     @classmethod
     def decode(cls, packed: bytes) -> "Batch":
-        state, folders, measured = unpack(packed)
+        state, folders, measured, gradients = unpack(packed)
         batch = cls.restore(state)
         batch.measured = measured
+        batch.gradients = gradients
         batch.folders = {row: Folder(*each) for row, each in folders.items()}
         return batch

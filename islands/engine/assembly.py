@@ -15,6 +15,7 @@ from islands.trials.table import State
 from monitoring.summary import CaseFigures
 from problems.arrays import Flags, Floats
 from problems.failure import Failure
+from problems.reading.jacobians import Gradients
 from problems.schema import Schema
 from problems.structure import Assessment, Measured, Raw
 
@@ -63,6 +64,7 @@ class Assembly:
         self._whole = whole
         self._schema, self._structure = schema, schema.structure
         self.open: dict[int, OpenDesign] = {}
+        self._gradients: dict[int, dict[str, Gradients]] = {}  # of open designs, by case
         self.labels: list[str] | None = None  # of the calls that have worked
         self.deferred = DeferredCases(schema)
         self.figures = {
@@ -149,6 +151,8 @@ class Assembly:
             if entry.kind == "results":
                 design.seconds += batch.calls[row][1]
                 self._take_result(design, case, entry, row)
+                if row in batch.gradients:
+                    self._gradients.setdefault(key, {}).update(batch.gradients[row])
                 if not design.is_ruled_out:
                     design.is_ruled_out = self._is_ruled_out(design, front, skips)
                     self.figures[case]["decisive"] += 1
@@ -211,6 +215,7 @@ class Assembly:
         failures, outputs = found.failures | batch.failures, found.outputs
         outputs[[*failures]] = np.nan
         whole = Batch(batch.genes, outputs, batch.calls, failures, raw=Raw(values, labels))
+        whole.gradients = batch.gradients
         return Closed(entry.trials or [], Entry(entry.island, whole), False)
 
     def _close(self, key: int, fits: bool) -> Closed:
@@ -228,6 +233,8 @@ class Assembly:
             self.deferred.add(IncompleteDesign(key, design.island, design.genes, raw, outputs[0]))
             outputs = np.full(outputs.shape, np.nan)
         batch = Batch(design.genes[None], outputs, [(1, design.seconds)], failures, raw=raw)
+        if gradients := self._gradients.pop(key, None):
+            batch.gradients = {0: gradients}
         for_front = fits and (is_whole or bool(batch.designs(self._schema).violation.any()))
         entry = Entry(design.island, batch, for_front=for_front)
         return Closed([key], entry, design.is_counted)

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 from islands.core.batch import Batch
 from islands.core.population import Population
-from islands.search.island import population_in
+from islands.search.island import findings_in, population_in
 from problems.schema import Schema
 
 ROUNDING = 1e-7
@@ -27,6 +28,8 @@ class IslandRecord:
     under_way: list[list[float]] = field(default_factory=list)
     leads: dict[int, str] = field(default_factory=dict)  # see `islands.search.leads`
 
+    _found: tuple[bytes | None, dict[str, Any]] = field(default_factory=lambda: (None, {}))
+
     @property
     def spent(self) -> int:
         return math.ceil(self.evaluations - self.saved - ROUNDING)
@@ -41,6 +44,12 @@ class IslandRecord:
         if backlog is not None and len(backlog) > ahead:
             rows = range(len(backlog) - ahead, len(backlog))
             self.since = [backlog.select(rows)]
+
+    def findings(self) -> dict[str, Any]:
+        """What its search had found out at the last snapshot."""
+        if self.snapshot is not None and self._found[0] is not self.snapshot:
+            self._found = self.snapshot, findings_in(self.snapshot)
+        return self._found[1] if self.snapshot else {}
 
     def backlog(self) -> Batch | None:
         return Batch.join(self.since) if self.since else None

@@ -263,7 +263,7 @@ class RunState:
             return
         if entry.for_island:
             island.told += len(batch)
-            island.since.append(batch)
+            island.since.append(batch.without_gradients())
         if self.plan.review and kind != "chosen":
             self.note_reviewed(batch)
         if entry.for_front and kind != "chosen":

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from islands.core.batch import Batch
-from islands.evaluation.calling import arguments, call, case_of
+from islands.evaluation.calling import WithGradients, arguments, call, case_of
 from islands.evaluation.forks import reset_signals_in_forks
 from islands.evaluation.programs import design_name, run_chain
 from islands.evaluation.sandbox import Sandbox
@@ -131,10 +131,12 @@ class Evaluator:
     def _evaluate(self, genes: Floats, values: dict[str, Any]) -> Batch:
         began, count, retried = perf_counter(), len(genes), 0
         structure, measured, self.call_began = self._schema.structure, [], began
-        self._attempts, self.last_chain = [], None
+        self._attempts, self.last_chain, gradients = [], None, None
         while True:
             try:
                 outputs = self.attempt(genes, values)
+                if self.problem.gradients:
+                    outputs, gradients = outputs
                 if structure is None:
                     failures = self._schema.scoring.failures(outputs)
                 else:
@@ -159,6 +161,9 @@ class Evaluator:
         batch = Batch(genes, outputs, [(count, perf_counter() - began)], failures)
         if measured:
             batch.measured = {row: e for row, e in enumerate(measured) if row not in failures}
+        if gradients:
+            case = case_of(self.problem, genes)
+            batch.gradients = {n: {case: e} for n, e in enumerate(gradients) if n not in failures}
         if self.last_chain is not None:
             self._add_chain(batch, self.last_chain)
         return batch
@@ -171,7 +176,8 @@ class Evaluator:
         if chain.failed is not None:
             raise chain.failed
         numbers = {label: found.value for label, found in chain.outputs.items()}
-        return [numbers] if self._schema.structure else np.array([[*numbers.values()]])
+        outputs = [numbers] if self._schema.structure else np.array([[*numbers.values()]])
+        return WithGradients(outputs, [chain.gradients]) if self.problem.gradients else outputs
 
     def _add_chain(self, batch: Batch, chain: Chain) -> None:
         assert self._steps is not None

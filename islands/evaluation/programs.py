@@ -10,6 +10,7 @@ from problems.problem import Problem
 from problems.programs.chain import Call, Chain, Setting
 from problems.programs.steps import Steps
 from problems.reading.found import Found
+from problems.slopes import real_genes
 
 
 def design_name(genes: Floats) -> str:
@@ -25,7 +26,7 @@ def run_chain(
 
     def breaks_a_constraint(values: dict[str, float]) -> bool:
         """With noise one result proves nothing, and a coarse level is there to be learnt from."""
-        if problem.noisy or schema.is_coarse(design)[0]:
+        if problem.noisy or problem.gradients or schema.is_coarse(design)[0]:
             return False
         if (structure := schema.structure) is None:
             return any(0 < values.get(name, 0) < np.inf for name in schema.constraints)
@@ -33,7 +34,10 @@ def run_chain(
         return not found.failures and schema.scoring.score(found.outputs).violation[0] > 0
 
     given = schema.cases[case], schema.expected(case), design_name(design[0])
-    chain = Chain(steps, Call(variables, *given, is_retry, breaks_a_constraint), setting).run()
+    reals = len(real_genes(schema.space)) if problem.gradients else 0
+    chain = Chain(
+        steps, Call(variables, *given, is_retry, breaks_a_constraint, reals), setting
+    ).run()
     if (structure := schema.structure) is not None:
         labels = [each for each in structure.labels_among(chain.outputs) if each in chain.outputs]
         chain.outputs = {label: chain.outputs[label] for label in labels}

@@ -21,6 +21,7 @@ def facts_of(problem: Problem) -> dict[str, Any]:
     steps = problem.steps
     return rule_facts(problem.checked_rules) | {
         "noisy": problem.noisy,
+        "gradients": problem.gradients,
         "is_program": steps is not None,
         "is_coordinated": bool(steps and steps.is_coordinated),
         "has_shared_steps": bool(steps and steps.shared),

@@ -1,4 +1,4 @@
-"""The search that a user gets by choosing nothing. docs/default-search.md describes it."""
+"""The search that a user gets by choosing nothing. docs/search.md describes it."""
 
 import importlib.util
 import math
@@ -95,6 +95,8 @@ def describe_choice(plan: Plan, budget: Budget, default_workers: bool) -> str:
     words, task = "one Auto island", plan.task(first, budget)
     if others:
         words = f"a tree, with a GA on each objective under {type(first.algorithm).__name__}"
+    elif task.gradients:
+        words += ", led by descents along the gradients"
     elif not first.algorithm.may_use_model(task):
         words += ", which evolves a population"
     elif task.thinking.seconds == math.inf:

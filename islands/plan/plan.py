@@ -59,6 +59,7 @@ class Plan:
     noisy: bool
     source: dict[str, str] | None = None
     is_program: bool = False
+    gradients: bool = False
     is_coordinated: bool = False  # its calls share seats, or the folders of finished steps
     has_shared_steps: bool = False
     keep: str | None = None
@@ -99,8 +100,8 @@ class Plan:
 
     @property
     def needs_every_case(self) -> bool:
-        """With noise one case proves nothing, and models of the tolerances learn from them all."""
-        return self.noisy or self.is_sample or self.schema.tolerances is not None
+        """With noise one case proves nothing. Descents and models of tolerances need them all."""
+        return bool(self.noisy or self.is_sample or self.gradients or self.schema.tolerances)
 
     @cached_property
     def samples_tolerances(self) -> bool:
@@ -217,7 +218,8 @@ class Plan:
         region = (team.index(island.name), len(team)) if island.name in team else None
         columns = self._columns(island)
         task = Task(self.schema, columns, total, self.noisy, thinking, None, self.goals, region)
-        return task._replace(seed=(self.settings.seed or 0) + self.places[island.name])
+        seed = (self.settings.seed or 0) + self.places[island.name]
+        return task._replace(seed=seed, gradients=self.gradients)
 
     def new_router(self) -> Router:
         routes = [(route.source, route.target) for route in self.topology.routes]

@@ -28,10 +28,12 @@ def is_team(plan: Plan) -> bool:
 
 
 def can_grow(plan: Plan) -> bool:
-    """Repeats of a noisy design, and levels of fidelity, are planned by one island alone."""
+    """One island alone plans the repeats of a noisy design, levels of fidelity, and descents."""
     settings, schema = plan.settings, plan.schema
     has_model = feature_count(schema.space) <= ModelSettings.most_features_by_default
-    is_plain = not (plan.noisy or schema.fidelity or plan.stops_at or settings.generations)
+    is_plain = not (
+        plan.noisy or schema.fidelity or plan.gradients or plan.stops_at or settings.generations
+    )
     return has_model and is_plain and settings.schedule == "async" and is_team(plan)
 
 

@@ -69,7 +69,10 @@ class Recording:
 
     def _hold(self, entry: Entry, state: RunState) -> None:
         if state.evaluations <= state.plan.most_held or state.assembly:
-            self._held.append(entry)
+            is_heavy = bool(entry.batch.gradients)
+            self._held.append(
+                entry._replace(batch=entry.batch.without_gradients()) if is_heavy else entry
+            )
         elif self._is_holding:
             self._is_holding = False
             self._held = list(state.given)

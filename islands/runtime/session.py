@@ -3,6 +3,7 @@
 import contextlib
 import math
 import signal
+import weakref
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
@@ -33,6 +34,7 @@ from islands.storage.reopening import on_noise
 from islands.trials.builder import table_of
 from islands.trials.entries import Entry, Event
 from islands.trials.table import Trials
+from monitoring.sentences import doubts_in_words
 from monitoring.summary import (
     Activity,
     CallUnderWay,
@@ -79,11 +81,10 @@ class Session:
         self._follow_plan()
         self._clock = Clock(state.seconds)
         self.runner: Runner | None = None  # while it can be steered
-        self._steering = Steering(self, rules)
+        self._steering = Steering(weakref.proxy(self), rules)  # a cycle would keep the run alive
         self.is_paused = self._is_draining = False
-        self._seats: dict[
-            str, tuple[str, int]
-        ] = {}  # by the coordinator's name: the step's, and how many
+        # By the coordinator's name: the step's own, and how many it has.
+        self._seats: dict[str, tuple[str, int]] = {}
         self.deadlines, self.call_times = Deadlines(), CallTimes()
         self.before_saving: Callable[[], None] = lambda: None
         # Islands that share the driver's process are charged its CPU time by their turns.
@@ -96,6 +97,7 @@ class Session:
             live.write_brief(folder.path, None)  # a driver that was killed has left its own
         self._meter = Meter(children=self.plan.settings.runtime == "local")
         self._evaluations_shown = 0
+        self._gradients: str | None = None  # why they were given up, once that has been said
         self._watchers: list[Watcher] = []
         self._result: Result | None = None
         patience = None if self.plan.stops_at else self.plan.settings.patience
@@ -394,7 +396,7 @@ class Session:
             self.state.reference.settle()
             self.read_clock()
             self._result = result = self._result_so_far()
-            if self.is_watched:
+            if self.is_watched or self.plan.gradients:
                 result.summary = self._refresh()
             if self.folder is not None and self.writes and not self.folder.broken:
                 if self.state.status != "failed":  # the disk may be the cause
@@ -471,6 +473,9 @@ class Session:
         if self.folder is not None and not self.folder.broken and self.state.activity:
             live.write_brief(self.folder.path, brief_of(summary))
         self._evaluations_shown = self.state.evaluations
+        if summary["gradients"] not in (None, "used", self._gradients):
+            self._gradients = summary["gradients"]
+            log.warning(doubts_in_words(summary)[0])
         for watcher in self._watchers:
             watcher.show(summary)
         return summary

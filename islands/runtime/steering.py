@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from islands.runtime.session import Session
 
 POLL_SECONDS = 0.25
+WHILE_STOPPING = {"stop", "known", "withdraw", "problem", "reason"}  # keys that it still takes
 
 
 class Runner(Protocol):
@@ -77,13 +78,7 @@ class Steering:
         if command.get("problem", (own := repr(state.plan.schema.describe()))) != own:
             raise ValueError("the run's problem has just changed; give the command again")
         changes_search = bool(command.keys() & {"evaluations", "try", "known", "withdraw"})
-        if session.is_ending and command.keys() - {
-            "stop",
-            "known",
-            "withdraw",
-            "problem",
-            "reason",
-        }:
+        if session.is_ending and command.keys() - WHILE_STOPPING:
             raise ValueError("the run is stopping; resume it once it has")
         if state.plan.stops_at and (changes_search or "source" in command):
             raise ValueError("a verification is under way; wait until it has ended")

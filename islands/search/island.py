@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -160,6 +161,8 @@ class IslandLoop:
             self.search.note_time(batch.evaluations, sum(seconds for _, seconds in batch.calls))
         if batch.failures:
             self.search.fail(batch.genes[list(batch.failures)])
+        for genes, slopes in batch.slopes(self.spec.task.schema) if batch.gradients else ():
+            self.search.note_slopes(genes, slopes)
         self.search.tell(self._as_seen(self._comparable(batch)), self.rng)
         if batch.raw:
             self.search.note_raw(batch.genes, batch.raw)
@@ -199,6 +202,7 @@ class IslandLoop:
             "as_made": None if self._as_made is None else self._as_made.state(),
             "pending": self._pending,
             "leads": self.leads.state(),
+            "found": self.search.found(),
         }
         return pack(state)
 
@@ -422,3 +426,7 @@ def _in_parts(batch: Batch) -> Iterator[Batch]:
 
 def population_in(snapshot: bytes) -> Population:
     return Population(**unpack(snapshot)["search"]["population"])
+
+
+def findings_in(snapshot: bytes) -> dict[str, Any]:
+    return dict(unpack(snapshot).get("found", {}))

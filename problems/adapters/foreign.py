@@ -15,17 +15,20 @@ EQUALITY_TOLERANCE = 1e-4  # pymoo's own
 _PERMUTATION_PROBLEMS = {"TravelingSalesman", "FlowshopScheduling"}
 
 
-def wrap(problem: Any) -> Problem:
+def wrap(problem: Any, gradients: bool = False) -> Problem:
     """A pymoo problem, a `pygmo.problem` or a pygmo user-defined problem, or an OpenMDAO problem.
 
     Except for OpenMDAO's, objectives are f1, f2, ..., inequalities g1, ... and equalities h1, ...
+    With `gradients`, the search uses an OpenMDAO problem's total derivatives.
     """
+    if hasattr(problem, "run_model") and hasattr(problem, "final_setup"):
+        return from_openmdao(problem, gradients)
+    if gradients:
+        raise ValueError("wrap takes gradients only from an OpenMDAO problem")
     if hasattr(problem, "n_ieq_constr") and hasattr(problem, "evaluate"):
         return _from_pymoo(problem)
     if hasattr(problem, "fitness") and hasattr(problem, "get_bounds"):
         return _from_pygmo(problem)
-    if hasattr(problem, "run_model") and hasattr(problem, "final_setup"):
-        return from_openmdao(problem)
     raise ValueError(
         f"wrap takes a pymoo, pygmo or OpenMDAO problem, not {problem!r:.100}; "
         "pass one of pygmo's built-in problems as pygmo.problem(...)"

@@ -16,14 +16,14 @@ from problems.space.variables import Real, Variable
 EQUALITY_TOLERANCE, NO_BOUND = 1e-4, 1e20
 
 
-def from_openmdao(problem: Any) -> Problem:
+def from_openmdao(problem: Any, gradients: bool) -> Problem:
     try:
         problem.final_setup()
     except Exception as error:
         raise ValueError(
             f"wrap needs an OpenMDAO problem whose setup() has worked: {error}"
         ) from None
-    model = _Model(problem)
+    model = _Model(problem, gradients)
     if not model.design_variables or not model.objectives:
         raise ValueError("the OpenMDAO problem needs add_design_var and add_objective")
     variables = {name: _variable(name, each) for name, each in model.design_variables.items()}
@@ -42,14 +42,15 @@ def from_openmdao(problem: Any) -> Problem:
         e for n, v in model.design_variables.items() for e in _labels(n, v)
     }
     objectives = {f"{n} (objective)" if n in clashes else n: way for n, way in objectives.items()}
-    return Problem(model, variables, objectives, limits)
+    return Problem(model, variables, objectives, limits, gradients=gradients)
 
 
 class _Model:
     """A constraint's excess is scaled as the driver would see it."""
 
-    def __init__(self, problem: Any) -> None:
+    def __init__(self, problem: Any, gradients: bool) -> None:
         self._problem = problem
+        self._gradients = gradients
         self._copy_is_checked = False
         found = (
             problem.model.get_design_vars,
@@ -69,7 +70,7 @@ class _Model:
             for each in systems
         ]
 
-    def __call__(self, /, **values: Any) -> Floats:
+    def __call__(self, /, **values: Any) -> Any:
         problem = self._problem
         with _state_kept(problem.model), _solvers_watched(problem.model) as unconverged:
             for name, value in values.items():
@@ -77,27 +78,35 @@ class _Model:
             problem.run_model()
             for message in unconverged.values():
                 raise RuntimeError(message)
-            parts = [self._get(each) for each in self.objectives.values()]
-            for each in self.constraints.values():
-                value, scale = self._get(each), np.abs(_by_element(each, "total_scaler", 1.0))
-                low, high, equal = (_by_element(each, key) for key in ("lower", "upper", "equals"))
-                parts += [
-                    (scale * (low - value))[np.abs(low) < NO_BOUND],
-                    (scale * (value - high))[np.abs(high) < NO_BOUND],
-                    (scale * np.abs(value - equal) - EQUALITY_TOLERANCE)[np.abs(equal) < NO_BOUND],
-                ]
-        return np.concatenate(parts)
+            responses = self.objectives | self.constraints
+            totals = self._totals([*responses]) if self._gradients else {}
+            parts = [
+                np.column_stack([self._get(each), *totals.get(name, ())])
+                for own in (self.objectives, self.constraints)
+                for name, each in own.items()
+            ]
+        for each in self.constraints.values():
+            table = parts.pop(len(self.objectives))
+            scale = np.abs(_by_element(each, "total_scaler", 1.0))[:, None]
+            for key, sign in (("lower", -1), ("upper", 1), ("equals", 0)):
+                bound, gap = _by_element(each, key), table.copy()
+                gap[:, 0] -= np.where(np.abs(bound) < NO_BOUND, bound, 0)
+                gap *= scale * (sign or np.sign(gap[:, :1]))
+                gap[:, 0] -= EQUALITY_TOLERANCE * (not sign)
+                parts.append(gap[np.abs(bound) < NO_BOUND])
+        table = np.vstack(parts)
+        return (table[:, 0], table[:, 1:]) if self._gradients else table[:, 0]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy must first give the same numbers as the user's own problem."""
         packed = pickled(self._problem)
         if not self._copy_is_checked:
-            own, theirs = self._in_the_middle(), _unpacked(packed)._in_the_middle()  # noqa: SLF001
+            own, theirs = self._in_the_middle(), _unpacked(packed, self._gradients)._in_the_middle()  # noqa: SLF001
             # A model that does not repeat itself cannot be checked in this way.
             if not _agree(own, theirs) and _agree(own, self._in_the_middle()):
                 raise ValueError(f"a copy of the OpenMDAO model gives {theirs}, and not {own}")
             self._copy_is_checked = True
-        return _unpacked, (packed,)
+        return _unpacked, (packed, self._gradients)
 
     def _in_the_middle(self) -> Floats | str:
         """The outputs of the design in the middle of every range, or else the kind of error."""
@@ -106,9 +115,27 @@ class _Model:
             for name, each in self.design_variables.items()
         }
         try:
-            return self(**middles)
+            found = self(**middles)
+            return np.asarray(found[0] if self._gradients else found)
         except Exception as error:
             return type(error).__name__
+
+    def _totals(self, names: list[str]) -> dict[str, list[Floats]]:
+        """By response, a block for each design variable, without the driver's scaling."""
+        found = self._problem.compute_totals(
+            names, [*self.design_variables], return_format="dict", driver_scaling=True
+        )
+        return {
+            name: [
+                found[name][each]
+                * _by_element(facts, "total_scaler", 1.0)
+                / _by_element((self.objectives | self.constraints)[name], "total_scaler", 1.0)[
+                    :, None
+                ]
+                for each, facts in self.design_variables.items()
+            ]
+            for name in names
+        }
 
     def _get(self, facts: dict[str, Any]) -> Floats:
         """By its source, since its name may be an alias, or an input with other units."""
@@ -144,8 +171,8 @@ def _agree(one: Floats | str, other: Floats | str) -> bool:
     return bool(np.allclose(one, other, 1e-9, 0, equal_nan=True))
 
 
-def _unpacked(packed: bytes) -> _Model:
-    model = _Model(pickle.loads(packed))
+def _unpacked(packed: bytes, gradients: bool) -> _Model:
+    model = _Model(pickle.loads(packed), gradients)
     model._copy_is_checked = True  # noqa: SLF001
     return model
 

@@ -24,7 +24,14 @@ BENCHMARKS: dict[str, Callable[..., Problem]] = {
 
 
 def benchmark(name: str, **options: Any) -> Problem:
-    """A test problem, as in `benchmark("zdt1", variables=30)`. `islands list` shows them all."""
+    """A test problem, as in `benchmark("zdt1", variables=30)`. `islands list` shows them all.
+
+    The ZDT, DTLZ and WFG families take `variables`, and the last two `objectives`. WFG also takes
+    `position`, `scales`, and a `shape`: concave, convex, mixed, linear or disconnected. "med" has
+    the shapes concave, convex and mix. "kur" cubes the sine, as the NCGA paper does, where pymoo
+    cubes its argument. "knapsack" takes a `file` in Zitzler's format, or `items`, `objectives` and
+    `seed`, and its repair drops the worst items until all fit.
+    """
     name = look_up(name, BENCHMARKS, "benchmark")
     known = benchmark_options(name)
     try:

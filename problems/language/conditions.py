@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from problems.arrays import Flags, Floats
-from problems.language.analysis import nodes_in
+from problems.language.analysis import nodes_in, sides
 from problems.language.interpreter import Scope
 from problems.language.parser import Needs, Node, Parser, errors_at, in_order
 from problems.space.layout import Space
@@ -27,6 +27,17 @@ class Condition:
 
     def __call__(self, genes: Floats) -> Flags:
         return self.prepared(Scope(self._parser.space, genes)).holds(self.tree)
+
+    def parts(self, genes: Floats) -> tuple[Floats, Flags]:
+        """A column for the excess of each side and element; and which of them must be just 0."""
+        scope = self.prepared(Scope(self._parser.space, genes, is_exact=False))
+        columns, are_equal = [], []
+        for side in sides(self.tree):
+            value = scope.value(side.args[0] if side.op == "==" else side)
+            excess = np.where(value.absent, -1.0, value.low)[:, 0]
+            columns.append(np.broadcast_to(excess, (len(genes), excess.shape[1])))
+            are_equal += [side.op == "=="] * excess.shape[1]
+        return np.hstack(columns), np.array(are_equal)
 
     def prepared(self, scope: Scope) -> Scope:
         """One formula after another, since a long chain of them is too deep to descend."""

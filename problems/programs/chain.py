@@ -23,6 +23,7 @@ from problems.programs.step_outputs import Outputs, called, read_step
 from problems.programs.steps import Steps
 from problems.reading.expected import Expected
 from problems.reading.found import Found
+from problems.reading.jacobians import Gradients, take_printed
 
 FORMAT = 4  # of a finished step, as it is stored
 MOST_STORED_BYTES = 2**30
@@ -52,6 +53,7 @@ class Call(NamedTuple):
     design: str = ""
     is_retry: bool = False
     breaks_a_constraint: Callable[[dict[str, float]], bool] = lambda _: False
+    reals: int = 0  # variables, if it prints gradients
 
 
 class Chain:
@@ -61,6 +63,7 @@ class Chain:
         self._steps, self._call, self._setting = steps, call, setting
         self.attempts: list[Attempt] = []
         self.outputs: Outputs = {}
+        self.gradients: Gradients = {}
         self.failed: Failed | None = None
         self.folder: folders.Folder | None = None
         self._done = 0  # steps
@@ -143,9 +146,13 @@ class Chain:
                 with self._seat(f"step {place}", step.at_once or 0):
                     began, left = monotonic(), self._seconds_left()
                     attempt.results = step.run(attempt, values, folder, left, self._setting.env)
+                printed: Gradients = {}
+                if call.reals:
+                    attempt.results, printed = take_printed(attempt.results, call.reals)
                 attempt.outputs = read_step(
                     steps, place, attempt.results, call.expected, self.outputs
                 )
+                self.gradients |= printed
             else:
                 attempt.outputs = called(steps, place, folder, values, call.expected, self.outputs)
         except Failed as failed:

@@ -145,6 +145,10 @@ class Rules:
         self._linear = linear_rules(self._conditions())
         self._equalities = Equalities(self._space, self._linear)
 
+    def written(self) -> list[Condition]:
+        """Those that were given as text."""
+        return [each for each in self._conditions() if each not in self._implied]
+
     def _conditions(self) -> list[Condition]:
         return [check for check in self._checks if isinstance(check, Condition)]
 

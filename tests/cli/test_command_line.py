@@ -134,14 +134,23 @@ print(*sorted(dispatchers))
 
 
 @pytest.mark.slow
-def test_from_a_wheel_in_an_empty_folder_init_run_interrupt_resume_report(tmp_path):
+@pytest.mark.parametrize("kind", ["--wheel", "--sdist"])
+def test_from_a_package_in_an_empty_folder_init_run_interrupt_resume_report(kind, tmp_path):
     source, site, work = tmp_path / "source", tmp_path / "site", tmp_path / "work"
     shutil.copytree(
         ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "runs", "build")
     )
-    run_command([sys.executable, "-m", "build", "--wheel", "--no-isolation"], source)
-    (wheel,) = (source / "dist").iterdir()
-    install = ["install", "--no-deps", "--no-index", "--target", site, wheel]
+    run_command([sys.executable, "-m", "build", kind, "--no-isolation"], source)
+    (package,) = (source / "dist").iterdir()
+    install = [
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        site,
+        package,
+    ]
     run_command([sys.executable, "-m", "pip", *install], tmp_path)
     work.mkdir()
     program, environment = str(site / "bin" / "islands"), {"PYTHONPATH": str(site)}

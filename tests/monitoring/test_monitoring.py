@@ -18,6 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 import islands
 from benchmarks.common import free_port
 from tests.helpers import (
+    TWO,
     command_line,
     line,
     local,
@@ -52,6 +53,11 @@ LABELS = {
     "status": "status",
     "last_seen_timestamp_seconds": "",
     "waiting_workers": "",
+    "calls_under_way": "",
+    "paused": "",
+    "outage": "",
+    "step_attempts": "step outcome",
+    "step_seconds": "step",
 }
 
 
@@ -70,9 +76,10 @@ def stack(tmp_path):
     return tmp_path / "stack", port
 
 
+@pytest.mark.long
 @needs_prometheus
 def test_prometheus_scrapes_a_live_run_and_every_dashboard_query_has_data(
-    thread_actors, stack, tmp_path
+    shared_ray, stack, tmp_path
 ):
     (folder, port), web = stack, f"127.0.0.1:{free_port()}"
     configuration = folder / "prometheus.yml"
@@ -99,9 +106,11 @@ def test_prometheus_scrapes_a_live_run_and_every_dashboard_query_has_data(
         finally:
             done.touch()
 
-    def function(x0, x1):
+    def function(folder, x0, x1):
         time.sleep(0 if done.exists() else 0.1)  # 1,500 of these outlast the wait for data
-        return line(x0, x1)
+        return dict(zip(TWO, line(x0, x1), strict=True))
+
+    steps = islands.Steps(islands.Command(["true"], at_once=1), function)
 
     arguments = [f"--config.file={configuration}", f"--web.listen-address={web}"]
     server = subprocess.Popen(
@@ -111,7 +120,8 @@ def test_prometheus_scrapes_a_live_run_and_every_dashboard_query_has_data(
     try:
         asker.start()
         options = {"workers": islands.Workers(1), "metrics_port": port, "output": tmp_path / "live"}
-        islands.optimize(problem_b(function), small_tree(interval=1), evaluations=1500, **options)
+        options |= {"evaluations": 1500, "callback": lambda _: done.exists()}
+        islands.optimize(problem_b(steps), small_tree(interval=1), **options)
     finally:
         asker.join()
         server.terminate()
@@ -136,6 +146,15 @@ def test_each_alert_fires_for_its_own_fault_alone(stack):
             'islands_status{run="r",status="failed"}': others.get("failed", "0x60"),
             'islands_last_seen_timestamp_seconds{run="r"}': others.get("seen", "0+60x60"),
         }
+        attempts, seats = 'islands_step_attempts_total{run="r",step="s"', 'islands_seats{run="r"'
+        series |= {
+            'islands_paused{run="r"}': others.get("paused", "0x60"),
+            'islands_outage{run="r"}': others.get("outage", "0x60"),
+            attempts + ',outcome="worked"}': "0+10x60",
+            attempts + ',outcome="failed"}': others.get("retried", "0+5x60"),
+            seats + ',step="s",state="all"}': "2x60",
+            seats + ',step="s",state="waiting"}': others.get("waiting", "1x60"),
+        }
         if others.get("resumed"):  # on another host, where it has finished
             series['islands_status{run="r",instance="b",status="running"}'] = "_x30 1x5 0 stale"
             series['islands_status{run="r",instance="b",status="failed"}'] = "_x30 0x6 stale"
@@ -149,6 +168,7 @@ def test_each_alert_fires_for_its_own_fault_alone(stack):
             "promql_expr_test": [{"expr": query, "eval_time": "55m", "exp_samples": samples}],
         }
 
+    at_rest = {"evaluations": "0+60x10 600x50", "busy": "0+59x10 590x50"}
     cases = [
         case(None),
         # Stopped, with its last push kept; and finished, and no longer scraped.
@@ -167,6 +187,17 @@ def test_each_alert_fires_for_its_own_fault_alone(stack):
         case("IslandsRunStalled", evaluations="0+60x10 600x50"),
         case("IslandsHighFailureRate", failures="0+30x60"),
         case("IslandsWorkersIdle", busy="0+10x60"),
+        case(None, **at_rest, paused="0x10 1x50"),
+        case("IslandsOutage", **at_rest, outage="0x10 1x50"),
+        case("IslandsStepFailing", retried="0+20x60"),
+        case("IslandsSeatsShort", waiting="5x60"),
+        {
+            "interval": "1m",
+            "input_series": [{"series": 'islands_paused{run="r"}', "values": "1x300"}],
+            "promql_expr_test": [
+                case("IslandsPausedLong")["promql_expr_test"][0] | {"eval_time": "5h"}
+            ],
+        },
     ]
     (stack[0] / "cases.yml").write_text(json.dumps({"rule_files": ["alerts.yml"], "tests": cases}))
     assert "SUCCESS" in run_command(["promtool", "test", "rules", "cases.yml"], stack[0]).stdout

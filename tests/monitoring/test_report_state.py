@@ -146,12 +146,15 @@ def test_the_pages_curves_are_the_predictions(show, tmp_path):
         for name, each in plot["layout"].items()
         if name[:5] == "xaxis" and each["title"]["text"] == "rate"
     )
-    low, high, likely, _ = (e for e in plot["data"] if e["xaxis"] == axis.replace("axis", ""))
+    _, likely, _ = (e for e in plot["data"] if e["xaxis"] == axis.replace("axis", ""))
     knee = {name: values[0] for name, values in result.knee().variables.items()}
     found = result.predict([knee | {"rate": min(x, 1)} for x in likely["x"]])
-    for trace, values in ((low, found.low), (high, found.high), (likely, found.mean)):
-        assert trace["y"] == pytest.approx(
-            values["a"], abs=0.05 * (found.high["a"] - found.low["a"]).max()
+    is_known = np.array([each is not None for each in likely["y"]])
+    assert is_known.mean() > 0.5
+    curves = likely["meta"]["low"], likely["meta"]["high"], likely["y"]
+    for curve, values in zip(curves, (found.low, found.high, found.mean), strict=True):
+        assert np.array(curve, float)[is_known] == pytest.approx(
+            values["a"][is_known], abs=0.05 * (found.high["a"] - found.low["a"]).max()
         )
     binds = result.knee().constraints[0, 0] > -0.005
     assert ("fast, with" in page.inner_text("#binding")) == binds
@@ -166,7 +169,7 @@ def test_a_poor_model_draws_no_curve(show, tmp_path):
     page = show(tmp_path / "report.html")
     assert "model of this output is poor" in page.inner_text("#chosen")
     expect(page.locator("#sweeps")).to_be_hidden()
-    page.locator("#chosen select").select_option("b")
+    page.locator("#chosen select").first.select_option("b")
     expect(page.locator("#sweeps")).to_be_visible()
 
 
@@ -188,7 +191,7 @@ def test_six_objectives_the_knee_the_progress_and_a_drag(show, tmp_path):
     knee = result.knee().objectives[0]
     assert knee.max() < 0.8 * np.linalg.norm(knee)
     page = show(tmp_path / "report.html")
-    assert "still improving" in page.inner_text("#verdict")
+    assert "still improving" in page.inner_text("#review")
     drag(page, page.locator("#front .nsewdrag").last, (0.02, 0.6), (0.1, 0.95))
     expect(page.get_by_label("most f1")).not_to_have_value("")
     limit = float(page.get_by_label("most f1").input_value())

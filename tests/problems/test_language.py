@@ -233,8 +233,9 @@ def test_typed_rows_meet_an_equality_within_their_rounding(capsys):
     result = local(problem, evaluations=1, known=known, start=designs[:1])
     assert result.variables["resin"] == pytest.approx([33.3, 66.7], abs=0.05)
     assert "2 break a rule" in capsys.readouterr().err
-    with pytest.raises(ValueError, match="start row 1 breaks the rule"):
-        local(problem, evaluations=1, start=designs[2:3])
+    later = local(problem, evaluations=1, start=[designs[2], designs[0]])
+    assert "start row 1 breaks the rule" in capsys.readouterr().err
+    assert later.variables["resin"] == pytest.approx([33.3], abs=0.05)
 
 
 def test_a_target_curve_stands_in_a_formula(tmp_path):

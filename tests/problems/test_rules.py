@@ -144,9 +144,10 @@ def test_a_bad_repair_is_refused(repair, said):
         problem_b(repair=repair)
 
 
-def test_a_start_point_must_meet_the_rules_and_a_resume_follows_new_ones(tmp_path):
-    with pytest.raises(ValueError, match="start row 1 breaks the rule 'x0 < x1'"):
-        local(problem_b(rules=["x0 < x1"]), evaluations=5, start=[{"x0": 1, "x1": 0}])
+def test_a_start_point_must_meet_the_rules_and_a_resume_follows_new_ones(tmp_path, capsys):
+    first = local(problem_b(rules=["x0 < x1"]), evaluations=5, start=[{"x0": 1, "x1": 0}])
+    assert "start row 1 breaks the rule 'x0 < x1'" in capsys.readouterr().err
+    assert [1, 0] not in first.history.genes.tolist()
     local(problem_b(), islands.NSGA2(population=10), evaluations=25, output=tmp_path)
     later = islands.resume(tmp_path, problem_b(rules=["x0 < x1"]), evaluations=60).history.variables
     assert (later["x0"] < later["x1"])[25:].all()

@@ -10,7 +10,7 @@ import pytest
 import islands
 from benchmarks.clusters.simulation import Simulation
 from benchmarks.search.large_problems import CASES
-from islands.algorithms.surrogate.regions import Place, region
+from islands.algorithms.surrogate.regions import region
 from islands.core.batch import Batch
 from islands.core.codec import CODEC
 from islands.engine.scheduling.claims import Claims
@@ -50,16 +50,6 @@ def test_the_regions_divide_the_front(count, objectives):
     for own, edges in regions:
         assert len(own)
         assert (front[own] < edges).all()
-
-
-def test_an_island_that_stops_gaining_moves_on():
-    place = Place((2, 3), patience=3)
-    place.note(np.array([0, 0, 0.1, 0, 0]))
-    assert place.now == (2, 3)
-    resumed = Place((2, 3), patience=3)
-    resumed.restore(place.state())
-    resumed.note(np.zeros(1))
-    assert resumed.now == (0, 3)
 
 
 def test_a_design_that_two_islands_propose_is_evaluated_once():

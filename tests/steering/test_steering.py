@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,6 +15,7 @@ import pytest
 import islands
 from islands import api
 from islands.cli import steering
+from islands.engine.scheduling.hosts import BATCH_SECONDS
 from islands.storage import live, locking
 from islands.storage.reading import read_plan
 from tests.helpers import (
@@ -51,6 +53,7 @@ class Gated:
         def model(x0, x1, load=1):
             is_late = len(log.read()) >= 16 * len(cases or [1])
             log.write("begun", x0, x1, load)
+            time.sleep(0 if is_late else BATCH_SECONDS)  # quicker calls would be sent in batches
             wait_until(lambda: gate.exists() or not is_late)
             log.write("ended", x0, x1, load)
             return line(x0, x1)
@@ -70,6 +73,7 @@ class Gated:
         with contextlib.suppress(ValueError):
             self.steer(stop=True)
         self._pool.shutdown()
+        self.outcome.result()
 
     def calls(self, kind):
         return [each[1:] for each in self.log.read() if each[0] == kind]
@@ -115,7 +119,7 @@ def test_budget_designs_results_and_withdrawals(way, cases, tmp_path, thread_act
         before = len(run.calls("begun"))
         result = run.finish()
     assert (result.status, result.evaluations) == ("finished", 41)
-    assert run.lost == (cases is None)  # the one that was withdrawn, whose case is made again
+    assert run.lost == 1  # the call that was withdrawn
     later = [*dict.fromkeys(each[:2] for each in run.calls("begun")[before:])]
     assert {(0.125, 0), (0.375, 0)} <= {*later[:12]}
     assert rows(result.objectives) == slow_front(
@@ -170,7 +174,9 @@ def test_more_and_fewer_workers(way, tmp_path, thread_actors):
             run.gate.unlink()
         wait_until(lambda: running() == 4)
         run.steer(workers=1)
+        held = {*run.calls("begun")}
         run.gate.touch()
+        wait_until(lambda: {*run.calls("ended")} >= held)
         count = len(run.calls("ended"))
         wait_until(lambda: len(run.calls("ended")) > count + 200)
         run.steer(stop=True)

@@ -1,4 +1,4 @@
-"""Whose turn it is. docs/default-search.md gives the rules in words."""
+"""Whose turn it is. docs/search.md gives the main rules in words."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -69,6 +69,7 @@ class Allocator:
         self.settings, self._many = AllocatorSettings(), len(search.task.columns) > 2
         parts = {each.name: each for each in search.proposers}
         self._model, self._refinement = parts.pop("model", None), parts.get("refinement")
+        self._descents = parts.pop("gradients", None)
         self._filling = parts.get("filling")
         self._others = sorted(parts.values(), key=lambda each: each.name == "evolution")
         self._thought = self._suggestion_seconds = self._crowd = self._credit = 0.0
@@ -77,6 +78,11 @@ class Allocator:
 
     def turns(self, count: int, rng: Rng) -> Turns:
         search, settings = self._search, self.settings
+        if self._descents and self._descents_lead():
+            for _ in range(rng.binomial(count, self._descents.merit())):
+                if self._descents_lead():
+                    count -= 1
+                    yield self._descents, 1
         if self.model_leads() and (share := self._share_in_time()) < 1:
             for _ in range(rng.binomial(count, share)):
                 count -= 1
@@ -91,7 +97,7 @@ class Allocator:
 
     def step(self, least: int) -> int:
         """How many designs to ask for at once, given evolution's wish."""
-        if self.model_leads():
+        if self.model_leads() or self._descents_lead():
             return 1
         least = max(least, self.settings.filling_step if self._fills else 0)
         if self._refinement is not None and self._credit > 0:
@@ -156,6 +162,9 @@ class Allocator:
         self._thought, self._cost, self._credit, self._stalled, self._fills = state["shares"]
         if state["model_retired"]:
             self.retire_model()
+
+    def _descents_lead(self) -> bool:
+        return self._descents is not None and self._descents.available(self._search) > 0
 
     def _models_turn(self) -> Turns:
         assert self._model is not None

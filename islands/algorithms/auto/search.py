@@ -55,6 +55,7 @@ class Auto(Evolutionary):
 
     key = "auto"
     avoids_repeats = True
+    reports_findings = True
     warm_up_rounds = 16
     population: Size | None = None  # type: ignore[assignment]
     grow: bool | None = None
@@ -76,6 +77,10 @@ class Auto(Evolutionary):
         chosen: list[Proposer] = [Sampling(*first)]
         if self.may_use_model(task):
             chosen.append(new_model(task))
+        if task.gradients and self._adapts():
+            from islands.algorithms.gradients.proposer import Descents  # loads scipy
+
+            chosen.append(Descents(task))
         columns = task.schema.space.continuous
         if (
             self._adapts()

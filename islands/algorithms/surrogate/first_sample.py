@@ -8,10 +8,13 @@ from islands.algorithms.proposer import Rng
 from islands.algorithms.protocol import Task
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.settings import ModelSettings
+from islands.algorithms.surrogate.together import level
 from islands.core.identity import rows_beyond
 from islands.models.features import Features, rows_apart, squared_distances
 from islands.operators.layout import Layout
 from problems.arrays import Floats, Ints
+
+LEVELS = (0.75, 0.25, 0.95, 0.1, 0.6, 0.4)  # shares of every range
 
 
 class FirstSample:
@@ -45,6 +48,10 @@ class FirstSample:
         if not len(known):
             middle = known if self._task.region and self._task.region[0] else self.middle()
             return middle if len(middle) else (rules or self._layout).sample(1, rng)
+        if self._settings.moves_together(space := self._task.schema.space):
+            levels = np.vstack([level(self._layout, space.middle(), each) for each in LEVELS])
+            if len(new := rows_beyond(levels := self.admitted(levels), known)):
+                return levels[new[:1]]
         # With many genes the farthest of many is a corner, and says little about the rest.
         count = max(3, 400 // max(1, self.features.lengths) ** 2)
         genes = rules.sample(min(count, 10), rng) if rules else self._layout.sample(count, rng)

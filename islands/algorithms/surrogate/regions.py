@@ -5,30 +5,6 @@ import numpy as np
 from problems.arrays import Floats, Ints
 
 
-class Place:
-    """An island's region among so many. It moves on to the next when it stops gaining."""
-
-    def __init__(self, first: tuple[int, int] | None, patience: int) -> None:
-        self._first, self._patience = first, patience
-        self._moves = self._fruitless = 0
-
-    @property
-    def now(self) -> tuple[int, int] | None:
-        return self._first and ((self._first[0] + self._moves) % self._first[1], self._first[1])
-
-    def note(self, gains: Floats) -> None:
-        for gain in gains.tolist():
-            self._fruitless = 0 if gain > 0 else self._fruitless + 1
-            if self._fruitless >= self._patience:
-                self._moves, self._fruitless = self._moves + 1, 0
-
-    def state(self) -> list[int]:
-        return [self._moves, self._fruitless]
-
-    def restore(self, state: list[int]) -> None:
-        self._moves, self._fruitless = state
-
-
 def region(front: Floats, place: int, count: int) -> tuple[Ints, Floats]:
     """The rows of one region, and the worst values within which its gains count.
 

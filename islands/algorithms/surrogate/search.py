@@ -9,7 +9,7 @@ from islands.algorithms.proposer import Proposals, Proposer, ProposerSearch, Res
 from islands.algorithms.protocol import Algorithm, Size, Task
 from islands.algorithms.surrogate.first_sample import FirstSample
 from islands.algorithms.surrogate.history import History
-from islands.algorithms.surrogate.regions import Place
+from islands.algorithms.surrogate.scouts import FIRST_NOTE, Scouts
 from islands.algorithms.surrogate.settings import ModelSettings
 from islands.algorithms.surrogate.strategies import Payoffs, Strategy, gains_over
 from islands.core.population import Population
@@ -34,6 +34,7 @@ class Surrogate(Algorithm):
 
     key = "surrogate"
     avoids_repeats = True
+    reports_findings = True
     warm_up_rounds = 3
     population: Size = 10
 
@@ -67,8 +68,8 @@ class Model(Proposer):
         self.settings, self._task = ModelSettings(), task
         self.history = History(task, self.settings)
         self._first = FirstSample(task, self.history, self.settings)
-        self._payoffs = Payoffs(self.settings)
-        self._place = Place(task.region, self.settings.fruitless_before_a_move)
+        self._payoffs = Payoffs(self.settings, self.settings.moves_together(task.schema.space))
+        self._scouts = Scouts(task, self.history, self.settings)
 
     @cached_property
     def _suggestions(self) -> "Suggestions":
@@ -95,9 +96,10 @@ class Model(Proposer):
         under_way = search.all_under_way()
         if not self._first.is_enough(under_way):
             return Proposals(self._first.next(under_way, rng))
+        if (share := self._scouts.share()) and rng.random() < share:
+            return Proposals(*self._scouts.propose(under_way, rng))
         varies = self._compares() and self.settings.has_strategies
         strategy = self._payoffs.choose(rng) if varies else Strategy.USUAL
-        self._suggestions.part = self._place.now
         return Proposals(self._suggestions.next(under_way, rng, None, strategy), int(strategy))
 
     def merit(self) -> float:
@@ -108,9 +110,10 @@ class Model(Proposer):
         if results.evaluated and self._compares():
             earlier, outputs = history.outputs[history.aside == 0], history.of(results.designs)
             gains = gains_over(earlier, outputs, len(task.columns), task.own_goals)
-            self._payoffs.credit(results.notes, gains)
-            self._place.note(gains)
+            self._credit(results.notes, gains)
         history.add(results.designs, repeated=results.evaluated)
+        if results.evaluated:
+            self._scouts.note(results.notes)
 
     def learn_aside(self, designs: Population) -> None:
         """A design far beyond the bounds would say little about what lies within."""
@@ -127,7 +130,11 @@ class Model(Proposer):
         if failed:
             self.history.add_failures(genes)
             if self._compares():
-                self._payoffs.credit(notes, np.zeros(len(notes)))
+                self._credit(notes, np.zeros(len(notes)))
+        self._scouts.note(notes[notes >= FIRST_NOTE])
+
+    def found(self) -> dict[str, Any]:
+        return {"scouts": self._scouts.found()}
 
     def forget(self) -> None:
         self.history.clear()
@@ -135,16 +142,21 @@ class Model(Proposer):
     def state(self) -> dict[str, Any]:
         return self.history.state() | {
             "payoffs": self._payoffs.state(),
-            "place": self._place.state(),
+            "scouts": self._scouts.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.history.restore(state)
         self._payoffs.restore(state["payoffs"])
-        self._place.restore(state.get("place", [0, 0]))
+        if "scouts" in state:
+            self._scouts.restore(state["scouts"])
+
+    def _credit(self, notes: Ints, gains: Floats) -> None:
+        self._payoffs.credit(notes[notes < FIRST_NOTE], gains[notes < FIRST_NOTE])
 
     def _compares(self) -> bool:
-        return self.history.count >= self.settings.strategies_from
+        is_large = self.settings.moves_together(self._task.schema.space)
+        return self.history.count >= (0 if is_large else self.settings.strategies_from)
 
 
 class LevelledModel(Model):

@@ -1,4 +1,4 @@
-"""The settings of the model-based proposer. docs/surrogate.md describes the method."""
+"""The settings of the model-based proposer. docs/search.md describes the method."""
 
 from dataclasses import dataclass, replace
 
@@ -50,7 +50,8 @@ class ModelSettings:
     goal_margin: float = 0.1  # the least box to gain in, as a share of the front
     nearest_to_goals: int = 3  # designs to search around, while fewer meet the goals
     fewest_in_a_region: int = 2  # designs for each island of a team, before they divide the front
-    fruitless_before_a_move: int = 12  # results in a row; the island then takes the next region
+    has_scouts: bool = True
+    together_from: int = 50  # ordered variables, among which some moves take many at once
     trade_off: float = 0.01  # a design that leads by less, far behind on another, is no end
     most_exact_objectives: int = 3  # with more, the gain is estimated along rays
     grid_lines: int = 24
@@ -97,6 +98,9 @@ class ModelSettings:
     def points_for(self, variables: int) -> int:
         wanted = self.points_for_a_variable * variables
         return min(max(wanted, self.most_points), self.most_points_of_all)
+
+    def moves_together(self, space: Space) -> bool:
+        return bool(space.ordered.sum() >= self.together_from)
 
     def solves(self, space: Space) -> bool:
         return len(space.continuous) >= self.solver_from

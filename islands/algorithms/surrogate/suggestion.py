@@ -41,7 +41,7 @@ class Suggestions:
         self._models = ModelSet(history, self._features, task, settings)
         self.first = FirstSample(task, history, settings)
         self._counted: Flags | None = None
-        self.part = task.region  # of the front
+        self._trust: tuple[Floats, float] | None = None  # a scout's centre, and its reach squared
         self.last_worth = 0.0  # the logarithm of the last design's expected gain
         self._most_points = settings.points_for(self._features.lengths)
 
@@ -59,6 +59,12 @@ class Suggestions:
             if self.first.is_enough(under_way):
                 design = self._by_models(under_way, rng, strategy)
             return self.first.next(under_way, rng) if design is None else design
+
+    def near(self, centre: Floats, reach: float, under_way: Floats, rng: Rng) -> Floats | None:
+        """Within that distance of a design, in features. None if the results give no lead."""
+        self._trust = self._features.of(centre), reach**2
+        with one_blas_thread():
+            return self._by_models(under_way, rng, Strategy.USUAL)
 
     def _by_models(self, under_way: Floats, rng: Rng, strategy: Strategy) -> Floats | None:
         history, features = self._history, self._features
@@ -110,6 +116,8 @@ class Suggestions:
         def allowed(genes: Floats) -> Floats:
             own = features.of(genes := self.first.admitted(genes))
             new = (squared_distances(own, taken) > apart**2).all(axis=1)
+            if self._trust is not None:
+                new &= squared_distances(own, self._trust[0])[:, 0] <= self._trust[1]
             return np.asarray(
                 genes[new & (squared_distances(own * weights, centre[None])[:, 0] <= radius)]
             )
@@ -133,7 +141,7 @@ class Suggestions:
         self, feasible: Ints, objectives: Floats, goals: Floats | None
     ) -> tuple[Ints, Floats | None]:
         """The part of the front that is within the goals and this island's region; and its edge."""
-        settings, part = self._settings, self.part
+        settings, part = self._settings, self._task.region
         leaders = feasible[non_dominated(objectives[feasible])]
         if goals is not None and len(leaders):
             beyond = beyond_goals(objectives[leaders], goals)
@@ -151,7 +159,7 @@ class Suggestions:
         if strategy is Strategy.WHOLE_SPACE:
             return focus.spread_results(points, centre, count, rng), np.inf
         rows, radius = focus.nearest_results(points, centre, count, settings, rng)
-        if strategy is Strategy.FEW_VARIABLES:
+        if strategy in (Strategy.FEW_VARIABLES, Strategy.TOGETHER):
             return rows, np.inf
         if rng.random() < settings.local_chance:
             share = np.exp(2 * rng.uniform(*np.log(settings.local_radii)))
@@ -168,8 +176,16 @@ class Suggestions:
         rng: Rng,
     ) -> Floats | None:
         history, settings, space = self._history, self._settings, self._task.schema.space
-        genes = best_candidates(layout, worth, allowed, parents, history.carried, settings, rng)
-        if len(genes) and settings.solves(space) and strategy is not Strategy.NO_SOLVER:
+        together = strategy is Strategy.TOGETHER
+        genes = best_candidates(
+            layout, worth, allowed, parents, history.carried, settings, rng, together
+        )
+        if (
+            len(genes)
+            and settings.solves(space)
+            and not together
+            and strategy is not Strategy.NO_SOLVER
+        ):
             better = polished(genes[0], worth, space, layout.high > layout.low, settings, rng)
             tried = np.vstack([genes[:1], allowed(better)])
             genes = np.vstack([tried[worth(tried).argmax()], genes])

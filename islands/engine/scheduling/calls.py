@@ -68,6 +68,7 @@ class Calls:
             )
             one.units = {0: batch.units[row]} if row in batch.units and names else {}
             one.folders = {0: batch.folders[row]} if row in batch.folders else {}
+            one.gradients = {0: batch.gradients[row]} if row in batch.gradients else {}
             one.steps = [] if row else batch.steps
             worker = workers and WorkerNames(workers.names[row : row + 1], workers.group)
             closed += self._enter(Entry(island, one, worker, names=names), batch.genes[[row]])
@@ -93,6 +94,7 @@ class Calls:
         outputs[[*batch.measured]] = [[*each.values()] for each in batch.measured.values()]
         ids = list(range(first, first + len(batch)))
         own = Batch(batch.genes[:, :KEY].copy(), outputs, batch.calls, batch.failures)
+        own.gradients = batch.gradients
         cases = self._cases * len(ids)
         return Entry(island, own, workers, trials=ids, cases=cases, designs=ids, names=names)
 

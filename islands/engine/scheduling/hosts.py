@@ -76,12 +76,12 @@ class Host:
         each = LEASE_SECONDS / max(self.cost * self.batch, 1e-9)
         return int(len(self.workers) * min(each, MOST_SPARE_JOBS if in_bulk else 1))
 
-    def measure(self, batch: Batch, fair_share: int) -> None:
+    def measure(self, batch: Batch, most: int) -> None:
         """Size the batches by the cost, growing them slowly in case that was luck."""
         cost = sum(seconds for _, seconds in batch.calls) / len(batch)
         self.cost = cost if self.cost is None else 0.7 * self.cost + 0.3 * cost
         fitting = int(BATCH_SECONDS / max(self.cost, 1e-9))
-        self.batch = max(1, min(fitting, max(SMALLEST_BATCH_LIMIT, fair_share), 4 * self.batch))
+        self.batch = max(1, min(fitting, most, 4 * self.batch))
 
 
 class Stock:

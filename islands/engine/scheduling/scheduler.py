@@ -15,7 +15,7 @@ from islands.core.batch import Batch
 from islands.engine.deadlines import CallTimes, Deadlines
 from islands.engine.incomplete import IncompleteDesign
 from islands.engine.scheduling.claims import Claims
-from islands.engine.scheduling.hosts import BATCH_SECONDS, Host, Job
+from islands.engine.scheduling.hosts import BATCH_SECONDS, SMALLEST_BATCH_LIMIT, Host, Job
 from islands.engine.scheduling.messages import (
     AskIsland,
     Decision,
@@ -151,7 +151,9 @@ class Scheduler:
             host.times.add(batch)
             self._times.add(batch)
             if not first.brood:
-                host.measure(batch, self._most_under_way // max(1, self.serving))
+                share = max(SMALLEST_BATCH_LIMIT, self._most_under_way // max(1, self.serving))
+                # A descent needs one result before its next design, so none waits in a batch.
+                host.measure(batch, 1 if self._plan.gradients else share)
             self._enter(
                 Entry(first.island, batch, WorkerNames(by_design, host.group), not first.brood)
             )

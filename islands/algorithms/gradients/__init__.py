@@ -1,0 +1,1 @@
+"""The search with gradients: leaves that descend, and a root that says where."""
