@@ -8,6 +8,7 @@ from benchmarks.common import arguments, in_parallel, publish
 from benchmarks.releases import in_release
 from benchmarks.search.hard_problems import BASINS, STAIRS, UNSEEN
 from benchmarks.search.hard_runs import hard_run
+from benchmarks.search.large_problems import ACTUATORS
 from benchmarks.search.suite import pooled_scorer
 from islands.core.dominance import non_dominated
 
@@ -28,14 +29,13 @@ def basins(options: Any) -> None:
     rows = []
     for name in options.problems or SIZES:
         jobs = [(name, *SIZES[name], seed) for seed in range(2 if options.quick else 5)]
-        ours, without = (
-            in_parallel(hard_run, [(*each, part) for each in jobs]) for part in (None, "scouts")
-        )
-        found = shares(ours, without, in_release(hard_run, jobs))
-        cells = (f"{e.min():.2f}, {e.mean():.2f}, {e.max():.2f}" for e in found)
+        sides = [in_parallel(hard_run, jobs), in_release(hard_run, jobs)]
+        if name not in ACTUATORS:  # their runs take longest
+            sides.append(in_parallel(hard_run, [(*each, "scouts") for each in jobs]))
+        cells = [*(f"{e.min():.2f}, {e.mean():.2f}, {e.max():.2f}" for e in shares(*sides)), ""][:3]
         rows.append([name + "*" * (name in UNSEEN), SIZES[name][0], *cells])
         print(rows[-1], flush=True)
-    header = ["Problem", "Evaluations", "Today", "Without scouts", "0.1.0"]
+    header = ["Problem", "Evaluations", "Today", "0.1.0", "Today, without scouts"]
     publish("basins", header, rows, not (options.problems or options.quick))
 
 

@@ -79,7 +79,7 @@ class Proposer:
     def note_raw(self, genes: Floats, raw: Raw) -> None:
         """What was measured of designs that it has just heard of."""
 
-    def note_slopes(self, genes: Floats, slopes: Slopes) -> None:
+    def note_slopes(self, genes: Floats, slopes: Slopes | None) -> None:
         """The gradients of a design that it is about to hear of."""
 
     def found(self) -> dict[str, Any]:
@@ -145,7 +145,7 @@ class ProposerSearch(Search[Any]):
         for each in self.listening:
             each.note_raw(genes, raw)
 
-    def note_slopes(self, genes: Floats, slopes: Slopes) -> None:
+    def note_slopes(self, genes: Floats, slopes: Slopes | None) -> None:
         for each in self.listening:
             each.note_slopes(genes, slopes)
 

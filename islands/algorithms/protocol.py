@@ -177,7 +177,7 @@ class Search(Generic[Options]):
     def note_raw(self, genes: Floats, raw: Raw) -> None:
         """What was measured of designs that it has just heard of, if the problem has outputs."""
 
-    def note_slopes(self, genes: Floats, slopes: Slopes) -> None:
+    def note_slopes(self, genes: Floats, slopes: Slopes | None) -> None:
         """The gradients of a design that it is about to be told."""
 
     def found(self) -> dict[str, Any]:

@@ -92,14 +92,11 @@ class Batch:
             joined.raw = Raw(np.concatenate([part.raw_like(last) for part in parts]), last.labels)
         return joined
 
-    def slopes(self, schema: Schema) -> Iterator[tuple[Floats, Slopes]]:
-        """With its genes, for each whole design that has all its gradients."""
-        for row, given in self.gradients.items():
-            raw = self.raw and Raw(self.raw.values[[row]], self.raw.labels)
-            if row not in self.failures and (
-                found := slopes_of(schema, self.genes[row], self.outputs[row], raw, given)
-            ):
-                yield self.genes[row], found
+    def slopes(self, schema: Schema) -> Iterator[tuple[Floats, Slopes | None]]:
+        """With its genes, for each design that has just been evaluated. None if it lacks some."""
+        for row in sorted(self.gradients.keys() - self.failures.keys()):
+            raw, genes = self.raw and Raw(self.raw.values[[row]], self.raw.labels), self.genes[row]
+            yield genes, slopes_of(schema, genes, self.outputs[row], raw, self.gradients[row])
 
     def without_gradients(self) -> "Batch":
         return replace(self, gradients={}) if self.gradients else self

@@ -1,6 +1,7 @@
 """A cheap vectorised function needs no model: it is called at the corners of the tolerances."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -50,9 +51,9 @@ def _constraints(problem: Problem, genes: Floats) -> Floats:
         return _constraints(problem, np.tile(genes, (len(schema.returned), 1)))[: len(genes)]
     try:
         if structure is None:
-            return schema.scoring.score(call(problem, arguments(problem, genes), genes)).constraints
+            return schema.scoring.score(_outputs(problem, genes)).constraints
         calls = [np.column_stack([genes, [at] * len(genes)]) for at in range(len(schema.cases))]
-        by_case = [call(problem, arguments(problem, each), each) for each in calls]
+        by_case = [_outputs(problem, each) for each in calls]
     except Failed:
         if len(genes) == 1:
             return np.full((1, len(schema.constraints)), np.nan)
@@ -61,3 +62,8 @@ def _constraints(problem: Problem, genes: Floats) -> Floats:
     values = np.array([[[row.get(e, np.nan) for e in labels] for row in rows] for rows in by_case])
     outputs = structure.judged(genes, Raw(values.transpose(1, 0, 2), labels))
     return schema.scoring.score(outputs).constraints
+
+
+def _outputs(problem: Problem, genes: Floats) -> Any:
+    returned = call(problem, arguments(problem, genes), genes)
+    return returned.outputs if problem.gradients else returned

@@ -23,6 +23,7 @@ from islands.engine.state import RunState
 from islands.evaluation.programs import design_name
 from islands.exchange import exports
 from islands.plan.plan import Plan
+from islands.runtime.activity import activity_of, doing
 from islands.runtime.clock import Clock, Throttle
 from islands.runtime.recording import Recording
 from islands.runtime.signals import Signals
@@ -36,9 +37,6 @@ from islands.trials.entries import Entry, Event
 from islands.trials.table import Trials
 from monitoring.sentences import doubts_in_words
 from monitoring.summary import (
-    Activity,
-    CallUnderWay,
-    SeatFigures,
     Status,
     Summary,
     Watcher,
@@ -56,7 +54,6 @@ from topology.graph import Topology
 
 SYNC_SECONDS = 0.25
 REPORT_SECONDS, QUIET_REPORT_SECONDS = 15.0, 60.0  # the latter as a sign of life
-MOST_CALLS_SHOWN = 10
 FINISHED_STEPS = ".islands-steps"
 
 
@@ -84,7 +81,7 @@ class Session:
         self._steering = Steering(weakref.proxy(self), rules)  # a cycle would keep the run alive
         self.is_paused = self._is_draining = False
         # By the coordinator's name: the step's own, and how many it has.
-        self._seats: dict[str, tuple[str, int]] = {}
+        self.seats: dict[str, tuple[str, int]] = {}
         self.deadlines, self.call_times = Deadlines(), CallTimes()
         self.before_saving: Callable[[], None] = lambda: None
         # Islands that share the driver's process are charged its CPU time by their turns.
@@ -204,7 +201,7 @@ class Session:
             coordinator = kind(self.folder.path / FINISHED_STEPS if self.folder else None)
             stack.callback(lambda: coordinator.close(self.state.status == "finished"))
             seats = ((at, e.at_once) for at, e in steps.commands.items() if e.at_once)
-            self._seats = {f"step {at}": (steps.names[at], count) for at, count in seats}
+            self.seats = {f"step {at}": (steps.names[at], count) for at, count in seats}
             keys = steps.keys(self.plan.fingerprint, repr(self.plan.schema.describe()))
             names = frozenset(design_name(np.frombuffer(each)) for each in self.plan.review.whole)
             whole = None if self.plan.needs_every_case else names
@@ -324,42 +321,14 @@ class Session:
 
     def _report(self, folder: RunFolder) -> None:
         """A page that is not renewed in the time that it names says that the run has died."""
-        now = self.state.evaluations, self._doing()
+        now = self.state.evaluations, doing(self)
         if now == self._reported and monotonic() < self._reported_at + QUIET_REPORT_SECONDS:
             return
         self._reported, self._reported_at = now, monotonic()
-        self.state.activity = self._activity() if self.state.status == "running" else None
+        self.state.activity = activity_of(self)
         renewal = max(QUIET_REPORT_SECONDS, self._reporting.interval)
         with self._reporting, folder.writing():
             exports.write_outputs(folder.path, self._result_so_far(), renewal=renewal)
-
-    def _doing(self) -> Any:
-        if self.failed_probe is not None:
-            return "outage"
-        if self.is_ending or self.is_paused:
-            return "stopping" if self.is_ending else "paused"
-        return "starting" if self.began is None else "working"
-
-    def _activity(self) -> Activity:
-        calls = sorted(self.runner.under_way() if self.runner else [], key=lambda each: -each[1])
-        space, seats = self.plan.schema.space, dict[str, SeatFigures]()
-        longest = [
-            CallUnderWay(design=space.plain(genes[None])[0], seconds=seconds)
-            for genes, seconds in calls[: min(MOST_CALLS_SHOWN, 1 + 1000 // space.width)]
-        ]
-        if self._seats and self.sharing is not None:
-            counts = self.sharing.coordinator.counts([*self._seats])
-            for (name, total), (taken, waiting) in zip(self._seats.values(), counts, strict=False):
-                seats[name] = SeatFigures(seats=total, taken=taken, waiting=waiting)
-        has_pace = self._doing() == "working" and self.state.evaluations and not self.plan.stops_at
-        left = self.seconds_left() if has_pace else None
-        return Activity(
-            state=self._doing(),
-            under_way=len(calls),
-            longest=longest,
-            seconds_left=left,
-            seats=seats,
-        )
 
     @property
     def is_watched(self) -> bool:
@@ -468,7 +437,7 @@ class Session:
 
     def _refresh(self) -> Summary:
         self.read_clock()
-        self.state.activity = self._activity() if self.state.status == "running" else None
+        self.state.activity = activity_of(self)
         summary = summarise(self.state, extend_history=True)
         if self.folder is not None and not self.folder.broken and self.state.activity:
             live.write_brief(self.folder.path, brief_of(summary))

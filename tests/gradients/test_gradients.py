@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import minimize, rosen, rosen_der
 
 import islands
 from benchmarks.search.gradient_problems import with_gradients
@@ -265,3 +265,27 @@ def test_openmdao_totals_with_units_scaling_indices_and_aliases():
     problem.model.add_constraint("y", equals=2, indices=[1], alias="middle")
     problem.setup()
     finite_differences_agree(islands.wrap(problem, gradients=True))
+
+
+def test_one_objective_is_polished_along_a_curved_valley():
+    variables = {"x": islands.Real(-2, 3, 10)}
+    problem = islands.Problem(
+        lambda x: (rosen(x), rosen_der(x)), variables, {"a": "min"}, gradients=True
+    )
+    assert local(problem, evaluations=200).objectives[0, 0] < 1e-4
+
+
+def test_results_from_the_journal_do_not_count_as_missing_gradients(tmp_path):
+    local(problem_of(), evaluations=20, output=tmp_path)
+    islands.api.withdraw(tmp_path, [3], "a bad mesh")
+    assert islands.resume(tmp_path, problem_of(), evaluations=30).summary["gradients"] == "used"
+
+
+def test_a_vectorised_function_is_called_at_the_corners_of_its_tolerances():
+    def function(x):
+        return np.c_[x.sum(axis=1), 1 - x.prod(axis=1)], np.stack([x / x, -x[:, ::-1]], axis=1)
+
+    variables = {"x": islands.Real(0.2, 4, 2, tolerance=0.1)}
+    problem = islands.Problem(function, variables, {"m": "min"}, ["g"], True, gradients=True)
+    result = local(problem, evaluations=5000, callback=lambda each: each.evaluations > 30)
+    assert result.variables["x"][0] == pytest.approx([1.11, 1.11], abs=0.02)

@@ -14,7 +14,8 @@ from tests.monitoring.test_report import downloaded, table_of
 pytestmark = pytest.mark.slow
 SMALL = islands.NSGA2(population=20)
 PLOTTED = """(() => {
-    const front = document.querySelector("#front .js-plotly-plot").data.find((e) => e.meta === "front");
+    const { data } = document.querySelector("#front .js-plotly-plot");
+    const front = data.find((each) => each.meta === "front");
     return front ? front.customdata.map((row) => shownRuns[0].ids[row]) : [];
 })()"""
 

@@ -1,4 +1,4 @@
-"""Each sentence of the first screen and of `islands status` comes when it is true, and only then."""
+"""Each sentence of the first screen and of `islands status` comes only when it is true."""
 
 import pytest
 

@@ -14,7 +14,7 @@ from problems.slopes import Slopes
 from problems.space.layout import Space
 
 FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.7, 1.5, 1e-4
-MOST_STEPS, MEMORY = 40, 20
+MEMORY = 20  # steps
 PENALTY = 100.0  # for a broken limit, over the objective's slope
 CAUTION = 1.3  # times a constraint's curvature, since a design just over a limit is of no use
 
@@ -69,6 +69,7 @@ class Leaf:
     enough: float
     genes: Floats
     trial: Floats | None
+    most_steps: int
     is_waiting: bool = False
     is_stuck: bool = False
     steps: int = 0
@@ -76,6 +77,7 @@ class Leaf:
     radius: float = FIRST_RADIUS
     values: Floats = field(default_factory=lambda: np.empty(0))
     jacobian: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    sizes: Floats = field(default_factory=lambda: np.empty(0))  # each row's first slope
     multipliers: Floats = field(default_factory=lambda: np.empty(0))
     prices: Floats = field(default_factory=lambda: np.empty(0))  # of each row's excess, in merit
     bends: Floats = field(default_factory=lambda: np.empty(0))  # each row's curvature, relative
@@ -91,6 +93,7 @@ class Leaf:
                 return
             self.genes, (self.values, self.jacobian) = genes, found
             self.bends = np.full(len(self.values), float(axes.is_size.any()))
+            self.sizes = np.linalg.norm(self.jacobian, axis=1)
             self.prices = self.multipliers = np.zeros(len(self.values))
         else:
             move = axes.of(genes) - axes.of(self.genes)
@@ -105,7 +108,7 @@ class Leaf:
             elif ratio > 0.5:
                 self.radius = min(max(self.radius, 2 * length), LARGEST_RADIUS)
         self.is_stuck = self.radius < SMALLEST_RADIUS
-        if not self.is_stuck and self.steps < MOST_STEPS:
+        if not self.is_stuck and self.steps < self.most_steps:
             self._plan(axes)
 
     def _plan(self, axes: Coordinates) -> None:
@@ -150,7 +153,9 @@ class Leaf:
         self.prices = np.maximum(1.5 * multipliers, (self.prices + multipliers) / 2)
         self.prices = np.minimum(self.prices, 10 * multipliers + 0.1 * scale / sizes)
         after = self.values + jacobian @ move + curved
-        return _Step(move, multipliers, self._merit(self.values) - self._merit(after))
+        # The objective bends by no more than the whole Lagrangian does.
+        spared = max(0.0, float(self.weights @ curved[:width] - move @ hessian @ move / 2))
+        return _Step(move, multipliers, self._merit(self.values) - self._merit(after) + spared)
 
     def _shapes(self, axes: Coordinates) -> Floats:
         """For each row, a guess at its curvature in each variable, but for a factor."""
@@ -166,11 +171,11 @@ class Leaf:
     def _hessian(self, multipliers: Floats, shapes: Floats) -> Floats:
         """Damped BFGS updates of the guess, from steps that had much the same multipliers."""
         diagonal = self._lagrangian(multipliers) @ shapes
-        weight = diagonal.sum() + 1e-300
-        diagonal += 1e-4 * weight / len(diagonal)
+        diagonal += 1e-4 * diagonal.mean() + 1e-100
+        weight = self._lagrangian(multipliers) @ self.sizes + 1e-300
         pairs = [(s, y) for s, y, own in self.pairs if 0.2 < own[0] / weight < 5]
         if ratios := [s @ y / (s**2 @ diagonal) for s, y in pairs[-3:]]:
-            diagonal *= np.clip(min(ratios), 0.05, 1e4)
+            diagonal *= np.clip(min(ratios), 0.05, 1e12)
         hessian = np.diag(diagonal)
         for move, change in pairs:
             pushed = hessian @ move
@@ -189,7 +194,7 @@ class Leaf:
             bends = 2 * errors / (shapes @ move**2 + 1e-300)
         self.bends = np.clip(np.maximum(bends, self.bends / 3), 0, 100)
         change = weights @ (found.jacobian - self.jacobian)
-        self.pairs = [*self.pairs, [move, change, np.array([(weights @ shapes).sum()])]][-MEMORY:]
+        self.pairs = [*self.pairs, [move, change, np.array([weights @ self.sizes])]][-MEMORY:]
 
     def _excess(self, values: Floats) -> Floats:
         return np.asarray(values - np.pad(self.limits, (0, len(values) - len(self.limits))))

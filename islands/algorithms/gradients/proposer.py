@@ -33,7 +33,7 @@ class Descents(Proposer):
         self._leaves: dict[int, Leaf] = {}
         self._restarts: list[int] = []
         self._check = Check()
-        self._arrived: dict[bytes, Slopes] = {}
+        self._arrived: dict[bytes, Slopes | None] = {}
         self._tally = {"begun": 0, "calls": 0, "restart_calls": 0}
         self._gains = [1.0, 0.0]  # lately, for each design: its own, and the others'
         self._is_mixed = len(space.continuous) < np.count_nonzero(space.high > space.low)
@@ -63,17 +63,18 @@ class Descents(Proposer):
         self._tally["restart_calls"] += number in self._restarts
         return Proposals(leaf.trial[None], number)
 
-    def note_slopes(self, genes: Floats, slopes: Slopes) -> None:
-        rows = [*self._task.columns, *range(len(self._task.schema.objectives), len(slopes.values))]
-        jacobian = slopes.jacobian[rows] * self._axes.rates(genes)
-        self._arrived[genes.tobytes()] = Slopes(slopes.values[rows], jacobian)
+    def note_slopes(self, genes: Floats, slopes: Slopes | None) -> None:
+        if slopes is not None:
+            rows = [*self._task.columns, *range(len(self._task.schema.objectives), len(slopes[0]))]
+            slopes = Slopes(slopes.values[rows], slopes.jacobian[rows] * self._axes.rates(genes))
+        self._arrived[genes.tobytes()] = slopes
 
     def learn(self, search: ProposerSearch, results: Results, rng: Rng) -> None:
         designs, arrived, self._arrived = results.designs, self._arrived, {}
         if self._check.verdict or search.told >= MOST_RESULTS:
             self._leaves = {}
             return
-        for each in arrived.values():
+        for each in filter(None, arrived.values()):
             self._root.note_slopes(each.jacobian)
         rows, gains = np.flatnonzero(designs.violation == 0), np.zeros(designs.size)
         gains[rows] = self._root.add(designs.genes[rows], search.objectives(designs)[rows])
@@ -81,7 +82,8 @@ class Descents(Proposer):
             if results.evaluated:
                 self._gains[note < 0] += 0.05 * (float(gain) - self._gains[note < 0])
                 self._pass_on(genes, note, found := arrived.get(genes.tobytes()))
-                self._check.note(genes, found)
+                if genes.tobytes() in arrived:  # a result from the journal never has any
+                    self._check.note(genes, found)
 
     def lose(self, genes: Floats, notes: Ints, failed: bool) -> None:
         for each, note in zip(genes, notes.tolist(), strict=True):
@@ -140,11 +142,12 @@ class Descents(Proposer):
         may_restart = tally["restart_calls"] + 5 * sum(e in self._leaves for e in self._restarts)
         if number <= width:
             leaf = root.end(number - 1, self._first_design(search, number, rng))
-        elif len(root.front) < 2 or may_restart < RESTART_SHARE * (tally["calls"] - 50):
+        elif len(root.front) < min(width, 2) or may_restart < RESTART_SHARE * (tally["calls"] - 50):
             leaf = root.restart(search.sample(1, rng)[0], rng)
             self._restarts = [*(e for e in self._restarts if e in self._leaves), number]
         else:
-            leaf = root.further_end(rng) if rng.random() < END_CHANCE else root.gap(rng)
+            is_end = width == 1 or rng.random() < END_CHANCE
+            leaf = root.further_end(rng) if is_end else root.gap(rng)
         self._leaves[number] = leaf
         return number
 

@@ -10,7 +10,7 @@ from islands.core.dominance import non_dominated
 from islands.models.features import far_apart, squared_distances
 from problems.arrays import Floats
 
-MOST_DESIGNS, CANDIDATES = 400, 200
+MOST_DESIGNS, CANDIDATES, MOST_STEPS = 400, 200, 40
 TRADE_OFF = 1e-3  # the weight of the other objectives at an end
 END_TOLERANCE, GAP_TOLERANCE = 3e-4, 0.05  # of the front's size, and of a gap's
 
@@ -48,7 +48,9 @@ class Root:
     def end(self, objective: int, start: Floats) -> Leaf:
         weights = np.where(np.arange(len(self._sizes)) == objective, 1, TRADE_OFF) / self.spans()
         limits = np.where(weights * self.spans() > 0.5, np.inf, self._goals)
-        return Leaf(weights, limits, END_TOLERANCE, start, start)
+        if len(weights) == 1:  # its one end is all that the run is for
+            return Leaf(weights, limits, END_TOLERANCE**3, start, start, 5 * MOST_STEPS)
+        return Leaf(weights, limits, END_TOLERANCE, start, start, MOST_STEPS)
 
     def further_end(self, rng: Rng) -> Leaf:
         """A better basin may have been found since the first."""
