@@ -24,6 +24,7 @@ default_role = "literal"  # the docstrings have Markdown's backticks
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 napoleon_use_ivar = True
 WITH_MEMBERS = ("Study", "Result", "Designs")
+NOT_MADE_BY_USERS = ("Result", "Designs", "Verification", "Prediction")
 
 
 class Generated(SphinxDirective):
@@ -40,7 +41,8 @@ class Public(Generated):
         yield "```{eval-rst}"
         for name in self.arguments[0].split():
             is_class = inspect.isclass(pkgutil.resolve_name(f"islands.{name}"))
-            yield f".. auto{'class' if is_class else 'function'}:: islands.{name}"
+            hidden = "()" * name.endswith(NOT_MADE_BY_USERS)
+            yield f".. auto{'class' if is_class else 'function'}:: islands.{name}{hidden}"
             yield "   :members:\n" if name in WITH_MEMBERS else ""
         yield "```"
 
@@ -52,7 +54,8 @@ class SummaryKeys(Generated):
         for key, hint in typing.get_type_hints(kind).items():
             inner = [each for each in (hint, *typing.get_args(hint)) if typing.is_typeddict(each)]
             words = [remarks.get(key), *(each.__doc__ for each in inner)]
-            yield f"{indent}- " + ": ".join([f"`{key}`", *filter(None, words)])
+            said = ". ".join(filter(None, words))
+            yield f"{indent}- `{key}`{': ' * bool(said)}{said}"
             for each in inner:
                 yield from self.lines(each, indent + "  ")
 

@@ -87,7 +87,8 @@ def _easing(binding: Binding, has_models: bool) -> str:
     words = [f"{name} by about {_number(each, 2)}" for name, each in gains.items() if each]
     eased = f"Easing it to {_number(binding['eased'])}"
     if not words:
-        return f"{eased} would gain nothing by itself."
+        cost = "without a loss in another objective" if len(gains) > 1 else "by itself"
+        return f"{eased} would gain nothing there {cost}."
     return f"{eased} would improve {' or '.join(words[:MOST_NAMED])} there."
 
 

@@ -107,6 +107,7 @@ class ProposerSearch(Search[Any]):
         self.proposers, self.listening = list(proposers), list(proposers)
         self.under_way = UnderWay(task.schema.space.width)
         self.elsewhere: dict[str, Floats] = {}  # under way in the rest of its team, by island
+        self._found: dict[str, Any] = {}
         self.owners = {each: number for number, each in enumerate(proposers)}
 
     def ask(self, count: int, rng: Rng) -> Floats:
@@ -150,7 +151,13 @@ class ProposerSearch(Search[Any]):
             each.note_slopes(genes, slopes)
 
     def found(self) -> dict[str, Any]:
-        return {key: value for each in self.proposers for key, value in each.found().items()}
+        return self._found | {key: e for each in self.listening for key, e in each.found().items()}
+
+    def retire(self, proposer: Proposer) -> None:
+        """It hears of nothing more. What it has found out stays."""
+        self._found = self.found()
+        self.listening.remove(proposer)
+        proposer.forget()
 
     def genes_under_way(self) -> Floats:
         return self.under_way.genes()
@@ -177,11 +184,13 @@ class ProposerSearch(Search[Any]):
     def state(self) -> dict[str, Any]:
         proposers = {each.name: each.state() for each in self.listening}
         names = [each.name for each in self.proposers]
-        return super().state() | {"proposers": proposers, "under_way": self.under_way.state(names)}
+        own = {"proposers": proposers, "under_way": self.under_way.state(names)}
+        return super().state() | own | {"found": self._found}
 
     def restore(self, state: dict[str, Any]) -> None:
         """A proposer that was not there starts from the population."""
         super().restore(state)
+        self._found = state.get("found", {})
         self.under_way.restore(state["under_way"], [each.name for each in self.proposers])
         for each in self.listening:
             if each.name in state["proposers"]:

@@ -80,7 +80,7 @@ class Designs:
 
     @cached_property
     def ids(self) -> Ints:
-        """Known designs count down from -1. It is 0 where a long run has not listed a design."""
+        """Each one's id. Known designs count down from -1, and unlisted ones have 0."""
         return self._ids if isinstance(self._ids, np.ndarray) else self._ids.of(self._designs)
 
     def __len__(self) -> int:
@@ -281,7 +281,7 @@ class Result(Designs):
 
     @property
     def errors(self) -> Floats:
-        """The standard errors of `objectives`: 0 without noise, and NaN if nothing was repeated."""
+        """The objectives' standard errors. They are 0 without noise, and NaN without repeats."""
         return self._repeats_and_errors[1]
 
     @cached_property
@@ -362,7 +362,7 @@ class Result(Designs):
 
     @cached_property
     def summary(self) -> Summary:
-        """What summary.json holds: figures per island, route and worker, and recent failures."""
+        """What summary.json holds, such as figures by island and worker, and recent failures."""
         return summarise(self._state)
 
     def __repr__(self) -> str:

@@ -116,7 +116,7 @@ def summarise(state: RunState, extend_history: bool = False) -> Summary:
 
 
 def _regions(findings: list[dict[str, Any]]) -> RegionFigures | None:
-    endings = sorted((when, kind) for each in findings for kind, when in each.get("scouts", ()))
+    endings = sorted((when, kind) for each in findings for kind, when in each["scouts"])
     if not (kinds := [kind for _, kind in endings]):
         return None
     return RegionFigures(

@@ -50,7 +50,7 @@ def model_leads(plan: Plan, budget: Budget, designs: int, call_seconds: float) -
     task = plan.task(island, budget)
     if (seconds := island.algorithm.model_seconds(task)) is None:
         return False
-    earns_time = task.thinking.measured and call_seconds >= AllocatorSettings.dear_seconds
+    earns_time = task.thinking.measured and call_seconds >= AllocatorSettings.expensive_seconds
     return earns_time or designs * suggestion_seconds(plan.schema, designs) < seconds
 
 

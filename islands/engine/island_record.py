@@ -28,6 +28,7 @@ class IslandRecord:
     under_way: list[list[float]] = field(default_factory=list)
     leads: dict[int, str] = field(default_factory=dict)  # see `islands.search.leads`
 
+    scouted: list[list[Any]] = field(default_factory=list)  # before it was last built again
     _found: tuple[bytes | None, dict[str, Any]] = field(default_factory=lambda: (None, {}))
 
     @property
@@ -49,7 +50,8 @@ class IslandRecord:
         """What its search had found out at the last snapshot."""
         if self.snapshot is not None and self._found[0] is not self.snapshot:
             self._found = self.snapshot, findings_in(self.snapshot)
-        return self._found[1] if self.snapshot else {}
+        found = self._found[1] if self.snapshot else {}
+        return found | {"scouts": [*self.scouted, *found.get("scouts", ())]}
 
     def backlog(self) -> Batch | None:
         return Batch.join(self.since) if self.since else None

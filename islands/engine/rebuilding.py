@@ -37,11 +37,14 @@ def rebuilt(plan: Plan, trials: Trials, before: RunState) -> RunState:
     state.cluster_key = before.cluster_key
     state.status, state.error, state.seconds = before.status, before.error, before.seconds
     state.statistics, state.last_trial = before.statistics, max(state.last_trial, before.last_trial)
+    is_alike = repr(before.plan.schema.describe()) == repr(plan.schema.describe())
     if before.plan.names == plan.names:
         state.router["counts"] = before.router["counts"]
         for name, record in state.islands.items():
             record.leads = before.islands[name].leads
-    if repr(before.plan.schema.describe()) != repr(plan.schema.describe()):
+            if is_alike and before.plan.model == plan.model:
+                record.scouted = before.islands[name].findings()["scouts"]
+    if not is_alike:
         state.statistics = replace(before.statistics, history=[])  # it was on another scale
     return state
 

@@ -33,7 +33,7 @@ def write_bundle(
     """`kept` are the design's folders in the run. Whether it has a script that runs it again."""
     table, plan = DesignTable(trials_of(result)), plan_of(result)
     if not len(rows := np.flatnonzero(table.ids == design)):
-        raise ValueError(f"the run has no design {design}; front.csv has their ids under run.id")
+        raise ValueError(f"the run has no design {design}; front.csv has the ids, under run.id")
     if table.first.is_of_another_model[rows[0]]:
         raise ValueError(f"design {design} is of an earlier model, which cannot be run again")
     steps = problem and problem.steps

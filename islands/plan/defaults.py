@@ -36,7 +36,7 @@ def on_this_system(settings: Settings) -> Settings:
     if settings.runtime != "ray" or has_ray():
         return settings
     if settings.address or any(each.gpus or each.resources for each in settings.workers or ()):
-        raise ValueError("a cluster, gpus or resources: that needs Ray, which this system lacks")
+        raise ValueError("an address, gpus and resources need Ray, which this system lacks")
     advice = "" if settings.workers else " Give it workers to use more than one core."
     log.warning(f"This system has no Ray, so the run uses the local runtime.{advice}")
     return replace(settings, runtime="local")

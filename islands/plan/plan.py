@@ -265,7 +265,7 @@ class Plan:
         if any(each.algorithm.niches() for each in self.topology.islands):
             raise ValueError("a search for several optima, such as S4GA, takes no tolerances")
         if self.broods:
-            raise ValueError("a worker chooses from a brood as designed, so it takes no tolerances")
+            raise ValueError("Broods cannot allow for tolerances, so use the schedule 'async'")
         if (count := feature_count(self.schema.space)) > MOST_FEATURES_WITH_TOLERANCES:
             raise ValueError(
                 f"a problem with tolerances takes up to {MOST_FEATURES_WITH_TOLERANCES} variables "

@@ -48,7 +48,7 @@ def suggestion_seconds(schema: Schema, results: float) -> float:
 
 def wanted_size(schema: Schema, workers: int, call_seconds: float, cpus: float) -> int:
     """So many islands can think about each design as fast as the workers ask for them."""
-    if call_seconds * len(schema.cases) < AllocatorSettings.dear_seconds:
+    if call_seconds * len(schema.cases) < AllocatorSettings.expensive_seconds:
         return 1
     seconds, designs = suggestion_seconds(schema, math.inf), workers / len(schema.cases)
     needed = designs / call_seconds * seconds / AllocatorSettings.thinking_share_if_slow

@@ -91,6 +91,7 @@ def state_data(state: RunState) -> Data:
             "since": [batch.state() for batch in island.since],
             "saved": island.saved,
             "leads": island.leads,
+            "scouted": island.scouted,
             "cut_off": island.cut_off + [e for e in island.under_way if e not in island.cut_off],
         }
         for name, island in state.islands.items()
@@ -140,6 +141,7 @@ def state_from(data: Data, plan: Plan) -> RunState:
             island["saved"],
             island.get("cut_off", []),
             leads=island.get("leads", {}),
+            scouted=island.get("scouted", []),
         )
         state.evaluations += island["evaluations"]
     state.budget.quotas = data["quotas"]

@@ -44,7 +44,7 @@ def rounds(algorithm, usual):
 
 def assert_passes_unless_random(algorithm, best):
     """The optimum is 0. A random feasible design has about 8, and the best of some thousand 2."""
-    if algorithm.key == "random":
+    if algorithm.key in ("random", "sample"):
         assert best > PASS_MARK
     else:
         assert best < PASS_MARK

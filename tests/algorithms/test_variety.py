@@ -66,6 +66,10 @@ def test_a_resume_in_the_middle_of_a_scout_repeats_the_run(tmp_path):
     assert resumed.history.genes.tolist() == whole.history.genes.tolist()
     assert resumed.summary["regions"] == whole.summary["regions"]
     assert whole.summary["regions"]["restarts"] >= 1
+    assert (
+        islands.api.withdraw(tmp_path, [3], "a bad mesh").summary["regions"]
+        == whole.summary["regions"]
+    )
 
 
 def test_a_large_problem_is_feasible_among_the_first_designs():

@@ -54,7 +54,8 @@ CASES = {
         share=0.4, cases=["gust"]
     ),
     "Easing it to 6 would improve f2 by about 0.12 there": binding(gains={"f1": 0, "f2": 0.123}),
-    "would gain nothing by itself": binding(gains={"f1": 0, "f2": 0}),
+    "gain nothing there without a loss in another": binding(gains={"f1": 0, "f2": 0}),
+    "gain nothing there by itself": ONE | binding(gains={"f1": 0}),
     "2 more limits": {"has_limits": True, "bindings": [BINDING | {"share": 0.5}] * 7},
     "The tolerance of wall costs the most: it takes 70%": {"tolerances": [("wall", 0.7)]},
     "30 of 30 parts held, so the share that holds is 90% to 100%.": {"verifications": [VERIFIED]},

@@ -153,7 +153,7 @@ def test_without_ray_the_default_is_the_local_runtime(monkeypatch, caplog):
     problem = islands.Problem(lambda x, y: (x, y), SQUARE, TWO)
     assert islands.optimize(problem, SMALL, evaluations=4).evaluations == 4
     assert "local runtime" in caplog.text
-    with pytest.raises(ValueError, match="needs Ray"):
+    with pytest.raises(ValueError, match="need Ray"):
         islands.optimize(problem, SMALL, evaluations=4, address="head:6379")
 
 

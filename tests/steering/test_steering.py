@@ -122,9 +122,8 @@ def test_budget_designs_results_and_withdrawals(way, cases, tmp_path, thread_act
     assert run.lost == 1  # the call that was withdrawn
     later = [*dict.fromkeys(each[:2] for each in run.calls("begun")[before:])]
     assert {(0.125, 0), (0.375, 0)} <= {*later[:12]}
-    assert rows(result.objectives) == slow_front(
-        [*result.history.objectives.tolist(), [0.625, 0.375]]
-    )
+    whole = result.history.objectives[np.isfinite(result.history.objectives).all(axis=1)]
+    assert rows(result.objectives) == slow_front([*whole.tolist(), [0.625, 0.375]])
     assert all(e in changes(result) for e in ("now 41", "tried next", "from elsewhere", "bad mesh"))
 
 
@@ -180,9 +179,9 @@ def test_more_and_fewer_workers(way, tmp_path, thread_actors):
         count = len(run.calls("ended"))
         wait_until(lambda: len(run.calls("ended")) > count + 200)
         run.steer(stop=True)
-        result = run.finish()
+        run.finish()
     assert run.lost == 0
-    assert {*islands.analysis.result.trials_of(result).workers[-20:]} == {"group-0/0"}
+    assert [each[0] for each in run.log.read()[-200:]] == ["begun", "ended"] * 100
     assert read_plan(run.folder).settings.workers[0].count == 1
 
 

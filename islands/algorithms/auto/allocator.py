@@ -16,7 +16,7 @@ Turns = Iterator[tuple[Proposer | None, int]]
 class AllocatorSettings:
     """Times are shares of the budget, and paces are multiplied by the budget."""
 
-    dear_seconds: float = 0.25  # such an evaluation earns the model time to think
+    expensive_seconds: float = 0.25  # such an evaluation earns the model time to think
     thinking_share: float = 0.5  # of an evaluation's time, divided among those under way
     most_saved_seconds: float = 10.0
     judged_from: int = 16  # evaluations, over which their cost is averaged
@@ -117,7 +117,7 @@ class Allocator:
         cost, weight = seconds / evaluations, min(1.0, evaluations / settings.judged_from)
         self._cost = cost if self._cost is None else self._cost + weight * (cost - self._cost)
         self._crowd = max(under_way, 0.99 * self._crowd)
-        if self._is_dear() and self._model is not None:
+        if self._is_expensive() and self._model is not None:
             if self._model not in self._search.listening:
                 self._search.listening.append(self._model)
                 self._search.introduce(self._model)
@@ -130,7 +130,11 @@ class Allocator:
     def note_results(self, unrefined: int, rng: Rng) -> None:
         """Each result that refinement did not propose earns it credit."""
         search, settings, findings = self._search, self.settings, self._findings
-        if search.told >= settings.judged_from and not self._is_dear() and self._time_left() <= 0:
+        if (
+            search.told >= settings.judged_from
+            and not self._is_expensive()
+            and self._time_left() <= 0
+        ):
             self.retire_model()
         assumed = settings.assumed_budget << (search.told // settings.assumed_budget).bit_length()
         budget = search.task.evaluations or assumed
@@ -150,8 +154,7 @@ class Allocator:
 
     def retire_model(self) -> None:
         if self._model in self._search.listening:
-            self._search.listening.remove(self._model)
-            self._model.forget()
+            self._search.retire(self._model)
 
     def state(self) -> dict[str, Any]:
         retired = self._model is not None and self._model not in self._search.listening
@@ -199,12 +202,12 @@ class Allocator:
         least, most = self.settings.evolution_shares
         return min(max(1 - self._model.merit(), least), most)
 
-    def _is_dear(self) -> bool:
-        return (self._cost or 0) >= self.settings.dear_seconds
+    def _is_expensive(self) -> bool:
+        return (self._cost or 0) >= self.settings.expensive_seconds
 
     def _is_slow(self) -> bool:
         """In a team, the others feed the workers while one thinks."""
-        in_a_team = self._search.task.region is not None and self._is_dear()
+        in_a_team = self._search.task.region is not None and self._is_expensive()
         settings, in_a_burst = self.settings, self._crowd >= self.settings.burst_crowd
         least = settings.slow_seconds_in_a_burst if in_a_burst else settings.slow_seconds
         return in_a_team or (self._cost or 0) >= least
@@ -215,7 +218,7 @@ class Allocator:
     def _share_in_time(self) -> float:
         """Evolution makes the designs that workers would otherwise wait for."""
         crowd, crowds = max(len(self._search.under_way), self._crowd), self.settings.crowds
-        for least, time, designs in crowds if self._is_dear() else crowds[:1]:
+        for least, time, designs in crowds if self._is_expensive() else crowds[:1]:
             if crowd >= least and self._model is not None:
                 needed = crowd * max(self._suggestion_seconds, self._model.seconds(self._search))
                 time = self.settings.thinking_share_if_slow if self._is_slow() else time

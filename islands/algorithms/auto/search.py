@@ -47,7 +47,7 @@ class PopulationSettings:
 
 @checked(kw_only=True)
 class Auto(Evolutionary):
-    """The default: a model while evaluations are few or dear, and then adaptive evolution.
+    """The default. A model leads while evaluations are few or expensive, and then evolution.
 
     With `grow`, the population starts small and reaches `population` only late in a large budget.
     That is the default unless a population is given. Without it, there is evolution alone.

@@ -79,7 +79,8 @@ class Sobol(Proposer):
     def propose(self, search: ProposerSearch, count: int, rng: Rng) -> Proposals:
         rules, found, first = search.task.rules, list[Floats](), self._place
         taken = {*digests(search.all_under_way())}
-        while len(found) < count and self._place - first < MOST_DRAWS + count:
+        repeats = 2 * (len(self._heard) + len(taken)) + 100  # after which the space is used up
+        while len(found) < count and repeats > 0 and self._place - first < MOST_DRAWS + count:
             size = min(max(count, self._place - first), 4096)
             drawn = search.task.schema.space.from_draws(_points(search.task, self._place, size))
             genes, passed = rules.apply(drawn) if rules else (drawn, np.ones(size, bool))
@@ -88,6 +89,8 @@ class Sobol(Proposer):
                 if is_allowed and mark not in taken and mark not in self._heard:
                     taken.add(mark)
                     found.append(design)
+                else:
+                    repeats -= bool(is_allowed)
                 if len(found) == count:
                     break
         missing = count - len(found)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 @checked(kw_only=True)
 class Surrogate(Algorithm):
-    """For dear functions: each design is the one that Gaussian processes expect most from.
+    """Proposes each design where Gaussian processes expect the most, for expensive functions.
 
     `population` only says how many of the best designs the island shows and migrates from, and how
     many evaluations make a generation.

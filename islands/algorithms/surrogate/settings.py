@@ -122,5 +122,5 @@ class ModelSettings:
         )
 
     def for_promotion(self) -> "ModelSettings":
-        """A fine design is too dear to spend on anything but the front as it is."""
+        """A fine design is too expensive to spend on anything but the front as it is."""
         return replace(self, wide_chance=0.0, narrow_chance=0.0)

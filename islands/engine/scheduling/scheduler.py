@@ -353,6 +353,8 @@ class Scheduler:
 
     def _spare_jobs(self, host: Host) -> int:
         """Near the end there are none, since a worker elsewhere may come free first."""
+        if host.resting:  # a worker that is to rest would take them
+            return 0
         plenty = self.designs_left() > host.batch * self.serving
         least = int(self._least_spare_share() * len(host.workers))
         return max(least, host.spare_jobs(in_bulk=self.serving > MANY_WORKERS)) if plenty else 0
