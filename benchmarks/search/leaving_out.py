@@ -26,7 +26,7 @@ MODEL_DEVICES: dict[str, dict[str, Any]] = {
     "strategies": {"has_strategies": False},
     "wide-start": {"early_results": 0},
     "scouts": {"has_scouts": False},
-    "together": {"together_from": 10**9},
+    "levels": {"levels_from": 10**9},
     "raw-outputs": {"most_raw_columns": -1},
 }
 PARTS = (*PROPOSERS, *DEVICES)

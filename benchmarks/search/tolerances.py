@@ -9,7 +9,6 @@ import math
 from functools import cache
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -63,11 +62,6 @@ def with_tolerances(case: Case, seed: int) -> islands.Result:
     return local(problem, None, evaluations=CALLS, seed=seed)
 
 
-def without_probes(case: Case, seed: int) -> islands.Result:
-    with mock.patch("islands.search.as_made.PROBE_SHARE", 0):
-        return with_tolerances(case, seed)
-
-
 def with_a_margin(case: Case, seed: int) -> islands.Result:
     margins = np.r_[0, 0, [MARGIN] * len(limits(case))]
     variables = {"x": Real(case.low, case.high)}
@@ -96,7 +90,6 @@ def with_corners(case: Case, seed: int) -> islands.Result:
 
 WAYS = {
     "Tolerances": with_tolerances,
-    "Without calls at the corners": without_probes,
     "A margin of 10%": with_a_margin,
     "Corners as cases": with_corners,
 }

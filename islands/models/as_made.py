@@ -26,13 +26,12 @@ LEAST_STRETCH = 1.3  # of a model's doubt, since it was fitted to the results th
 
 
 class Verdict(NamedTuple):
-    """By design and output. `rises` and `corners` have a further axis, for the tolerances."""
+    """By design and output. `rises` has a further axis, for the tolerances."""
 
     worst: Floats  # as expected
     cautious: Floats  # with a margin for the model's doubt
     chances: Floats  # of staying at or below 0
     rises: Floats  # that each tolerance would bring alone
-    corners: Floats  # the offsets at which it is worst
 
 
 class _Group(NamedTuple):
@@ -64,7 +63,7 @@ class AsMadeModel:
         zeros = np.zeros((*values.shape, len(self._tolerances)))
         is_known = np.isfinite(self._values).sum(axis=0) >= FEWEST_RESULTS
         chances = (values <= 0) * (is_known if len(self._genes) else 0) * 1.0
-        found = Verdict(values.copy(), values.copy(), chances, zeros, zeros.copy())
+        found = Verdict(values.copy(), values.copy(), chances, zeros)
         size = max(1, MOST_POINTS // len(self._tolerances))
         with one_blas_thread():
             for group in self._built():
@@ -111,7 +110,6 @@ class AsMadeModel:
             group.unwarp(top + CAUTION * doubt),
             ndtr(np.clip(group.warp(np.zeros(top.shape)) - top, -30 * doubt, 30 * doubt) / doubt),
             alone.transpose(0, 2, 1),
-            corners.transpose(0, 2, 1),
         )
 
     def _rows_to_learn(self, genes: Floats) -> Ints:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from islands.algorithms.protocol import Task
-from islands.core.dominance import non_dominated
 from islands.core.identity import keys
 from islands.core.population import Population
 from islands.models.features import Features
@@ -22,7 +21,6 @@ Sampler = Callable[[Floats], Floats]  # each design's worst constraints, from th
 SURE = 0.95  # the chance of holding that a design needs for the front
 FIRST_KEPT, LATEST_KEPT = 300, 1200
 GROWTH, EVERY, LATE_GROWTH = 1.1, 10, 1.04  # the results after which it learns again
-PROBE_SHARE, PROBES_FROM, HOPELESS = 0.1, 0.3, 0.2
 
 
 def new_model(schema: Schema, noisy: bool) -> "AsMadeModel":
@@ -36,11 +34,10 @@ class AsMade:
     """What it says depends only on the results that it last learnt from, so a resume repeats it."""
 
     def __init__(self, task: Task, sampler: Sampler | None) -> None:
-        self._task, self._sampler = task, sampler
+        self._sampler = sampler
         self._model = new_model(task.schema, task.noisy)
         self._results = Population.empty(task.schema)
         self._count = self._learnt = 0
-        self._due = 0.0
         self._margins: dict[bytes, Floats] = {}
 
     def add(self, designs: Population) -> bool:
@@ -78,34 +75,11 @@ class AsMade:
         worst = self.worst(designs.genes, designs.constraints)
         return np.maximum(violation(worst) - violation(designs.constraints), 0)
 
-    def probes(self, count: int, told: int, rng: np.random.Generator) -> Floats:
-        """The riskiest corners of designs that would be on the front if they were sure to hold."""
-        results, space = self._results, self._task.schema.space
-        if self._sampler is None and told >= PROBES_FROM * (self._task.evaluations or np.inf):
-            self._due = min(self._due + count * PROBE_SHARE, max(count, 2))
-        if self._due < 1:
-            return results.genes[:0]
-        wanted, self._due = int(self._due), self._due % 1
-        designs = results.take(np.flatnonzero(results.violation == 0)[-FIRST_KEPT:])
-        verdict = self._model.judge(designs.genes, designs.constraints)
-        chances = verdict.chances.prod(axis=1)
-        rows = np.flatnonzero(chances > HOPELESS)
-        rows = rows[non_dominated(designs.objectives[rows])]
-        rows = rng.permutation(rows[chances[rows] < SURE])[: min(wanted, count)]
-        assert self._task.schema.tolerances is not None
-        offsets = verdict.corners[rows, verdict.chances[rows].argmin(axis=1)]
-        genes = self._task.schema.tolerances.moved(designs.genes[rows], offsets)
-        genes = np.clip(np.where(space.whole, np.rint(genes), genes), space.low, space.high) + 0.0
-        if self._task.rules is None or not len(genes):
-            return np.asarray(genes)
-        genes, passed = self._task.rules.apply(genes)
-        return genes[passed]
-
     def state(self) -> dict[str, Any]:
-        counts = [self._count, self._learnt, self._due]
+        counts = [self._count, self._learnt]
         return {"model": self._model.state(), "results": self._results._asdict(), "counts": counts}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._model.restore(state["model"])
         self._results = Population(**state["results"])
-        self._count, self._learnt, self._due = state["counts"]
+        self._count, self._learnt = state["counts"]

@@ -287,9 +287,6 @@ class IslandLoop:
 
     def _children(self, count: int) -> Floats:
         chosen = self._start[:0] if self._repeats is None else self._repeats.choose(count)
-        if self._as_made is not None and not len(chosen):
-            chosen = self._as_made.probes(count, self.told, self.rng)
-            chosen = chosen if self._seen is None else chosen[self._seen.add(chosen)]
         if not len(chosen):
             return usable_designs(count, self.search, self._seen, self.rng)
         self.search.expect(chosen)

@@ -41,7 +41,7 @@ def test_without_a_front_a_gain_is_less_violation():
 
 @pytest.mark.parametrize("winner", [Strategy.END, OTHERS])
 def test_chances_follow_the_gains_however_small_they_become(winner):
-    payoffs, rng = Payoffs(ModelSettings(), True), np.random.default_rng(0)
+    payoffs, rng = Payoffs(ModelSettings()), np.random.default_rng(0)
     notes = rng.integers(OTHERS + 1, size=700)
     gains = np.where(notes == winner, 1, 0.05) * 0.99 ** np.arange(700)
     payoffs.credit(np.where(notes == OTHERS, -1, notes), gains)
@@ -51,7 +51,7 @@ def test_chances_follow_the_gains_however_small_they_become(winner):
     if winner == OTHERS:
         assert payoffs.merit() < 0.05
     else:
-        assert chances[winner] > 1 - 0.06 * (len(Strategy) - 1)
+        assert chances[winner] > 0.7
         assert payoffs.merit() > 0.8
 
 

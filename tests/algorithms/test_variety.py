@@ -1,4 +1,4 @@
-"""Scouts find what one search misses, and large problems move whole groups of variables."""
+"""Scouts find what one search misses, and a large problem soon has a feasible design."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,6 @@ import pytest
 import islands
 from benchmarks.search.hard_problems import CASES
 from benchmarks.search.leaving_out import without
-from islands.algorithms.surrogate.together import moved_together
-from islands.operators.layout import Layout
 from tests.helpers import TWO, local
 from tests.review.runs import run
 
@@ -40,7 +38,8 @@ def test_scouts_find_a_better_concept_that_the_search_alone_misses():
 @pytest.mark.slow
 @pytest.mark.parametrize("way", ["local", "local workers", "ray", "study"])
 def test_every_runtime_has_scouts_and_stores_what_they_found(way, tmp_path, thread_actors):
-    result = run(way, tmp_path, problem_of(two_basins), islands.Surrogate(), evaluations=160)
+    search = None if way == "study" else islands.Surrogate()  # which never runs out of time
+    result = run(way, tmp_path, problem_of(two_basins), search, evaluations=160)
     assert result.summary["regions"]["restarts"] >= 1
     assert islands.load(tmp_path).summary["regions"] == result.summary["regions"]
 
@@ -75,28 +74,19 @@ def test_a_resume_in_the_middle_of_a_scout_repeats_the_run(tmp_path):
 def test_a_large_problem_is_feasible_among_the_first_designs():
     problem = CASES["beam-stairs-120"]()
     assert len(local(problem, evaluations=5))
-    with without("together"):
+    with without("levels"):
         assert not len(local(problem, evaluations=5))
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_moves_of_groups_give_valid_designs_and_keep_choices(seed):
+def test_the_thick_and_thin_designs_are_valid_for_every_kind():
     variables = {
         "t": islands.Real(1, 9, 30),
         "n": islands.Integer(0, 5, 30),
-        "fixed": islands.Real(2, 2),
         "alloy": islands.Choice(["a", "b", "c"]),
         "blend": islands.Fractions(3),
     }
-    space, rng = (
-        islands.Problem(lambda **_: 0, variables, TWO).schema.space,
-        np.random.default_rng(seed),
-    )
-    parent = space.sample(1, rng)
-    children = moved_together(Layout(space), parent, parent, np.full(50, 0.3), rng)
-    values = space.decode(children)
-    assert ((children >= space.low) & (children <= space.high)).all()
-    assert (children[:, space.whole] % 1 == 0).all()
-    assert {*values["alloy"]} == {*space.decode(parent)["alloy"]}
-    assert values["blend"].sum(axis=1) == pytest.approx(1)
-    assert np.median((children != parent).sum(axis=1)) > 8
+    problem = islands.Problem(lambda t, **_: (t[0], -t[1]), variables, TWO, rules=["t[0] > 2"])
+    made = local(problem, evaluations=6).history.variables
+    assert made["t"] == pytest.approx(np.outer([5, 7, 3, 8.6, 5.8, 4.2], np.ones(30)))
+    assert made["n"][1:, 0].tolist() == [4, 1, 5, 3, 2]
+    assert made["blend"].sum(axis=1) == pytest.approx(1)

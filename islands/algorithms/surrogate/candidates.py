@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from islands.algorithms.surrogate.settings import ModelSettings
-from islands.algorithms.surrogate.together import moved_together
 from islands.operators.layout import Layout
 from islands.operators.streams import draw_seed
 from islands.operators.variation.orders import reorder
@@ -20,15 +19,13 @@ def best_candidates(
     carried: Floats,
     how: ModelSettings,
     rng: np.random.Generator,
-    together: bool = False,
 ) -> Floats:
     """Best first. `allowed` repairs candidates, and keeps those that may be proposed."""
     random = int(how.random_share * how.first_candidates)
     sizes = 10 ** rng.uniform(-2, -0.3, how.first_candidates - random)
     more = np.clip(np.vstack([carried, layout.sample(random, rng)]), layout.low, layout.high) + 0.0
     layout.round(more)
-    moved = moved_together if together else _moved
-    more = np.vstack([more[: 0 if together else None], moved(layout, parents, parents, sizes, rng)])
+    more = np.vstack([more, _moved(layout, parents, parents, sizes, rng)])
     genes, worth, least = carried[:0], np.empty(0), -np.inf
     for number in range(how.rounds + 1):
         if len(more := allowed(more)):
@@ -41,7 +38,7 @@ def best_candidates(
         leaders = genes[: max(2, round(how.leaders * (1 - number / how.rounds)))]
         sizes = 10 ** (rng.uniform(-1.5, -0.4, how.later_candidates) - 1.3 * number / how.rounds)
         mates = np.vstack([genes[: how.leaders], parents[: how.leaders]])
-        more, least = moved(layout, leaders, mates, sizes, rng), worth[len(leaders) - 1]
+        more, least = _moved(layout, leaders, mates, sizes, rng), worth[len(leaders) - 1]
     return genes
 
 

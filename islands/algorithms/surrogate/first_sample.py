@@ -8,7 +8,6 @@ from islands.algorithms.proposer import Rng
 from islands.algorithms.protocol import Task
 from islands.algorithms.surrogate.history import History
 from islands.algorithms.surrogate.settings import ModelSettings
-from islands.algorithms.surrogate.together import level
 from islands.core.identity import rows_beyond
 from islands.models.features import Features, rows_apart, squared_distances
 from islands.operators.layout import Layout
@@ -48,10 +47,9 @@ class FirstSample:
         if not len(known):
             middle = known if self._task.region and self._task.region[0] else self.middle()
             return middle if len(middle) else (rules or self._layout).sample(1, rng)
-        if self._settings.moves_together(space := self._task.schema.space):
-            levels = np.vstack([level(self._layout, space.middle(), each) for each in LEVELS])
-            if len(new := rows_beyond(levels := self.admitted(levels), known)):
-                return levels[new[:1]]
+        is_large = self._task.schema.space.ordered.sum() >= self._settings.levels_from
+        if is_large and len(new := rows_beyond(levels := self._levels(), known)):
+            return levels[new[:1]]
         # With many genes the farthest of many is a corner, and says little about the rest.
         count = max(3, 400 // max(1, self.features.lengths) ** 2)
         genes = rules.sample(min(count, 10), rng) if rules else self._layout.sample(count, rng)
@@ -87,6 +85,14 @@ class FirstSample:
             return np.zeros(len(self._layout.low))
         sample = self._layout.sample(200, np.random.default_rng(0))
         return np.asarray(conditions.off(sample).mean(axis=0))
+
+    def _levels(self) -> Floats:
+        """Designs that are thick or thin throughout: each number is at one share of its range."""
+        layout, genes = self._layout, self._task.schema.space.middle().repeat(len(LEVELS), axis=0)
+        values = layout.low + np.outer(LEVELS, layout.high - layout.low)
+        genes[:, layout.numeric] = values[:, layout.numeric]
+        layout.round(genes)
+        return self.admitted(genes)
 
     def _with_middling_parts(self, genes: Floats, known: Floats) -> Floats:
         """Optional parts start alike, so that few designs show which of them are worth having.

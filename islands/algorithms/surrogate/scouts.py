@@ -24,6 +24,7 @@ from problems.scoring import violation
 FIRST_NOTE = 16  # those below are the strategies'
 FROM_RESULTS, LEAST_BUDGET, UNTIL = 50, 150, 0.85  # the last as a share of the budget
 MOST_SHARE, SLOW = 0.7, 0.05  # of the designs; and of the front's size, in one window
+FEW = 10  # variables. With more a scout seldom gets far, so the front must be all but still
 REACH, JOINS_AT = 0.5, 0.4  # of its first distance from the known regions
 MOST_SCOUTS, WORKERS_EACH, MOST_TRIED = 4, 4, 2000
 RANDOM_STEPS, PLACES = 4, 8  # before it has a model; and among which it starts at the farthest
@@ -74,9 +75,10 @@ class Scouts:
             return 0.0
         if count > UNTIL * budget and not record.scouts:
             return 0.0
+        slow = SLOW * (FEW / max(FEW, self._features.lengths)) ** 5
         kinds = [kind for kind, _ in record.endings]
         joined = len(kinds) if all(each == "joined" for each in kinds) else 0
-        return float(MOST_SHARE * np.clip(2 - 2 * record.pace / SLOW, 0, 1) / (1 + joined / 3) ** 2)
+        return float(MOST_SHARE * np.clip(2 - 2 * record.pace / slow, 0, 1) / (1 + joined / 3) ** 2)
 
     def propose(self, under_way: Floats, rng: Rng) -> tuple[Floats, int]:
         """A design, and its note: twice its scout's number, and 1 more for the one halfway."""

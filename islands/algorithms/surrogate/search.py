@@ -68,7 +68,7 @@ class Model(Proposer):
         self.settings, self._task = ModelSettings(), task
         self.history = History(task, self.settings)
         self._first = FirstSample(task, self.history, self.settings)
-        self._payoffs = Payoffs(self.settings, self.settings.moves_together(task.schema.space))
+        self._payoffs = Payoffs(self.settings)
         self._scouts = Scouts(task, self.history, self.settings)
 
     @cached_property
@@ -155,8 +155,7 @@ class Model(Proposer):
         self._payoffs.credit(notes[notes < FIRST_NOTE], gains[notes < FIRST_NOTE])
 
     def _compares(self) -> bool:
-        is_large = self.settings.moves_together(self._task.schema.space)
-        return self.history.count >= (0 if is_large else self.settings.strategies_from)
+        return self.history.count >= self.settings.strategies_from
 
 
 class LevelledModel(Model):

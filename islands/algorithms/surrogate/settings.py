@@ -11,6 +11,8 @@ class ModelSettings:
     most_features_by_default: int = 500  # beyond, evolution gains more in the same time
     at_once: int = 2  # suggestions, so that workers need not wait for a whole batch
     first_sample: tuple[int, int] = (4, 20)  # one design more than there are genes, within these
+    # Among so many ordered variables, all random designs are alike: each has a weak place.
+    levels_from: int = 50
     fewest_results: int = 3
     most_spaced: int = 300  # of a first sample; further designs are random, which costs less
     most_results: tuple[int, int] = (1000, 3000)  # that are remembered, by their size
@@ -51,7 +53,6 @@ class ModelSettings:
     nearest_to_goals: int = 3  # designs to search around, while fewer meet the goals
     fewest_in_a_region: int = 2  # designs for each island of a team, before they divide the front
     has_scouts: bool = True
-    together_from: int = 50  # ordered variables, among which some moves take many at once
     trade_off: float = 0.01  # a design that leads by less, far behind on another, is no end
     most_exact_objectives: int = 3  # with more, the gain is estimated along rays
     grid_lines: int = 24
@@ -98,9 +99,6 @@ class ModelSettings:
     def points_for(self, variables: int) -> int:
         wanted = self.points_for_a_variable * variables
         return min(max(wanted, self.most_points), self.most_points_of_all)
-
-    def moves_together(self, space: Space) -> bool:
-        return bool(space.ordered.sum() >= self.together_from)
 
     def solves(self, space: Space) -> bool:
         return len(space.continuous) >= self.solver_from

@@ -24,15 +24,14 @@ class Strategy(IntEnum):
     WHOLE_SPACE = 3  # on models of well-spread results
     NEAR_MISS = 4  # around an infeasible design that would have widened the front
     END = 5  # around the best design on one objective, with a far reference point
-    TOGETHER = 6  # of many variables, whole groups move at once
 
 
 OTHERS = len(Strategy)  # the column of the designs that other proposers made
 
 
 class Payoffs:
-    def __init__(self, how: ModelSettings, moves_together: bool) -> None:
-        self._how, self._choices = how, len(Strategy) - (not moves_together)
+    def __init__(self, how: ModelSettings) -> None:
+        self._how = how
         self.record, self.usual = how.assumed_tries * bandit.new_record(OTHERS + 1), 0.0
 
     def state(self) -> list[Any]:
@@ -40,18 +39,12 @@ class Payoffs:
 
     def restore(self, state: list[Any] | None) -> None:
         if state is not None:
-            self.usual, stored = state[1], state[0]  # it may be of fewer strategies
-            self.record[:, : stored.shape[1] - 1], self.record[:, -1] = (
-                stored[:, :-1],
-                stored[:, -1],
-            )
+            self.record, self.usual = state[0].copy(), state[1]
 
     def choose(self, rng: Rng) -> Strategy:
         how = self._how
         return Strategy(
-            bandit.choose(
-                self.record, self._choices, how.least_strategy_chance, how.greed, rng.random()
-            )
+            bandit.choose(self.record, OTHERS, how.least_strategy_chance, how.greed, rng.random())
         )
 
     def credit(self, notes: Ints, gains: Floats) -> None:
@@ -64,7 +57,7 @@ class Payoffs:
 
     def merit(self) -> float:
         """The model's share, if designs were dealt between it and the others as strategies are."""
-        own, others = self.record[:, : self._choices].sum(axis=1), self.record[:, OTHERS]
+        own, others = self.record[:, :OTHERS].sum(axis=1), self.record[:, OTHERS]
         ours, theirs = (((e[0] + 1e-12) / (e[1] + 1e-12)) ** self._how.greed for e in (own, others))
         return float(ours / (ours + theirs))
 

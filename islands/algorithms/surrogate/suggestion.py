@@ -159,7 +159,7 @@ class Suggestions:
         if strategy is Strategy.WHOLE_SPACE:
             return focus.spread_results(points, centre, count, rng), np.inf
         rows, radius = focus.nearest_results(points, centre, count, settings, rng)
-        if strategy in (Strategy.FEW_VARIABLES, Strategy.TOGETHER):
+        if strategy is Strategy.FEW_VARIABLES:
             return rows, np.inf
         if rng.random() < settings.local_chance:
             share = np.exp(2 * rng.uniform(*np.log(settings.local_radii)))
@@ -176,16 +176,8 @@ class Suggestions:
         rng: Rng,
     ) -> Floats | None:
         history, settings, space = self._history, self._settings, self._task.schema.space
-        together = strategy is Strategy.TOGETHER
-        genes = best_candidates(
-            layout, worth, allowed, parents, history.carried, settings, rng, together
-        )
-        if (
-            len(genes)
-            and settings.solves(space)
-            and not together
-            and strategy is not Strategy.NO_SOLVER
-        ):
+        genes = best_candidates(layout, worth, allowed, parents, history.carried, settings, rng)
+        if len(genes) and settings.solves(space) and strategy is not Strategy.NO_SOLVER:
             better = polished(genes[0], worth, space, layout.high > layout.low, settings, rng)
             tried = np.vstack([genes[:1], allowed(better)])
             genes = np.vstack([tried[worth(tried).argmax()], genes])
