@@ -338,3 +338,17 @@ def test_tell_and_status_on_a_run_that_has_ended(tmp_path, command, capsys):
     assert all(e in said.out for e in ("Recorded 1 result", "has finished", "6 of 6"))
     assert "no new result" in said.err
     assert -1 in islands.load(tmp_path / "run").ids
+
+
+@pytest.mark.slow
+def test_real_actors_are_steered(shared_ray, tmp_path):
+    (tmp_path / "try.csv").write_text("x0,x1\n0.125,0\n")
+    with Gated(tmp_path, "ray workers") as run:
+        run.steer(evaluations=40, workers=3)
+        wait_until(lambda: len(run.calls("begun")) - len(run.calls("ended")) == 3)
+        run.steer(pause=True, **{"try": tmp_path / "try.csv"})
+        api.withdraw(run.folder, [1], "a bad mesh")
+        run.steer(go=True)
+        result = run.finish()
+    assert (result.evaluations, run.lost) == (40, 1)
+    assert (0.125, 0, 1) in run.calls("ended")
