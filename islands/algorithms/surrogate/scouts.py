@@ -23,6 +23,7 @@ from problems.scoring import violation
 
 FIRST_NOTE = 16  # those below are the strategies'
 FROM_RESULTS, LEAST_BUDGET, UNTIL = 50, 150, 0.85  # the last as a share of the budget
+BUDGET_EACH = 30  # for a variable. A scout takes about four, and it takes several to find anything
 MOST_SHARE, SLOW = 0.7, 0.05  # of the designs; and of the front's size, in one window
 FEW = 10  # variables. With more a scout seldom gets far, so the front must be all but still
 REACH, JOINS_AT = 0.5, 0.4  # of its first distance from the known regions
@@ -71,7 +72,8 @@ class Scouts:
     def share(self) -> float:
         """Each scout in a row that only comes back to the front makes the next less likely."""
         record, budget, count = self._record, self._task.evaluations or np.inf, self._history.count
-        if budget < LEAST_BUDGET or count < FROM_RESULTS or not self._settings.has_scouts:
+        least = max(LEAST_BUDGET, BUDGET_EACH * self._features.lengths)
+        if budget < least or count < FROM_RESULTS or not self._settings.has_scouts:
             return 0.0
         if count > UNTIL * budget and not record.scouts:
             return 0.0
