@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import Floats, Ints
+from problems.arrays import Flags, Floats, Ints
 from problems.language.conditions import Condition
 from problems.reading.jacobians import Gradients
 from problems.schema import Schema
@@ -33,6 +33,11 @@ def real_genes(space: Space) -> Ints:
     return np.flatnonzero([isinstance(each, Real) for _, each in space.columns()])
 
 
+def are_logarithms(space: Space) -> Flags:
+    """For each continuous gene, whether its variable has a log scale."""
+    return np.array([vars(space.columns()[at][1])["log"] for at in space.continuous], bool)
+
+
 def slopes_of(
     schema: Schema, genes: Floats, outputs: Floats, raw: Raw | None, given: dict[str, Gradients]
 ) -> Slopes | None:
@@ -42,8 +47,9 @@ def slopes_of(
     labels = raw.labels if raw else [*schema.objectives, *schema.constraints]
     missing = np.full(len(reals), np.nan)
     rows = [[given.get(case, {}).get(each, missing) for each in labels] for case in schema.cases]
-    is_log = np.array([vars(space.columns()[at][1])["log"] for at in free.tolist()], bool)
-    table = np.array(rows)[:, :, reals.searchsorted(free)] * np.exp(genes[free] * is_log)
+    table = np.array(rows)[:, :, reals.searchsorted(free)] * np.exp(
+        genes[free] * are_logarithms(space)
+    )
     if space.conditions:
         table[:, :, space.conditions.off(genes[None])[0, free]] = 0
     if structure is None or raw is None:

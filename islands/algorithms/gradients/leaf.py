@@ -10,7 +10,7 @@ import numpy as np
 
 from islands.algorithms.gradients.quadratic import solve
 from problems.arrays import Flags, Floats
-from problems.slopes import Slopes
+from problems.slopes import Slopes, are_logarithms
 from problems.space.layout import Space
 
 FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.7, 1.5, 1e-4
@@ -28,7 +28,7 @@ class Coordinates:
     def __init__(self, space: Space) -> None:
         self._free = free = space.continuous
         self._low, self._high = low, high = space.low[free], space.high[free]
-        given = np.array([vars(space.columns()[at][1])["log"] for at in free.tolist()], bool)
+        given = are_logarithms(space)
         self._takes_log = ~given & (low > 0) & (high > 3 * low) & (high < 1e4 * low)
         self.is_size: Flags = given | self._takes_log
         self._units = np.where(self.is_size, 1.0, (high - low) / 2)
