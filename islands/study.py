@@ -1,11 +1,13 @@
 """Ask and tell, for evaluations that happen elsewhere, such as in a laboratory."""
 
 import contextlib
+import math
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial as with_arguments
+from itertools import islice
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,8 @@ from islands.algorithms import Auto, Sample
 from islands.analysis.result import Result
 from islands.core.errors import RunError
 from islands.core.notices import log
-from islands.engine import study_calls
+from islands.engine.assembly import Closed
+from islands.engine.engine import Engine
 from islands.engine.rebuilding import partial_results, with_amendments
 from islands.engine.state import RunState
 from islands.engine.submissions import Submission, Submissions
@@ -25,7 +28,7 @@ from islands.plan import changes
 from islands.plan.definition import same
 from islands.plan.plan import Plan
 from islands.plan.study_problem import problem_of, restated
-from islands.search.island import IslandLoop
+from islands.runtime.local.resident import ResidentIslands
 from islands.storage.folder import RunFolder, check_is_free, holds_run
 from islands.storage.following import Follower
 from islands.storage.given import Given
@@ -137,13 +140,9 @@ class Study:
         with self._held() as (folder, state):
             rules = self._rules_for(state.plan)
             waiting = self._table(folder, state, state.under_way)
-            new_designs = with_arguments(_new_designs, state, rules, waiting)
-            entry = study_calls.asked(state, int(count), new_designs)
-            if entry is None:
-                self._save(folder, state)
-                return []
-            self._commit(folder, state, [entry])
-            return self._trials(folder, state, entry.trials or [])
+            return self._hand_out(
+                folder, state, int(count), with_arguments(_designs, rules, waiting)
+            )
 
     def tell(
         self,
@@ -200,6 +199,26 @@ class Study:
         with self._held() as (folder, state):
             return Result(state, folder.events)
 
+    def _hand_out(
+        self,
+        folder: RunFolder,
+        state: RunState,
+        count: int,
+        designs: Callable[[Engine, int], Floats],
+    ) -> list[Trial]:
+        """First the calls that designs still lack, and then those of so many new `designs`."""
+        engine, (name,) = _engine(folder, state), state.plan.names
+        calls = [*islice(iter(engine.ask, None), count)]
+        if lacking := count - len(calls):
+            engine.propose(name, designs(engine, math.ceil(lacking / len(self.schema.cases))))
+            calls += islice(iter(engine.ask, None), lacking)
+        if not calls:
+            self._save(folder, state)
+            return []
+        entry = engine.as_trials(calls)
+        self._commit(folder, state, [entry])
+        return self._trials(folder, state, entry.trials or [])
+
     def _create(self, problem: Problem, limits: dict[str, Any], given: Given) -> bool:
         """False if another process has been quicker."""
         identity = secrets.token_hex(8)
@@ -254,7 +273,7 @@ class Study:
                 if changed := problem_difference(self.schema, state.plan.schema):
                     raise ValueError(f"{self._path} has been changed, so open it again: {changed}")
                 state.plan = replace(state.plan, schema=self.schema)
-            _skip(folder, state)
+            _engine(folder, state).skip_left_over()
             state.finish_if_spent()
             yield folder, state
 
@@ -315,7 +334,7 @@ class Study:
             for entry in entries:
                 state.record(entry)
         with contextlib.suppress(RunError):  # the result is recorded, and the next call tries again
-            _skip(folder, state)
+            _engine(folder, state).skip_left_over()
         self._save(folder, state)
         if was_running and state.status != "running" and (missed := state.missed_goals()):
             log.warning(missed)
@@ -341,31 +360,33 @@ def _id(trial: object) -> int:
     return int(trial)
 
 
-def _skip(folder: RunFolder, state: RunState) -> None:
-    if skipped := study_calls.skipped(state):
-        folder.restate(state, skipped)
-        state.record(skipped)
+def _engine(folder: RunFolder, state: RunState) -> Engine:
+    def record(entry: Entry) -> list[Closed]:
+        folder.restate(state, entry)
+        return state.record(entry)
+
+    return Engine(state, record)
 
 
-def _new_designs(state: RunState, rules: Rules | None, waiting: Trials, count: int) -> Floats:
-    (name,), budget = state.plan.names, state.plan.settings.evaluations or 0
-    under_way, room = state.genes_under_way(name), max(budget - state.committed(), 0)
+def _designs(rules: Rules | None, waiting: Trials, engine: Engine, count: int) -> Floats:
+    """The island is woken from its snapshot for each step."""
+    state, ((name, source),) = engine.state, engine.sources.items()
+    under_way, room = engine.under_way(name), max(source.room, 0)
     if room < count:
         log.warning(
-            f"The budget of {budget} evaluations has room for {room} more "
+            f"The budget of {state.plan.settings.evaluations} evaluations has room for {room} more "
             f"{'designs' if state.assembly else 'trials'}, with {len(under_way)} under way. "
             "Give evaluations a new total to go on."
         )
-    if not room or not count:
+    if not room:
         return under_way[:0]
-    (spec,), record = state.island_specs(), state.islands[name]
-    island = IslandLoop(spec, rules)
-    island.restore(record.snapshot, record.backlog(), record.cut_off)
+    islands = ResidentIslands(engine, rules)
+    island = islands.loops[name]
     island.catch_up(len(state.changes), under_way)
     if parts := partial_results(waiting):
         island.learn_aside(parts)
     genes = island.ask(min(count, room))
-    record.keep(island.snapshot(), island.told)
+    islands.keep_states()
     return genes
 
 
@@ -411,10 +432,7 @@ def expect(study: Study, designs: Sequence[Mapping[str, Any]]) -> list[Trial]:
     """Trials for designs that somebody else has chosen, so that the search goes elsewhere."""
     genes = read_designs(designs, "designs", study.schema.space)
     with study._held() as (folder, state):
-        entry = study_calls.asked(state, len(genes), lambda count: genes[:count])
-        assert entry is not None
-        study._commit(folder, state, [entry])
-        return study._trials(folder, state, entry.trials or [])
+        return study._hand_out(folder, state, len(genes), lambda _, count: genes[:count])
 
 
 def tell_all(study: Study, told: Sequence[Submission], given: Sequence[Trial] = ()) -> list[int]:

@@ -10,18 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from islands.core.batch import Batch
+from islands.engine.engine import Engine
 from islands.engine.scheduling.hosts import GATHER_SECONDS, Stock
-from islands.engine.scheduling.messages import AskIsland
 from islands.engine.scheduling.packing import Step, pack_results, unpack_results
-from islands.engine.scheduling.scheduler import BARRIER_POLL_SECONDS
-from islands.engine.scheduling.variants import new_scheduler
+from islands.engine.scheduling.scheduler import Scheduler
+from islands.engine.sources import BARRIER_POLL_SECONDS
 from islands.engine.state import RunState
 from islands.evaluation.evaluator import Evaluator
 from islands.plan import topologies
 from islands.plan.plan import Plan
 from islands.plan.settings import Settings, Workers
-from islands.runtime.local.turns import LocalLink
-from islands.search.island import IslandLoop
+from islands.runtime.local.resident import ResidentIslands
 
 LATENCY = 0.001  # of a message, one way
 
@@ -58,21 +57,14 @@ class Simulation:
             settings = Settings(seed=seed, workers=[Workers(1)], **settings)
             start, topology = np.empty((0, schema.space.width)), topologies.resolve(search, schema)
             state = RunState(Plan(schema, topology, settings, start, problem.noisy))
-        self.state, self.evaluator, self._router = (
-            state,
-            Evaluator(problem),
-            state.plan.new_router(),
-        )
+        self.state, self.evaluator = state, Evaluator(problem)
         self.entries, self.evaluated, self.messages = [], [], 0
-        self.scheduler = new_scheduler(self.state, self._record)
-        specs = state.plan.island_specs(state.budget)
-        self.loops = {spec.name: IslandLoop(spec, problem.checked_rules) for spec in specs}
+        self.scheduler = Scheduler(Engine(state, self._record))
+        self._islands = ResidentIslands(self.scheduler.engine, problem.checked_rules)
+        self.loops = self._islands.loops
         self.now, self._events, self._order = 0.0, [], itertools.count()
         self.driver_seconds = self._driver_free_at = 0.0
         self._calls, self.hosts, self._unfinished = [], {}, set(self.loops)
-        for name in self.loops:
-            self.scheduler.island_started(name)
-            self.scheduler.island_ready(name)
         for number, first in enumerate(range(0, len(costs), host_size)):
             self._start(str(number), range(len(costs))[first : first + host_size])
 
@@ -108,17 +100,16 @@ class Simulation:
 
     def _record(self, entry):
         self.entries.append(entry)
-        return [each.entry for each in self.state.record(entry) or ()]
+        return self.state.record(entry)
 
     def _decide(self):
-        for decision in self.scheduler.decide(self.now):
-            if isinstance(decision, AskIsland):
-                self._serve(decision)
-            else:
-                host = self.hosts[decision.host]
-                if host.may_report:  # else the orders go with the answer to its report
-                    self._occupy_driver(0)
-                self.at(self.now + LATENCY, partial(self._give, host, decision.orders))
+        work, asks = self.scheduler.decide(self.now)
+        for name, orders in work:
+            if self.hosts[name].may_report:  # else the orders go with the answer to its report
+                self._occupy_driver(0)
+            self.at(self.now + LATENCY, partial(self._give, self.hosts[name], orders))
+        for ask in asks:
+            self._serve(ask)
 
     def _occupy_driver(self, results):
         seconds = self.overheads.message + self.overheads.result * results
@@ -136,20 +127,20 @@ class Simulation:
         loop, began = self.loops[ask.island], time.process_time()
         if ask.results is not None:
             loop.tell(ask.results)
-        link = LocalLink(self._router, ask.island)
+        link = self._islands.links[ask.island]
         if self._thinks:
             loop.migrate(link, ask.last)
         parents = loop.parents(ask.designs) if ask.pairs and ask.designs else None
         count = min(ask.designs, loop.search.most_at_once())
         genes = loop.ask(count) if ask.designs and parents is None else parents
-        getattr(loop, "share", id)(link)  # an earlier release has no teams
+        loop.share(link)
         seconds = time.process_time() - began if self._thinks else 0.0
         self.thinking += seconds
 
         def reply():
             self.scheduler.island_replied(ask.island, genes, parents is not None, self.now)
             if ask.last:
-                self.scheduler.island_finished(ask.island)
+                self.scheduler.engine.sources[ask.island].finished = True
                 self._unfinished.remove(ask.island)
             elif ask.designs and len(self.loops) > 1:  # if it had nothing new, it is asked again
                 self.at(self.now + BARRIER_POLL_SECONDS, self._decide)
@@ -169,7 +160,7 @@ class Simulation:
             if order.brood:
                 rng = np.random.default_rng(order.number)
                 genes = self.loops[order.island].search.layout.sample(order.brood, rng)
-            batch = Batch.join(list(self.evaluator.run(genes)))
+            batch = Batch.join(list(self.evaluator.run(genes, order.case)))
             batch.calls = [(1, cost)] * len(genes)
             self.evaluated += genes.tolist()
             self._calls.append((self.now, self.now + cost * len(genes)))

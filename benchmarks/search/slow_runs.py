@@ -1,7 +1,7 @@
 """The default search on a simulated cluster, where an evaluation takes about a minute.
 
 The scheduler and the searches are the real ones. An island's thinking takes the CPU time that it
-really took, and islands think side by side. An earlier release can make these runs too.
+really took, and islands think side by side.
 """
 
 import logging

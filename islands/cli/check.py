@@ -63,20 +63,19 @@ def check(options: dict[str, Any], folder: Path | None = None, design: int | Non
         evaluator.keep = "failed" if kept is None else "all"
         evaluator.prepare()
         if (structure := schema.structure) is None:
-            batch = _call(evaluator, genes, kept, stored.get(0, {}))
-            return not batch.failures and _has_sound_gradients(evaluator, genes, batch)
+            batch = _call(evaluator, genes, "", kept, stored.get(0, {}))
+            return not batch.failures and _has_sound_gradients(evaluator, genes, "", batch)
         results, is_sound = {}, True
         for place, case in enumerate(structure.cases):
             if structure.has_cases:
                 values = (f"{name} = {value}" for name, value in structure.cases[case].items())
                 print(f"\nCase {case}: {', '.join(values)}")
             own = kept / f"case-{place + 1}" if kept and structure.has_cases else kept
-            call = np.hstack([genes, [[0, place]]])
-            batch = _call(evaluator, call, own, stored.get(place, {}))
+            batch = _call(evaluator, genes, case, own, stored.get(place, {}))
             if batch.failures:
                 return False
             results[case] = batch.measured[0]
-            is_sound &= _has_sound_gradients(evaluator, call, batch)
+            is_sound &= _has_sound_gradients(evaluator, genes, case, batch)
             if misfit := structure.misfit(
                 results[case], [e for r in results.values() for e in r if r is not results[case]]
             ):
@@ -85,8 +84,8 @@ def check(options: dict[str, Any], folder: Path | None = None, design: int | Non
     return _judge(structure.assess(genes, structure.raw(results)), schema, structure) and is_sound
 
 
-def _has_sound_gradients(evaluator: Evaluator, call: Floats, batch: Batch) -> bool:
-    return not evaluator.problem.gradients or check_gradients(evaluator, call, batch)
+def _has_sound_gradients(evaluator: Evaluator, genes: Floats, case: str, batch: Batch) -> bool:
+    return not evaluator.problem.gradients or check_gradients(evaluator, genes, case, batch)
 
 
 def _first_design(options: dict[str, Any]) -> Floats:
@@ -124,9 +123,9 @@ def _free(folder: Path, design: int) -> Path:
 
 
 def _call(
-    evaluator: Evaluator, genes: Floats, keep_in: Path | None, stored: dict[str, float]
+    evaluator: Evaluator, genes: Floats, case: str, keep_in: Path | None, stored: dict[str, float]
 ) -> Batch:
-    batch, schema = next(evaluator.run(genes)), evaluator.problem.schema
+    batch, schema = next(evaluator.run(genes, case)), evaluator.problem.schema
     chain, failure = evaluator.last_chain, batch.failures.get(0)
     steps, structure = evaluator.problem.steps, schema.structure
     attempts = chain.attempts if chain else []

@@ -11,7 +11,7 @@ STEP = 2e-3  # of a range
 MOST_VARIABLES, MOST_NAMED = 12, 10
 
 
-def check_gradients(evaluator: Evaluator, call: Floats, first: Batch) -> bool:
+def check_gradients(evaluator: Evaluator, call: Floats, case: str, first: Batch) -> bool:
     """One more call for each of some variables, and one for all the others. Whether they agree."""
     space, rng = evaluator.problem.schema.space, np.random.default_rng(0)
     labels = [*(first.measured.get(0) or evaluator.problem.schema.outputs)]
@@ -32,10 +32,10 @@ def check_gradients(evaluator: Evaluator, call: Floats, first: Batch) -> bool:
         steps = STEP * (space.high - space.low)[group] * rng.uniform(0.3, 1, len(group))
         moved[0, group] += np.where(call[0, group] > middle, -steps, steps)
         if (rules := evaluator.problem.checked_rules) is not None:
-            moved[:, : space.width], passed = rules.apply(moved[:, : space.width])
+            moved, passed = rules.apply(moved)
         name = space.columns()[group[0]][0] if len(group) == 1 else "the other variables together"
         is_allowed = (rules is None or passed[0]) and (moved != call).any()
-        after = _slopes(evaluator, next(evaluator.run(moved)), labels) if is_allowed else None
+        after = _slopes(evaluator, next(evaluator.run(moved, case)), labels) if is_allowed else None
         if after is None:
             print(f"\nThe step in {name} gave no gradients, or a rule forbids it.")
             continue

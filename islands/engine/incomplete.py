@@ -1,5 +1,6 @@
 """Designs that lack some result, after a change or since their cases were put off."""
 
+from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -33,7 +34,7 @@ class IncompleteDesigns:
         """A state has a row for each design in `ids`, `islands`, `genes`, `raw` and `best`."""
         self._table = state or {}
         self._rows = {each: row for row, each in enumerate(self._table.get("ids", ()))}
-        self._unasked: Iterator[int] = iter(list(self._rows))
+        self._unasked = OrderedDict.fromkeys(self._rows)
 
     @classmethod
     def of(cls, designs: Sequence[IncompleteDesign]) -> "IncompleteDesigns":
@@ -53,10 +54,16 @@ class IncompleteDesigns:
     def __contains__(self, design: int) -> bool:
         return design in self._rows
 
+    @property
+    def unasked(self) -> int:
+        return len(self._unasked)
+
     def next(self) -> IncompleteDesign | None:
         """Each is given once. It stays incomplete until it is removed."""
-        found = next((each for each in self._unasked if each in self._rows), None)
-        return None if found is None else self[found]
+        return self[self._unasked.popitem(last=False)[0]] if self._unasked else None
+
+    def note_asked(self, design: int) -> None:
+        self._unasked.pop(design, None)
 
     def __getitem__(self, design: int) -> IncompleteDesign:
         row, table = self._rows[design], self._table
@@ -67,6 +74,7 @@ class IncompleteDesigns:
 
     def remove(self, design: int) -> None:
         self._rows.pop(design, None)
+        self.note_asked(design)
 
     def state(self) -> dict[str, Any] | None:
         if not self._rows:

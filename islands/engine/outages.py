@@ -6,9 +6,9 @@ from itertools import chain
 import numpy as np
 
 from islands.core.batch import Batch
+from islands.engine.calls import Call
 from islands.trials.entries import Entry
 from islands.trials.table import State, Trials
-from problems.arrays import Floats
 
 SHORTEST_ROW, LONGEST_ROW = 5, 20
 BY_CHANCE = 1e-4  # how seldom the failures so far would give such a row
@@ -73,7 +73,7 @@ class Outages:
         needed = np.clip(math.log(BY_CHANCE, chance), SHORTEST_ROW, LONGEST_ROW)
         return bool(self._length >= self._caution * needed)
 
-    def probe(self, trials: Trials) -> Floats | None:
+    def probe(self, trials: Trials) -> Call | None:
         """The latest call that worked, if possible in the case and at the level that fail."""
         worked = trials.take((trials.ids > 0) & trials.fits & (trials.states == State.DONE))
         worked = worked.take(worked.slots >= 0)
@@ -85,8 +85,7 @@ class Outages:
         if trials.schema.fidelity:
             likeness += worked.genes[:, -1] == failed.genes[0, -1]
         row, self.is_probing = np.flatnonzero(likeness == likeness.max())[-1], True
-        case = [0, worked.slots[row]] if trials.schema.structure else []
-        return np.append(worked.genes[row], case)[None]
+        return Call("", worked.genes[[row]], 1, [*trials.schema.cases][worked.slots[row]])
 
     def dismiss(self) -> None:
         self.is_probing, self._caution = False, 2 * self._caution

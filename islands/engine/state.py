@@ -1,7 +1,7 @@
 """The driver's views of a run, kept up to date. Every result enters through `RunState.record`."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -57,9 +57,6 @@ class RunState:
         self.incomplete = IncompleteDesigns()
         self.is_ending = False  # by a gentle stop, so that no design may wait any longer
         self.cluster_key = ""  # by which a later driver finds what this run's workers have left
-        self._handed_out: dict[
-            bytes, list[int]
-        ] = {}  # incomplete designs that take one call, by genes
         # For the islands that have no snapshot yet: results, and those that only teach a model.
         self.known: Batch | None = None
         self.training_data: Batch | None = None
@@ -116,34 +113,32 @@ class RunState:
                 ChangeRecord(time=when.isoformat(timespec="seconds"), change=text, evaluations=made)
             )
 
-    def take_over(self, before: "RunState") -> None:
+    def take_over(self, before: "RunState", begun: Iterable[int]) -> None:
         """The designs that workers have, when a live run's state has been built again."""
-        self._handed_out, self.is_ending = before._handed_out, before.is_ending  # noqa: SLF001
-        begun = [each for ids in self._handed_out.values() for each in ids]
+        self.is_ending = before.is_ending
+        for design in begun:
+            self.incomplete.note_asked(design)
         if self.assembly is not None and before.assembly is not None:
             self.assembly.open = before.assembly.open
-            begun += self.assembly.open
-        for design in begun:
-            self.incomplete.remove(design)
+            for design in self.assembly.open:
+                self.incomplete.remove(design)
 
-    def gather_incomplete(self) -> bool:
-        """Whether any design lacks calls. Deferred ones join at the end, or once none may wait."""
+    def has_incomplete(self) -> bool:
+        """Whether any design awaits calls. Deferred ones join at the end, or once none may wait."""
         if self.assembly and self.assembly.deferred.designs and not self.incomplete:
             may_wait = designs_that_may_wait(self.plan) and not self.is_ending
             if not may_wait or self.budget.evaluations_left(self.plan.names[0]) <= 0:
                 self.incomplete = self.assembly.deferred.incomplete()
-        return bool(self.incomplete)
+        return self.incomplete.unasked > 0
 
     def next_incomplete(self) -> IncompleteDesign | None:
         """The best that is still worth its calls, which the caller must now have made."""
-        while self.gather_incomplete() and (design := self.incomplete.next()) is not None:
+        while self.has_incomplete() and (design := self.incomplete.next()) is not None:
             is_needed = self.plan.needs_every_case or self.plan.review.are_whole(design.genes[None])
             if not is_needed and is_beaten(self.plan.schema, design.best, self.front_objectives()):
                 self.incomplete.remove(design.id)
                 continue
-            if self.assembly is None:
-                self._handed_out.setdefault(design.genes.tobytes(), []).append(design.id)
-            else:
+            if self.assembly is not None:
                 self.assembly.reopen(design)
                 self.incomplete.remove(design.id)
             return design
@@ -153,25 +148,6 @@ class RunState:
         """Those that lack some call, and may yet reach the front."""
         begun = [*self.assembly.open, *self.assembly.deferred.designs] if self.assembly else []
         return {*begun, *self.incomplete}
-
-    def note_unfinished(self, designs: Mapping[str, Floats]) -> None:
-        """By island, those that the next driver must hand out first."""
-        for name, record in self.islands.items():
-            record.under_way = designs[name].tolist() if name in designs else []
-
-    def is_handed_out(self, genes: Floats) -> bool:
-        """Whether it is an incomplete design that a worker has."""
-        return genes.tobytes() in self._handed_out
-
-    def identified(self, entry: Entry) -> Entry:
-        """With ids, if some of its results may be those of incomplete designs."""
-        if not self._handed_out or entry.kind != "results":
-            return entry
-        ids = list(range(self.last_trial + 1, self.last_trial + 1 + len(entry.batch)))
-        waiting = (self._handed_out.get(key) for key in keys(entry.batch.genes))
-        designs = [each.pop() if each else own for each, own in zip(waiting, ids, strict=True)]
-        self._handed_out = {key: each for key, each in self._handed_out.items() if each}
-        return entry._replace(trials=ids, designs=designs)
 
     def shown_designs(self) -> list[Population]:
         """The front, the least violating designs, and each island's population."""
@@ -191,11 +167,15 @@ class RunState:
             rows = [each.genes for each in self.assembly.open.values() if each.island == island]
         return np.reshape(rows, (-1, self.plan.schema.space.width))
 
+    def begun(self, island: str) -> int:
+        """Its designs that the table has begun, and that the budget has yet to count."""
+        if self.assembly is not None:
+            return self.assembly.begun(island)
+        return len(self.under_way) - len(self.again)  # a study has one island
+
     def committed(self) -> int:
         """The budget that is spent, or set aside for the designs that are begun."""
-        if self.assembly is not None:
-            return self.spent + sum(map(self.assembly.begun, self.islands))
-        return self.spent + len(self.under_way) - len(self.again)
+        return self.spent + sum(map(self.begun, self.islands))
 
     def count(self, island: str, batch: Batch, evaluations: int) -> None:
         """Designs that are counted already lie at the finest level."""

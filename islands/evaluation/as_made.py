@@ -52,8 +52,7 @@ def _constraints(problem: Problem, genes: Floats) -> Floats:
     try:
         if structure is None:
             return schema.scoring.score(_outputs(problem, genes)).constraints
-        calls = [np.column_stack([genes, [at] * len(genes)]) for at in range(len(schema.cases))]
-        by_case = [_outputs(problem, each) for each in calls]
+        by_case = [_outputs(problem, genes, case) for case in schema.cases]
     except Failed:
         if len(genes) == 1:
             return np.full((1, len(schema.constraints)), np.nan)
@@ -64,6 +63,6 @@ def _constraints(problem: Problem, genes: Floats) -> Floats:
     return schema.scoring.score(outputs).constraints
 
 
-def _outputs(problem: Problem, genes: Floats) -> Any:
-    returned = call(problem, arguments(problem, genes), genes)
+def _outputs(problem: Problem, genes: Floats, case: str = "") -> Any:
+    returned = call(problem, arguments(problem, genes, case), len(genes), case)
     return returned.outputs if problem.gradients else returned

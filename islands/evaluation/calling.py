@@ -17,7 +17,7 @@ class WithGradients(NamedTuple):
     gradients: list[Gradients]  # by design
 
 
-def call(problem: Problem, values: dict[str, Any], genes: Floats) -> Any:
+def call(problem: Problem, values: dict[str, Any], count: int, case: str) -> Any:
     """The (designs, outputs) array for `values`, or with a structure each design's by label.
 
     If the problem has gradients, that comes `WithGradients`.
@@ -32,24 +32,24 @@ def call(problem: Problem, values: dict[str, Any], genes: Floats) -> Any:
         raise Failed("error", f"{type(error).__name__}: {error}", trace) from error
     try:
         if not problem.gradients:
-            return _read(problem, returned, genes)
+            return _read(problem, returned, count, case)
         returned, jacobian = split_pair(returned)
-        outputs = _read(problem, returned, genes)
+        outputs = _read(problem, returned, count, case)
         return WithGradients(outputs, [*_gradients(problem, jacobian, outputs)])
     except Failed as failed:
         reason, message, detail = failed.failure
         raise Failed(reason, f"the function {message}", detail) from None
 
 
-def _read(problem: Problem, returned: Any, genes: Floats) -> Any:
+def _read(problem: Problem, returned: Any, count: int, case: str) -> Any:
     schema = problem.schema
     if schema.structure:
-        expected = schema.expected(case_of(problem, genes))
-        if len(genes) > 1:
-            return labelled_rows(returned, expected, len(genes))
+        expected = schema.expected(case)
+        if count > 1:
+            return labelled_rows(returned, expected, count)
         return [labelled(returned, expected, problem.vectorized)]
     if problem.vectorized:
-        return read_output_columns(returned, schema.expected(), len(genes))
+        return read_output_columns(returned, schema.expected(), count)
     return read_outputs(returned, schema.expected())
 
 
@@ -62,14 +62,8 @@ def _gradients(problem: Problem, jacobian: Any, outputs: Any) -> Iterator[Gradie
         yield read_jacobian(given, labels, len(labels) - len(schema.extras), width)
 
 
-def case_of(problem: Problem, genes: Floats) -> str:
-    """With a structure, the row's last column is the number of its case."""
-    structure = problem.schema.structure
-    return structure.case_names[int(genes[0, -1])] if structure else ""
-
-
-def arguments(problem: Problem, genes: Floats) -> dict[str, Any]:
+def arguments(problem: Problem, genes: Floats, case: str) -> dict[str, Any]:
     """What one call takes: all the rows if the function is vectorised, else the only one."""
     space = problem.schema.space
     values = space.decode(genes) if problem.vectorized else next(space.designs(genes))
-    return values | problem.schema.cases[case_of(problem, genes)]
+    return values | problem.schema.cases[case]

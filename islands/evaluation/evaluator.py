@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from islands.core.batch import Batch
-from islands.evaluation.calling import WithGradients, arguments, call, case_of
+from islands.evaluation.calling import WithGradients, arguments, call
 from islands.evaluation.forks import reset_signals_in_forks
 from islands.evaluation.programs import design_name, run_chain
 from islands.evaluation.sandbox import Sandbox
@@ -75,14 +75,13 @@ class Evaluator:
         elif self.timeout is not None or self.isolate:
             self.sandbox.start()
 
-    def run(self, genes: Floats) -> Iterator[Batch]:
+    def run(self, genes: Floats, case: str = "") -> Iterator[Batch]:
         """A batch after each call, so that no finished evaluation waits for the next."""
-        if self._schema.vectorized and self._schema.structure:
-            by_case = np.split(genes, np.flatnonzero(np.diff(genes[:, -1])) + 1)
-            return (batch for each in by_case for batch in self._first_calls(each))
-        if self._orientation_is_known and len(genes):  # one call, for which a generator is slow
-            return iter([self._evaluate(genes, self._schema.space.decode(genes))])
-        return self._first_calls(genes) if self._schema.vectorized else self._call_by_row(genes)
+        schema = self._schema
+        if self._orientation_is_known and len(genes) and not schema.structure:
+            # It is one call, for which a generator is slow.
+            return iter([self._evaluate(genes, case, schema.space.decode(genes))])
+        return (self._first_calls if schema.vectorized else self._call_by_row)(genes, case)
 
     def isolated_copy(self) -> "Evaluator":
         """It takes seats like any other, and runs every step anew."""
@@ -91,10 +90,10 @@ class Evaluator:
         copy.isolate = True
         return copy
 
-    def probe(self, call: Floats) -> Batch:
+    def probe(self, genes: Floats, case: str) -> Batch:
         """In a new process if it has one, since a function may keep a dead connection."""
         with contextlib.closing(self):
-            return next(self.run(call))
+            return next(self.run(genes, case))
 
     def drain(self) -> None:
         """Ctrl-C also reaches what a function in this process has started, which then fails."""
@@ -104,43 +103,41 @@ class Evaluator:
     def close(self) -> None:
         self.sandbox.close()
 
-    def attempt(self, genes: Floats, values: dict[str, Any]) -> Any:
+    def attempt(self, genes: Floats, case: str, values: dict[str, Any]) -> Any:
         """The only code in a local run that a signal may interrupt."""
         if self._steps is not None:
-            return self._run_chain(self._steps, genes)
+            return self._run_chain(self._steps, genes, case)
         if self.isolate or self.timeout:
-            return self.sandbox.call(genes, self.timeout and self.timeout * len(genes))
-        return call(self.problem, values, genes)
+            return self.sandbox.call(genes, case, self.timeout and self.timeout * len(genes))
+        return call(self.problem, values, len(genes), case)
 
-    def _call_by_row(self, genes: Floats) -> Iterator[Batch]:
+    def _call_by_row(self, genes: Floats, case: str) -> Iterator[Batch]:
+        given = self._schema.cases[case]
         for row, values in enumerate(self._schema.space.designs(genes)):
-            one = genes[row : row + 1]
-            yield self._evaluate(
-                one, arguments(self.problem, one) if self._schema.structure else values
-            )
+            yield self._evaluate(genes[row : row + 1], case, values | given if given else values)
 
-    def _first_calls(self, genes: Floats) -> Iterator[Batch]:
+    def _first_calls(self, genes: Floats, case: str) -> Iterator[Batch]:
         """A square array reads either way, so the first answer that we accept is not square."""
         while len(genes):
             square = not self._orientation_is_known and len(genes) <= len(self._schema.returned)
             now, genes = (genes[:1], genes[1:]) if square else (genes, genes[:0])
-            batch = self._evaluate(now, arguments(self.problem, now))
+            batch = self._evaluate(now, case, arguments(self.problem, now, case))
             self._orientation_is_known |= len(batch.failures) < len(now)
             yield batch
 
-    def _evaluate(self, genes: Floats, values: dict[str, Any]) -> Batch:
+    def _evaluate(self, genes: Floats, case: str, values: dict[str, Any]) -> Batch:
         began, count, retried = perf_counter(), len(genes), 0
         structure, measured, self.call_began = self._schema.structure, [], began
         self._attempts, self.last_chain, gradients = [], None, None
         while True:
             try:
-                outputs = self.attempt(genes, values)
+                outputs = self.attempt(genes, case, values)
                 if self.problem.gradients:
                     outputs, gradients = outputs
                 if structure is None:
                     failures = self._schema.scoring.failures(outputs)
                 else:
-                    measured, case = outputs, case_of(self.problem, genes)
+                    measured = outputs
                     outputs = np.full((count, len(self._schema.outputs)), np.nan)
                     flaws = (structure.unusable(each, case) for each in measured)
                     failures = {row: each for row, each in enumerate(flaws) if each}
@@ -155,21 +152,20 @@ class Evaluator:
                     failures = dict.fromkeys(range(count), failed.failure)
                     break
                 retried += 1
-                values = arguments(self.problem, genes)
+                values = arguments(self.problem, genes, case)
         if failures and not self.may_fail:
             raise KeyboardInterrupt
         batch = Batch(genes, outputs, [(count, perf_counter() - began)], failures)
         if measured:
             batch.measured = {row: e for row, e in enumerate(measured) if row not in failures}
         if gradients:
-            case = case_of(self.problem, genes)
             batch.gradients = {n: {case: e} for n, e in enumerate(gradients) if n not in failures}
         if self.last_chain is not None:
             self._add_chain(batch, self.last_chain)
         return batch
 
-    def _run_chain(self, steps: Steps, genes: Floats) -> Any:
-        setting, case = replace(self._setting, keep=self.keep), case_of(self.problem, genes)
+    def _run_chain(self, steps: Steps, genes: Floats, case: str) -> Any:
+        setting = replace(self._setting, keep=self.keep)
         is_retry = self.last_chain is not None
         chain = self.last_chain = run_chain(self.problem, steps, setting, genes, case, is_retry)
         self._attempts += chain.attempts
@@ -182,7 +178,7 @@ class Evaluator:
     def _add_chain(self, batch: Batch, chain: Chain) -> None:
         assert self._steps is not None
         if self._setting.keys:  # the driver says when the design's other cases have ended
-            name = design_name(batch.genes[0, : self._schema.space.width])
+            name = design_name(batch.genes[0])
             has_others = len(self._schema.cases) > 1
             self._setting.coordinator.forget(name, chain.own_keys if has_others else None)
         if len(self._steps.steps) > 1 or any(

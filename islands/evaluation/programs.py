@@ -18,10 +18,10 @@ def design_name(genes: Floats) -> str:
 
 
 def run_chain(
-    problem: Problem, steps: Steps, setting: Setting, genes: Floats, case: str, is_retry: bool
+    problem: Problem, steps: Steps, setting: Setting, design: Floats, case: str, is_retry: bool
 ) -> Chain:
     """Its outputs are in the problem's order. Without a structure, one that it lacks is NaN."""
-    schema, design = problem.schema, genes[:, : problem.schema.space.width]
+    schema = problem.schema
     variables: dict[str, Any] = next(schema.space.designs(design))
 
     def breaks_a_constraint(values: dict[str, float]) -> bool:

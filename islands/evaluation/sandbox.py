@@ -57,9 +57,9 @@ class Sandbox:
             self.close()
             raise ValueError(refusal)
 
-    def call(self, genes: Floats, timeout: float | None) -> Any:
+    def call(self, genes: Floats, case: str, timeout: float | None) -> Any:
         self.start()
-        answer = self._ask(genes, timeout)
+        answer = self._ask((genes, case), timeout)
         if isinstance(answer, Failure):
             raise Failed(*answer)
         return answer
@@ -114,8 +114,8 @@ def serve(descriptor: int) -> None:
             return
         pipe.send(None)
         while True:
-            genes = pipe.recv()
+            genes, case = pipe.recv()
             try:
-                pipe.send(call(problem, arguments(problem, genes), genes))
+                pipe.send(call(problem, arguments(problem, genes, case), len(genes), case))
             except Failed as failed:
                 pipe.send(failed.failure)

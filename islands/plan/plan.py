@@ -154,8 +154,11 @@ class Plan:
         for name in (settings.goals or {}).keys() - schema.objectives.keys():
             near = look_up(name, schema.objectives, "objective in goals:")
             raise ValueError(f"unknown objective in goals: {name!r}; did you mean {near!r}?")
-        if settings.schedule != "async" and (schema.structure or schema.fidelity):
-            raise ValueError("a problem with outputs, cases or fidelity needs the schedule 'async'")
+        if self.broods and (schema.structure or schema.fidelity):
+            raise ValueError(
+                "with Broods a worker judges each child by one call, so a problem with outputs, "
+                "cases or fidelity needs the schedule 'async' or 'sync'"
+            )
         if settings.schedule != "async" and not settings.workers:
             raise ValueError("a schedule needs workers to schedule")
         if len(self.start) > (settings.evaluations or len(self.start)):

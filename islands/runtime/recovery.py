@@ -6,15 +6,15 @@ from time import monotonic
 from islands.core.batch import Batch
 from islands.core.errors import RunError
 from islands.core.notices import log
+from islands.engine.calls import Call
 from islands.runtime.session import Session
-from problems.arrays import Floats
 
 # A run waits ten times as long as its evaluations have taken, within these.
 PATIENCE, PATIENCE_SECONDS = 10, (60.0, 6 * 3600.0)
 PAUSE_SHARE, PAUSE_SECONDS = 0.1, (0.2, 60.0)  # between probes, as a share of the wait so far
 POLL_SECONDS = 0.04
 
-Probe = Callable[[Floats], Batch | None]  # None if the run must stop meanwhile
+Probe = Callable[[Call], Batch | None]  # None if the run must stop meanwhile
 
 
 def check_for_outage(session: Session, probe: Probe) -> None:

@@ -16,6 +16,8 @@ from islands.analysis.result import Result
 from islands.analysis.summary import progress, summarise
 from islands.core.errors import RunError
 from islands.core.notices import log
+from islands.engine.assembly import Closed
+from islands.engine.calls import Call
 from islands.engine.deadlines import CallTimes, Deadlines, end_of_batch_job
 from islands.engine.health import Health
 from islands.engine.rebuilding import latest_results, rebuilt, with_amendments
@@ -43,7 +45,6 @@ from monitoring.summary import (
     brief_of,
 )
 from monitoring.usage import Meter, Usage
-from problems.arrays import Floats
 from problems.failure import Failure
 from problems.fingerprint import STATE, Fingerprint, edited
 from problems.programs.chain import Setting
@@ -73,7 +74,7 @@ class Session:
         self._recording = Recording(state, folder)
         self.resumed, self.writes = resumed, True
         self.plan: Plan = state.plan
-        self.failed_probe: tuple[Floats, Failure] | None = None  # while an outage lasts
+        self.failed_probe: tuple[Call, Failure] | None = None  # while an outage lasts
         self.sharing: Setting | None = None  # between the calls of a chain
         self._follow_plan()
         self._clock = Clock(state.seconds)
@@ -275,7 +276,7 @@ class Session:
             self.state.seconds * (1 - done) / max(done, 1 / (self.plan.settings.evaluations or 1e9))
         )
 
-    def consider_stopping(self, keep_states: Callable[[], None] = lambda: None) -> None:
+    def consider_stopping(self, keep_states: Callable[[], None]) -> None:
         """`keep_states` brings the populations up to date for the callback."""
         if self._callback and self._callback.is_due(self._clock.read()):
             keep_states()
@@ -286,10 +287,9 @@ class Session:
         if self._patience:
             self._stopped = self._stopped or self._patience.verdict()
 
-    def record(self, entry: Entry) -> list[Entry]:
+    def record(self, entry: Entry) -> list[Closed]:
         """If the entry has single calls, it returns the designs that they complete."""
         batch, state, first = entry.batch, self.state, self.state.last_trial + 1
-        entry = state.identified(entry)
         self.call_times.add(batch)
         closed = state.record(entry)
         kept = self._recording.add(entry, first, state)
@@ -297,7 +297,7 @@ class Session:
             if self.sharing and each.designs[0] not in state.unfinished_designs():
                 self.sharing.coordinator.forget(design_name(each.entry.batch.genes[0]))
         self.health.add(entry, first, closed, kept)
-        return [each.entry for each in closed]
+        return closed
 
     def tick(self) -> None:
         """The recurring jobs that need no island's state."""

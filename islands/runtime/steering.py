@@ -8,7 +8,6 @@ import numpy as np
 
 from islands.core.identity import distinct_rows, rows_beyond
 from islands.core.notices import log
-from islands.engine.state import RunState
 from islands.plan.plan import Plan
 from islands.plan.settings import Workers
 from islands.storage.amending import entries_for
@@ -29,8 +28,8 @@ WHILE_STOPPING = {"stop", "known", "withdraw", "problem", "reason"}  # keys that
 class Runner(Protocol):
     """What carries a run's calls. None of this may lose a call that is under way."""
 
-    def hold(self) -> bool:
-        """Bring the state up to date. False if it cannot take a command just now."""
+    def hold(self) -> None:
+        """Bring the state up to date."""
 
     def under_way(self) -> list[tuple[Floats, float]]:
         """Each call's design, and the seconds that it has taken."""
@@ -38,7 +37,7 @@ class Runner(Protocol):
     def reserved(self) -> dict[str, int]:
         """By island, the designs that have been proposed and have no result."""
 
-    def follow(self, before: RunState) -> None:
+    def follow(self) -> None:
         """The session's state has other limits, or has been built again."""
 
     def check_workers(self, group: Workers) -> str:
@@ -62,7 +61,8 @@ class Steering:
         self._inbox = self._inbox or Inbox(session.folder.path)
         if not self._inbox.has_any():
             self._next_poll = monotonic() + POLL_SECONDS
-        elif not session.must_rebuild and runner.hold():
+        elif not session.must_rebuild:
+            runner.hold()
             for path, command in self._inbox.take():
                 try:
                     self._inbox.answer(path, self._carry_out(command, session.folder, runner))
@@ -99,7 +99,7 @@ class Steering:
             session.go_on_under(plan)
         if changes_search:
             session.state.budget.share_out(runner.reserved())
-            runner.follow(state)
+            runner.follow()
         if "workers" in command:
             runner.set_workers()
         if command.keys() & {"stop", "source"}:

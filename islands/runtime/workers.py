@@ -101,15 +101,15 @@ class WorkerThreads:
         for order in orders:
             self._orders.put(order)
 
-    def probe(self, call: Floats) -> Batch:
-        return self._prober.probe(call)
+    def probe(self, genes: Floats, case: str) -> Batch:
+        return self._prober.probe(genes, case)
 
-    def probe_aside(self, call: Floats) -> "Future[Batch]":
+    def probe_aside(self, genes: Floats, case: str) -> "Future[Batch]":
         answer = Future[Batch]()
 
         def run() -> None:
             try:
-                answer.set_result(self.probe(call))
+                answer.set_result(self.probe(genes, case))
             except BaseException as error:
                 answer.set_exception(error)
 
@@ -188,8 +188,8 @@ class WorkerThreads:
         worker, genes, parts, last = self._workers[index], order.genes, [], None
         worker.evaluator.isolate = order.isolate or self._is_isolated
         left = order.brood or len(genes)
-        calls = self._brood(worker, order, genes) if order.brood else worker.evaluator.run(genes)
-        for part in calls:
+        run = worker.evaluator.run
+        for part in self._brood(worker, order, genes) if order.brood else run(genes, order.case):
             parts.append(part)
             left -= len(part)
             if left:

@@ -1,4 +1,4 @@
-"""One island's ask, tell and migration. Both runtimes drive this same code."""
+"""One island's ask, tell and migration. Every runtime drives this same code."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -71,7 +71,9 @@ class IslandLoop:
         self._repeats = Repeats(self.search) if spec.task.noisy and seeks else None
         self._search_seconds = self._seconds_taken = 0.0
         self._pending: Floats | None = None
+        self._step_size = 0
         self._journalled: Batch | None = None
+        self._recalled: list[Batch] = []  # the results that the journal had for this step
         self._sharing = Sharing(spec.name, spec.routes) if spec.task.region else None
         self.leads = Leads(self.search.layout)
 
@@ -79,29 +81,41 @@ class IslandLoop:
     def generation(self) -> int:
         return self.told // self.spec.algorithm.generation_size
 
-    def step(self, evaluate: Callable[[Floats], Iterator[Batch]], limit: int) -> Iterator[Batch]:
-        """One round of children, yielding each finished call. `limit` bounds `told`.
+    @property
+    def unheard(self) -> int:
+        """How many results of the journal it has yet to meet."""
+        return 0 if self._journalled is None else len(self._journalled)
 
-        If the caller stops midway, a state saved then goes on with these same children.
-        """
-        left, parts = limit - self.told, []
-        if self._pending is None:
-            self._pending = self.ask(min(self.search.step, left))
-        children = pending = self._pending
-        if too_many := len(pending) > left:
-            children = pending[:left]
-        if self._journalled is not None:
-            parts = self._recall(children, self._journalled)
-            if not parts:
-                return
-            children = children[len(parts[0]) :]
-        for part in evaluate(children):
+    def step(self, evaluate: Callable[[Floats], Iterator[Batch]], limit: int) -> Iterator[Batch]:
+        """One round of children, yielding each finished call."""
+        parts = []
+        for part in evaluate(self.begin_step(limit)):
             parts.append(part)
             yield part
-        if too_many:
-            self.search.withdraw(pending[left:])
-        self._pending = None
-        self.tell(parts[0] if len(parts) == 1 else Batch.join(parts))
+        self.end_step(parts)
+
+    def begin_step(self, limit: int) -> Floats:
+        """The children of a round that the journal has no result for. `limit` bounds `told`.
+
+        A state that is saved before the step ends goes on with these same children.
+        """
+        self._step_size = left = limit - self.told
+        if self._pending is None:
+            self._pending = self.ask(min(self.search.step, left))
+        children = self._pending if len(self._pending) <= left else self._pending[:left]
+        if self._journalled is None:
+            return children
+        self._recalled = self._recall(children, self._journalled)
+        return children[len(self._recalled[0]) :] if self._recalled else children[:0]
+
+    def end_step(self, parts: list[Batch]) -> None:
+        pending, self._pending = self._pending, None
+        if pending is not None and len(pending) > self._step_size:
+            self.search.withdraw(pending[self._step_size :])
+        if self._recalled:
+            parts, self._recalled = self._recalled + parts, []
+        if parts:
+            self.tell(parts[0] if len(parts) == 1 else Batch.join(parts))
 
     def ask(self, count: int) -> Floats:
         """Start points first, and then the search's children."""
@@ -245,10 +259,6 @@ class IslandLoop:
         self.search.learn_aside(designs)
         if results.raw:
             self.search.note_raw(results.genes, results.raw)
-
-    def recall(self, since: Batch | None) -> None:
-        """Before its first step: more has been evaluated since the snapshot."""
-        self._journalled = since
 
     def catch_up(self, salt: int = 0, under_way: Floats | None = None) -> None:
         """Take in the journal at once, and leave the random stream that has already been used."""

@@ -13,8 +13,8 @@ from benchmarks.search.large_problems import CASES
 from islands.algorithms.surrogate.regions import region
 from islands.core.batch import Batch
 from islands.core.codec import CODEC
+from islands.engine.engine import Engine
 from islands.engine.scheduling.claims import Claims
-from islands.engine.scheduling.scheduler import Scheduler
 from islands.operators.layout import Layout
 from islands.plan import teams
 from islands.runtime.on_ray.topology_actor import RayLink
@@ -105,12 +105,12 @@ def test_no_result_is_lost_while_its_way_is_blocked(absent):
 def ask_only_when_all_are_free(monkeypatch):
     """Or the others would rightly do the work of an island that is slow to start or to answer."""
 
-    def requests(scheduler, free):
-        going_on = [each for each in scheduler._sources.values() if not each.finished]
-        return original(scheduler, free) if len(free) == len(going_on) else {}
+    def requests(engine, calls, workers, now):
+        are_free = all(each.is_free or each.finished for each in engine.sources.values())
+        return original(engine, calls * are_free, workers, now)
 
-    original = Scheduler._requests
-    monkeypatch.setattr(Scheduler, "_requests", requests)
+    original = Engine.requests
+    monkeypatch.setattr(Engine, "requests", requests)
 
 
 def forms_a_team(monkeypatch, folder, kind, first_pause):

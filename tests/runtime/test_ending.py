@@ -12,8 +12,9 @@ import pytest
 import islands
 from benchmarks.clusters.simulation import Simulation
 from islands.core.batch import Batch
+from islands.engine.calls import Call
 from islands.engine.deadlines import CallTimes, Deadlines
-from islands.engine.scheduling.hosts import Host, Job
+from islands.engine.scheduling.hosts import Host
 from monitoring.progress import TimeLeft
 from tests.helpers import command_line, is_gone, local, problem_b, wait_until
 
@@ -162,10 +163,8 @@ def test_no_time_left_is_given_while_it_would_rise():
 
 def test_a_worker_has_begun_only_one_design_of_its_batch_and_no_spare():
     host, genes = Host("a", "group", ["a"]), np.arange(5.0)[:, None]
-    host.jobs, host.given_back = (
-        {1: Job("main", genes[:4], finished=1)},
-        {2: Job("main", genes[4:])},
-    )
-    begun, waiting = ([x for job in jobs for (x,) in job.genes] for jobs in host.unfinished())
+    host.calls, host.given_back = {1: Call("main", genes[:4], 4)}, {2: Call("main", genes[4:], 1)}
+    host.calls[1].split(1)
+    begun, waiting = ([x for each in calls for (x,) in each.genes] for calls in host.unfinished())
     assert begun == [1]
     assert waiting == [2, 3, 4]

@@ -1,1 +1,1 @@
-"""Who evaluates what, as plain code: events come in, and decisions go out."""
+"""Shares the engine's calls among workers."""

@@ -1,34 +1,17 @@
-"""A host is an actor with one worker or many. The jobs it holds are its lease of the budget."""
+"""A host is an actor with one worker or many. The calls it holds are its lease of the budget."""
 
 from dataclasses import dataclass, field
 
 from islands.core.batch import Batch
+from islands.engine.calls import Call
 from islands.engine.deadlines import CallTimes
-from problems.arrays import Floats
 
 BATCH_SECONDS = 0.2  # long enough to hide a call's few milliseconds
 SMALLEST_BATCH_LIMIT = 10
 QUICK_SECONDS = 2.0  # beside longer calls, waiting for a fresh design costs nothing
 GATHER_SECONDS = 0.25  # no result waits longer for others to travel with
 LEASE_SECONDS = 0.6  # of spare work: the time between a host's reports, and as much for the answer
-MOST_SPARE_JOBS = 8  # for each worker
-
-
-@dataclass(eq=False)
-class Job:
-    """Designs of one island; or with `brood`, a pair and the evaluations set aside for it."""
-
-    island: str
-    genes: Floats
-    brood: int = 0
-    suspect: bool = False  # it was on a worker that died
-    finished: int = 0
-    memory_kills: int = 0  # how often its one design has been under way when memory ran out
-    handed_out: float = 0.0
-
-    @property
-    def unfinished(self) -> int:
-        return (self.brood or len(self.genes)) - self.finished
+MOST_SPARE_CALLS = 8  # for each worker
 
 
 @dataclass(eq=False)
@@ -37,8 +20,8 @@ class Host:
     group: str
     workers: list[str]
     serving: bool = False
-    jobs: dict[int, Job] = field(default_factory=dict)  # by order number, oldest first
-    given_back: dict[int, Job] = field(default_factory=dict)  # unfinished, at a stop
+    calls: dict[int, Call] = field(default_factory=dict)  # by order number, oldest first
+    given_back: dict[int, Call] = field(default_factory=dict)  # unfinished, at a stop
     cost: float | None = None  # seconds a design, as lately measured
     batch: int = 1
     times: CallTimes = field(default_factory=CallTimes)
@@ -50,31 +33,33 @@ class Host:
 
     @property
     def idle(self) -> int:
-        return max(0, self.size - len(self.jobs))
+        return max(0, self.size - len(self.calls))
 
     @property
     def is_quick(self) -> bool:
         return (self.cost or 0) < QUICK_SECONDS
 
-    def unfinished(self) -> tuple[list[Job], list[Job]]:
+    def running(self) -> list[Call]:
+        return [*self.calls.values()][: len(self.workers)]
+
+    def unfinished(self) -> tuple[list[Call], list[Call]]:
         """The designs that its workers had begun, and those that waited in a batch or as spares."""
-        jobs = [job for _, job in sorted((self.jobs | self.given_back).items()) if not job.brood]
-        left = [Job(job.island, job.genes[job.finished :]) for job in jobs]
+        left = [e for _, e in sorted((self.calls | self.given_back).items()) if not e.is_brood]
         running, spares = left[: len(self.workers)], left[len(self.workers) :]
-        begun = [Job(job.island, job.genes[:1]) for job in running]
-        return begun, [*(Job(job.island, job.genes[1:]) for job in running), *spares]
+        begun = [each.part(slice(1)) for each in running]
+        return begun, [*(each.part(slice(1, None)) for each in running), *spares]
 
-    def lacks_jobs(self, spare_share: float) -> bool:
-        return len(self.jobs) < int((1 + spare_share) * self.size)
+    def lacks_calls(self, spare_share: float) -> bool:
+        return len(self.calls) < int((1 + spare_share) * self.size)
 
-    def spare_jobs(self, in_bulk: bool) -> int:
-        """Jobs that wait here, so that a worker that comes free need not wait for the driver."""
+    def spare_calls(self, in_bulk: bool) -> int:
+        """Calls that wait here, so that a worker that comes free need not wait for the driver."""
         if self.cost is None:
             return 0
         if len(self.workers) == 1:
             return int(self.is_quick)
         each = LEASE_SECONDS / max(self.cost * self.batch, 1e-9)
-        return int(len(self.workers) * min(each, MOST_SPARE_JOBS if in_bulk else 1))
+        return int(len(self.workers) * min(each, MOST_SPARE_CALLS if in_bulk else 1))
 
     def measure(self, batch: Batch, most: int) -> None:
         """Size the batches by the cost, growing them slowly in case that was luck."""

@@ -14,16 +14,7 @@ class Order(NamedTuple):
     genes: Floats
     isolate: bool  # call the function in a process of its own
     brood: int = 0
-
-
-class AskIsland(NamedTuple):
-    """Tell the island these results, and ask it for so many designs or pairs of parents."""
-
-    island: str
-    results: Batch | None
-    designs: int
-    pairs: bool
-    last: bool
+    case: str = ""
 
 
 class SendWork(NamedTuple):
@@ -31,9 +22,6 @@ class SendWork(NamedTuple):
 
     host: str
     orders: list[Order]
-
-
-Decision = AskIsland | SendWork
 
 
 class Progress(NamedTuple):

@@ -22,14 +22,14 @@ class Step(NamedTuple):
 
 
 def pack_orders(orders: list[Order]) -> bytes:
-    fields = [[o.number, o.island, len(o.genes), o.isolate, o.brood] for o in orders]
+    fields = [[o.number, o.island, len(o.genes), o.isolate, o.brood, o.case] for o in orders]
     return pack([fields, np.concatenate([order.genes for order in orders]) if orders else None])
 
 
 def unpack_orders(packed: bytes) -> list[Order]:
     (fields, genes), orders, start = unpack(packed), [], 0
-    for number, island, rows, isolate, brood in fields:
-        orders.append(Order(number, island, genes[start : start + rows], isolate, brood))
+    for number, island, rows, isolate, brood, case in fields:
+        orders.append(Order(number, island, genes[start : start + rows], isolate, brood, case))
         start += rows
     return orders
 

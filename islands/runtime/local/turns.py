@@ -7,381 +7,274 @@ from functools import partial
 from math import inf
 from time import monotonic, perf_counter, sleep
 
-import numpy as np
-
 from islands.core.batch import Batch
 from islands.core.notices import log
+from islands.engine.calls import Call
 from islands.engine.deadlines import NOTICE_SECONDS, waiting_notice
-from islands.engine.incomplete import IncompleteDesign
-from islands.engine.scheduling.calls import Calls
-from islands.engine.state import RunState
+from islands.engine.engine import Engine, new_designs
 from islands.evaluation.evaluator import Evaluator
+from islands.plan.budget import UNLIMITED
 from islands.plan.plan import LARGE_BUDGET
 from islands.plan.settings import Workers
 from islands.runtime import recovery
+from islands.runtime.driving import drive
 from islands.runtime.local.grace import within_the_grace
+from islands.runtime.local.resident import ResidentIslands
 from islands.runtime.session import Session
-from islands.search.island import IslandLoop
 from islands.search.warm_up import warm_up
-from islands.trials.entries import Entry
 from problems.arrays import Floats
 from problems.problem import Problem
-from topology.messages import Post
-from topology.router import Router
 
 # A call this long is recorded at once. Quicker ones gather for a quarter of a second at most.
 SLOW_CALL_SECONDS, GATHER_SECONDS = 0.02, 0.25
 GATHER_STEPS_SECONDS, PAUSE_SECONDS = 0.004, 0.05
 
 
-class _Stopped(Exception):
-    """The run ends between two cases of a design."""
-
-
-class LocalLink:
-    def __init__(self, router: Router, island: str) -> None:
-        self._router, self._island = router, island
-
-    def collect(self) -> list[bytes]:
-        return self._router.collect(self._island)
-
-    def send(self, posts: list[Post]) -> None:
-        self._router.post(self._island, posts)
-
-    def idle(self) -> bool:
-        return True
-
-
 class LocalRun:
+    """An island proposes a whole step, and hears of it once every call has been made.
+
+    Turns follow from the islands' states alone, so a resumed run takes the same ones.
+    """
+
     def __init__(self, session: Session, problem: Problem) -> None:
-        self.session, self.state = session, session.state
-        plan = session.plan
+        self._session, self._rules = session, problem.checked_rules
+        state, plan = session.state, session.plan
+        self.engine = Engine(state, session.record)
+        self.is_outdated = False
         environment = next((each.env for each in plan.settings.workers or ()), None)
-        self.evaluator = Evaluator(
+        self._evaluator = Evaluator(
             problem,
             plan.settings.timeout,
             plan.settings.retries,
             keeps_folders=session.folder is not None,
-            salt=self.state.evaluations,
+            salt=state.evaluations,
             environment=environment,
             sharing=session.sharing,
         )
-        self.evaluator.isolate = bool(environment)
-        self.evaluator.units = self.state.units
-        self._rules = problem.checked_rules
-        self._start_islands()
-        self._calls = Calls(self.state, self._record_call) if self.state.assembly else None
-        self.links = {name: LocalLink(self.router, name) for name in self.islands}
-        self.paces = {name: self.state.budget.pace(name) for name in self.islands}
-        self._turn, self._finished_calls = "", list[Batch]()
-        session.turns = dict.fromkeys(self.islands, 0.0)
-        alone = len(self.islands) == 1 and not (session.may_stop_early or self.state.levels)
-        self._gathers = alone and plan.schema.vectorized and not plan.migrates
-        self._lock = threading.Lock()  # on the state, between this thread and the recorder's
-        self._recorder_error: BaseException | None = None
-        self._thread = threading.get_ident()
-        self._present: Floats | None = None  # the designs that it has begun and not recorded
-        self._call_began: float | None = None
+        self._evaluator.isolate = bool(environment)
+        self._evaluator.units = state.units
+        # They start once the calls that an earlier driver left have been made.
+        self._islands: ResidentIslands | None = None
         self._has_followed = False  # so its islands' states are no longer the run's
-        self._is_outdated = False  # by steering, so that another must take its place
-
-    def _start_islands(self) -> None:
-        state, plan = self.state, self.state.plan
-        self.router = plan.new_router()
-        self.router.restore(state.router)
-        self.islands = {
-            e.name: IslandLoop(e, self._rules, plan.sampler) for e in state.island_specs()
-        }
-        for name, island in self.islands.items():
-            record = state.islands[name]
-            island.restore(record.snapshot, record.backlog(), record.cut_off)
-        self.limits = {name: state.budget.limit(name) for name in self.islands}
+        self._turn, self._turn_began = "", 0.0
+        session.turns = dict.fromkeys(plan.names, 0.0)
+        # Whoever gives a vectorised function a small budget has a slow one.
+        self._is_quick = (
+            plan.schema.vectorized and (plan.settings.evaluations or inf) >= LARGE_BUDGET
+        )
+        is_plain = not (plan.schema.structure or state.levels or session.may_stop_early)
+        self._is_bulk = self._is_quick and is_plain and len(plan.names) == 1 and not plan.migrates
+        self._call: Call | None = None
+        self._batches: Iterator[Batch] = iter(())
+        self._gathered: list[Batch] = []  # results of that call which the engine has yet to hear
+        self._call_began: float | None = None
+        # This thread lets go of it only while the function runs. Then the recorder may act.
+        self._lock = threading.Lock()
+        self._recorder_error: BaseException | None = None
 
     def run(self) -> bool:
         """False if it has been steered, and another must go on."""
-        plan = self.session.plan
-        with contextlib.closing(self.evaluator):
-            self.evaluator.prepare()
-            if plan.settings.seconds is not None:
-                for island in self.islands.values():
-                    warm_up(island.spec.algorithm, island.spec.task, plan.migrates)
+        session, plan = self._session, self._session.plan
+        with contextlib.closing(self._evaluator):
+            self._evaluator.prepare()
+            for spec in session.state.island_specs() if plan.settings.seconds else ():
+                warm_up(spec.algorithm, spec.task, plan.migrates)
             notice = threading.Timer(NOTICE_SECONDS, self._say_what_is_awaited)
-            self.session.signals.on_drain = partial(self._drain, notice)
-            self.session.begin()
-            self.session.runner = self
+            session.signals.on_drain = partial(self._drain, notice)
+            if not self.engine.has_work:
+                self._started_islands()
+            session.begin()
+            session.runner = self
             try:
-                while self.session.is_paused and not self._must_stop():
-                    self._tick()
-                    sleep(PAUSE_SECONDS)
-                with (
-                    within_the_grace(self.session, self.evaluator),
-                    contextlib.ExitStack() as stack,
-                ):
-                    recovery.wait_out(self.session, self._probe, sleep)
-                    stack.enter_context(self._recorder())
-                    with contextlib.suppress(_Stopped):
-                        self._finish_open_designs()
-                        self._take_turns()
-                        self._finish_incomplete_designs()
-                    with self._lock:
-                        finishes = not self._is_outdated and self.session.begin_finishing()
-                    with contextlib.suppress(_Stopped):
-                        if finishes:
-                            self._finish_incomplete_designs()
+                with within_the_grace(session, self._evaluator), self._recorder():
+                    recovery.wait_out(session, self.probe, sleep)
+                    drive(session, self)
             finally:
                 notice.cancel()
-                self._keep_states()
-        self.session.stop_clock()
-        return not self._is_outdated or self.session.must_stop()
+                self.keep_states()
+        session.stop_clock()
+        return not self.is_outdated or session.must_stop()
 
-    def hold(self) -> bool:
-        """From the recorder's thread only during a call, while the islands stand still."""
-        if threading.get_ident() != self._thread and self._call_began is None:
+    @property
+    def is_out_of_time(self) -> bool:
+        session, deadlines = self._session, self._session.deadlines
+        if not deadlines.exist or session.state.spent >= (session.plan.settings.evaluations or inf):
             return False
-        self._record()
-        self._keep_states()
-        return True
+        return not session.is_paused and deadlines.are_near(monotonic(), session.call_times.likely)
+
+    def round(self) -> None:
+        if self._session.is_paused:
+            sleep(PAUSE_SECONDS)
+        elif self._call is not None or self._begin_call():
+            self._evaluate()
+        elif self._turn:
+            self._end_turn()
+        else:
+            self._begin_turn()
+        if self._recorder_error is not None:
+            raise self._recorder_error
+        if self._islands and self._session.refresh_is_due() and not self._has_followed:
+            self._session.state.router = self._islands.router.state()
+        self._session.tick()
+
+    def probe(self, call: Call) -> Batch:
+        self._lock.release()
+        try:
+            return self._evaluator.probe(call.genes, call.case)
+        finally:
+            self._lock.acquire()
+
+    def keep_states(self) -> None:
+        if self._islands is not None and not self._has_followed:
+            self._islands.keep_states()
+
+    # Steering.
+
+    def hold(self) -> None:
+        self._tell()
+        self.keep_states()
 
     def under_way(self) -> list[tuple[Floats, float]]:
-        present, began = self._present, self._call_began
-        return (
-            [] if present is None or began is None else [(e, monotonic() - began) for e in present]
-        )
+        if (began := self._call_began) is None or (present := self._present()) is None:
+            return []
+        return [(each, monotonic() - began) for each in present.genes]
 
     def reserved(self) -> dict[str, int]:
-        assembly = self.session.state.assembly
-        begun = {name: assembly.begun(name) if assembly else 0 for name in self.islands}
-        if self._present is not None and self._turn:
-            begun[self._turn] = max(begun[self._turn], len(self._present))
-        return begun
+        """The rest of the step is dropped if the run is steered."""
+        return {name: len(self._begun(name)) for name in self.engine.sources}
 
-    def follow(self, before: RunState) -> None:
+    def follow(self) -> None:
         """The islands are set up now, so that a kill during the call under way changes nothing."""
-        state, self._is_outdated = self.session.state, True
-        if state is not before:
-            state.take_over(before)
-        if self._calls is not None:
-            self._calls.follow(state)
-        for spec in state.island_specs():
-            record, island = (
-                state.islands[spec.name],
-                IslandLoop(spec, self._rules, state.plan.sampler),
-            )
-            present = self._present if spec.name == self._turn else None
-            first = [] if present is None else present.tolist()
-            first = [each for each in first if each not in record.cut_off]
-            island.restore(record.snapshot, record.backlog(), first + record.cut_off)
+        self.engine.follow(state := self._session.state)
+        for name, record in state.islands.items():
+            first = [each for each in self._begun(name) if each not in record.cut_off]
+            record.cut_off = first + record.cut_off
+        islands = ResidentIslands(self.engine, self._rules)
+        for island in islands.loops.values():
             island.catch_up()
-            record.keep(island.snapshot(), island.told)
-        self._has_followed = True
+        islands.keep_states()
+        self.is_outdated = self._has_followed = True
 
     def check_workers(self, group: Workers) -> str:
         return " They start when the call under way has ended." * (self._call_began is not None)
 
     def set_workers(self) -> None:
-        self._is_outdated = True
+        self.is_outdated = True
 
     def set_pause(self) -> None:
-        self._is_outdated |= not self.session.is_ending
+        self.is_outdated |= not self._session.is_ending
 
-    def _probe(self, call: Floats) -> Batch:
-        return self.evaluator.probe(call)
-
-    def _drain(self, notice: threading.Timer) -> None:
-        self.evaluator.drain()
-        notice.start()
-
-    def _say_what_is_awaited(self) -> None:
-        likely, taken = self.session.call_times.likely, perf_counter() - self.evaluator.call_began
-        log.warning(waiting_notice(1, likely and likely - taken))
-
-    def _must_stop(self) -> bool:
-        session, deadlines = self.session, self.session.deadlines
-        if session.must_stop() or self._is_outdated:
-            return True
-        has_work = deadlines.exist and self.state.spent < (session.plan.settings.evaluations or inf)
-        if has_work and deadlines.are_near(monotonic(), session.call_times.likely):
-            session.run_out_of_time()
-            return True
-        return False
-
-    def _finish_open_designs(self) -> None:
-        """Their islands then meet them among the results that they have yet to hear of."""
-        left_over, has_incomplete = (
-            self._calls.left_over() if self._calls else [],
-            self.state.gather_incomplete(),
+    def _present(self) -> Call | None:
+        """The rows that the function has just now."""
+        if self._call is None or self._call_began is None:
+            return None
+        done = sum(map(len, self._gathered))
+        return self._call.part(
+            slice(done, None if self._session.plan.schema.vectorized else done + 1)
         )
-        for name, calls in left_over:
-            self._make_calls(name, calls)
-        self._finish_incomplete_designs()
-        for name, island in self.islands.items() if left_over or has_incomplete else ():
-            island.recall(self.state.islands[name].backlog())
-            self.limits[name] = self.state.budget.limit(name)
 
-    def _finish_incomplete_designs(self) -> None:
-        while design := self._next_incomplete():
-            if self._calls is not None:
-                self._make_calls(design.island, self._calls.of_open(design.id))
-            else:
-                (batch,) = self._evaluate(design.genes[None], is_new=False)
-                self._record_call(Entry(design.island, batch))
+    def _begun(self, island: str) -> list[list[float]]:
+        """Its designs that have had a call, and that the budget has yet to count."""
+        assembly, present = self._session.state.assembly, self._present()
+        opened = assembly.open.values() if assembly else ()
+        rows = [each.genes for each in opened if each.island == island and not each.is_counted]
+        rows += new_designs([present] if present and present.island == island else [])
+        return [each.tolist() for each in rows]
 
-    def _next_incomplete(self) -> IncompleteDesign | None:
-        with self._lock:
-            if self._is_outdated or not self.state.gather_incomplete():
-                return None
-        self._tick()
-        if self._must_stop():
-            raise _Stopped
-        with self._lock:
-            return self.state.next_incomplete()
+    # Turns.
 
-    def _evaluate_by_case(self, genes: Floats) -> Iterator[Batch]:
-        assert self._calls is not None
-        is_bulk = self.session.plan.schema.vectorized
-        for designs in [genes] if is_bulk else genes[:, None]:
-            calls, self._present = np.array([*map(self._calls.of_new, designs)]), designs
-            batch = (
-                self._make_calls_in_bulk(calls)
-                if is_bulk
-                else self._make_calls(self._turn, calls[0])
-            )
-            self._present = None
-            yield batch
+    def _started_islands(self) -> ResidentIslands:
+        if self._islands is None:
+            self._islands = ResidentIslands(self.engine, self._rules)
+        return self._islands
 
-    def _evaluate(self, genes: Floats, is_new: bool = True) -> Iterator[Batch]:
-        """It notes what is under way. A new design's result then waits for `_record`."""
-        batches, schema, done = self.evaluator.run(genes), self.session.plan.schema, 0
-        is_own = is_new or self._present is None
-        while done < len(genes):
-            if is_own:
-                self._present = genes[
-                    done : None if schema.vectorized else done + 1, : schema.space.width
-                ]
-            self._call_began = monotonic()
-            batch = next(batches)
-            with self._lock:
-                self._call_began, self._present = None, None if is_own else self._present
-                self._finished_calls += [batch] * is_new
-            done += len(batch)
-            yield batch
+    def _begin_turn(self) -> None:
+        """That of the island which is furthest behind, and not at a barrier."""
+        islands, engine = self._started_islands(), self.engine
+        for name, island in islands.loops.items():
+            engine.sources[name].unheard = island.unheard
+        able = engine.turns()
+        for source in engine.sources.values():
+            if source not in able:
+                islands.retire(source.name)
+        turn = next((each for each in able if not islands.loops[each.name].waiting), None)
+        if turn is None:
+            for source in able:
+                islands.loops[source.name].migrate(islands.links[source.name])
+            return
+        island, self._turn, self._turn_began = islands.loops[turn.name], turn.name, perf_counter()
+        limit = island.told + turn.unheard + turn.room
+        if self._is_bulk:
+            self._steps_in_bulk(limit)
+            self._end_turn()
+        else:
+            engine.propose(turn.name, island.begin_step(limit))
 
-    def _make_calls_in_bulk(self, calls: Floats) -> Batch:
-        """By design and case. Each case takes the designs that are not yet ruled out."""
-        assert self._calls is not None
-        closed, left = list[Entry](), np.arange(len(calls))
-        for place in range(calls.shape[1]):
-            skips = np.array([self._calls.skips_the_rest(calls[row, place]) for row in left], bool)
-            for row in left[skips]:
-                closed += self._calls.skip(self._turn, calls[row, place:])
-            left = left[~skips]
-            for batch in self._evaluate(calls[left, place], is_new=False) if len(left) else ():
-                closed += self._calls.enter(self._turn, batch)
-        return Batch.join([each.batch for each in closed])
+    def _end_turn(self) -> None:
+        islands, session = self._started_islands(), self._session
+        name, self._turn = self._turn, ""
+        island, source = islands.loops[name], self.engine.sources[name]
+        island.end_step(source.take_results())
+        if session.plan.migrates:
+            island.migrate(islands.links[name], source.room + island.unheard <= 0)
+        session.turns[name] += perf_counter() - self._turn_began
+        islands.note_figures(name)
+        if session.save_is_due():
+            self.keep_states()
+            session.save()
 
-    def _make_calls(self, island: str, calls: Floats) -> Batch:
-        """Of one design. Each is recorded at once, so that none is made twice."""
-        assert self._calls is not None
-        for place, call in enumerate(calls):
-            if self._calls.skips_the_rest(call):
-                closed = self._calls.skip(island, calls[place:])
-                break
-            self._tick()
-            if self._must_stop():
-                raise _Stopped
-            closed = self._calls.enter(island, next(self._evaluate(call[None], is_new=False)))
-        return closed[0].batch
-
-    def _record_call(self, entry: Entry) -> list[Entry]:
-        with self._lock:
-            return self.session.record(entry)
-
-    def _take_turns(self) -> None:
-        """Turns follow from the islands' states alone, so a resumed run takes the same ones."""
-        islands, migrates, session = self.islands, self.session.plan.migrates, self.session
-        while not self._must_stop() and (name := self._next_turn()):
-            began = perf_counter()
-            if not self._steps(name, began):
-                return
-            if self._has_followed:
-                return
-            if migrates:
-                islands[name].migrate(self.links[name], islands[name].told >= self.limits[name])
-            session.turns[name] += perf_counter() - began
-            self.state.statistics.add_search_time(name, islands[name].take_search_seconds())
-            if migrates:
-                self.state.note_leads(name, islands[name].leads.take())
-            self._tick()
-            if self.state.levels and not self._has_followed:  # a coarse design leaves room for more
-                self.limits[name] = self.state.budget.limit(name)
-            if session.save_is_due():
-                with self._lock:
-                    self._keep_states()
-                    session.save()
-
-    def _next_turn(self) -> str:
-        """The island that is furthest behind and not at a barrier; "" once all are done."""
-        while True:
-            self._turn, least, waiting = "", float("inf"), []
-            for name, island in self.islands.items():
-                if island.told >= self.limits[name]:
-                    self.router.retire(name)
-                elif island.waiting:
-                    waiting.append(name)
-                elif island.told * self.paces[name] < least:
-                    self._turn, least = name, island.told * self.paces[name]
-            if self._turn or not waiting:
-                return self._turn
-            for name in waiting:
-                self.islands[name].migrate(self.links[name])
-
-    def _steps(self, name: str, began: float) -> bool:
+    def _steps_in_bulk(self, limit: int) -> None:
         """A lone island's quick steps are recorded together, once there have been many."""
-        island, limit = self.islands[name], self.limits[name]
-        last = limit if self._gathers and self.state.reference.point else 0
-        if self.session.is_watched:  # its curves need points from early on
+        island, state = self._started_islands().loops[self._turn], self._session.state
+        last = limit if state.reference.point else 0
+        if self._session.is_watched:  # its curves need points from early on
             last = min(last, int(1.2 * island.told))
-        while self._step(name):
-            if (
-                island.told >= last
-                or self._is_outdated
-                or perf_counter() > began + GATHER_STEPS_SECONDS
-            ):
-                return True
-        return False
+        parts, until = list[Batch](), self._turn_began + GATHER_STEPS_SECONDS
+        try:
+            while True:
+                for part in island.step(self._evaluator.run, limit):
+                    parts.append(part)
+                if island.told >= last or perf_counter() > until:
+                    break
+        finally:
+            if parts:
+                batch = Batch.join(parts)
+                self.engine.tell_leased(self._turn, batch, state.lists(len(batch)))
 
-    def _step(self, name: str) -> bool:
-        """Whether the island got through its children."""
-        vectorized = self.session.plan.schema.vectorized
-        evaluate = self._evaluate_by_case if self._calls else self._evaluate
-        for part in self.islands[name].step(evaluate, self.limits[name]):
-            if vectorized:
-                continue
-            if self.session.may_stop_early or part.failures or part.calls[0][1] > SLOW_CALL_SECONDS:
-                self._tick()
-            if self._must_stop():
-                return False
-        return True
+    # Calls.
 
-    def _tick(self) -> None:
-        with self._lock:
-            self._record()
-            if self._recorder_error is not None:
-                raise self._recorder_error
-            if self.session.refresh_is_due() and not self._has_followed:
-                self.state.router = self.router.state()
-            self.session.tick()
-            if self.session.may_stop_early:
-                self.session.consider_stopping(self._keep_states)
-        recovery.check_for_outage(self.session, self._probe)
+    def _begin_call(self) -> bool:
+        self._call = call = self.engine.ask(UNLIMITED)
+        if call is not None:
+            self._batches = self._evaluator.run(call.genes, call.case)
+        return call is not None
 
-    def _record(self) -> None:
-        if count := len(self._finished_calls):
-            batch = Batch.join(self._finished_calls[:count])
-            del self._finished_calls[:count]
-            self.session.record(
-                Entry(self._turn, batch, for_island=self.session.state.lists(len(batch)))
-            )
+    def _evaluate(self) -> None:
+        """Until the call has ended, or there is a result that should not wait."""
+        session, call = self._session, self._call
+        assert call is not None
+        left, deadline = call.size, monotonic() + GATHER_SECONDS
+        while left:
+            self._call_began = monotonic()
+            self._lock.release()
+            try:
+                batch = next(self._batches)
+            finally:
+                self._lock.acquire()
+                self._call_began = None
+            self._gathered.append(batch)
+            left -= len(batch)
+            is_news = batch.failures or batch.calls[0][1] > SLOW_CALL_SECONDS
+            must_look = session.may_stop_early or self.is_outdated or monotonic() > deadline
+            if is_news or must_look or session.must_stop():
+                break
+        self._tell()
+        self._call = call if left else None
+
+    def _tell(self) -> None:
+        if self._gathered and self._call is not None:
+            batch, self._gathered = Batch.join(self._gathered), []
+            self.engine.tell([(self._call, len(batch))], batch)
 
     @contextlib.contextmanager
     def _recorder(self) -> Iterator[None]:
@@ -392,28 +285,27 @@ class LocalRun:
             try:
                 while not done.wait(GATHER_SECONDS):
                     with self._lock:
-                        self._record()
-                        self.session.tick()
+                        self._tell()
+                        self._session.tick()
             except Exception as error:
                 self._recorder_error = error
 
         thread = threading.Thread(target=keep, daemon=True)
-        plan = (
-            self.session.plan
-        )  # whoever gives a vectorised function a small budget has a slow one
-        if not plan.schema.vectorized or (plan.settings.evaluations or inf) < LARGE_BUDGET:
+        if not self._is_quick:
             thread.start()
         try:
-            yield
+            with self._lock:
+                yield
         finally:
             done.set()
             if thread.is_alive():
                 thread.join()
-            self._record()
+            self._tell()
 
-    def _keep_states(self) -> None:
-        if self._has_followed:
-            return
-        self.state.router = self.router.state()
-        for name, island in self.islands.items():
-            self.state.islands[name].keep(island.snapshot(), island.told)
+    def _drain(self, notice: threading.Timer) -> None:
+        self._evaluator.drain()
+        notice.start()
+
+    def _say_what_is_awaited(self) -> None:
+        likely, taken = self._session.call_times.likely, perf_counter() - self._evaluator.call_began
+        log.warning(waiting_notice(1, likely and likely - taken))

@@ -13,16 +13,15 @@ from islands.core.batch import Batch
 from islands.core.codec import pack
 from islands.core.errors import RunError
 from islands.core.notices import log
-from islands.engine.deadlines import NOTICE_SECONDS, waiting_notice
-from islands.engine.scheduling.messages import AskIsland
+from islands.engine.calls import Call
+from islands.engine.engine import Engine
 from islands.engine.scheduling.scheduler import Scheduler
-from islands.engine.scheduling.variants import new_scheduler
-from islands.engine.state import RunState
 from islands.evaluation.shipping import pack_problem, pack_rules
 from islands.plan import teams
 from islands.plan.plan import Plan
 from islands.plan.settings import Workers
 from islands.runtime import recovery
+from islands.runtime.driving import drain, drive
 from islands.runtime.on_ray import internals, placement
 from islands.runtime.on_ray.connection import Connection, connect
 from islands.runtime.on_ray.coordination import RemoteCoordinator
@@ -71,14 +70,16 @@ def run_on_ray(session: Session, problem: Problem, stack: contextlib.ExitStack) 
             rules = rules or pack_rules(problem)
         stored = stored_problem, rules and ray.put(rules)
         supervisor = Supervisor(session.state, connection.environment)
-        scheduler = takeover = None
-        if session.plan.settings.workers:
-            scheduler = new_scheduler(session.state, session.record)
-            if not connection.embedded and _can_be_taken_over(session):
-                takeover = Takeover(session, scheduler, problem.checked_rules)
-                stack.callback(takeover.close)
+        engine, takeover = Engine(session.state, session.record), None
+        if (
+            session.plan.settings.workers
+            and not connection.embedded
+            and _can_be_taken_over(session)
+        ):
+            takeover = Takeover(session, engine, problem.checked_rules)
+            stack.callback(takeover.close)
         stack.callback(_end_actors, supervisor, connection)
-        driver = Driver(session, supervisor, scheduler, takeover, *stored)
+        driver = Driver(session, supervisor, engine, takeover, *stored)
         finished = driver.run(on_a_cluster=not connection.embedded)
         session.runner = None
         if session.must_rebuild or not finished:
@@ -107,27 +108,29 @@ def _demands(plan: Plan) -> dict[str, placement.Demand]:
 
 
 class Driver:
+    """With workers, a scheduler shares out the calls. Without, islands take leases."""
+
     def __init__(
         self,
         session: Session,
         supervisor: Supervisor,
-        scheduler: Scheduler | None,
+        engine: Engine,
         takeover: Takeover | None,
         problem: object,
         rules: object,
     ) -> None:
         self._session, self._supervisor = session, supervisor
-        self._scheduler, self._takeover = scheduler, takeover
+        self.engine, self._takeover = engine, takeover
+        self._scheduler = scheduler = Scheduler(engine) if session.plan.settings.workers else None
         given = rules if scheduler else problem
-        self._new_islands = partial(IslandGroup, session, supervisor, scheduler, given)
+        self._new_islands = partial(IslandGroup, session, supervisor, engine, scheduler, given)
         self._islands = self._new_islands()
         self._next_team_check = 0.0 if session.plan.may_form_team else math.inf
         self._pool = (
             WorkerPool(session, supervisor, scheduler, problem, takeover) if scheduler else None
         )
         self._next_placement_check = self._next_notice = 0.0
-        self._is_outdated = False  # by steering, so that other actors must go on
-        self._ends_early = False
+        self.is_outdated = False
 
     def run(self, on_a_cluster: bool) -> bool:
         """False if the plan has changed, and the run goes on with other actors."""
@@ -138,43 +141,75 @@ class Driver:
         session.begin()
         if self._takeover is not None:
             session.save()  # its key, before any work is handed out
-        recovery.wait_out(session, self._probe, self._supervisor.poll)
-        if session.plan.provisional and revise_plan(session, self._supervisor, islands):
-            self._supervisor.kill_all()
-            return session.must_stop()
-        session.runner = self
         if (scheduler := self._scheduler) is not None:
             scheduler.deadlines, session.before_saving = session.deadlines, self._note_unfinished
             scheduler.is_paused = session.is_paused
-        while session.is_paused and scheduler is None and not self._must_stop():
-            self._round()
-        if self._is_outdated:
+        session.runner = None if session.plan.provisional else self
+        recovery.wait_out(session, self.probe, self._supervisor.poll)
+        if session.plan.provisional and revise_plan(session, self._supervisor, islands):
+            self._supervisor.kill_all()
             return session.must_stop()
-        islands.begin()
-        while not self._islands.have_finished and not self._must_stop():
-            if scheduler is not None and scheduler.is_out_of_time:
-                session.run_out_of_time()
-                break
-            if scheduler is not None and monotonic() >= self._next_team_check:
-                self._grow_team(scheduler)
-            self._round()
-            recovery.check_for_outage(session, self._probe)
-            session.consider_stopping()
-        if scheduler is not None and session.begin_finishing():
-            scheduler.ask_no_more()
-            while scheduler.has_work and not session.must_stop():
-                self._round()
-        if session.waits_for_calls:
-            self._drain()
-        if scheduler is None and self._ends_early:
+        if not (self.is_outdated or (session.is_paused and scheduler is None)):
+            self._islands.begin()
+        drive(session, self)
+        self._supervisor.replacing = False
+        if scheduler is not None and self._pool is not None:
+            scheduler.stop()
+            if session.waits_for_calls:
+                self._pool.drain()
+                drain(session, scheduler, self)
+        elif self.is_outdated:
             self._let_islands_end()
         session.runner = None
         session.stop_clock()
         self._collect_last_reports()
-        return not self._is_outdated or session.must_stop()
+        return not self.is_outdated or session.must_stop()
 
-    def hold(self) -> bool:
-        return True
+    @property
+    def is_out_of_time(self) -> bool:
+        return self._scheduler is not None and self._scheduler.is_out_of_time
+
+    def round(self) -> None:
+        if self._takeover is not None:
+            self._takeover.tick()
+        if self._scheduler is not None and self._pool is not None:
+            is_going_on = self._supervisor.replacing
+            if is_going_on and monotonic() >= self._next_team_check:
+                self._grow_team(self._scheduler)
+            work, asks = self._scheduler.decide(monotonic())
+            self._pool.send(work)
+            self._islands.carry_out(asks)
+            self._pool.tick(grows=is_going_on)
+        self._islands.tick()
+        self._session.tick()
+        if self._session.save_is_due():
+            self._session.save()
+        if self._supervisor.replacing:
+            self._check_placement(RUN_PATIENCE_SECONDS)
+        self._supervisor.poll(POLL_SECONDS)
+
+    def probe(self, call: Call) -> Batch | None:
+        """Where the last failure was. Work goes on only once it has outlasted a failure by far."""
+        session, answers, packed = self._session, list[bytes](), pack([call.genes, call.case])
+        slot, losses, pause = None, 0, monotonic() + PROBE_PAUSE_SECONDS
+        while not answers and not session.must_stop():
+            if (slot is None or slot.losses > losses) and (slot := self._prober()):
+                losses = slot.losses
+                self._supervisor.call(slot, "probe", packed, then=answers.append)
+            if monotonic() > pause and session.failed_probe is None:
+                self.round()
+            else:
+                session.tick()
+                self._supervisor.poll(POLL_SECONDS)
+        return Batch.decode(answers[0]) if answers else None
+
+    def keep_states(self) -> None:
+        """The islands send theirs unasked."""
+
+    # Steering.
+
+    def hold(self) -> None:
+        pass
 
     def under_way(self) -> list[tuple[Floats, float]]:
         """Islands that evaluate for themselves do not say."""
@@ -182,16 +217,17 @@ class Driver:
 
     def reserved(self) -> dict[str, int]:
         if self._scheduler is not None:
-            return self._scheduler.proposed
-        return {slot.name: 1 for slot in self._islands.working() if not self._session.is_paused}
+            return self.engine.reserved
+        return {slot.name: 1 for slot in self._islands.working()}
 
-    def follow(self, before: RunState) -> None:
+    def follow(self) -> None:
         """The islands start again, while the workers go on."""
         if self._scheduler is None:
-            self._is_outdated = self._ends_early = True
+            self.is_outdated = True
+            self.engine.follow(self._session.state)
             return
         self._islands.retire()
-        self._scheduler.follow(self._session.state)
+        self.engine.follow(self._session.state)
         self._islands = self._new_islands()
         self._islands.begin()
 
@@ -203,55 +239,23 @@ class Driver:
 
     def set_workers(self) -> None:
         if self._pool is None:
-            self._is_outdated = self._ends_early = True
+            self.is_outdated = True
         else:
             self._pool.follow_plan()
 
     def set_pause(self) -> None:
         if self._scheduler is None:
-            self._is_outdated = self._ends_early = True
+            self.is_outdated = True
         else:
             self._scheduler.is_paused = self._session.is_paused
 
-    def _must_stop(self) -> bool:
-        return self._is_outdated or self._session.must_stop()
-
     def _let_islands_end(self) -> None:
         """Each after the call that it has under way."""
-        self._supervisor.replacing = False
         for slot in self._islands.working():
             self._supervisor.call(slot, "stop")
         while self._islands.working() and not self._session.must_stop_at_once():
             self._session.tick()
             self._supervisor.poll(POLL_SECONDS)
-
-    def _round(self) -> None:
-        if self._takeover is not None:
-            self._takeover.tick()
-        if self._pool is not None:
-            self._carry_out_decisions()
-            self._pool.tick()
-        self._islands.tick()
-        self._session.tick()
-        if self._session.save_is_due():
-            self._session.save()
-        self._check_placement(RUN_PATIENCE_SECONDS)
-        self._supervisor.poll(POLL_SECONDS)
-
-    def _probe(self, call: Floats) -> Batch | None:
-        """Where the last failure was. Work goes on only once it has outlasted a failure by far."""
-        session, answers = self._session, list[bytes]()
-        slot, losses, pause = None, 0, monotonic() + PROBE_PAUSE_SECONDS
-        while not answers and not session.must_stop():
-            if (slot is None or slot.losses > losses) and (slot := self._prober()):
-                losses = slot.losses
-                self._supervisor.call(slot, "probe", pack(call), then=answers.append)
-            if monotonic() > pause and session.failed_probe is None:
-                self._round()
-            else:
-                session.tick()
-                self._supervisor.poll(POLL_SECONDS)
-        return Batch.decode(answers[0]) if answers else None
 
     def _prober(self) -> ActorSlot | None:
         if self._pool is not None:
@@ -270,7 +274,7 @@ class Driver:
         size = teams.wanted_size(plan.schema, *measures, cpus)
         has_begun = all(each.snapshot for each in state.islands.values())
         lasts = (
-            scheduler.designs_left() >= scheduler.serving and session.seconds_left() > TEAM_SECONDS
+            self.engine.calls_left() >= scheduler.serving and session.seconds_left() > TEAM_SECONDS
         )
         if size >= teams.LEAST_GROWTH * len(plan.names) and has_begun and lasts:
             log.info(
@@ -278,31 +282,14 @@ class Driver:
                 f"{size} islands now shares the search."
             )
             self._islands.retire()
-            session.add_islands(teams.team_of(size, plan.schema), scheduler.reserved)
-            scheduler.islands_added()
+            session.add_islands(teams.team_of(size, plan.schema), self.engine.reserved)
+            self.engine.follow(state)
             self._islands = self._new_islands()
             self._islands.begin()
 
     def _note_unfinished(self) -> None:
         assert self._scheduler is not None
-        self._session.state.note_unfinished(self._scheduler.unfinished())
-
-    def _drain(self) -> None:
-        """Until the calls under way have ended, another signal comes, or time is up."""
-        session, scheduler, pool = self._session, self._scheduler, self._pool
-        if scheduler is None or pool is None:
-            return
-        self._supervisor.replacing, notice = False, monotonic() + NOTICE_SECONDS
-        scheduler.stop()
-        pool.drain()
-        while pool.awaits_reports() and not session.must_stop_at_once():
-            if monotonic() >= notice and session.signals.drains:
-                notice = math.inf
-                log.warning(waiting_notice(*scheduler.awaited(monotonic())))
-            self._carry_out_decisions()
-            pool.count_service_time()
-            session.tick()
-            self._supervisor.poll(POLL_SECONDS)
+        self._scheduler.note_unfinished(self._takeover.calls if self._takeover else [])
 
     def _wait_for_actors(self) -> None:
         """Islands start together, since on a cheap problem a second's head start is the run."""
@@ -358,19 +345,17 @@ class Driver:
 
     def _collect_last_reports(self) -> None:
         """Gather last reports, but wait for no evaluation."""
-        islands, scheduler = self._islands, self._scheduler
-        self._supervisor.replacing = False
+        islands = self._islands
         self._session.tick()
-        if scheduler is None or self._pool is None:
+        if self._pool is None:
             for slot in islands.working():
                 self._supervisor.call(slot, "stop")
             self._wait(lambda: bool(islands.working()))
         else:
-            scheduler.stop()
             self._pool.stop()
             self._wait(self._pool.awaits_reports)
             self._pool.end_programs()
-            self._wait(lambda: bool(islands.working()), scheduler.ask_last_states)
+            self._wait(lambda: bool(islands.working()), self._ask_last_states)
             self._session.save()  # a batch system may not leave the time for the grace
             self._wait(self._pool.awaits_programs, seconds=GRACE_SECONDS + 1)
         self._wait(islands.awaits_router)
@@ -386,14 +371,9 @@ class Driver:
         deadline = monotonic() + seconds
         while unfinished() and monotonic() < deadline:
             step()
-            self._carry_out_decisions()
+            if self._pool is not None:
+                self._pool.send([])
             self._supervisor.poll(POLL_SECONDS)
 
-    def _carry_out_decisions(self) -> None:
-        if self._scheduler is not None and self._pool is not None:
-            for decision in self._scheduler.decide(monotonic()):
-                if isinstance(decision, AskIsland):
-                    self._islands.carry_out(decision)
-                else:
-                    self._pool.queue(decision)
-            self._pool.send()
+    def _ask_last_states(self) -> None:
+        self._islands.carry_out(self.engine.last_requests())

@@ -36,13 +36,14 @@ class LeftResult(NamedTuple):
     actor: str
     order: int
     island: str
+    case: str
     worker: WorkerNames
     batch: Batch
 
     def encode(self) -> bytes:
         batch = self.batch.encode()
         batch = batch if len(batch) <= MOST_BYTES else replace(self.batch, folders={}).encode()
-        return pack([FORMAT, self.actor, self.order, self.island, list(self.worker), batch])
+        return pack([FORMAT, *self[:4], list(self.worker), batch])
 
     @classmethod
     def decode(cls, packed: bytes) -> "LeftResult | None":
@@ -50,8 +51,8 @@ class LeftResult(NamedTuple):
         version, *fields = unpack(packed)
         if version != FORMAT:
             return None
-        actor, order, island, worker, batch = fields
-        return cls(actor, order, island, WorkerNames(*worker), Batch.decode(batch))
+        actor, order, island, case, worker, batch = fields
+        return cls(actor, order, island, case, WorkerNames(*worker), Batch.decode(batch))
 
 
 def find_actor(name: str) -> ray.actor.ActorHandle[object] | None:
@@ -92,7 +93,9 @@ class Handover:
             for key, (order, index, batch, *_) in list(self._held.items()):
                 assert batch is not None
                 worker = WorkerNames([names.workers.names[index]], names.workers.group)
-                left = LeftResult(names.actor, order.number, order.island, worker, batch)
+                left = LeftResult(
+                    names.actor, order.number, order.island, order.case, worker, batch
+                )
                 store.put(f"{names.actor}/{next(self._numbers)}", left.encode())
                 del self._held[key]
 

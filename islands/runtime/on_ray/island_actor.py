@@ -132,7 +132,7 @@ class IslandActor(Actor):
         return AskReply(packed, paired, IslandReport(None, snapshot, last, *figures))
 
     def probe(self, call: bytes) -> bytes:
-        return self._evaluator.isolated_copy().probe(unpack(call)).encode()
+        return self._evaluator.isolated_copy().probe(*unpack(call)).encode()
 
     def try_out(self, count: int) -> IslandReport:
         """Evaluate the next few designs, so that the driver learns what one costs."""

@@ -9,8 +9,9 @@ import ray
 from islands.core.batch import Batch
 from islands.core.codec import unpack
 from islands.core.notices import log
-from islands.engine.scheduling.messages import AskIsland
+from islands.engine.engine import Engine
 from islands.engine.scheduling.scheduler import Scheduler
+from islands.engine.sources import AskIsland
 from islands.plan.budget import UNLIMITED
 from islands.runtime.on_ray import placement
 from islands.runtime.on_ray.actor import EvaluatorSpec
@@ -18,7 +19,6 @@ from islands.runtime.on_ray.island_actor import AskReply, IslandActor, IslandRep
 from islands.runtime.on_ray.supervisor import ActorSlot, Supervisor
 from islands.runtime.on_ray.topology_actor import TopologyActor
 from islands.runtime.session import Session
-from islands.trials.entries import Entry
 from monitoring.usage import Usage
 from topology.router import Router
 
@@ -34,9 +34,15 @@ class IslandGroup:
     """With a scheduler, islands supply its workers. Without, they evaluate on their own loops."""
 
     def __init__(
-        self, session: Session, supervisor: Supervisor, scheduler: Scheduler | None, problem: Any
+        self,
+        session: Session,
+        supervisor: Supervisor,
+        engine: Engine,
+        scheduler: Scheduler | None,
+        problem: Any,
     ) -> None:
         self._session, self._supervisor, self._scheduler = session, supervisor, scheduler
+        self._engine = engine
         self._problem = problem  # with a scheduler, only its rules, if it has any
         self._state, plan = session.state, session.plan
         self.island_specs = {each.name: each for each in self._state.island_specs()}
@@ -57,7 +63,7 @@ class IslandGroup:
                     placement.island_demand(island),
                     start_arguments=partial(self._start_arguments, island.name),
                     on_ready=partial(self._island_ready, island.name),
-                    on_lost=partial(self._island_lost, island.name),
+                    on_lost=engine.sources[island.name].lose,
                     # There, no other host's fault can leave the workers without designs.
                     beside_driver=scheduler is not None and island.name == plan.names[0],
                 )
@@ -71,18 +77,20 @@ class IslandGroup:
             for name in (name for name, slot in self.slots.items() if slot.ready):
                 self._launch(name, LEAST_RUN_SECONDS * self._session.plan.migrates)
 
-    def carry_out(self, ask: AskIsland) -> None:
-        def replied(reply: AskReply) -> None:
-            assert self._scheduler is not None
-            if ask.results is not None:
-                self.slots[ask.island].note_progress()
-            genes = None if reply.genes is None else unpack(reply.genes)
-            self._scheduler.island_replied(ask.island, genes, reply.paired, monotonic())
-            self.take_report(ask.island, reply.report)
+    def carry_out(self, asks: list[AskIsland]) -> None:
+        for ask in asks:
+            results = None if ask.results is None else ask.results.encode()
+            arguments = results, ask.designs, ask.pairs, ask.last
+            replied = partial(self._replied, ask)
+            self._supervisor.call(self.slots[ask.island], "serve", *arguments, then=replied)
 
-        results = None if ask.results is None else ask.results.encode()
-        arguments = results, ask.designs, ask.pairs, ask.last
-        self._supervisor.call(self.slots[ask.island], "serve", *arguments, then=replied)
+    def _replied(self, ask: AskIsland, reply: AskReply) -> None:
+        assert self._scheduler is not None
+        if ask.results is not None:
+            self.slots[ask.island].note_progress()
+        genes = None if reply.genes is None else unpack(reply.genes)
+        self._scheduler.island_replied(ask.island, genes, reply.paired, monotonic())
+        self.take_report(ask.island, reply.report)
 
     def take_report(self, name: str, report: IslandReport) -> None:
         self._supervisor.charge(self.slots[name], report.usage)
@@ -90,15 +98,12 @@ class IslandGroup:
         self._state.note_leads(name, report.leads)
         if report.batch is not None:
             self.slots[name].note_progress()
-            self._session.record(
-                Entry(name, Batch.decode(report.batch), for_island=report.is_whole)
-            )
+            self._engine.tell_leased(name, Batch.decode(report.batch), report.is_whole)
         if report.snapshot is not None:
             self._state.islands[name].keep(*report.snapshot)
         if report.finished:
             self.finished.add(name)
-            if self._scheduler is not None:
-                self._scheduler.island_finished(name)
+            self._engine.sources[name].finished = True
             if self.topology is not None and self.topology.ready:
                 self._supervisor.call(self.topology, "retire", name)
 
@@ -114,10 +119,6 @@ class IslandGroup:
     def awaits_router(self) -> bool:
         return self.topology is not None and self.topology.ready and self._router_asked
 
-    @property
-    def have_finished(self) -> bool:
-        return len(self.finished) == len(self.slots)
-
     def retire(self) -> None:
         """The driver has what each needs to start again."""
         for slot in (*self.slots.values(), *filter(None, [self.topology])):
@@ -125,7 +126,9 @@ class IslandGroup:
             slot.on_lost()
 
     def working(self) -> list[ActorSlot]:
-        return [m for name, m in self.slots.items() if m.ready and name not in self.finished]
+        """Without workers, they are at work only once they have been given their leases."""
+        slots = self.slots.items() if self._begun or self._scheduler else ()
+        return [each for name, each in slots if each.ready and name not in self.finished]
 
     def _router_reported(self, answer: tuple[bytes, Usage]) -> None:
         assert self.topology is not None
@@ -145,17 +148,16 @@ class IslandGroup:
         self._router_asked, self._evaluations_at_relink = False, self._state.evaluations
         for name in self.finished:
             self._supervisor.call(self.topology, "retire", name)
-        for slot in self.working():
-            self._supervisor.call(slot, "relink", self.topology.handle)
+        for name, slot in self.slots.items():
+            if slot.ready and name not in self.finished:
+                self._supervisor.call(slot, "relink", self.topology.handle)
 
     def _start_arguments(self, name: str) -> tuple[IslandStart, Any]:
         record = self._state.islands[name]
         backlog = record.backlog()
         plan = self._session.plan
-        under_way = self._state.genes_under_way(name).tolist()
-        if self._scheduler is not None:
-            self._scheduler.island_started(name)
-            under_way += self._scheduler.under_way(name)
+        under_way = self._engine.under_way(name).tolist()
+        self._engine.sources[name].started = self._scheduler is not None
         start = IslandStart(
             self.island_specs[name],
             plan.settings,
@@ -171,13 +173,8 @@ class IslandGroup:
         )
         return start, self._problem
 
-    def _island_lost(self, name: str) -> None:
-        if self._scheduler is not None:
-            self._scheduler.island_lost(name)
-
     def _island_ready(self, name: str) -> None:
-        if self._scheduler is not None:
-            self._scheduler.island_ready(name)
+        self._engine.sources[name].ready = True
         if self.topology is not None and self.topology.ready:
             self._supervisor.call(self.slots[name], "relink", self.topology.handle)
         if self._scheduler is None and self._begun:
@@ -190,7 +187,7 @@ class IslandGroup:
                 news = self._state.units.first, self._state.lists(0)
                 self._supervisor.call(slot, "report", *news, then=reported)
 
-        slot, limit = self.slots[name], self._state.budget.limit(name)
+        slot, limit = self.slots[name], self._engine.lease(name)
         pace = least_seconds * self._state.budget.span(name)
         seconds = self._session.deadlines.own - monotonic()
         self._supervisor.call(

@@ -86,7 +86,7 @@ class WorkerActor(Actor):
 
     def probe(self, call: bytes) -> bytes:
         assert self._threads is not None
-        return self._threads.probe(unpack(call)).encode()
+        return self._threads.probe(*unpack(call)).encode()
 
     def hand_over(self) -> list[Order]:
         """To a new driver: the orders under way. Their results will be in the cluster's store."""

@@ -80,14 +80,14 @@ class WorkerPool:
         self._scheduler.use_workers(group.count or 1)
         self._next_growth, self._is_steered = 0.0, True
 
-    def tick(self) -> None:
+    def tick(self, grows: bool = True) -> None:
         if monotonic() >= self._next_growth:
             self._next_growth = monotonic() + GROWTH_SECONDS
             for name in filter(self._scheduler.is_needless, [*self._hosts] * self._is_steered):
                 self._scheduler.host_lost(name)
                 self._to_call.discard(host := self._hosts.pop(name))
                 self._supervisor.retire(host.slot)
-            for group in self._groups:
+            for group in self._groups if grows else ():
                 self._grow(group)
             self.count_service_time()
 
@@ -102,14 +102,13 @@ class WorkerPool:
                     self._statistics.worker(name, host.group)["seconds"] += seconds
                 host.clocked = now
 
-    def queue(self, work: SendWork) -> None:
-        host = self._hosts[work.host]
-        host.orders += work.orders
-        host.unfinished += len(work.orders)
-        self._to_call.add(host)
-
-    def send(self) -> None:
-        """An actor's orders travel together."""
+    def send(self, work: list[SendWork]) -> None:
+        """An actor's orders travel together. One that has work is also asked for its report."""
+        for name, given in work:
+            host = self._hosts[name]
+            host.orders += given
+            host.unfinished += len(given)
+            self._to_call.add(host)
         for host in self._to_call:
             if host.slot.ready and (host.orders or (host.unfinished and not host.awaited)):
                 method, then = (
@@ -166,7 +165,7 @@ class WorkerPool:
         if given.count and (room or not self._shares_actors(group, most)):
             wanted = most
         elif not waiting and had >= room and self._is_worth_more_nodes():
-            wanted = min(most, 2 * had, had + self._scheduler.designs_left())
+            wanted = min(most, 2 * had, had + self._scheduler.engine.calls_left())
         names = (f"{group}/{number}" for number in range(int(wanted)))
         self._add(group, [each for each in names if each not in held], had)
         for host in waiting:
