@@ -21,7 +21,8 @@ from islands.algorithms import (
     Sample,
     Surrogate,
 )
-from islands.analysis.result import Designs, Result
+from islands.analysis.designs import Designs
+from islands.analysis.result import Result
 from islands.api import load, optimize, resume, verify
 from islands.core.errors import RunError
 from islands.operators.variation.options import (

@@ -14,14 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from islands import api
 from islands.algorithms import Auto, Sample
 from islands.analysis.result import Result
 from islands.core.errors import RunError
 from islands.core.notices import log
-from islands.engine.assembly import Closed
+from islands.engine.cases.assembly import Closed
 from islands.engine.engine import Engine
-from islands.engine.rebuilding import partial_results, with_amendments
+from islands.engine.rebuilding import partial_results, standing_trials
 from islands.engine.state import RunState
 from islands.engine.submissions import Submission, Submissions
 from islands.plan import changes
@@ -35,10 +34,12 @@ from islands.storage.given import Given
 from islands.storage.outputs import save_all
 from islands.storage.reopening import Reopening, amend
 from islands.storage.replanning import changed_plan, problem_difference
+from islands.storage.starting import announce, new_state
 from islands.storage.verifying import with_verification
 from islands.trials.builder import table_of
 from islands.trials.designs import DesignTable
 from islands.trials.entries import Entry, Event
+from islands.trials.live import HeldTable
 from islands.trials.noise import has_noise
 from islands.trials.table import Trials
 from problems.arrays import Floats
@@ -197,7 +198,7 @@ class Study:
     def result(self) -> Result:
         """The front so far."""
         with self._held() as (folder, state):
-            return Result(state, folder.events)
+            return Result(state, folder.table)
 
     def _hand_out(
         self,
@@ -222,7 +223,7 @@ class Study:
     def _create(self, problem: Problem, limits: dict[str, Any], given: Given) -> bool:
         """False if another process has been quicker."""
         identity = secrets.token_hex(8)
-        state = api.new_state(
+        state = new_state(
             problem, folder=self._path, study=identity, runtime="local", **given._asdict(), **limits
         )
         with contextlib.closing(RunFolder(self._path, LOCK_SECONDS)) as folder:
@@ -255,7 +256,7 @@ class Study:
 
     def _take_up(self, folder: RunFolder, reopening: Reopening, problem: Problem) -> None:
         state = reopening.commit()
-        api.announce(reopening)
+        announce(reopening)
         self._problem, self.schema = problem, problem.schema
         if reopening.has_other_settings:
             folder.restate(state)
@@ -299,10 +300,10 @@ class Study:
     ) -> list[Event]:
         """Those about the designs of these trials, and about any with these genes."""
         genes = state.plan.start[:0] if genes is None else genes
-        return self._follower.up_to(folder.events).about(state.plan.schema, ids, genes)
+        return self._follower.up_to(folder.table).about(state.plan.schema, ids, genes)
 
     def _table(self, folder: RunFolder, state: RunState, ids: Iterable[int]) -> Trials:
-        return table_of(with_amendments(self._events(folder, state, ids), state), state.plan.schema)
+        return standing_trials(HeldTable(self._events(folder, state, ids)), state)
 
     def _shows_noise(self, folder: RunFolder, state: RunState, entries: list[Entry]) -> bool:
         if state.plan.noisy or not (told := [each for each in entries if each.kind == "results"]):
@@ -439,7 +440,7 @@ def tell_all(study: Study, told: Sequence[Submission], given: Sequence[Trial] = 
     """All of the results are recorded, or none. Returns the ids of their trials."""
     with study._held() as (folder, state):
         if any(each.variables is not None for each in told):  # any design may lack their case
-            trials = table_of(with_amendments(folder.events(), state), state.plan.schema)
+            trials = standing_trials(folder.table, state)
         else:
             trials = study._table(folder, state, [each.trial or 0 for each in told])
         _check_origin(state, trials, given)

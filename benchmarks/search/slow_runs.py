@@ -15,6 +15,7 @@ import islands
 from benchmarks.clusters.simulation import Simulation
 from benchmarks.search.large_problems import CASES
 from benchmarks.search.leaving_out import without
+from islands.storage.starting import new_state
 
 MINUTE = 60.0
 
@@ -47,7 +48,7 @@ def simulate(
         if name.startswith("islands.") and hasattr(module, "perf_counter"):
             module.perf_counter = time.process_time
     costs = seconds * np.random.default_rng(seed).uniform(0.7, 1.3, workers)
-    state = islands.api.new_state(
+    state = new_state(
         problem,
         search,
         None,

@@ -20,6 +20,7 @@ from islands.evaluation.evaluator import Evaluator
 from islands.evaluation.shipping import pack_problem
 from islands.plan.plan import Plan
 from islands.storage.folder import holds_run
+from islands.storage.starting import new_state
 from islands.trials.table import Trials
 from problems.arrays import Floats
 from problems.failure import Failure
@@ -183,7 +184,7 @@ def _plan(options: dict[str, Any]) -> Plan:
     keywords.pop("callback", None)
     if keywords.pop("allow_changes", False) and not keywords.keys() & {"known", "similar"}:
         keywords.pop("assume", None)
-    plan = api.new_state(problem, topology, output, **keywords).plan
+    plan = new_state(problem, topology, output, **keywords).plan
     if plan.settings.runtime == "ray":
         pack_problem(problem)
     if output is not None and holds_run(output):

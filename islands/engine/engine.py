@@ -11,8 +11,8 @@ import numpy as np
 
 from islands.core.batch import Batch
 from islands.engine import calls as entries
-from islands.engine.assembly import Closed
 from islands.engine.calls import Call, DesignId
+from islands.engine.cases.assembly import Closed
 from islands.engine.sources import (
     BARRIER_POLL_SECONDS,
     OVERDUE_SECONDS,

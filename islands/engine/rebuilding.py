@@ -1,6 +1,5 @@
 """A run's state from its table of trials alone."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress
 
@@ -9,15 +8,16 @@ import numpy as np
 from islands.core.batch import Batch
 from islands.core.dominance import non_dominated
 from islands.core.identity import rows_beyond
-from islands.engine import outages
-from islands.engine.incomplete import IncompleteDesigns, best_first
+from islands.engine.cases.incomplete import IncompleteDesigns, best_first
+from islands.engine.health import outages
 from islands.engine.reference import FIRST_DESIGNS, MOST_FIRST_DESIGNS
 from islands.engine.state import RunState
 from islands.plan.budget import UNLIMITED
 from islands.plan.plan import Plan
-from islands.trials.builder import table_of
+from islands.trials.builder import Wanted, table_of
 from islands.trials.designs import DesignTable
 from islands.trials.entries import Entry, Event, Statement
+from islands.trials.live import LiveTable
 from islands.trials.noise import has_noise
 from islands.trials.related import front_to_try, similar_results
 from islands.trials.table import State, Trials
@@ -99,12 +99,13 @@ def missing_reviews(plan: Plan, trials: Trials) -> Floats:
     return wanted[rows_beyond(wanted, trials.genes[had_turn])]
 
 
-def with_amendments(events: Iterable[Event], state: RunState) -> Iterator[Event]:
+def amendments(state: RunState) -> list[Event]:
     """The checkpoint has them too, so that no damage to the journal brings a wrong result back."""
-    yield from events
-    if state.amendments:
-        yield Statement(state.plan, 0, state.left_out)
-        yield from state.amendments
+    return [Statement(state.plan, 0, state.left_out), *state.amendments] * bool(state.amendments)
+
+
+def standing_trials(table: LiveTable, state: RunState, wanted: Wanted | None = None) -> Trials:
+    return table.trials(state.plan.schema, amendments(state), wanted)
 
 
 def _amendments(trials: Trials) -> list[Event]:

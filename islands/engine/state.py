@@ -12,10 +12,10 @@ from islands.core.batch import Batch
 from islands.core.identity import among, digests, keys
 from islands.core.population import Population
 from islands.core.similar import Similar
-from islands.engine.assembly import Assembly, Closed, is_beaten
-from islands.engine.deferring import designs_that_may_wait, model_leads
-from islands.engine.failures import FailureLog
-from islands.engine.incomplete import IncompleteDesign, IncompleteDesigns
+from islands.engine.cases.assembly import Assembly, Closed, is_beaten
+from islands.engine.cases.deferring import designs_that_may_wait, model_leads
+from islands.engine.cases.incomplete import IncompleteDesign, IncompleteDesigns
+from islands.engine.health.failures import FailureLog
 from islands.engine.island_record import IslandRecord
 from islands.engine.reference import ReferencePoint
 from islands.engine.statistics import Statistics

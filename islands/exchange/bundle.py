@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from islands.analysis.result import Result, columns_of, designs_in, plan_of, trials_of
+from islands.analysis.designs import columns_of, designs_in
+from islands.analysis.result import Result, plan_of, trials_of
 from islands.core.codec import FORMAT
 from islands.exchange.exports import write_table
 from islands.trials.designs import DesignTable

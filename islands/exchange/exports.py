@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from islands.analysis.designs import Designs, columns_of
 from islands.analysis.report.views import views
-from islands.analysis.result import Designs, Result, columns_of, designs_made, trials_of
+from islands.analysis.result import Result, designs_made, trials_of
 from islands.core.codec import FORMAT
 from islands.core.notices import log
 from islands.exchange import atomic, ownership

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from islands.analysis.result import Designs, Result, all_designs, columns_of, of_todays_model
+from islands.analysis.designs import Designs, columns_of, of_todays_model
+from islands.analysis.result import Result, all_designs
 from islands.core.batch import Batch
 from islands.core.notices import log
 from islands.exchange.known_calls import KnownCalls, Results

@@ -1,6 +1,5 @@
 """Where a driver keeps a run's events, and the folders of its programs."""
 
-from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from islands.engine.state import RunState
@@ -8,6 +7,7 @@ from islands.storage import rescue
 from islands.storage.attempts import AttemptStore, CallName
 from islands.storage.folder import RunFolder, statement_of
 from islands.trials.entries import Entry, Event, Statement
+from islands.trials.live import HeldTable, LiveTable
 
 
 class Recording:
@@ -16,7 +16,7 @@ class Recording:
     def __init__(self, state: RunState, folder: RunFolder | None) -> None:
         self.folder = folder
         self._holds_events = folder is None
-        self._held: list[Event] = list(state.given)
+        self._held = HeldTable(state.given)
         self._is_listing = self._is_holding = True
         self._rescue_home = rescue.rescue_home() if folder is None else None
         self._attempts: AttemptStore | None = None
@@ -25,8 +25,9 @@ class Recording:
     def writable(self) -> RunFolder | None:
         return None if self.folder is None or self.folder.broken else self.folder
 
-    def events(self) -> Callable[[], Iterable[Event]]:
-        return self._held.copy if self._holds_events or not self.folder else self.folder.events
+    @property
+    def table(self) -> LiveTable:
+        return self._held if self._holds_events or not self.folder else self.folder.table
 
     def add(self, entry: Entry, first: int, state: RunState) -> dict[int, Path]:
         """The state has it already, and gave it ids from `first`. Returns the folders, by row."""
@@ -42,7 +43,7 @@ class Recording:
         """`state` is from before them."""
         if folder := self.writable:
             folder.commit([statement_of(state), *events])
-        self._held += events * self._holds_events
+        self._held.held += events * self._holds_events
 
     def note_status(self, state: RunState) -> None:
         if folder := self.writable:
@@ -57,7 +58,7 @@ class Recording:
         if self.folder is None:
             return False
         self.folder.commit([Statement(state.plan, 0, [])])
-        for event in self._held:
+        for event in self._held.events():
             self.folder.append(event)
         self.folder.restate(state, always=not self._is_holding)
         return True
@@ -70,12 +71,13 @@ class Recording:
     def _hold(self, entry: Entry, state: RunState) -> None:
         if state.evaluations <= state.plan.most_held or state.assembly:
             is_heavy = bool(entry.batch.gradients)
-            self._held.append(
+            self._held.held.append(
                 entry._replace(batch=entry.batch.without_gradients()) if is_heavy else entry
             )
         elif self._is_holding:
             self._is_holding = False
-            self._held = list(state.given)
+            self._held.held[:] = state.given
+            self._held.forget()
 
     def _journal(self, folder: RunFolder, entry: Entry, first: int, state: RunState) -> None:
         if state.lists(0):

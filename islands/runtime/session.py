@@ -6,7 +6,6 @@ import signal
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import chain
 from time import monotonic
 from typing import Any
 
@@ -16,11 +15,11 @@ from islands.analysis.result import Result
 from islands.analysis.summary import progress, summarise
 from islands.core.errors import RunError
 from islands.core.notices import log
-from islands.engine.assembly import Closed
 from islands.engine.calls import Call
+from islands.engine.cases.assembly import Closed
 from islands.engine.deadlines import CallTimes, Deadlines, end_of_batch_job
-from islands.engine.health import Health
-from islands.engine.rebuilding import latest_results, rebuilt, with_amendments
+from islands.engine.health.watch import Health
+from islands.engine.rebuilding import amendments, latest_results, rebuilt
 from islands.engine.state import RunState
 from islands.evaluation.programs import design_name
 from islands.exchange import exports
@@ -34,7 +33,6 @@ from islands.runtime.stopping import Callback, Patience
 from islands.storage import live
 from islands.storage.folder import RunFolder
 from islands.storage.reopening import on_noise
-from islands.trials.builder import table_of
 from islands.trials.entries import Entry, Event
 from islands.trials.table import Trials
 from monitoring.sentences import doubts_in_words
@@ -243,8 +241,7 @@ class Session:
         return True
 
     def trials(self, *further: Event) -> Trials:
-        events = with_amendments(self._recording.events()(), self.state)
-        return table_of(chain(events, further), self.plan.schema)
+        return self._recording.table.trials(self.plan.schema, [*amendments(self.state), *further])
 
     def start_again(self) -> bool:
         """From the table, without an outage's failures. Whether the run goes on."""
@@ -418,7 +415,7 @@ class Session:
                 log.warning(missed)
 
     def _result_so_far(self) -> Result:
-        return Result(self.state, self._recording.events())
+        return Result(self.state, self._recording.table)
 
     def _watch(self, watcher: Watcher, stack: contextlib.ExitStack) -> None:
         stack.callback(watcher.close)

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from islands.engine.rebuilding import with_amendments
+from islands.engine.rebuilding import standing_trials
 from islands.engine.state import RunState
 from islands.engine.submissions import Submissions
 from islands.exchange.renewal import not_yet_in
 from islands.storage import contents
 from islands.storage.folder import RunFolder
 from islands.storage.live import Command
-from islands.trials.builder import table_of
 from islands.trials.entries import Entry
 from problems.space.rules import Rules
 
@@ -18,7 +17,7 @@ def entries_for(
     command: Command, folder: RunFolder, state: RunState, rules: Rules | None
 ) -> tuple[list[Entry], str]:
     """And what they do, in words. Nothing is written."""
-    trials = table_of(with_amendments(folder.events(), state), state.plan.schema)
+    trials = standing_trials(folder.table, state)
     if "withdraw" in command:
         ids, telling = [*dict.fromkeys(command["withdraw"])], Submissions(state, trials)
         entries = [telling.withdrawal(each, command["reason"]) for each in ids]

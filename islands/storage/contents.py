@@ -5,7 +5,7 @@ from typing import Any
 
 from islands.core.batch import Batch
 from islands.core.similar import Similar
-from islands.engine.incomplete import IncompleteDesigns
+from islands.engine.cases.incomplete import IncompleteDesigns
 from islands.engine.island_record import IslandRecord
 from islands.engine.state import RunState
 from islands.engine.statistics import Statistics

@@ -10,7 +10,7 @@ from islands.core.errors import RunError
 from islands.engine.state import RunState
 from islands.storage import attempts, checkpoint, contents, journal
 from islands.storage.locking import FolderLock
-from islands.storage.reading import Events, read_run
+from islands.storage.reading import StoredTable, read_run
 from islands.trials.entries import Entry, Event, Statement
 
 OUTPUTS = ("front.csv", "least_violating.csv", "summary.json", "metrics.prom", "report.html")
@@ -44,7 +44,7 @@ class RunFolder:
 
     def __init__(self, path: Path, wait: float = 0) -> None:
         """Waits up to `wait` seconds for another process to let go of it."""
-        self.path, self.events = path, Events(path)
+        self.path, self.table = path, StoredTable(path)
         self.broken = False  # a write has failed, so nothing more is written
         self._journal: journal.Journal | None = None
         self.checkpoint_is_behind, self._current_is_sound = False, True
@@ -59,12 +59,12 @@ class RunFolder:
     def to_look_at(cls, path: Path) -> "RunFolder":
         """It takes no lock, so it can only be read."""
         folder = cls.__new__(cls)
-        folder.path, folder.events = path, Events(path)
+        folder.path, folder.table = path, StoredTable(path)
         return folder
 
     def read(self) -> RunState:
         stored = read_run(self.path)
-        self.events, self._current_is_sound = stored.events, stored.current_is_sound
+        self.table, self._current_is_sound = stored.table, stored.current_is_sound
         self.checkpoint_is_behind = stored.checkpoint_is_behind
         self._stated = pack(contents.plan_data(stored.state.plan)) if stored.is_stated else None
         return stored.state
@@ -72,7 +72,7 @@ class RunFolder:
     def append(self, *events: Event) -> None:
         with self.writing():
             self._open_journal().append(*events)
-        self.events.length, self.checkpoint_is_behind = self._open_journal().length, True
+        self.table.length, self.checkpoint_is_behind = self._open_journal().length, True
 
     def restate(self, state: RunState, *entries: Entry, always: bool = False) -> None:
         """Commit the entries, after the plan if that has changed."""
@@ -83,25 +83,25 @@ class RunFolder:
 
     def commit(self, events: list[Event]) -> None:
         """They are on disk afterwards, or else there is an error and no trace of them."""
-        length = self.events.length
-        if self.events.known:  # they follow the statement that lays them out
-            events = [events[0], Entry("", self.events.known, kind="known"), *events[1:]]
+        length = self.table.length
+        if self.table.known:  # they follow the statement that lays them out
+            events = [events[0], Entry("", self.table.known, kind="known"), *events[1:]]
         try:
             self.append(*events)
             self.sync()
         except BaseException:
-            self.events.length = length
+            self.table.length = length
             with contextlib.suppress(OSError):
                 if self._lock.is_held():
                     self._open_journal().cut(length)
             raise
-        self.events.known = None
+        self.table.known = None
         for statement in [each for each in events if isinstance(each, Statement)][-1:]:
             self._stated = pack(contents.plan_data(statement.plan))
 
     def _open_journal(self) -> journal.Journal:
         if self._journal is None:
-            self._journal = journal.Journal(self.path / journal.NAME, self.events.length)
+            self._journal = journal.Journal(self.path / journal.NAME, self.table.length)
         return self._journal
 
     def sync(self) -> None:
@@ -115,7 +115,7 @@ class RunFolder:
         data = {
             "plan": contents.plan_data(state.plan),
             "state": contents.state_data(state),
-            "journal_length": self.events.length,
+            "journal_length": self.table.length,
             "is_stated": True,
             "is_judged": True,
         }

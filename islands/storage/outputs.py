@@ -1,7 +1,7 @@
 """Brings a folder's checkpoint and its files for people up to date."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from islands.engine.state import RunState
 from islands.exchange.exports import EVALUATIONS, write_outputs
 from islands.storage.folder import RunFolder
 from islands.trials.entries import Event
+from islands.trials.live import HeldTable, LiveTable
 from problems.arrays import Floats
 
 
@@ -21,11 +22,11 @@ def save_all(
 
     `about` gives the events of some designs, which spares reading them all for the front alone.
     """
-    events: Callable[[], Iterable[Event]] = folder.events
+    table: LiveTable = folder.table
     is_brief = state.status == "running" and not (folder.path / EVALUATIONS).exists()
     if about is not None and is_brief and not state.plan.noisy:
-        events = about(np.vstack([each.genes for each in state.shown_designs()])).copy
-    result = Result(state, events)
+        table = HeldTable(about(np.vstack([each.genes for each in state.shown_designs()])))
+    result = Result(state, table)
     result.summary = summarise(state, extend_history=True)
     with folder.writing():
         write_outputs(folder.path, result, report=not state.plan.study or state.status != "running")

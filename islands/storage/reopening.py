@@ -1,14 +1,13 @@
 """Brings a stored run under a changed plan, or corrects its record. Either is one frame."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
 from islands.core.identity import rows_beyond
 from islands.core.notices import log
-from islands.engine.rebuilding import rebuilt, with_amendments, with_similar_front
+from islands.engine.rebuilding import amendments, rebuilt, with_similar_front
 from islands.engine.state import RunState
 from islands.exchange.renewal import mended, not_yet_in
 from islands.plan import changes, problem_changes
@@ -21,13 +20,13 @@ from islands.plan.widening import designs_beyond
 from islands.storage.folder import RunFolder, statement_of
 from islands.storage.given import Given, with_more
 from islands.storage.salvage import salvaged
-from islands.trials.builder import table_of
 from islands.trials.designs import DesignTable
 from islands.trials.entries import Entry, Event, Statement
 from islands.trials.ids import lost_ids
 from islands.trials.related import front_to_try
 from islands.trials.table import Trials
 from problems.problem import Problem
+from problems.schema import Schema
 from problems.space.rules import Rules
 
 _SEARCHED, _SETTINGS = ("seed", "goals"), ("settings", "rule_texts", "functions")
@@ -109,10 +108,8 @@ class Reopening:
         earlier, trials = _table_after(self._folder, state, [statement])
         last_known = trials.ids.min(initial=0)
         if known := self._news_in(known, trials, plan):
-            trials = table_of(
-                chain(with_amendments(self._folder.events(), state), earlier, [statement], known),
-                plan.schema,
-            )
+            further = [*amendments(state), *earlier, statement, *known]
+            trials = self._folder.table.trials(plan.schema, further)
         is_new = trials.is_similar & (trials.ids < last_known)
         plan = with_similar_front(plan, trials, is_new, rules)
         if plan.model != state.plan.model:
@@ -215,18 +212,18 @@ def _table_after(
     schema = next((e.plan.schema for e in events if isinstance(e, Statement)), state.plan.schema)
     earlier: list[Event] = [statement_of(state)]
 
-    def stored() -> Iterator[Event]:
-        return chain(with_amendments(folder.events(), state), earlier)
+    def table(seen_from: Schema, *further: Event) -> Trials:
+        return folder.table.trials(seen_from, [*amendments(state), *earlier, *further])
 
-    trials = table_of(chain(stored(), events), schema)
+    trials = table(schema, *events)
     lost = lost_ids(trials, state.last_trial, state.under_way)
     if trials.is_complete and not len(np.setdiff1d(lost, state.lost)):
         return earlier, trials
-    entries = salvaged(state, table_of(stored(), state.plan.schema))
+    entries = salvaged(state, table(state.plan.schema))
     for note in entries[-1].notes or ():
         log.warning(note)
     earlier += entries
-    return earlier, table_of(chain(stored(), events), schema)
+    return earlier, table(schema, *events)
 
 
 def _counts(trials: Trials, state: RunState, before: Plan) -> str:

@@ -6,11 +6,10 @@ from numbers import Integral
 import numpy as np
 
 from islands.analysis.verification import design_row
-from islands.engine.rebuilding import missing_reviews, with_amendments
+from islands.engine.rebuilding import missing_reviews, standing_trials
 from islands.engine.state import RunState
 from islands.storage.folder import RunFolder
 from islands.storage.reopening import amend
-from islands.trials.builder import table_of
 from islands.trials.designs import DesignTable
 
 MOST_SAMPLES = 10_000
@@ -31,7 +30,7 @@ def with_verification(
             "no variable has a tolerance, so there is nothing to verify. Give some a tolerance, "
             "and resume with allow_changes first"
         )
-    trials = table_of(with_amendments(folder.events(), state), plan.schema)
+    trials = standing_trials(folder.table, state)
     table = DesignTable(trials)
     genes = table.genes[design_row(table, design)]
     if plan.review.are_parts(genes[None])[0]:

@@ -1,5 +1,6 @@
 """Makes the table of trials from a run's events."""
 
+import copy
 import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -29,23 +30,19 @@ _OF_THE_FIRST_ENTRY = (
 )
 
 
-def table_of(events: Iterable[Event], schema: Schema, wanted: Wanted | None = None) -> Trials:
-    """Seen from today's `schema`. `wanted` saves memory, in a run that has never been changed."""
-    builder = _Builder(schema, wanted)
-    for event in events:
-        if isinstance(event, Statement):
-            builder.restate(event)
-        elif event.kind != "chosen" and len(event.batch):
-            builder.enter(event)
-    return builder.table()
+def table_of(events: Iterable[Event], schema: Schema) -> Trials:
+    return TableBuilder().add(events).table(schema)
 
 
-class _Builder:
-    """Lists gather the entries of one layout, and are turned into arrays a part at a time."""
+class TableBuilder:
+    """Lists gather the entries of one layout, and are turned into arrays a part at a time.
 
-    def __init__(self, schema: Schema, wanted: Wanted | None) -> None:
-        self._schema, self._wanted = schema, wanted
-        self._stated, self._has_statement = [Definition(schema)], False
+    `wanted` saves memory, in a run that has never been changed.
+    """
+
+    def __init__(self, wanted: Wanted | None = None) -> None:
+        self._wanted = wanted
+        self._stated: list[Definition] = []
         self._parts: list[dict[str, Any]] = []
         self._lists: dict[str, list[Any]] = {name: [] for name in (*_LISTED, "genes", "outputs")}
         self._layout: list[str] | None = None  # the outputs' names, unless they are the stated ones
@@ -53,20 +50,39 @@ class _Builder:
         self._last_id = self._known = self._evaluations = 0
         self._is_complete = True
 
-    def restate(self, statement: Statement) -> None:
+    def add(self, events: Iterable[Event]) -> "TableBuilder":
+        for event in events:
+            if isinstance(event, Statement):
+                self._restate(event)
+            elif event.kind != "chosen" and len(event.batch):
+                self._enter(event)
+        return self
+
+    def copy(self, wanted: Wanted | None) -> "TableBuilder":
+        """It shares the arrays, which nothing changes."""
+        other = copy.copy(self)
+        vars(other).update(
+            _wanted=wanted,
+            _stated=[*map(replace, self._stated)],
+            _parts=[_rows_of(each, wanted) for each in self._parts],
+            _lists={name: list(each) for name, each in self._lists.items()},
+            _left_out=list(self._left_out),
+        )
+        return other
+
+    def _restate(self, statement: Statement) -> None:
+        """The first also describes what came before it."""
         self._close_part()
         now = Definition(statement.plan.schema, model=statement.plan.model)
         now.assume(statement.plan.assumed)
-        if not self._has_statement:  # it also describes what came before it
-            self._stated, self._has_statement = [now], True
-        elif not now.is_like(self._stated[-1]):
+        if not self._stated or not now.is_like(self._stated[-1]):
             self._stated.append(now)
         for each in self._stated:
             each.assume(statement.plan.assumed)
         self._left_out = list(statement.left_out)
         self._is_complete &= self._evaluations >= statement.evaluations
 
-    def enter(self, entry: Entry) -> None:
+    def _enter(self, entry: Entry) -> None:
         batch, count = entry.batch, len(entry.batch)
         has_values = entry.kind not in _STATES or entry.kind == "partial"
         layout, lists = entry.names if has_values else [], self._lists
@@ -105,18 +121,20 @@ class _Builder:
         for name, values in columns.items():
             lists[name] += values
 
-    def table(self) -> Trials:
+    def table(self, schema: Schema) -> Trials:
+        """Seen from today's `schema`. That is the builder's last use."""
         self._close_part()
-        today = replace(self._stated[-1], schema=self._schema)
+        self._stated = self._stated or [Definition(schema)]
+        today = replace(self._stated[-1], schema=schema)
         if today.is_like(self._stated[-1]):  # today's variables may hold the user's own objects
             self._stated[-1] = today
         else:
             self._stated.append(today)
         layouts = [self._names_of(part) for part in self._parts]
-        first = [] if self._schema.structure else self._schema.outputs
+        first = [] if schema.structure else schema.outputs
         names = {n: at for at, n in enumerate(dict.fromkeys(itertools.chain(first, *layouts)))}
         slots = [each.slots_in(today) for each in self._stated]
-        parts = [self._arrays(self._schema.space.width) | {"source": -1}, *self._parts]
+        parts = [self._arrays(schema.space.width) | {"source": -1}, *self._parts]
         for part, layout in zip(parts, [[], *layouts], strict=True):
             self._convert(part, today, slots[part["source"]])
             outputs = np.full((len(part["ids"]), len(names)), np.nan)
@@ -127,7 +145,7 @@ class _Builder:
         firsts, lasts = _standing_rows(columns["ids"], columns["states"])
         columns = {n: e[firsts if n in _OF_THE_FIRST_ENTRY else lasts] for n, e in columns.items()}
         trials = Trials(
-            self._schema, [*names], self._stated, self._left_out, self._is_complete, **columns
+            schema, [*names], self._stated, self._left_out, self._is_complete, **columns
         )
         trials = replace(trials, fits=trials.fits & ~trials.is_of_another_model)
         return _with_parts_that_suffice(trials)
@@ -152,11 +170,8 @@ class _Builder:
     def _close_part(self) -> None:
         if not self._lists["ids"]:
             return
-        part = self._arrays(0)
-        if self._wanted is not None:
-            kept = self._wanted(part["ids"], part["genes"])
-            part = {name: column[kept] for name, column in part.items()}
-        self._parts.append(part | {"source": len(self._stated) - 1, "names": self._layout})
+        part = self._arrays(0) | {"source": max(0, len(self._stated) - 1), "names": self._layout}
+        self._parts.append(_rows_of(part, self._wanted))
         self._lists = {name: [] for name in self._lists}
 
     def _arrays(self, width: int) -> dict[str, Any]:
@@ -166,6 +181,13 @@ class _Builder:
         for name in ("genes", "outputs"):
             arrays[name] = np.concatenate(lists[name] or [np.empty((0, width))])
         return arrays
+
+
+def _rows_of(part: dict[str, Any], wanted: Wanted | None) -> dict[str, Any]:
+    if wanted is None:
+        return dict(part)
+    kept = wanted(part["ids"], part["genes"])
+    return part | {name: part[name][kept] for name in (*_LISTED, "genes", "outputs")}
 
 
 def _standing_rows(ids: Ints, states: Ints) -> tuple[Ints, Ints]:

@@ -1,15 +1,14 @@
 """Finds the designs of a front or a population in the table of trials."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from islands.core.identity import keys
 from islands.core.population import Population
-from islands.trials.builder import table_of
+from islands.trials.builder import Wanted
 from islands.trials.designs import DesignTable
-from islands.trials.entries import Event
 from islands.trials.table import State, Trials
 from problems.arrays import Floats, Ints
 from problems.schema import Schema
@@ -20,21 +19,20 @@ class IdFinder:
 
     def __init__(
         self,
-        events: Callable[[], Iterable[Event]],
-        schema: Schema,
+        trials: Callable[[Wanted | None], Trials],
         only: list[Population] | None,
         carried: tuple[Floats, Ints],
     ) -> None:
         """`carried` are the front's genes and ids, which a long run's table may lack."""
         self._carried = carried
-        self._events, self._schema, self._only = events, schema, only
+        self._trials, self._only = trials, only
 
     @cached_property
     def table(self) -> DesignTable:
         if self._only is None:
-            return DesignTable(table_of(self._events(), self._schema))
+            return DesignTable(self._trials(None))
         marks = np.concatenate([_marks(each.genes) for each in self._only])
-        trials = table_of(self._events(), self._schema, lambda _, e: np.isin(_marks(e), marks))
+        trials = self._trials(lambda _, e: np.isin(_marks(e), marks))
         return DesignTable(trials)
 
     def of(self, designs: Population) -> Ints:

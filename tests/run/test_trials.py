@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import islands
-from islands import Choice, Problem, Real, api
+from islands import Choice, Problem, Real
 from islands.core.batch import Batch
 from islands.engine.rebuilding import state_of
 from islands.storage import journal
+from islands.storage.starting import new_state
 from islands.trials.builder import table_of
 from islands.trials.entries import Entry, Statement
 from islands.trials.table import State
@@ -21,7 +22,7 @@ NAN = np.nan
 
 def plan_for(variables, objectives=TWO, **options):
     problem = Problem(lambda **_: 0, variables, objectives, **options)
-    return api.new_state(problem, islands.NSGA2(), None, evaluations=999, runtime="local").plan
+    return new_state(problem, islands.NSGA2(), None, evaluations=999, runtime="local").plan
 
 
 PLAN = plan_for({"x": Real(0, 9)})

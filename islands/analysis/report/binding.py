@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from islands.analysis.result import Designs
+from islands.analysis.designs import Designs
 from monitoring.findings import Binding
 from problems.arrays import Flags, Floats
 from problems.schema import Schema

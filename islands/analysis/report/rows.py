@@ -4,17 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from islands.analysis.result import (
-    Designs,
-    Result,
-    designs_in,
-    designs_made,
-    knee_row,
-    plan_of,
-    shown_outputs,
-    table_in,
-    take,
-)
+from islands.analysis.designs import Designs, designs_in, knee_row, shown_outputs, take
+from islands.analysis.result import Result, designs_made, plan_of, table_in
 from islands.core.identity import rows_beyond
 from islands.trials.designs import DesignTable
 from monitoring.report import Column, Standing, Table

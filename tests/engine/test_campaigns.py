@@ -3,6 +3,7 @@
 import os
 import random
 from collections import defaultdict
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -10,11 +11,13 @@ import pytest
 import islands
 from islands.analysis.result import trials_of
 from islands.api import withdraw
+from tests.engine.runtimes import carry_out
 from tests.helpers import CallLog, slow_front
 
 FIRST = {"high": 1.0, "limit": 0.9, "loads": [1, 2], "shift": 0}
 CHOICES = {"high": [0.7, 1.0, 1.4], "limit": [0.5, 0.9, 3], "loads": [[1, 2], [2], [1, 2, 3]]}
 COARSE, FINE = 10, 100
+NOISE = 1e-7  # far less than any two designs differ by, unless they are level
 
 
 def solve(x, fin, height, load, mesh, shift):
@@ -29,7 +32,7 @@ class Campaign:
     def __init__(self, folder, runtime, seed):
         self.folder, self.runtime, self.rng = folder / "run", runtime, random.Random(seed)
         self.log, self.form, self.total = CallLog(folder), dict(FIRST), 0
-        self.has_levels, self.withdrawn = bool(seed % 2), []
+        self.has_levels, self.is_noisy, self.withdrawn = bool(seed % 2), seed >= 2, []
         self.extend()
 
     def statement(self):
@@ -43,6 +46,7 @@ class Campaign:
             "objectives": {"a": "min", "b": "min"},
             "constraints": [f"g <= {form['limit']}"],
             "outputs": ["a", "b", "g"],
+            "noisy": self.is_noisy,
             "cases": {f"load-{each}": {"load": each} for each in form["loads"]},
             "fidelity": islands.Fidelity("mesh", [COARSE, FINE], [1, 3])
             if self.has_levels
@@ -50,30 +54,19 @@ class Campaign:
         }
 
     def function(self):
-        write, shift = self.log.write, self.form["shift"]
+        write, shift, noise = self.log.write, self.form["shift"], NOISE * self.is_noisy
 
         def model(x, fin, height, load, mesh=FINE):
             write(x, bool(fin), height if fin else None, load, int(mesh), shift)
-            return solve(x, fin, height, load, mesh, shift)
+            outputs, rng = solve(x, fin, height, load, mesh, shift), np.random.default_rng()
+            return outputs and {n: each + noise * rng.uniform(-1, 1) for n, each in outputs.items()}
 
         return model
 
     def extend(self, **options):
         self.total += 8
-        options |= {"evaluations": self.total}
-        if self.runtime == "study":
-            study = islands.Study(self.folder, **self.statement(), allow_changes=True, **options)
-            while trials := study.pending() or study.ask(3):
-                for trial in self.rng.sample(trials, len(trials)):
-                    study.tell(trial, self.function()(**trial.variables))
-            return
-        problem = islands.Problem(self.function(), **self.statement())
-        options |= {"runtime": self.runtime.split()[0]}
-        options |= {"workers": islands.Workers(count=2)} if "workers" in self.runtime else {}
-        if self.folder.exists():
-            islands.resume(self.folder, problem, allow_changes=True, **options)
-        else:
-            islands.optimize(problem, output=self.folder, **options)
+        given = self.folder, self.function(), self.statement(), self.rng
+        carry_out(self.runtime, *given, evaluations=self.total, **options)
 
     def change(self):
         key = self.rng.choice(sorted(CHOICES))
@@ -126,7 +119,17 @@ class Campaign:
         return slow_front(points)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+def are_alike(found, expected):
+    """Each front has, for each point of the other, one that is as good within the noise."""
+    found, expected = (np.reshape([*each], (-1, 2)) for each in (found, expected))
+    covers = [
+        (a[:, None] <= b + 1e-4).all(axis=2).any(axis=0).all()
+        for a, b in permutations([found, expected])
+    ]
+    return all(covers)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
 @pytest.mark.parametrize("runtime", ["local", "local workers", "ray workers", "study"])
 @pytest.mark.long
 def test_the_front_is_that_of_the_log_of_calls(runtime, seed, tmp_path, thread_actors):
@@ -135,5 +138,6 @@ def test_the_front_is_that_of_the_log_of_calls(runtime, seed, tmp_path, thread_a
     for step in campaign.rng.sample(steps, len(steps)):
         getattr(campaign, step)()
         result = islands.load(campaign.folder)
-        assert {*map(tuple, result.objectives.tolist())} == campaign.expected_front(), step
+        found, expected = {*map(tuple, result.objectives.tolist())}, campaign.expected_front()
+        assert are_alike(found, expected) if campaign.is_noisy else found == expected, step
         assert (result.status, result.evaluations) == ("finished", campaign.total), step

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from islands.core.errors import RunError
-from islands.engine.assembly import Closed
-from islands.engine.failures import RecentFailures
-from islands.engine.outages import Outages
-from islands.engine.repetitions import Repetitions
+from islands.engine.cases.assembly import Closed
+from islands.engine.health.failures import RecentFailures
+from islands.engine.health.outages import Outages
+from islands.engine.health.repetitions import Repetitions
 from islands.engine.state import RunState
 from islands.trials.entries import Entry
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from islands.core.batch import Batch
-from islands.engine.deferring import DeferredCases
-from islands.engine.incomplete import IncompleteDesign
+from islands.engine.cases.deferring import DeferredCases
+from islands.engine.cases.incomplete import IncompleteDesign
 from islands.trials.designs import DesignTable
 from islands.trials.entries import Entry
 from islands.trials.table import State

@@ -11,7 +11,12 @@ from typing import Any
 import numpy as np
 
 from islands.algorithms.auto.allocator import AllocatorSettings
-from islands.engine.incomplete import IncompleteDesign, IncompleteDesigns, as_if_alike, best_first
+from islands.engine.cases.incomplete import (
+    IncompleteDesign,
+    IncompleteDesigns,
+    as_if_alike,
+    best_first,
+)
 from islands.plan.budget import Budget
 from islands.plan.plan import Plan
 from islands.plan.teams import suggestion_seconds

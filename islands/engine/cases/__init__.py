@@ -1,0 +1,1 @@
+"""Designs that take several calls: putting them together, and what is skipped or put off."""

@@ -1,0 +1,1 @@
+"""What the results say of the function itself: failures, outages and noise."""
