@@ -41,10 +41,15 @@ def host_name() -> str:
     return socket.gethostname()
 
 
+@functools.cache
+def _process(number: int) -> psutil.Process:
+    return psutil.Process(number)
+
+
 class Meter:
     def __init__(self, children: bool = True, node: str | None = None) -> None:
         self._children, self._node = children, node or host_name()
-        self._process = psutil.Process()
+        self._process = _process(os.getpid())
         self._counted, self._memory, self._next_look = 0.0, 0, 0.0
         self.read()  # what came before is not the run's
         self._next_look = 0.0

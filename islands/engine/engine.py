@@ -160,6 +160,8 @@ class Engine:
         self._answer(island, 0 if genes is None else len(genes), now)
         if genes is not None and len(genes):
             self._waiting.add_new(Call(island, genes, len(genes)))
+        if not self.takes_new_designs:  # the request was under way already
+            self.take_no_new_designs()
 
     def propose_pairs(self, island: str, genes: Floats, most_broods: int) -> None:
         """A brood's whole part of the budget is set aside now."""
@@ -177,6 +179,12 @@ class Engine:
         """The two that a brood sends back."""
         self.sources[island].pass_on(children)
         self._record(Entry(island, children, kind="chosen"))
+
+    def take_no_new_designs(self) -> None:
+        """Only those that are begun, or lack some case, still get their calls."""
+        self.takes_new_designs = False
+        for dropped in self._waiting.drop_new():
+            self.sources[dropped.island].reserve(-dropped.size)
 
     def follow(self, state: RunState) -> None:
         """It has other limits or islands, or has been built again. All islands start anew."""

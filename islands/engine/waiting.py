@@ -56,6 +56,10 @@ class WaitingCalls:
     def add_new(self, designs: Call) -> None:
         self._proposed.append(designs)
 
+    def drop_new(self) -> list[Call]:
+        dropped, self._proposed = [*self._proposed], deque()
+        return dropped
+
     def add_cases(self, island: str, genes: Floats, design: DesignId) -> None:
         """Those that a design of the table still lacks."""
         cases = [""]

@@ -47,7 +47,7 @@ def drive(session: Session, carrier: Carrier) -> None:
         if session.may_stop_early:
             session.consider_stopping(carrier.keep_states)
     if not carrier.is_outdated and session.begin_finishing():
-        engine.takes_new_designs = False
+        engine.take_no_new_designs()
         while engine.has_work and not (carrier.is_outdated or session.must_stop()):
             carrier.round()
 

@@ -75,3 +75,19 @@ def test_the_table_has_each_call_once_under_the_id_of_its_design(loads, vectoriz
     points = [(float(e["f1"]), e["f2"]) for e in worst if e["g"] <= 0 and np.isfinite(e["f1"])]
     assert rows(Result(state, table).objectives) == slow_front(points)
     assert (len(told) < len(trials)) == (len(loads) > 1)
+
+
+def test_a_run_that_is_ending_finishes_the_design_that_it_has_begun_and_no_other():
+    problem = problem_with((1, 2, 3), vectorized=False)
+    state = new_state(problem, islands.NSGA2(), None, evaluations=BUDGET, runtime="local")
+    engine, evaluator = Engine(state, state.record), Evaluator(problem)
+    engine.propose("main", np.array([[0.1, 0.1], [0.2, 0.1]]))
+    calls = [engine.ask()]
+    engine.take_no_new_designs()
+    engine.propose("main", np.array([[0.3, 0.1]]))
+    calls += iter(engine.ask, None)
+    for call in calls:
+        assert call.genes.tolist() == [[0.1, 0.1]]
+        engine.tell([(call, 1)], next(evaluator.run(call.genes, call.case)))
+    assert (len(calls), state.evaluations, engine.has_work) == (3, 1, False)
+    assert engine.reserved == {"main": 0}

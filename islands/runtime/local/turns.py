@@ -107,10 +107,8 @@ class LocalRun:
             sleep(PAUSE_SECONDS)
         elif self._call is not None or self._begin_call():
             self._evaluate()
-        elif self._turn:
-            self._end_turn()
-        else:
-            self._begin_turn()
+        elif self.engine.takes_new_designs:
+            (self._end_turn if self._turn else self._begin_turn)()
         if self._recorder_error is not None:
             raise self._recorder_error
         if self._islands and self._session.refresh_is_due() and not self._has_followed:
