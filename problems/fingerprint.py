@@ -153,7 +153,7 @@ class _Walk:
 
     def _named(self, function: FunctionType) -> Iterator[tuple[str, Any]]:
         """The globals that it reads, and the source of the user's modules that it imports."""
-        for step in (e for each in _nested(function.__code__) for e in dis.get_instructions(each)):
+        for step in _steps(function.__code__):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and not step.argval.startswith("__"):
                 if step.argval in function.__globals__:
                     yield step.argval, function.__globals__[step.argval]
@@ -247,6 +247,11 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
     for each in code.co_consts:
         if isinstance(each, CodeType):
             yield from _nested(each)
+
+
+@functools.lru_cache(1000)
+def _steps(code: CodeType) -> list[dis.Instruction]:
+    return [step for each in _nested(code) for step in dis.get_instructions(each)]
 
 
 @functools.lru_cache(1000)

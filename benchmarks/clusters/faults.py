@@ -173,8 +173,10 @@ class Trial:
 
     def describe(self, call: Call) -> str:
         fault = min(self.faults, key=lambda f: max(f.at - call.end, call.end - f.until))
+        later = next((each for each in self.faults if each.at > call.end), fault)
         return (
-            f"Lost on host {call.host.number}, {call.end - fault.at:+.2f} s from a fault "
+            f"Lost {later.at - call.end:.2f} s before a fault ({later.kind}), "
+            f"and on host {call.host.number}, {call.end - fault.at:+.2f} s from a fault "
             f"({fault.kind}) of {fault.until - fault.at:.2f} s on {[h.number for h in fault.hosts]}"
         )
 

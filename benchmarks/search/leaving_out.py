@@ -27,6 +27,8 @@ MODEL_DEVICES: dict[str, dict[str, Any]] = {
     "wide-start": {"early_results": 0},
     "scouts": {"has_scouts": False},
     "levels": {"levels_from": 10**9},
+    "roughness": {"rough_from": 10**9},
+    "unclipping": {"unclips": False},
     "raw-outputs": {"most_raw_columns": -1},
 }
 PARTS = (*PROPOSERS, *DEVICES)

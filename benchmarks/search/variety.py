@@ -14,7 +14,7 @@ from islands.core.dominance import non_dominated
 
 # The evaluations, and how many are under way.
 SIZES = dict.fromkeys(BASINS, (300, 4)) | dict.fromkeys(["coating-30", "trajectory-30"], (500, 10))
-SIZES |= dict.fromkeys(["cs1", "ct1"], (1000, 20))
+SIZES |= dict.fromkeys(ACTUATORS, (1000, 20))
 
 
 def shares(*sides: list[np.ndarray]) -> list[np.ndarray]:
@@ -30,7 +30,7 @@ def basins(options: Any) -> None:
     for name in options.problems or SIZES:
         jobs = [(name, *SIZES[name], seed) for seed in range(2 if options.quick else 5)]
         sides = [in_parallel(hard_run, jobs), in_release(hard_run, jobs)]
-        if name not in ACTUATORS:  # their runs take longest
+        if name in BASINS:  # on the others, scouts seldom start
             sides.append(in_parallel(hard_run, [(*each, "scouts") for each in jobs]))
         cells = [*(f"{e.min():.2f}, {e.mean():.2f}, {e.max():.2f}" for e in shares(*sides)), ""][:3]
         rows.append([name + "*" * (name in UNSEEN), SIZES[name][0], *cells])
@@ -42,7 +42,7 @@ def basins(options: Any) -> None:
 def stairs(options: Any) -> None:
     rows = []
     for name in options.problems or STAIRS:
-        seeds = range(1 if options.quick else 2)
+        seeds = range(1 if options.quick else 3)
         ours = in_parallel(hard_run, [(name, 500, 10, seed) for seed in seeds])
         theirs = in_release(hard_run, [(name, 1000, 10, seed) for seed in seeds])
         found = shares(ours, [each[:500] for each in theirs], theirs)

@@ -31,13 +31,18 @@ class Sample(NamedTuple):
 
 
 class OutputModel:
-    def __init__(self, fit: Fit, sample: Sample, features: Features, assumed: Floats) -> None:
+    """If it `is_rough`, what it takes for noise is part of the true value, as a small step is."""
+
+    def __init__(
+        self, fit: Fit, sample: Sample, features: Features, assumed: Floats, is_rough: bool = False
+    ) -> None:
         self._features, self._logarithms = features, fit.logarithms
         self.warp = warps.candidates(sample.values)[fit.warp]
         self._zero = self.warp.apply(np.zeros(1))
         self.floor = float(sample.values.min()) if warps.has_floor(sample.values) else -np.inf
         data = _data(sample, self.warp, features, fit.logarithms)
         self.posterior = Posterior(fit.parameters, data, features.of(assumed, fit.logarithms))
+        self._roughness = is_rough * self.posterior.noise * self.posterior.variance
 
     def predict(self, genes: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations of the warped value."""
@@ -55,16 +60,22 @@ class OutputModel:
         return self.posterior.doubts(self.points(genes), self.points(others))[:, None]
 
     def excess(self, genes: Floats) -> tuple[Floats, Floats]:
-        """The same over 0, as a column."""
+        """The mean over 0 and the standard deviation, with any roughness, as columns."""
         means, deviations = self.predict(genes)
-        return (means - self._zero)[:, None], deviations[:, None]
+        return (means - self._zero)[:, None], np.sqrt(deviations**2 + self._roughness)[:, None]
 
     def likely_values(self, genes: Floats) -> Floats:
         return self.warp.undo(self.predict(genes)[0])
 
 
 def refit(
-    last: Fit | None, sample: Sample, features: Features, noisy: bool, results: int, warped: bool
+    last: Fit | None,
+    sample: Sample,
+    features: Features,
+    noisy: bool,
+    results: int,
+    warped: bool,
+    may_be_rough: bool = False,
 ) -> Fit:
     """Go on from the last fit. Now and then, also try a fresh one or the other scale."""
     prior, number = Prior(features.lengths, noisy), last.number + 1 if last else 0
@@ -73,6 +84,9 @@ def refit(
     starts = [(last.parameters, logarithms, STEPS)] if last else []
     if number % 4 == 0:
         starts.append((prior.centre(), logarithms, FRESH_STEPS))
+    elif number % 4 == 2 and may_be_rough:
+        # Steps and ripples are best taken for noise, and from next to none no slope leads there.
+        starts.append((Prior(features.lengths, True).centre(), logarithms, FRESH_STEPS))
     elif last and number % 2 and features.has_logarithms:
         starts.append((last.parameters, not logarithms, STEPS))
     fits = []

@@ -200,6 +200,5 @@ class Acquisition:
         return np.zeros(len(genes)) if self._gain is None else np.log(self._gain(genes) + 1e-300)
 
     def _log_chance_of_working(self, model: OutputModel, genes: Floats) -> Floats:
-        (means, deviations), posterior = model.excess(genes), model.posterior
-        deviations = np.sqrt(deviations**2 + posterior.noise * posterior.variance)
+        means, deviations = model.excess(genes)
         return np.asarray(self._aversion * log_ndtr(-means / deviations)[:, 0])

@@ -52,6 +52,8 @@ class ModelSet:
             raw = with_skipped_cases(genes[rows], raw, self._features)
             outputs = self._judged_anew(outputs, sizes, rows, raw)
         outputs, banded = self._with_sides_apart(outputs[rows], genes[rows], raw)
+        if self._settings.unclips:
+            outputs[:, self._objectives :] = unclipped(outputs[:, self._objectives :])
         for output, column in enumerate(outputs.T):
             known = np.isfinite(column)
             if known.sum() > 1 and np.ptp(column[known]) > 1e-150:
@@ -160,16 +162,20 @@ class ModelSet:
             output for output in sorted(ages, key=ages.__getitem__) if self._is_due(ages[output])
         ]
         for output in [*(e for e in samples if e not in fits), *due[: self._settings.most_refits]]:
-            labels, last = output == FAILURE, fits.get(output)
+            labels, sample = output == FAILURE, samples[output]
             noisy = self._task.noisy or labels
-            fits[output] = refit(last, samples[output], features, noisy, history.count, not labels)
+            given = noisy, history.count, not labels, self._may_be_rough(sample) and not labels
+            fits[output] = refit(fits.get(output), sample, features, *given)
             history.fits[output] = list(fits[output])
         return {
-            output: OutputModel(
-                fits[output], each, features, assumed[: 0 if output == FAILURE else None]
-            )
+            output: OutputModel(fits[output], each, features, assumed[:0], is_rough=True)
+            if output == FAILURE
+            else OutputModel(fits[output], each, features, assumed, self._may_be_rough(each))
             for output, each in samples.items()
         }
+
+    def _may_be_rough(self, sample: Sample) -> bool:
+        return not self._task.noisy and len(sample.values) >= self._settings.rough_from
 
     def _shared(self, key: str, genes: Floats, values: Floats, assumed: Floats) -> SharedModel:
         history, values = self._history, _filled(values)
@@ -230,3 +236,16 @@ def _filled(values: Floats) -> Floats:
     known = np.isfinite(values)
     means = np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     return np.where(known, values, means)
+
+
+def unclipped(constraints: Floats) -> Floats:
+    """One that is 0 wherever it is met, as `max(0, excess)` is, would look like a toss-up there.
+
+    So its zeros go as far below the limit as its other values usually lie above.
+    """
+    is_clipped = ~(constraints < 0).any(axis=0) & ((constraints == 0).sum(axis=0) > 1)
+    lowered = constraints.copy()
+    for column in np.flatnonzero(is_clipped & (constraints > 0).any(axis=0)):
+        values = lowered[:, column]
+        values[values == 0] = -np.median(values[values > 0])
+    return lowered

@@ -33,6 +33,8 @@ class ModelSettings:
     refit_growth: float = 1.08  # an output is fitted again after 8% or 10 more results
     refit_every: int = 10
     most_refits: int = 3
+    rough_from: int = 40  # results; fewer can always be taken for noise
+    unclips: bool = True
     # Some suggestions stay near one design of the front, where the models are surest.
     local_chance: float = 0.35
     local_radii: tuple[float, float] = (0.05, 0.3)
