@@ -103,9 +103,10 @@ def free_port() -> int:
     raise OSError("no port is free")
 
 
-def wait_for(condition: Callable[[], Any], seconds: float = 180) -> None:
+def wait_for(condition: Callable[[], Any], seconds: float = 180) -> Any:
     deadline = time.monotonic() + seconds
-    while not condition():
+    while not (outcome := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"nothing happened in {seconds} s")
         time.sleep(0.1)
+    return outcome

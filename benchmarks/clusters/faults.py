@@ -102,7 +102,8 @@ class Trial:
         time.sleep(self.rng.uniform(0.3, 1.5))
         self._wait_until_healthy()
         if kind in TITLES:
-            host, doomed = self.rng.choice(self._actors(TITLES[kind]))
+            # An actor that was there a moment ago may have just been replaced.
+            host, doomed = self.rng.choice(wait_for(lambda: self._actors(TITLES[kind])))
             at, hosts, doomed = time.time(), [host], [doomed]
             doomed[0].kill()
         elif kind == "driver":
