@@ -10,9 +10,9 @@ import numpy as np
 import psutil
 
 import islands
-from benchmarks.common import arguments, hardware, table
+from benchmarks.common import arguments, hardware, publish
 
-SECONDS = 10
+SECONDS = 8
 
 
 def family_memory() -> float:
@@ -51,5 +51,5 @@ if __name__ == "__main__":
     quick = arguments(__doc__).parse_args().quick
     print(hardware())
     header = ["Programs", "Evaluations", "Seconds until all run", "GB besides them"]
-    header += ["A program is running", "It is within its 10 s"]
-    table(f"Programs that sleep for {SECONDS} s", header, [run(100 if quick else 1000, 6)])
+    header += ["A program is running", f"It is within its {SECONDS} s"]
+    publish("programs", header, [run(100 if quick else 1000, 6)], not quick)

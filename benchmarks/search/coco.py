@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import importlib.util
-import itertools
 import tarfile
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -87,8 +86,8 @@ def reached(functions: Sequence[int], size: int, budget: int, part: str | None =
 
 
 def against_the_record(options: Any) -> None:
-    def rows() -> Iterator[list[Any]]:
-        for each, size in itertools.product(options.per_variable, options.variables):
+    def rows(each: int) -> Iterator[list[Any]]:
+        for size in options.variables:
             budget = each * size
             functions = SUBSET if budget < LARGE_BUDGET else EVERY_FUNCTION
             functions = SUBSET[:2] if options.quick else functions
@@ -100,8 +99,10 @@ def against_the_record(options: Any) -> None:
             yield [each, size, len(functions), *shares, *(f"{ratio:.2f}" for ratio in ratios)]
 
     header = ["Evaluations a variable", "Variables", "Functions", "Default", "Record", "Ratio"]
-    is_whole = not options.quick and (options.per_variable, options.variables) == SIZES
-    publish("coco", [*header, "Ratio on the record's own targets"], rows(), is_whole)
+    header += ["Ratio on the record's own targets"]
+    is_whole = not options.quick and options.variables == SIZES[1]
+    for each in options.per_variable:
+        publish(f"coco-{each}", header, rows(each), is_whole)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import islands
-from benchmarks.common import arguments, in_parallel, local, table
+from benchmarks.common import arguments, in_parallel, local, publish
 from benchmarks.search.small_scores import kept
 from benchmarks.search.small_suite import CASES
 from islands.core.dominance import non_dominated
@@ -78,7 +78,8 @@ def evaluations_needed(name: str, runs: dict[str, list[Any]]) -> list[float]:
 
 
 if __name__ == "__main__":
-    seeds = range(1 if arguments(__doc__).parse_args().quick else 3)
+    quick = arguments(__doc__).parse_args().quick
+    seeds = range(1 if quick else 3)
     cases = [(name, kind, seed) for name in NAMES for kind in KINDS for seed in seeds]
     found = dict(zip(cases, in_parallel(feasible_objectives, cases), strict=True))
     counts = [
@@ -87,4 +88,4 @@ if __name__ == "__main__":
     ]
     rows = [[name, *each] for name, each in zip(NAMES, counts, strict=True)]
     header = ["Problem", "With related results", "With misleading ones"]
-    table("Evaluations", header, [*rows, ["Median", *np.median(counts, axis=0).tolist()]])
+    publish("similar", header, [*rows, ["Median", *np.median(counts, axis=0).tolist()]], not quick)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import islands
-from benchmarks.common import arguments, table, timed
+from benchmarks.common import arguments, publish, timed
 from islands.engine.submissions import Submission
 from islands.study import tell_all
 
@@ -35,10 +35,7 @@ def row(size: int) -> list[Any]:
 
 
 if __name__ == "__main__":
-    sizes = [300, 3000] if arguments(__doc__).parse_args().quick else [3000, 30_000]
+    quick = arguments(__doc__).parse_args().quick
     logging.getLogger("islands").setLevel(logging.ERROR)
-    table(
-        "A study",
-        ["Trials", "Seconds to add them all", "ask, in ms", "tell, in ms"],
-        map(row, sizes),
-    )
+    header = ["Trials", "Seconds to add them all", "ask, in ms", "tell, in ms"]
+    publish("study", header, map(row, [300, 3000] if quick else [3000, 30_000]), not quick)

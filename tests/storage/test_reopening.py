@@ -212,7 +212,7 @@ def test_a_long_run_that_is_stopped_early_has_its_history(stored, tmp_path):
 
 
 def test_an_export_is_brought_up_to_date_by_a_resume(tmp_path):
-    from islands.cli.main import export
+    from islands.cli.commands.reading import export
 
     local(problem_b(), SMALL, evaluations=10, output=tmp_path)
     export(tmp_path)

@@ -1,0 +1,1 @@
+"""The commands, by what they are for. Their docstrings are the help."""
