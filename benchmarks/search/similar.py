@@ -14,7 +14,7 @@ from islands.indicators import hypervolume
 # Problems of the small suite that 100 evaluations do not solve. On the others, a front gains only
 # by having more designs, which nothing but evaluations can bring.
 NAMES = ["kur-3", "zdt3-8", "dtlz2-3", "wfg4", "zdt1-30", "rotated-20"]
-BUDGET, LONGEST, SHIFT, SCALE = 100, 130, 0.03, 1.1
+EARLY, BUDGET, LONGEST, SHIFT, SCALE = 25, 100, 130, 0.03, 1.1
 KINDS = ("own", "related", "misleading")
 
 
@@ -53,8 +53,8 @@ def feasible_objectives(name: str, kind: str, seed: int) -> Any:
     if kind == "own":
         table = made(name, kind, seed)
     else:
-        budget, similar = LONGEST if kind == "misleading" else BUDGET, made(name, kind, seed + 100)
-        result = local(problem, None, evaluations=budget, seed=seed, similar=similar)
+        similar = made(name, kind, seed + 100)
+        result = local(problem, None, evaluations=LONGEST, seed=seed, similar=similar)
         table = result.history.to_pandas().to_dict("list")
     values = np.array([table[each] for each in problem.schema.outputs]).T
     objectives, constraints = np.hsplit(values, [len(problem.objectives)])
@@ -62,8 +62,11 @@ def feasible_objectives(name: str, kind: str, seed: int) -> Any:
     return np.where(usable[:, None], objectives * problem.schema.signs, np.inf)
 
 
-def evaluations_needed(name: str, runs: dict[str, list[Any]]) -> list[float]:
-    """Until the mean hypervolume over the seeds is that of the runs without help at 100."""
+def figures(runs: dict[str, list[Any]]) -> list[float]:
+    """The evaluations until the mean hypervolume is that of the runs without help at 100.
+
+    That front is on a plateau, so the shares of it at `EARLY` follow.
+    """
     pool = np.vstack([each[:BUDGET] for each in runs["own"]])
     best = pool[non_dominated(np.nan_to_num(pool))]
     least, span = best.min(axis=0), np.ptp(best, axis=0)
@@ -74,18 +77,19 @@ def evaluations_needed(name: str, runs: dict[str, list[Any]]) -> list[float]:
 
     wanted = volume("own", BUDGET)
     counts = range(1, LONGEST + 1)
-    return [next((n for n in counts if volume(kind, n) >= wanted), np.inf) for kind in KINDS[1:]]
+    needed = [next((n for n in counts if volume(kind, n) >= wanted), np.inf) for kind in KINDS[1:]]
+    return [*needed, *(round(volume(kind, EARLY) / wanted, 2) for kind in KINDS[:2])]
 
 
 if __name__ == "__main__":
     quick = arguments(__doc__).parse_args().quick
-    seeds = range(1 if quick else 3)
+    seeds = range(1 if quick else 5)
     cases = [(name, kind, seed) for name in NAMES for kind in KINDS for seed in seeds]
     found = dict(zip(cases, in_parallel(feasible_objectives, cases), strict=True))
-    counts = [
-        evaluations_needed(name, {k: [found[name, k, e] for e in seeds] for k in KINDS})
-        for name in NAMES
-    ]
-    rows = [[name, *each] for name, each in zip(NAMES, counts, strict=True)]
+    counts = [figures({k: [found[name, k, e] for e in seeds] for k in KINDS}) for name in NAMES]
+    counts.append(np.median(counts, axis=0).tolist())
+    cells = [[f"over {LONGEST}" if n == np.inf else n for n in each] for each in counts]
+    rows = [[name, *each] for name, each in zip([*NAMES, "Median"], cells, strict=True)]
     header = ["Problem", "With related results", "With misleading ones"]
-    publish("similar", header, [*rows, ["Median", *np.median(counts, axis=0).tolist()]], not quick)
+    header += [f"Share at {EARLY}, without", "With related results"]
+    publish("similar", header, rows, not quick)

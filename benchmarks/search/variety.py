@@ -28,14 +28,16 @@ def shares(*sides: list[np.ndarray]) -> list[np.ndarray]:
 def basins(options: Any) -> None:
     rows = []
     for name in options.problems or SIZES:
-        jobs = [(name, *SIZES[name], seed) for seed in range(2 if options.quick else 5)]
+        # Which basin a run finds is so much a matter of luck that five seeds can mislead.
+        seeds = 2 if options.quick else 20 if name in BASINS else 5
+        jobs = [(name, *SIZES[name], seed) for seed in range(seeds)]
         sides = [in_parallel(hard_run, jobs), in_release(hard_run, jobs)]
         if name in BASINS:  # on the others, scouts seldom start
             sides.append(in_parallel(hard_run, [(*each, "scouts") for each in jobs]))
         cells = [*(f"{e.min():.2f}, {e.mean():.2f}, {e.max():.2f}" for e in shares(*sides)), ""][:3]
-        rows.append([name + "*" * (name in UNSEEN), SIZES[name][0], *cells])
+        rows.append([name + "*" * (name in UNSEEN), SIZES[name][0], seeds, *cells])
         print(rows[-1], flush=True)
-    header = ["Problem", "Evaluations", "Today", "0.1.0", "Today, without scouts"]
+    header = ["Problem", "Evaluations", "Seeds", "Today", "0.1.0", "Today, without scouts"]
     publish("basins", header, rows, not (options.problems or options.quick))
 
 
