@@ -103,7 +103,7 @@ PARTS = {"exact": exact, "flawed": flawed}
 if __name__ == "__main__":
     parser = arguments(__doc__, PARTS)
     parser.add_argument("--problems", nargs="+")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=5)
     chosen = parser.parse_args()
     for part in chosen.only:
         PARTS[part](chosen)
