@@ -91,5 +91,5 @@ if __name__ == "__main__":
     cells = [[f"over {LONGEST}" if n == np.inf else n for n in each] for each in counts]
     rows = [[name, *each] for name, each in zip([*NAMES, "Median"], cells, strict=True)]
     header = ["Problem", "With related results", "With misleading ones"]
-    header += [f"Share at {EARLY}, without", "With related results"]
+    header += [f"Share at {EARLY}, without any", f"Share at {EARLY}, with related ones"]
     publish("similar", header, rows, not quick)

@@ -129,11 +129,7 @@ def are_alike(found, expected):
     return all(covers)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2])
-@pytest.mark.parametrize("runtime", ["local", "local workers", "ray workers", "study"])
-@pytest.mark.long
-def test_the_front_is_that_of_the_log_of_calls(runtime, seed, tmp_path, thread_actors):
-    campaign = Campaign(tmp_path, runtime, seed)
+def check_every_step(campaign):
     steps = ["change", "edit", "withdraw", "kill", "change"]
     for step in campaign.rng.sample(steps, len(steps)):
         getattr(campaign, step)()
@@ -141,3 +137,16 @@ def test_the_front_is_that_of_the_log_of_calls(runtime, seed, tmp_path, thread_a
         found, expected = {*map(tuple, result.objectives.tolist())}, campaign.expected_front()
         assert are_alike(found, expected) if campaign.is_noisy else found == expected, step
         assert (result.status, result.evaluations) == ("finished", campaign.total), step
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize("runtime", ["local", "local workers", "ray workers", "study"])
+@pytest.mark.long
+def test_the_front_is_that_of_the_log_of_calls(runtime, seed, tmp_path, thread_actors):
+    check_every_step(Campaign(tmp_path, runtime, seed))
+
+
+@pytest.mark.parametrize("seed", [1, 2])  # with levels, and with noise
+@pytest.mark.long
+def test_the_same_holds_on_real_actors(seed, tmp_path, shared_ray):
+    check_every_step(Campaign(tmp_path, "ray workers", seed))
